@@ -1,0 +1,39 @@
+include(CheckCXXCompilerFlag)
+
+function(kari_add_flag_if_known flag)
+  string(MAKE_C_IDENTIFIER "KARI_HAS${flag}" known)
+  check_cxx_compiler_flag(${flag} ${known})
+  if(${known})
+    set(KARI_FLAGS ${KARI_FLAGS} ${flag} PARENT_SCOPE)
+  endif()
+endfunction()
+
+set(KARI_FLAGS)
+# ISO mode would otherwise forbid fused multiply-adds.
+kari_add_flag_if_known(-ffp-contract=fast)
+kari_add_flag_if_known(-fno-math-errno)
+if(KARI_NATIVE AND NOT CMAKE_CROSSCOMPILING)
+  kari_add_flag_if_known(-march=native)
+  if(NOT KARI_HAS_march_native)
+    kari_add_flag_if_known(-mcpu=native)
+  endif()
+endif()
+
+# Gives one of our targets the flags and warnings, none of which reach its users.
+function(kari_configure target)
+  target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR}/src)
+  target_compile_options(${target} PRIVATE ${KARI_FLAGS} -Wall -Wextra -Wshadow
+                         $<$<BOOL:${KARI_WERROR}>:-Werror>)
+  # Without a build type, as in a bare FetchContent project, the kernels would crawl.
+  target_compile_options(${target} PRIVATE $<$<CONFIG:>:-O3>)
+  set_target_properties(${target} PROPERTIES POSITION_INDEPENDENT_CODE ON)
+endfunction()
+
+# Kokkos sends whatever links it through the device compiler, so only such targets do.
+function(kari_configure_with_kokkos target)
+  kari_configure(${target})
+  target_link_libraries(${target} PRIVATE Kokkos::kokkos Kokkos::kokkoskernels)
+  if(Kokkos_ENABLE_CUDA AND NOT Kokkos_CXX_COMPILER_ID STREQUAL "Clang")
+    target_compile_options(${target} PRIVATE "SHELL:-Werror cross-execution-space-call")
+  endif()
+endfunction()

@@ -1,0 +1,58 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <memory>
+#include <vector>
+
+#include "kari/low_rank.hpp"
+
+namespace kari {
+
+/// `axisymmetric`: the axes are v∥ and v⊥, and the second starts at 0.
+enum class Geometry { cartesian, axisymmetric };
+
+/// n cells of equal width, with the values at their centres.
+struct VelocityAxis {
+  std::int64_t n;
+  double lo;
+  double hi;
+};
+
+struct Species {
+  double mass;
+  double charge;
+  std::array<VelocityAxis, 2> axes;
+};
+
+/// One species in many cells: cell c holds U(:, :, c) diag(S(:, c)) V(:, :, c)ᵀ. The width of the
+/// Views is the most that a rank may grow to, and unused columns have S = 0.
+struct Distributions {
+  using Vectors = Kokkos::View<double***, Kokkos::LayoutLeft, Kokkos::DefaultExecutionSpace>;
+
+  Vectors U;     // n1 × width × cells
+  MatrixView S;  // width × cells
+  Vectors V;     // n2 × width × cells
+};
+
+/// The Lenard-Bernstein collision step with Coulomb frequencies. It conserves each cell's masses,
+/// momentum and energy, and keeps its workspace from call to call.
+class Collisions {
+ public:
+  Collisions(const Kokkos::DefaultExecutionSpace& exec, const std::vector<Species>& species,
+             Geometry geometry = Geometry::cartesian, Scheme scheme = Scheme::dirk3,
+             const Options& options = {});
+  ~Collisions();
+  Collisions(Collisions&&) noexcept;
+  Collisions& operator=(Collisions&&) noexcept;
+
+  /// Advances every cell by dt in place, with an entry for each species. If this throws, as when
+  /// a rank outgrows the Views, no cell has changed.
+  void step(double dt, const std::vector<Distributions>& distributions);
+
+ private:
+  struct State;
+  std::unique_ptr<State> state_;
+};
+
+}  // namespace kari

@@ -1,0 +1,25 @@
+#pragma once
+
+#include "kari/dense/schur.hpp"
+
+namespace kari::detail {
+
+/// The map X -> shift X + weight (D₁ X + X D₂ᵀ).
+struct Pencil {
+  double shift = 0;
+  double weight = 1;
+};
+
+struct SylvesterSolution {
+  Matrix X;
+  /// The relative error that rounding D₁ and D₂ can cause. From 1 up, the problem is singular to
+  /// working precision, and X solves a nearby one.
+  double round_off = 0;
+
+  bool singular() const { return round_off >= 1; }
+};
+
+/// Solves pencil(X) = B by Bartels-Stewart. Throws SolveError if X overflows.
+SylvesterSolution solve_sylvester(const Schur& D1, const Schur& D2, Pencil pencil, const Matrix& B);
+
+}  // namespace kari::detail

@@ -1,0 +1,5 @@
+#pragma once
+
+#include "kari/collisions.hpp"
+#include "kari/integrator.hpp"
+#include "kari/sylvester.hpp"
