@@ -1,0 +1,80 @@
+# shellcheck shell=bash
+# Sets up and builds kari for one back end. Needs common.sh and kokkos.sh.
+
+backend=openmp
+required_backend=  # a Kokkos of the user's may have any, unless one was asked for
+arch=
+arguments=()
+
+# Takes --backend and --arch out of the command line, and leaves the rest in `arguments`.
+read_build_options() {
+  while (($#)); do
+    case $1 in
+      --backend=* | --arch=*) set -- "${1%%=*}" "${1#*=}" "${@:2}" ;;
+      --backend | --arch)
+        (($# > 1)) || fail "$1 needs a value"
+        if [[ $1 == --backend ]]; then backend=${2,,} required_backend=${2,,}; else arch=${2^^}; fi
+        shift 2
+        ;;
+      *)
+        arguments+=("$1")
+        shift
+        ;;
+    esac
+  done
+  [[ $backend =~ ^(serial|openmp|cuda)$ ]] || fail "--backend must be serial, openmp or cuda, not '$backend'"
+  [[ -z $arch || $backend == cuda ]] || fail "--arch names a GPU, so it needs --backend cuda"
+}
+
+# As Kokkos names it, from that name, a compute capability such as sm_80, or the GPU at hand.
+gpu_architecture() {
+  local name=$arch
+  [[ -n $name ]] || name=$(nvidia-smi --query-gpu=compute_cap --format=csv,noheader 2>/dev/null | head -n 1) || true
+  name=${name#SM_}
+  case ${name/./} in
+    70 | 72) echo "VOLTA${name/./}" ;;
+    75) echo TURING75 ;;
+    80 | 86) echo "AMPERE${name/./}" ;;
+    89) echo ADA89 ;;
+    90) echo HOPPER90 ;;
+    "") echo AMPERE80 ;;
+    *) echo "$name" ;;
+  esac
+}
+
+# Sets `build`, the build folder, and brings it up to date with the CMake options given.
+configure_kari() {
+  need_packages g++ cmake ninja-build git xz-utils libopenblas-openmp-dev libhdf5-dev libfmt-dev \
+    libtomlplusplus-dev libcli11-dev nlohmann-json3-dev libmuparser-dev
+  command -v mpicc >/dev/null || need_packages libopenmpi-dev openmpi-bin
+  if [[ $backend == cuda ]]; then
+    command -v nvcc >/dev/null || fail "--backend cuda needs nvcc on PATH"
+    arch=$(gpu_architecture)
+  fi
+  build=${KARI_BUILD_DIR:-$root/build$([[ $backend == openmp ]] || echo "-$backend")}
+  local options=("$@") kokkos="${CMAKE_PREFIX_PATH:-} ${KokkosKernels_ROOT:-}"
+  if ! kokkos_on_prefix_path; then
+    kokkos=$deps/kokkos-$backend${arch:+-$arch}-$(basename "${CXX:-c++}")
+    build_kokkos "$kokkos" "$backend" "$arch"
+    options+=("-DCMAKE_PREFIX_PATH=$kokkos" "-DKARI_BUNDLE_KOKKOS=$kokkos")
+  fi
+  # Debian's default OpenBLAS may be the pthreads one, which fights OpenMP for the cores.
+  local blas
+  blas=/usr/lib/$(uname -m)-linux-gnu/openblas-openmp
+  [[ -d $blas && -z ${BLA_VENDOR:-} ]] && options+=("-DCMAKE_LIBRARY_PATH=$blas")
+  command -v ninja >/dev/null && export CMAKE_GENERATOR=${CMAKE_GENERATOR:-Ninja}
+
+  # CMake's cache would go on with the old Kokkos, compiler or folder.
+  local toolchain="$root $kokkos ${CXX:-} $backend"
+  [[ $(cat "$build/toolchain" 2>/dev/null) == "$toolchain" ]] || rm -rf "$build/CMakeCache.txt" "$build/CMakeFiles"
+  if [[ ! -f $build/CMakeCache.txt || ! -f $build/toolchain || $# -gt 0 ]]; then
+    rm -f "$build/toolchain"
+    quietly cmake -S "$root" -B "$build" "-DKARI_REQUIRE_BACKEND=$required_backend" "${options[@]}"
+    echo "$toolchain" >"$build/toolchain"
+  fi
+}
+
+build_kari() {
+  [[ -x $build/kari ]] || say "compiling in $build (a few minutes, once)"
+  quietly cmake --build "$build" --parallel "${CMAKE_BUILD_PARALLEL_LEVEL:-$(nproc)}" --target "$@"
+}

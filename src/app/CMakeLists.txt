@@ -1,0 +1,80 @@
+find_package(CLI11 REQUIRED)
+find_package(fmt REQUIRED)
+find_package(HDF5 1.10.2 REQUIRED COMPONENTS C)
+find_package(muparser REQUIRED)
+find_package(nlohmann_json REQUIRED)
+find_package(tomlplusplus REQUIRED)
+if(KARI_ENABLE_MPI)
+  find_package(MPI COMPONENTS C)
+endif()
+
+# `verify` and `bench` carry their decks with them, so the executable needs no files.
+set(decks "")
+foreach(name axisymmetric cells drifting heat relaxation)
+  set(path ${PROJECT_SOURCE_DIR}/inputs/${name}.toml)
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${path})
+  file(READ ${path} text)
+  string(APPEND decks "{\"${name}\", R\"deck(${text})deck\"},\n")
+endforeach()
+string(TOUPPER "${CMAKE_BUILD_TYPE}" build_type)
+string(JOIN " " flags ${CMAKE_CXX_FLAGS} ${CMAKE_CXX_FLAGS_${build_type}} ${KARI_FLAGS})
+configure_file(${PROJECT_SOURCE_DIR}/cmake/built_in.cpp.in built_in.cpp @ONLY)
+add_custom_target(kari_commit BYPRODUCTS commit.cpp
+  COMMAND ${CMAKE_COMMAND} -DSOURCE=${PROJECT_SOURCE_DIR}
+          -DOUTPUT=${CMAKE_CURRENT_BINARY_DIR}/commit.cpp -P ${PROJECT_SOURCE_DIR}/cmake/Commit.cmake)
+
+# This links no Kokkos: toml++ does not compile under nvcc.
+add_library(kari_app OBJECT
+  built_in.cpp
+  commit.cpp
+  commands/bench.cpp
+  commands/command_line.cpp
+  commands/run.cpp
+  commands/verify.cpp
+  input/cells.cpp
+  input/csv.cpp
+  input/deck.cpp
+  input/document.cpp
+  input/entry.cpp
+  input/expression.cpp
+  input/field_file.cpp
+  input/heat_deck.cpp
+  input/plasma_deck.cpp
+  input/text.cpp
+  input/toml_advice.cpp
+  machine/exact_sum.cpp
+  machine/session.cpp
+  machine/system.cpp
+  machine/world.cpp
+  output/cell_tables.cpp
+  output/checkpoint.cpp
+  output/folder.cpp
+  output/format.cpp
+  output/hdf5.cpp
+  output/identity.cpp
+  output/report.cpp
+  output/snapshot.cpp
+  output/whole_file.cpp
+  simulation/domains.cpp
+  simulation/footprint.cpp
+  simulation/outcome.cpp
+  simulation/simulation.cpp
+  simulation/tally.cpp)
+kari_configure(kari_app)
+add_dependencies(kari_app kari_commit)
+# Nothing here is hot, and -O3 would double the time to compile it.
+target_compile_options(kari_app PRIVATE $<$<CONFIG:Release>:-O1>)
+target_link_libraries(kari_app PUBLIC
+  CLI11::CLI11 fmt::fmt HDF5::HDF5 muparser::muparser nlohmann_json::nlohmann_json
+  tomlplusplus::tomlplusplus)
+if(MPI_C_FOUND)
+  target_link_libraries(kari_app PUBLIC MPI::MPI_C)
+  target_sources(kari_app PRIVATE machine/mpi.cpp)
+  target_compile_definitions(kari_app PRIVATE KARI_HAS_MPI OMPI_SKIP_MPICXX MPICH_SKIP_MPICXX)
+endif()
+
+add_executable(kari_driver main.cpp)
+kari_configure(kari_driver)
+target_link_libraries(kari_driver PRIVATE kari_app kari)
+set_target_properties(kari_driver PROPERTIES
+  OUTPUT_NAME kari RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR} INSTALL_RPATH_USE_LINK_PATH ON)

@@ -1,0 +1,109 @@
+#include <nlohmann/json.hpp>
+
+#include "app/commands/built_in_run.hpp"
+#include "app/commands/commands.hpp"
+#include "app/output/report.hpp"
+#include "app/output/whole_file.hpp"
+
+namespace kari::app {
+namespace {
+
+Deck bench_deck(const World& world, const BenchOptions& options, const Strings& overrides) {
+  const auto named = [&](const auto& size) { return size.first == options.size; };
+  const auto [cells, n] = std::find_if(bench_sizes.begin(), bench_sizes.end(), named)->second;
+  const Strings settings = {
+      fmt::format("batch.cells={}", cells * (options.weak ? world.size() : 1)),
+      fmt::format("grid.n={}", n)};
+  return built_in_deck(world, "cells", settings, overrides);
+}
+
+/// Before the runs, so that none is wasted.
+void check_record_path(const BenchOptions& options) {
+  if (options.record.empty()) return;
+  if (!options.overwrite && exists(options.record)) {
+    throw InputError(options.record.string() + " exists: choose another name, or add --overwrite");
+  }
+  try {
+    const WholeFile trial(options.record);
+  } catch (const Error& error) {
+    throw InputError(error.what());
+  }
+}
+
+struct Repeats {
+  std::vector<double> seconds;
+  std::vector<Json> summaries;
+  double error = 0;
+  bool valid = true;
+
+  /// The index of the repeat with the k-th shortest time.
+  Index ranked(Index k) const {
+    std::vector<double> sorted = seconds;
+    std::sort(sorted.begin(), sorted.end());
+    return std::find(seconds.begin(), seconds.end(), sorted[k]) - seconds.begin();
+  }
+};
+
+Repeats time_repeats(Session& session, const Deck& deck, const BenchOptions& options) {
+  Repeats repeats;
+  for (int repeat = -options.warmups; repeat < options.repeats; ++repeat) {
+    Simulation simulation(session, deck);
+    const Outcome outcome = run_to_end(simulation);
+    session.print(fmt::format("  {:<9} {:.4g} s",
+                              repeat < 0 ? "warm-up" : fmt::format("repeat {}", repeat + 1),
+                              outcome.slowest.solve));
+    if (repeat < 0) continue;
+    repeats.seconds.push_back(outcome.slowest.solve);
+    repeats.summaries.push_back(summarize(simulation, outcome));
+    repeats.error = std::max(outcome.error(), repeats.error);
+    repeats.valid = repeats.valid && outcome.cell_steps > 0 && passes(outcome, options.accuracy);
+  }
+  return repeats;
+}
+
+}  // namespace
+
+int bench(Session& session, const BenchOptions& options, const Strings& overrides) {
+  const Deck deck = bench_deck(session.world, options, overrides);
+  session.world.on_root([&] { check_record_path(options); });
+  session.print_banner();
+  session.print(describe_problem(deck));
+  const Repeats repeats = time_repeats(session, deck, options);
+
+  const Index count = options.repeats, middle = repeats.ranked(count / 2);
+  const double least = repeats.seconds[repeats.ranked(0)],
+               most = repeats.seconds[repeats.ranked(count - 1)];
+  const double median =
+      (repeats.seconds[middle] + repeats.seconds[repeats.ranked((count - 1) / 2)]) / 2;
+  const Json& typical = repeats.summaries[middle];
+  const double spread = (most - least) / median;
+  const double figure = repeats.valid ? typical["cell_steps"].get<double>() / median : 0;
+  std::string problem =
+      options.size + (options.weak ? fmt::format("x{}", session.world.size()) : "");
+  for (const std::string& assignment : overrides) problem += "," + assignment;
+  problem.erase(std::remove(problem.begin(), problem.end(), ' '), problem.end());
+
+  session.print(fmt::format("minimum {:.4g} s, median {:.4g} s, spread {:.1f}%, imbalance {:.1f}%",
+                            least, median, 100 * spread, 100 * typical["imbalance"].get<double>()));
+  session.print(
+      fmt::format("FOM {:.6g} cell-steps/s problem={} ranks={} threads={} l1_error={:.3e} "
+                  "accuracy={:g} check={}",
+                  figure, problem, session.world.size(), Context::host_threads(), repeats.error,
+                  options.accuracy, repeats.valid ? "PASSED" : "FAILED"));
+  Json record = {
+      {"problem", problem},
+      {"fom", figure},
+      {"fom_unit", "cell-steps/s"},
+      {"valid", repeats.valid},
+      {"accuracy", options.accuracy},
+      {"l1_error", repeats.error},
+      {"seconds",
+       {{"repeats", repeats.seconds}, {"minimum", least}, {"median", median}, {"spread", spread}}}};
+  record.update(typical);
+  session.world.on_root([&] {
+    if (!options.record.empty()) write_whole(options.record, json_text(record));
+  });
+  return repeats.valid ? 0 : 1;
+}
+
+}  // namespace kari::app

@@ -1,0 +1,31 @@
+#pragma once
+
+#include "app/built_in.hpp"
+#include "app/simulation/outcome.hpp"
+
+// What `verify` and `bench` share: runs of the decks inside the executable, which write no files.
+namespace kari::app {
+
+/// The user's overrides come after the command's own.
+inline Deck built_in_deck(const World& world, const std::string& name, Strings settings,
+                          const Strings& overrides) {
+  settings.insert(settings.end(), overrides.begin(), overrides.end());
+  Deck deck;
+  world.together([&] { deck = parse_deck(built_in::decks.at(name), name + ".toml", settings); });
+  return deck;
+}
+
+inline Outcome run_to_end(Simulation& simulation) {
+  simulation.start();
+  while (simulation.tally.time < simulation.deck.end) simulation.advance(simulation.deck.end);
+  return Outcome(simulation);
+}
+
+inline constexpr double allowed_drift = 1e-13;
+
+/// A run that has no exact answer does not pass.
+inline bool passes(const Outcome& outcome, double allowed_error) {
+  return outcome.error() <= allowed_error && outcome.drift < allowed_drift;
+}
+
+}  // namespace kari::app

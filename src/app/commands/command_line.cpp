@@ -1,0 +1,151 @@
+#include "app/commands/command_line.hpp"
+
+#include <CLI/CLI.hpp>
+#include <csignal>
+
+#include "app/built_in.hpp"
+#include "app/commands/commands.hpp"
+
+namespace kari::app {
+namespace {
+
+struct CommandLine {
+  CLI::App app{"Integrates stiff 2-D PDEs implicitly in adaptive low rank.", "kari"};
+  CLI::App* run_command = add_command("run", "Run a deck");
+  CLI::App* verify_command =
+      add_command("verify", "Check both problems against their exact answers");
+  CLI::App* bench_command =
+      add_command("bench", "Time a batch of cells and print the figure of merit");
+  SessionOptions session;
+  RunOptions run;
+  BenchOptions bench;
+  Strings overrides;
+  std::string kernels = "native";
+  std::string shape = "auto";
+
+  CommandLine() {
+    app.set_version_flag(
+        "--version", fmt::format("kari {} ({}), Kokkos {} on {}, {} MPI", built_in::version,
+                                 built_in::commit, Runtime::kokkos_version(), Runtime::backend(),
+                                 World::has_mpi() ? "with" : "without"));
+    app.require_subcommand(0, 1);
+    app.add_option("--set", overrides, "Change a key of the deck, as in time.dt=0.05")
+        ->type_name("KEY=VALUE")
+        ->allow_extra_args(false);
+    app.add_option("--threads", session.threads, "Threads of each rank")
+        ->check(CLI::Range(1, 4096));
+    app.add_option("--kernels", kernels, "Our kernels, or KokkosKernels on BLAS")
+        ->transform(CLI::IsMember({"native", "vendor"}, CLI::ignore_case));
+    app.add_option("--shape", shape, "Kernels shaped for a CPU (simd) or a GPU (team)")
+        ->transform(CLI::IsMember({"auto", "simd", "team"}, CLI::ignore_case));
+    app.footer(
+        "Options that start with --kokkos- go to Kokkos.\nExit status: 0 for success, 1 for a "
+        "failed solve or check, 2 for bad input.");
+    describe_run();
+    describe_bench();
+  }
+
+  CLI::App* add_command(const char* name, const char* purpose) {
+    return app.add_subcommand(name, purpose)
+        ->fallthrough()
+        ->footer("--set KEY=VALUE, --threads, --kernels and --shape apply too: see kari --help.");
+  }
+
+  void describe_run() {
+    run_command->add_option("deck", run.deck, "A TOML deck")->required()->type_name("DECK");
+    auto* out =
+        run_command
+            ->add_option("--out", run.out, "The folder for results; by default a new one in out/")
+            ->type_name("DIR");
+    auto* overwrite =
+        run_command->add_flag("--overwrite", run.overwrite, "Replace the results in that folder");
+    run_command->add_flag("--restart", run.restart, "Go on from that folder's checkpoint")
+        ->needs(out)
+        ->excludes(overwrite);
+  }
+
+  void describe_bench() {
+    bench_command->add_option("size,--size", bench.size, "The standard problem")
+        ->transform(CLI::IsMember(bench_sizes, CLI::ignore_case))
+        ->capture_default_str();
+    bench_command->add_flag("--weak", bench.weak, "Give each rank that many cells");
+    bench_command->add_option("--repeats", bench.repeats, "Timed runs")
+        ->check(CLI::Range(1, 10000))
+        ->capture_default_str();
+    bench_command->add_option("--warmups", bench.warmups, "Runs before those")
+        ->check(CLI::Range(0, 10000))
+        ->capture_default_str();
+    bench_command
+        ->add_option("--accuracy", bench.accuracy, "The L1 error that a valid run stays under")
+        ->check(CLI::Range(0.0, 1.0))
+        ->capture_default_str();
+    bench_command->add_option("--json", bench.record, "Write the record to this file")
+        ->type_name("FILE");
+    bench_command->add_flag("--overwrite", bench.overwrite, "Replace that file");
+  }
+
+  /// Returns the text of --help or --version, if that is all there is to do.
+  std::string parse(int argc, char** argv) {
+    Strings reversed;
+    for (int i = argc - 1; i > 0; --i) {
+      const std::string argument = argv[i];
+      (argument.rfind("--kokkos-", 0) == 0 ? session.kokkos_arguments : reversed)
+          .push_back(argument);
+    }
+    try {
+      app.parse(reversed);
+    } catch (const CLI::ParseError& error) {
+      if (error.get_exit_code() != 0)
+        throw InputError(std::string(error.what()) + "; see kari --help");
+      std::ostringstream text;
+      app.exit(error, text);
+      return text.str();
+    }
+    if (app.get_subcommands().empty())
+      throw InputError("give a command: run, verify or bench; see kari --help");
+    session.kernels = {shape == "simd"   ? Shape::simd
+                       : shape == "team" ? Shape::team
+                                         : Shape::automatic,
+                       kernels == "native" ? Provider::native : Provider::vendor};
+    return "";
+  }
+};
+
+int dispatch(const World& world, int argc, char** argv) {
+  CommandLine line;
+  std::string answer;
+  world.together([&] { answer = line.parse(argc, argv); });
+  if (!answer.empty()) {
+    if (world.root()) std::fputs(answer.c_str(), stdout);
+    return 0;
+  }
+  Session session(world, line.session);
+  if (line.run_command->parsed()) return run(session, line.run, line.overrides);
+  if (line.bench_command->parsed()) return bench(session, line.bench, line.overrides);
+  return verify(session, line.overrides);
+}
+
+int report(const AgreedError& error) {
+  std::fprintf(stderr, "kari: %s%s\n", error.status > 128 ? "" : "error: ", error.what());
+  return error.status;
+}
+
+}  // namespace
+
+int execute(int argc, char** argv) {
+  // A file-size limit is then a failed write like any other, and a closed pipe loses no results.
+  std::signal(SIGXFSZ, SIG_IGN);
+  std::signal(SIGPIPE, SIG_IGN);
+  std::optional<World> world;
+  try {
+    return dispatch(world.emplace(), argc, argv);
+  } catch (const AgreedError& error) {
+    return world->root() ? report(error) : error.status;
+  } catch (const std::exception&) {
+    const int status = report(current_error());
+    if (world) world->abort(status);
+    return status;
+  }
+}
+
+}  // namespace kari::app

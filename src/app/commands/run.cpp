@@ -1,0 +1,178 @@
+#include <nlohmann/json.hpp>
+
+#include "app/commands/commands.hpp"
+#include "app/input/text.hpp"
+#include "app/machine/system.hpp"
+#include "app/output/cell_tables.hpp"
+#include "app/output/checkpoint.hpp"
+#include "app/output/folder.hpp"
+#include "app/output/report.hpp"
+#include "app/output/snapshot.hpp"
+#include "app/output/whole_file.hpp"
+
+namespace kari::app {
+namespace {
+
+/// A simulation with its files.
+class Run {
+ public:
+  Run(Session& session, Deck deck)
+      : session_(session), world_(session.world), simulation_(session, std::move(deck)) {}
+
+  void begin(const RunOptions& options) {
+    const Reuse reuse = options.restart     ? Reuse::restart
+                        : options.overwrite ? Reuse::overwrite
+                                            : Reuse::refuse;
+    if (!options.restart) simulation_.start();
+    std::string found;
+    world_.on_root([&] {
+      folder_.emplace(
+          options.out.empty() ? Folder::fresh(options.deck.stem().string()) : options.out, reuse);
+      if (options.restart && exists(folder_->path() / file_name::checkpoint)) found = "checkpoint";
+    });
+    out_ = world_.broadcast(folder_ ? folder_->path().string() : "");
+    const bool resumes = !world_.broadcast(found).empty();
+    if (resumes) {
+      read_checkpoint(simulation_, snapshots_, out_ / file_name::checkpoint);
+      session_.print(fmt::format("restarting from step {}, t = {}", tally().step, tally().time));
+    } else if (options.restart) {
+      session_.print("there is no checkpoint yet: starting from t = 0");
+      simulation_.start();
+    }
+    world_.on_root([&] { folder_->claim(deck()); });
+
+    const std::vector<double>& times = deck().output.times;
+    if (resumes)
+      next_snapshot_ = std::upper_bound(times.begin(), times.end(), tally().time) - times.begin();
+    if (!times.empty() && times.back() > deck().end) {
+      session_.warn(
+          fmt::format("output.times goes on to {}, past time.end: those snapshots are not written",
+                      times.back()));
+    }
+  }
+
+  /// Returns the signal that stopped the run, or zero at the end time.
+  int evolve() {
+    ProgressLine progress(simulation_);
+    write_due_snapshot();
+    while (tally().time < deck().end) {
+      step();
+      progress.update();
+      write_due_snapshot();
+      if (tally().time >= deck().end) break;
+      if (const int signal = checkpoint_if_due(); signal != 0) return signal;
+    }
+    return 0;
+  }
+
+  void finish() {
+    write_snapshot(simulation_, out_ / file_name::last_snapshot);
+    write_history();
+    const Outcome outcome(simulation_);
+    if (deck().cells.batch)
+      write_cell_results(simulation_, outcome, out_ / file_name::cell_results);
+    if (deck().cells.varied()) write_cell_states(simulation_, out_ / file_name::cell_states);
+    warn_of_corrections(outcome);
+    // The summary comes last, so that it marks a finished run.
+    world_.on_root([&] {
+      Json summary = summarize(simulation_, outcome);
+      summary["snapshots"] = snapshots_;
+      write_whole(out_ / file_name::summary, json_text(summary));
+    });
+    session_.print(describe_outcome(simulation_, outcome));
+    session_.print("results are in " + out_.string());
+  }
+
+  std::string how_to_go_on() const {
+    return fmt::format(
+        "stopped at step {}, t = {}, with a checkpoint: go on with --out {} --restart",
+        tally().step, tally().time, out_.string());
+  }
+
+ private:
+  const Deck& deck() const { return simulation_.deck; }
+  const Tally& tally() const { return simulation_.tally; }
+
+  double snapshot_time() const {
+    const std::vector<double>& times = deck().output.times;
+    return next_snapshot_ < length(times) ? times[next_snapshot_] : infinity;
+  }
+
+  void step() {
+    try {
+      simulation_.advance(std::min(snapshot_time(), deck().end));
+    } catch (const AgreedError&) {
+      write_history();
+      throw;
+    }
+  }
+
+  void write_history() const {
+    world_.on_root([&] { write_whole(out_ / file_name::history, tally().history); });
+  }
+
+  void write_due_snapshot() {
+    if (tally().time < snapshot_time()) return;
+    const std::string name = file_name::snapshot(next_snapshot_++);
+    write_snapshot(simulation_, out_ / name);
+    Json entry = {{"file", name}, {"time", tally().time}, {"step", tally().step}};
+    const Outcome outcome(simulation_);
+    for (Index f = 0; f < simulation_.fields(); ++f)
+      entry["l1_error"][deck().fields[f].name] = outcome.fields[f].error;
+    snapshots_.push_back(entry);
+  }
+
+  int checkpoint_if_due() {
+    const OutputSettings& output = deck().output;
+    std::vector<double> seen = {static_cast<double>(stop_signal()), since_checkpoint_.seconds()};
+    world_.maximize(seen);
+    const auto signal = static_cast<int>(seen[0]);
+    if (signal != 0 || (output.checkpoint_seconds > 0 && seen[1] >= output.checkpoint_seconds) ||
+        (output.checkpoint_steps > 0 && tally().step % output.checkpoint_steps == 0)) {
+      write_checkpoint(simulation_, snapshots_, out_ / file_name::checkpoint);
+      write_history();
+      since_checkpoint_ = {};
+    }
+    return signal;
+  }
+
+  void warn_of_corrections(const Outcome& outcome) {
+    constexpr double suspicious = 0.02;
+    for (Index f = 0; f < simulation_.fields(); ++f) {
+      const double correction = outcome.fields[f].peaks.correction;
+      if (correction < suspicious) continue;
+      session_.warn(
+          fmt::format("the conservation correction changed {} by {:.2g} of its norm in one step: "
+                      "the grid, the domain, the time step or the "
+                      "truncation is too coarse for it",
+                      quote(deck().fields[f].name), correction));
+    }
+  }
+
+  Session& session_;
+  const World& world_;
+  Simulation simulation_;
+  std::optional<Folder> folder_;  // on the root
+  Path out_;
+  Index next_snapshot_ = 0;
+  Json snapshots_ = Json::array();
+  Stopwatch since_checkpoint_;
+};
+
+}  // namespace
+
+int run(Session& session, const RunOptions& options, const Strings& overrides) {
+  Deck deck;
+  session.world.together([&] { deck = read_deck(options.deck, overrides); });
+  session.print_banner();
+  session.print(describe_problem(deck));
+  Run job(session, std::move(deck));
+  job.begin(options);
+  defer_stop_signals();
+  if (const int signal = job.evolve(); signal != 0)
+    throw AgreedError(job.how_to_go_on(), 128 + signal);
+  job.finish();
+  return 0;
+}
+
+}  // namespace kari::app

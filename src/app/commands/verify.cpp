@@ -1,0 +1,52 @@
+#include "app/commands/built_in_run.hpp"
+#include "app/commands/commands.hpp"
+
+namespace kari::app {
+namespace {
+
+struct Check {
+  const char* title;
+  const char* deck;
+  Strings settings;
+  double allowed_error;  // 5% above the error of the discretisation itself
+};
+
+const std::vector<Check> checks = {
+    {"heat", "heat", {}, 7.03e-5},
+    {"heat, the paper's basis", "heat", {"solver.method=extended"}, 7.03e-5},
+    {"relaxation", "relaxation", {"time.end=1"}, 4.96e-5},
+    {"three drifting species", "drifting", {}, 2.04e-5},
+    {"axisymmetric", "axisymmetric", {}, 6.9e-5},
+    {"a batch of cells", "cells", {"batch.cells=32"}, 1.64e-4}};
+
+bool verify_one(Session& session, const Check& check, const Strings& overrides) {
+  // A cell on each rank, so that every node and GPU is checked.
+  Strings settings = {fmt::format("batch.cells={}", session.world.size())};
+  settings.insert(settings.end(), check.settings.begin(), check.settings.end());
+  Simulation simulation(session, built_in_deck(session.world, check.deck, settings, overrides));
+  try {
+    const Outcome outcome = run_to_end(simulation);
+    const bool passed = passes(outcome, check.allowed_error);
+    session.print(
+        fmt::format("  {:<24} error {:.2e} (at most {:.2e})  drift {:.1e} (under {:.0e})  {}",
+                    check.title, outcome.error(), check.allowed_error, outcome.drift, allowed_drift,
+                    passed ? "ok" : "WRONG"));
+    return passed;
+  } catch (const AgreedError& error) {
+    if (error.status != 1) throw;
+    session.print(fmt::format("  {:<24} {}", check.title, error.what()));
+    return false;
+  }
+}
+
+}  // namespace
+
+int verify(Session& session, const Strings& overrides) {
+  session.print_banner();
+  bool passed = true;
+  for (const Check& check : checks) passed = verify_one(session, check, overrides) && passed;
+  session.print(passed ? "PASSED" : "FAILED");
+  return passed ? 0 : 1;
+}
+
+}  // namespace kari::app

@@ -1,0 +1,31 @@
+#pragma once
+
+#include <fmt/core.h>
+
+#include <filesystem>
+#include <string>
+#include <vector>
+
+#include "kari/dense/matrix.hpp"
+#include "kari/error.hpp"
+
+namespace kari::app {
+
+using namespace kari::detail;
+using Path = std::filesystem::path;
+using Strings = std::vector<std::string>;
+
+/// The limits on input, as docs/decks.md states them.
+namespace limit {
+inline constexpr Index deck_bytes = Index{1} << 20;
+inline constexpr Index table_bytes = Index{1} << 30;
+inline constexpr Index nesting = 16;
+inline constexpr Index name_bytes = 200;
+inline constexpr Index species = 64;
+inline constexpr Index terms = 1024;
+inline constexpr Index cells = 1'000'000'000;
+inline constexpr Index steps = 100'000'000;
+inline constexpr Index rows = 100'000'000'000;
+}  // namespace limit
+
+}  // namespace kari::app

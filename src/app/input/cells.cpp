@@ -1,0 +1,169 @@
+#include "app/input/cells.hpp"
+
+#include <map>
+#include <set>
+
+#include "app/input/text.hpp"
+
+namespace kari::app {
+namespace {
+
+constexpr int bell_size = 5;
+
+double& number_of(Bell& bell, int index) {
+  return index == 0 ? bell.amount : index < 3 ? bell.center[index - 1] : bell.shape[index - 3];
+}
+
+std::array<std::string, bell_size + 1> keys(bool plasma) {
+  if (plasma)
+    return {"density", "drift_1", "drift_2", "temperature_1", "temperature_2", "temperature"};
+  return {"amplitude", "center_1", "center_2", "sharpness_1", "sharpness_2", "sharpness"};
+}
+
+/// SplitMix64, mapped to [-1, 1): the same on every machine, unlike <random>'s distributions.
+double next_uniform(std::uint64_t& state) {
+  std::uint64_t z = state += 0x9E3779B97F4A7C15;
+  z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9;
+  z = (z ^ z >> 27) * 0x94D049BB133111EB;
+  return std::ldexp(static_cast<double>((z ^ z >> 31) >> 11), -52) - 1;
+}
+
+/// Spaces, dots and underscores are one to a person typing a header.
+std::string plain_name(const std::string& name) {
+  std::string plain = lower(name);
+  std::replace_if(
+      plain.begin(), plain.end(), [](char c) { return c == ' ' || c == '.'; }, '_');
+  return plain;
+}
+
+}  // namespace
+
+CellState Cells::scattered(Index cell) const {
+  CellState state = base;
+  if (cell == 0 || spread == 0) return state;
+  std::uint64_t seed = static_cast<std::uint64_t>(cell) << 32;
+  const auto deviation = [&] { return spread * next_uniform(seed); };
+  // One factor for all densities keeps the charge balance, and a frequency matrix symmetric.
+  const double amount = 1 + deviation();
+  for (Index f = 0; f < length(state); ++f) {
+    for (Bell& bell : state[f]) {
+      bell.amount *= amount;
+      const double shape = 1 + deviation();
+      for (int axis = 0; axis < 2; ++axis) {
+        const double s = bell.shape[axis];
+        const double width = std::sqrt(!masses.empty() ? s / masses[f] : s > 0 ? 0.5 / s : 0);
+        bell.center[axis] += deviation() * (axisymmetric && axis == 1 ? 0 : width);
+        bell.shape[axis] *= shape;
+      }
+    }
+  }
+  return state;
+}
+
+CellState Cells::state(Index cell) const {
+  if (!from_table()) return scattered(cell);
+  CellState state = base;
+  for (Index j = 0; j < table_.columns; ++j) {
+    const Target& target = targets_[j];
+    for (int k = target.first; k <= target.last && target.field >= 0; ++k) {
+      number_of(state[target.field][target.bell], k) = table_.values[cell * table_.columns + j];
+    }
+  }
+  return state;
+}
+
+std::vector<std::pair<std::string, Cells::Target>> Cells::known_columns() const {
+  std::vector<std::pair<std::string, Target>> columns;
+  const auto key_names = keys(!masses.empty());
+  for (Index f = 0; f < length(base); ++f) {
+    for (Index b = 0; b < length(base[f]); ++b) {
+      for (int k = 0; k <= bell_size; ++k) {
+        const Target target = k < bell_size ? Target{f, b, k, k} : Target{f, b, 3, 4};
+        columns.emplace_back(fmt::format("{}.{}.{}", names[f], b, key_names[k]), target);
+        if (base[f].size() > 1) continue;
+        columns.emplace_back(fmt::format("{}.{}", names[f], key_names[k]), target);
+        if (base.size() == 1) columns.emplace_back(key_names[k], target);
+      }
+    }
+  }
+  columns.emplace_back("cell", Target{});
+  return columns;
+}
+
+void Cells::check_value(const Target& target, double value, const std::string& where) const {
+  if (target.field < 0) return;
+  const bool plasma = !masses.empty(), is_shape = target.first >= 3;
+  if (plasma && (is_shape || target.first == 0) && value <= 0)
+    throw InputError(where + " must be positive");
+  if (is_shape && value < 0) throw InputError(where + " must not be negative");
+  if (axisymmetric && target.first == 2 && value != 0) {
+    throw InputError(where + " must be 0 in axisymmetric geometry");
+  }
+}
+
+void Cells::read_table(const std::string& text, const std::string& file) {
+  std::map<std::string, Target> exact, loose;
+  Strings known;
+  for (const auto& [name, target] : known_columns()) {
+    exact.emplace(lower(name), target);
+    loose.emplace(plain_name(name), target);
+    known.push_back(name);
+  }
+  // Any name that ends in a key marks the header, so that a wrong one is reported as such.
+  const auto key_names = keys(!masses.empty());
+  table_ = parse_numbers(text, file, [&](const std::string& name) {
+    const std::string plain = plain_name(name), last = lower(name.substr(name.rfind('.') + 1));
+    return loose.count(plain) > 0 || std::count(key_names.begin(), key_names.end(), last) > 0;
+  });
+  if (table_.columns == 0) {
+    throw InputError(
+        fmt::format("{}: found no header with names such as {}", file, quote(known[0])));
+  }
+  if (table_.rows() == 0) throw InputError(file + ": there are no rows below the header");
+
+  std::set<std::array<Index, 3>> taken;
+  for (const std::string& name : table_.header) {
+    const std::string where =
+        fmt::format("{}:{}: column {}", file, table_.header_line, quote(name));
+    if (loose.count(plain_name(name)) == 0)
+      throw InputError(where + " is unknown; " + suggest(name, known));
+    const Target target =
+        exact.count(lower(name)) > 0 ? exact[lower(name)] : loose[plain_name(name)];
+    for (int k = target.first; k <= target.last; ++k) {
+      if (!taken.insert({target.field, target.bell, k}).second)
+        throw InputError(where + " repeats an earlier one");
+    }
+    targets_.push_back(target);
+  }
+  count = table_.rows();
+  for (Index i = 0; i < length(table_.values); ++i) {
+    const Index column = i % table_.columns;
+    if (table_.values[i] > 0 && !axisymmetric) continue;
+    check_value(
+        targets_[column], table_.values[i],
+        fmt::format("{}:{}: {}", file, table_.lines[i / table_.columns], table_.header[column]));
+  }
+}
+
+Strings Cells::all_columns() const {
+  Strings columns;
+  const auto key_names = keys(!masses.empty());
+  for (Index f = 0; f < length(base); ++f) {
+    for (Index i = 0; i < length(base[f]) * bell_size; ++i) {
+      columns.push_back(fmt::format("{}.{}.{}", names[f], i / bell_size, key_names[i % bell_size]));
+    }
+  }
+  return columns;
+}
+
+std::vector<double> Cells::row(Index cell) const {
+  std::vector<double> values;
+  for (Mixture& mixture : state(cell)) {
+    for (Bell& bell : mixture) {
+      for (int k = 0; k < bell_size; ++k) values.push_back(number_of(bell, k));
+    }
+  }
+  return values;
+}
+
+}  // namespace kari::app

@@ -1,0 +1,48 @@
+#pragma once
+
+#include "app/input/csv.hpp"
+#include "kari/models/grid.hpp"
+
+namespace kari::app {
+
+/// The initial state of each cell, as a function of its index.
+class Cells {
+ public:
+  CellState base;              // the deck's
+  Strings names;               // by field
+  std::vector<double> masses;  // by field; empty for heat
+  bool axisymmetric = false;
+  bool batch = false;
+  Index count = 1;
+  double spread = 0;
+
+  CellState state(Index cell) const;
+
+  /// Takes a cell from each row. What the table leaves out is as in the deck.
+  void read_table(const std::string& text, const std::string& file);
+  bool from_table() const { return !targets_.empty(); }
+  bool varied() const { return from_table() || spread > 0; }
+  const std::vector<double>& table_values() const { return table_.values; }
+
+  /// The columns of a table that gives every number, and one cell's row of it.
+  Strings all_columns() const;
+  std::vector<double> row(Index cell) const;
+
+ private:
+  /// The numbers of a Bell from `first` to `last`, counted as amount, two centres and two shapes.
+  struct Target {
+    Index field = -1;
+    Index bell = 0;
+    int first = 0;
+    int last = 0;
+  };
+
+  std::vector<std::pair<std::string, Target>> known_columns() const;
+  void check_value(const Target& target, double value, const std::string& where) const;
+  CellState scattered(Index cell) const;
+
+  NumberTable table_;
+  std::vector<Target> targets_;  // by column
+};
+
+}  // namespace kari::app

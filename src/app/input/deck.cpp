@@ -1,0 +1,157 @@
+#include "app/input/deck.hpp"
+
+#include "app/input/model_decks.hpp"
+
+namespace kari::app {
+namespace {
+
+void read_time(const Entry& time, Deck& deck) {
+  deck.scheme = time["scheme"].choice<Scheme>(
+      {{"dirk3", Scheme::dirk3}, {"dirk2", Scheme::dirk2}, {"be", Scheme::backward_euler}});
+  deck.control.dt = time["dt"].number(positive);
+  deck.end = time["end"].number(not_negative);
+  if (time["tolerance"].given()) {
+    deck.control.tolerance = time["tolerance"].number({1e-13, 0.5, "a number from 1e-13 to 0.5"});
+  } else if (deck.end / deck.control.dt > limit::steps) {
+    time["dt"].refuse(fmt::format("needs {:.3g} steps to reach time.end; the limit is {}",
+                                  deck.end / deck.control.dt, limit::steps));
+  }
+}
+
+void read_solver(const Entry& entry, Deck& deck) {
+  SolverSettings& solver = deck.solver;
+  solver.method = entry["method"].choice<Method>({{"adaptive", Method::adaptive},
+                                                  {"extended", Method::extended},
+                                                  {"full-rank", Method::full_rank},
+                                                  {"split", Method::split}});
+  Options fallback;
+  if (const double tolerance = deck.control.tolerance; tolerance > 0) {
+    // The basis must not be what the step's error estimate measures.
+    solver.estimate_time_error = true;
+    fallback.tolerance = solver.residual_cap = 1e-3 * tolerance;
+    fallback.truncation = std::min(fallback.truncation, fallback.tolerance);
+  }
+  solver.accuracy = {entry["tolerance"].number(positive_fraction, fallback.tolerance),
+                     entry["truncation"].number(fraction, fallback.truncation)};
+  solver.lte_constant =
+      entry["lte_constant"].number(positive, deck.scheme == Scheme::backward_euler ? 1 : 1e-3);
+  solver.max_iterations = entry["max_iterations"].integer(1, 10000, solver.max_iterations);
+  solver.max_basis = entry["max_basis"].integer(1, 10000, solver.max_basis);
+  deck.conserve = entry["conserve"].flag(true);
+
+  if (solver.method != Method::split) return;
+  const auto* heat = std::get_if<HeatSpec>(&deck.physics);
+  if (heat != nullptr && !heat->sources.empty()) {
+    entry["method"].refuse("cannot be \"split\" with heat.sources: a source does not separate");
+  }
+  if (solver.estimate_time_error) {
+    entry["method"].refuse("cannot be \"split\" with time.tolerance: it has no error estimate");
+  }
+}
+
+void read_batch(const Entry& batch, const Path& folder, Deck& deck) {
+  Cells& cells = deck.cells;
+  for (const DeckField& field : deck.fields) cells.names.push_back(field.name);
+  if (!batch.given()) return;
+  cells.batch = true;
+  cells.spread = batch["spread"].number(fraction, 0);
+  deck.chunk = batch["chunk"].integer(0, 1 << 20, 0);
+  const Entry table = batch["table"];
+  const auto from_file = [](const DeckField& field) { return field.file.has_value(); };
+  if (std::any_of(deck.fields.begin(), deck.fields.end(), from_file) &&
+      (table.given() || cells.spread > 0)) {
+    batch[table.given() ? "table" : "spread"].refuse(
+        "cannot vary initial data that come from a file");
+  }
+  if (!table.given()) {
+    cells.count = batch["cells"].integer(1, limit::cells, 1);
+    return;
+  }
+  // The table stands instead of `cells` and `spread`.
+  const Path path = table.file(folder);
+  cells.read_table(decode(read_bytes(path, limit::table_bytes)), path.string());
+  deck.add_to_checksum(cells.table_values().data(), length(cells.table_values()));
+  batch["cells"].integer(1, limit::cells, cells.count);
+}
+
+void read_output(const Entry& entry, OutputSettings& output) {
+  for (const Entry& time : entry["times"].list(100000))
+    output.times.push_back(time.number(not_negative));
+  std::sort(output.times.begin(), output.times.end());
+  output.times.erase(std::unique(output.times.begin(), output.times.end()), output.times.end());
+  output.diagnostics = entry["diagnostics"].flag(false);
+  output.checkpoint_steps = entry["checkpoint_steps"].integer(0, limit::steps, 0);
+  output.checkpoint_seconds = entry["checkpoint_seconds"].number(not_negative, 600);
+}
+
+}  // namespace
+
+void Deck::add_to_checksum(const double* values, Index count) {
+  data_checksum = 31 * data_checksum +
+                  checksum({reinterpret_cast<const char*>(values), count * sizeof(double)});
+}
+
+PerAxis<Grid> read_domain(const Entry& domain, PerAxis<Index> n) {
+  const auto entries = domain.pair();
+  const bool shared = entries[0].is<double>();
+  PerAxis<Grid> grids;
+  for (int axis = 0; axis < 2; ++axis) {
+    const Entry& range = shared ? domain : entries[axis];
+    const auto [lo, hi] = range.pair();
+    const Grid& grid = grids[axis] = {n[axis], lo.number(any_number, 0), hi.number(any_number, 1)};
+    if (grid.lo >= grid.hi) range.refuse("must be [lo, hi] with lo below hi");
+    if (!grid.workable()) {
+      range.refuse(fmt::format(
+          "gives cells of width {:.3g}, which double precision cannot work with", grid.spacing()));
+    }
+  }
+  return grids;
+}
+
+std::optional<FieldFile> read_field_file(const Entry& table, const Path& folder) {
+  if (table["file"].given()) {
+    return FieldFile{table["file"].file(folder), table["dataset"].text(""),
+                     table["cell"].integer(0, limit::cells, 0), table["file"].where()};
+  }
+  for (const char* key : {"dataset", "cell"}) {
+    if (table[key].given()) table[key].refuse("needs a `file` beside it");
+  }
+  return std::nullopt;
+}
+
+Deck parse_deck(const std::string& bytes, const Path& path, const Strings& overrides) {
+  Node document = parse_document(decode(bytes), path.string());
+  for (const std::string& assignment : overrides) apply_override(document, assignment);
+  Json resolved;
+  const Entry root = Entry(document, resolved)
+                         .table({"title", "model", "grid", "time", "solver", "heat", "species",
+                                 "collisions", "batch", "output"});
+  if (root["title"].given()) root["title"].text();
+  const auto read_model = root["model"].choice<decltype(&read_heat)>(
+      {{"heat", read_heat}, {"lbfp", read_plasma}}, true);
+
+  Deck deck;
+  const auto sizes = root["grid"].table({"n", "geometry"})["n"].per_axis();
+  deck.n = {sizes[0].integer(3, limit::rows), sizes[1].integer(3, limit::rows)};
+  read_time(root["time"].table({"scheme", "dt", "end", "tolerance"}), deck);
+  read_model(root, path.parent_path(), deck);
+  read_solver(root["solver"].table({"method", "tolerance", "lte_constant", "truncation", "conserve",
+                                    "max_iterations", "max_basis"}),
+              deck);
+  read_batch(root["batch"].table({"cells", "spread", "table", "chunk"}), path.parent_path(), deck);
+  read_output(
+      root["output"].table({"times", "diagnostics", "checkpoint_steps", "checkpoint_seconds"}),
+      deck.output);
+  if (deck.cells.from_table()) {
+    resolved["batch"].erase("spread");
+    resolved["batch"]["cells"] = deck.cells.count;
+  }
+  deck.resolved = resolved.dump(-1, ' ', false, Json::error_handler_t::replace);
+  return deck;
+}
+
+Deck read_deck(const Path& path, const Strings& overrides) {
+  return parse_deck(read_bytes(path, limit::deck_bytes), path, overrides);
+}
+
+}  // namespace kari::app

@@ -1,0 +1,59 @@
+#pragma once
+
+#include <variant>
+
+#include "app/input/cells.hpp"
+#include "kari/models/heat.hpp"
+#include "kari/models/plasma.hpp"
+
+namespace kari::app {
+
+/// Initial data in a snapshot, or in a dense HDF5 or CSV array.
+struct FieldFile {
+  Path path;
+  std::string dataset;  // the field of a snapshot or the array's path; empty to find it
+  Index cell = 0;
+  std::string where;  // in the deck
+};
+
+struct DeckField {
+  std::string name;
+  std::optional<FieldFile> file = {};
+  bool has_domain = true;
+};
+
+struct OutputSettings {
+  std::vector<double> times;  // of snapshots, rising
+  bool diagnostics = false;
+  Index checkpoint_steps = 0;
+  double checkpoint_seconds = 0;
+};
+
+/// A deck that has passed every check that needs no work of the size of the run.
+struct Deck {
+  std::variant<HeatSpec, Plasma> physics;
+  std::vector<DeckField> fields;
+  PerAxis<Index> n = {};
+  Cells cells;
+
+  Scheme scheme = Scheme::dirk3;
+  TimeControl control;
+  double end = 0;
+  SolverSettings solver;
+  bool conserve = true;
+  Index chunk = 0;  // cells stepped at once; zero to choose
+  OutputSettings output;
+
+  std::string resolved;             // JSON, with every default filled in
+  std::uint64_t data_checksum = 0;  // of the numbers in the files that it names
+
+  void add_to_checksum(const double* values, Index count);
+  const Plasma* plasma() const { return std::get_if<Plasma>(&physics); }
+};
+
+Deck read_deck(const Path& path, const Strings& overrides);
+
+/// `path` names the deck in messages, and its folder holds the files that the deck names.
+Deck parse_deck(const std::string& bytes, const Path& path, const Strings& overrides);
+
+}  // namespace kari::app

@@ -1,0 +1,13 @@
+#pragma once
+
+#include "app/input/entry.hpp"
+#include "kari/models/heat.hpp"
+
+namespace kari::app {
+
+/// A number, or a formula in one variable. The formula throws InputError wherever it is evaluated
+/// to something outside the bounds.
+Profile read_profile(const Entry& entry, const char* variable, Bounds bounds,
+                     std::optional<double> fallback);
+
+}  // namespace kari::app

@@ -1,0 +1,11 @@
+#pragma once
+
+#include "app/input/deck.hpp"
+
+namespace kari::app {
+
+/// Reads the initial data that the deck names into its physics. A snapshot also gives a species
+/// that has no domain its own. Throws InputError with the key, the file and the cause.
+void load_field_files(Deck& deck);
+
+}  // namespace kari::app

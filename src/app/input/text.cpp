@@ -1,0 +1,168 @@
+#include "app/input/text.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cstring>
+#include <fstream>
+#include <numeric>
+#include <utility>
+
+namespace kari::app {
+namespace {
+
+unsigned byte(std::string_view bytes, std::size_t i) {
+  return static_cast<unsigned char>(bytes[i]);
+}
+
+void append_utf8(std::string& text, unsigned code) {
+  const int extra = code < 0x80 ? 0 : code < 0x800 ? 1 : code < 0x10000 ? 2 : 3;
+  constexpr unsigned lead[] = {0, 0xC0, 0xE0, 0xF0};
+  text += static_cast<char>(lead[extra] | code >> 6 * extra);
+  for (int i = extra - 1; i >= 0; --i) text += static_cast<char>(0x80 | (code >> 6 * i & 0x3F));
+}
+
+std::string from_utf16(std::string_view bytes, bool big_endian) {
+  const auto unit = [&](std::size_t i) {
+    return byte(bytes, big_endian ? i : i + 1) << 8 | byte(bytes, big_endian ? i + 1 : i);
+  };
+  std::string text;
+  for (std::size_t i = 0; i + 1 < bytes.size(); i += 2) {
+    unsigned code = unit(i);
+    if (code >> 10 == 0x36 && i + 3 < bytes.size() && unit(i + 2) >> 10 == 0x37) {
+      i += 2;
+      code = 0x10000 + ((code & 0x3FF) << 10 | (unit(i) & 0x3FF));
+    }
+    append_utf8(text, code >> 11 == 0x1B ? 0xFFFD : code);
+  }
+  return text;
+}
+
+bool looks_like_utf8(std::string_view bytes) {
+  unsigned pending = 0;
+  for (std::size_t i = 0; i < bytes.size(); ++i) {
+    const unsigned b = byte(bytes, i);
+    if ((b >> 6 == 2) != (pending > 0)) return false;
+    pending = pending > 0 ? pending - 1 : b >= 0xF0 ? 3 : b >= 0xE0 ? 2 : b >= 0xC0 ? 1 : 0;
+  }
+  return pending == 0;
+}
+
+std::string to_utf8(std::string_view bytes) {
+  if (bytes.size() >= 2) {
+    const unsigned first = byte(bytes, 0), second = byte(bytes, 1);
+    if ((first == 0xFF && second == 0xFE) || (first != 0 && second == 0))
+      return from_utf16(bytes, false);
+    if ((first == 0xFE && second == 0xFF) || (first == 0 && second != 0))
+      return from_utf16(bytes, true);
+  }
+  if (looks_like_utf8(bytes)) return std::string(bytes);
+  std::string text;
+  for (std::size_t i = 0; i < bytes.size(); ++i) append_utf8(text, byte(bytes, i));
+  return text;
+}
+
+Index edit_distance(std::string_view a, std::string_view b) {
+  std::vector<Index> row(b.size() + 1);
+  std::iota(row.begin(), row.end(), 0);
+  for (const char letter : a) {
+    Index diagonal = row[0]++;
+    for (std::size_t j = 1; j < row.size(); ++j) {
+      const Index best =
+          std::min({row[j] + 1, row[j - 1] + 1, diagonal + (letter == b[j - 1] ? 0 : 1)});
+      diagonal = std::exchange(row[j], best);
+    }
+  }
+  return row.back();
+}
+
+}  // namespace
+
+std::string read_bytes(const Path& path, Index most) {
+  const auto refuse = [&](const std::string& cause) {
+    return InputError(fmt::format("cannot read {}: {}", path.string(), cause));
+  };
+  const std::string too_large = fmt::format("it is larger than the limit of {} MiB", most >> 20);
+  std::error_code no_size;
+  if (std::filesystem::is_directory(path, no_size)) throw refuse("it is a folder");
+  if (const auto size = std::filesystem::file_size(path, no_size);
+      !no_size && static_cast<Index>(size) > most) {
+    throw refuse(too_large);
+  }
+  std::ifstream file(path, std::ios::binary);
+  if (!file) throw refuse(std::strerror(errno));
+  std::string bytes;
+  std::array<char, 1 << 16> block;
+  while (file.read(block.data(), block.size()).gcount() > 0) {
+    bytes.append(block.data(), file.gcount());
+    if (length(bytes) > most) throw refuse(too_large);
+  }
+  if (file.bad()) throw refuse(std::strerror(errno));
+  return bytes;
+}
+
+std::string decode(std::string_view bytes) {
+  const std::string raw = to_utf8(bytes);
+  std::string text;
+  for (std::size_t i = raw.rfind("\xEF\xBB\xBF", 0) == 0 ? 3 : 0; i < raw.size(); ++i) {
+    if (raw[i] == '\r' && raw[i + 1] == '\n') continue;
+    text += raw[i] == '\r' ? '\n' : raw[i];
+  }
+  return text;
+}
+
+std::string lower(std::string_view text) {
+  std::string result(text);
+  for (char& c : result) c = c >= 'A' && c <= 'Z' ? static_cast<char>(c - 'A' + 'a') : c;
+  return result;
+}
+
+std::string_view trim(std::string_view text) {
+  const auto first = text.find_first_not_of(" \t\n");
+  if (first == std::string_view::npos) return {};
+  return text.substr(first, text.find_last_not_of(" \t\n") - first + 1);
+}
+
+Strings split(std::string_view text, char separator) {
+  Strings parts(1);
+  for (const char c : text) {
+    if (c == separator) {
+      parts.emplace_back();
+    } else {
+      parts.back() += c;
+    }
+  }
+  return parts;
+}
+
+std::string quote(std::string_view text) {
+  std::size_t size = std::min<std::size_t>(text.size(), 60);
+  while (size > 0 && size < text.size() && byte(text, size) >> 6 == 2) --size;
+  std::string shown(text.substr(0, size));
+  std::replace_if(
+      shown.begin(), shown.end(), [](unsigned char c) { return c < ' '; }, '?');
+  return "'" + shown + (size < text.size() ? "...'" : "'");
+}
+
+std::string suggest(std::string_view word, const Strings& known) {
+  const std::string typed = lower(word.substr(0, 2 * limit::name_bytes));
+  const std::string* nearest = nullptr;
+  Index least = std::max<Index>(2, length(typed) / 3) + 1;
+  std::string list;
+  for (const std::string& candidate : known) {
+    if (const Index distance = edit_distance(typed, lower(candidate)); distance < least) {
+      least = distance;
+      nearest = &candidate;
+    }
+    if (list.size() < 200) list += (list.empty() ? "" : ", ") + candidate;
+  }
+  return nearest != nullptr ? fmt::format("did you mean '{}'?", *nearest)
+                            : "expected one of: " + list;
+}
+
+std::uint64_t checksum(std::string_view bytes) {
+  std::uint64_t hash = 0xCBF29CE484222325;  // FNV-1a
+  for (std::size_t i = 0; i < bytes.size(); ++i) hash = (hash ^ byte(bytes, i)) * 0x100000001B3;
+  return hash;
+}
+
+}  // namespace kari::app

@@ -1,0 +1,28 @@
+#pragma once
+
+#include <string_view>
+
+#include "app/common.hpp"
+
+namespace kari::app {
+
+/// A file's bytes. Throws InputError if it cannot be read or has more than `most`.
+std::string read_bytes(const Path& path, Index most);
+
+/// UTF-8 with \n line ends, from UTF-8, UTF-16 or Latin-1 with any line ends.
+std::string decode(std::string_view bytes);
+
+std::string lower(std::string_view text);
+std::string_view trim(std::string_view text);
+Strings split(std::string_view text, char separator);
+
+/// In quotes, cut short and without control characters, for a message.
+std::string quote(std::string_view text);
+
+/// "did you mean 'x'?" if a known word is close, or else a list of them.
+std::string suggest(std::string_view word, const Strings& known);
+
+/// The same on every machine.
+std::uint64_t checksum(std::string_view bytes);
+
+}  // namespace kari::app

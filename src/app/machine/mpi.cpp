@@ -1,0 +1,92 @@
+#include "app/machine/mpi.hpp"
+
+#include <mpi.h>
+
+#include <algorithm>
+
+namespace kari::app::mpi {
+namespace {
+
+void check_status(int status) {
+  if (status == MPI_SUCCESS) return;
+  char text[MPI_MAX_ERROR_STRING] = "";
+  int size = 0;
+  if (MPI_Error_string(status, text, &size) != MPI_SUCCESS) size = 0;
+  throw Error(fmt::format("MPI failed with status {}: {}", status, std::string_view(text, size)));
+}
+
+/// MPI counts in 32 bits, so call(first, count) takes long arrays in pieces.
+template <class Call>
+void in_pieces(Index count, const Call& call) {
+  constexpr Index piece = Index{1} << 27;
+  for (Index first = 0; first < count; first += piece) {
+    check_status(call(first, static_cast<int>(std::min(piece, count - first))));
+  }
+}
+
+}  // namespace
+
+void start(int& rank, int& size) {
+  int provided = 0;
+  check_status(MPI_Init_thread(nullptr, nullptr, MPI_THREAD_FUNNELED, &provided));
+  if (provided < MPI_THREAD_FUNNELED) throw Error("this MPI library does not allow threads");
+  check_status(MPI_Comm_set_errhandler(MPI_COMM_WORLD, MPI_ERRORS_RETURN));
+  check_status(MPI_Comm_rank(MPI_COMM_WORLD, &rank));
+  check_status(MPI_Comm_size(MPI_COMM_WORLD, &size));
+}
+
+void stop() {
+  int started = 0;
+  if (MPI_Initialized(&started) != MPI_SUCCESS || started == 0) return;
+  if (MPI_Finalize() != MPI_SUCCESS) std::fputs("kari: warning: MPI_Finalize failed\n", stderr);
+}
+
+void abort(int status) {
+  MPI_Abort(MPI_COMM_WORLD, status);
+  std::_Exit(status);
+}
+
+void maximize(double* values, Index count) {
+  in_pieces(count, [&](Index first, int size) {
+    return MPI_Allreduce(MPI_IN_PLACE, values + first, size, MPI_DOUBLE, MPI_MAX, MPI_COMM_WORLD);
+  });
+}
+
+void add(Index* values, Index count) {
+  in_pieces(count, [&](Index first, int size) {
+    return MPI_Allreduce(MPI_IN_PLACE, values + first, size, MPI_INT64_T, MPI_SUM, MPI_COMM_WORLD);
+  });
+}
+
+void broadcast(void* bytes, Index count, int from) {
+  in_pieces(count, [&](Index first, int size) {
+    return MPI_Bcast(static_cast<char*>(bytes) + first, size, MPI_BYTE, from, MPI_COMM_WORLD);
+  });
+}
+
+void gather(char* slots, Index slot_size) {
+  check_status(MPI_Allgather(MPI_IN_PLACE, 0, MPI_DATATYPE_NULL, slots, static_cast<int>(slot_size),
+                             MPI_BYTE, MPI_COMM_WORLD));
+}
+
+// The size goes synchronously, so that thousands of ranks cannot flood the root.
+void send_to_root(const std::vector<double>& values) {
+  const Index count = length(values);
+  check_status(MPI_Ssend(&count, 1, MPI_INT64_T, 0, 0, MPI_COMM_WORLD));
+  in_pieces(count, [&](Index first, int size) {
+    return MPI_Send(values.data() + first, size, MPI_DOUBLE, 0, 0, MPI_COMM_WORLD);
+  });
+}
+
+std::vector<double> receive(int from) {
+  Index count = 0;
+  check_status(MPI_Recv(&count, 1, MPI_INT64_T, from, 0, MPI_COMM_WORLD, MPI_STATUS_IGNORE));
+  std::vector<double> values(count);
+  in_pieces(count, [&](Index first, int size) {
+    return MPI_Recv(values.data() + first, size, MPI_DOUBLE, from, 0, MPI_COMM_WORLD,
+                    MPI_STATUS_IGNORE);
+  });
+  return values;
+}
+
+}  // namespace kari::app::mpi

@@ -1,0 +1,126 @@
+#include "app/machine/session.hpp"
+
+#include <nlohmann/json.hpp>
+
+#include "app/built_in.hpp"
+#include "app/machine/system.hpp"
+
+namespace kari::app {
+namespace {
+
+struct Placement {
+  std::string host;
+  std::set<int> processors;
+
+  bool overlaps(const Placement& other) const {
+    const auto shared = [&](int processor) { return other.processors.count(processor) > 0; };
+    return host == other.host && std::any_of(processors.begin(), processors.end(), shared);
+  }
+};
+
+std::vector<Placement> gather_placements(const World& world) {
+  const Json own = {host_name(), allowed_processors()};
+  std::vector<Placement> placements;
+  for (const std::string& text : world.gather(own.dump())) {
+    const Json parsed = Json::parse(text);
+    placements.push_back({parsed[0].get<std::string>(), parsed[1].get<std::set<int>>()});
+  }
+  return placements;
+}
+
+/// The ranks that may run where `own` does, itself included.
+Index count_sharers(const std::vector<Placement>& placements, const Placement& own) {
+  const auto overlaps = [&](const Placement& other) { return own.overlaps(other); };
+  return std::max<Index>(1, std::count_if(placements.begin(), placements.end(), overlaps));
+}
+
+/// Left alone, OpenMP would give every unbound rank a thread for each of the node's cores.
+int default_threads(const std::vector<Placement>& placements, const Placement& own) {
+  const Index sharers = count_sharers(placements, own);
+  if (sharers == 1 || std::getenv("OMP_NUM_THREADS") != nullptr) return 0;
+  return static_cast<int>(std::max<Index>(1, length(own.processors) / sharers));
+}
+
+std::string describe_crowding(const std::vector<Placement>& placements, int rank) {
+  const Placement& own = placements[rank];
+  const Index sharers = count_sharers(placements, own), threads = Context::host_threads();
+  if (own.processors.empty() || sharers * threads <= length(own.processors)) return "";
+  const std::string cores = describe_processors(own.processors);
+  if (sharers == 1)
+    return fmt::format("{} threads of rank {} share cores {}", threads, rank, cores);
+  return fmt::format("{} ranks of {} thread(s) share cores {} on {}", sharers, threads, cores,
+                     own.host);
+}
+
+}  // namespace
+
+Session::Session(const World& ranks, const SessionOptions& options) : world(ranks) {
+  std::vector<Placement> placements = gather_placements(world);
+  const Placement own = placements[world.rank()];
+  const auto on_node = [&](const Placement& other) { return other.host == own.host; };
+  neighbours_ = static_cast<int>(std::count_if(placements.begin(), placements.end(), on_node));
+  const auto local_rank =
+      std::count_if(placements.begin(), placements.begin() + world.rank(), on_node);
+  world.together([&] {
+    const int threads = options.threads > 0 ? options.threads : default_threads(placements, own);
+    runtime_.emplace(options.kokkos_arguments, threads, static_cast<int>(local_rank));
+    context_.emplace(options.kernels);
+  });
+
+  // Only now do the threads exist, and have their places.
+  placements = gather_placements(world);
+  std::set<std::string> hosts;
+  for (const Placement& placement : placements) {
+    hosts.insert(placement.host);
+    bindings_.push_back(placement.host + ":" + describe_processors(placement.processors));
+  }
+  nodes_ = length(hosts);
+  for (const std::string& text : world.gather(describe_crowding(placements, world.rank()))) {
+    if (crowding_.empty()) crowding_ = text;
+  }
+}
+
+void Session::print_banner() {
+  const std::string gpu = Runtime::gpu_name();
+  print(fmt::format("kari {} on {} (Kokkos {}): {} rank(s) x {} thread(s), {}", built_in::version,
+                    Runtime::backend(), Runtime::kokkos_version(), world.size(),
+                    Context::host_threads(), gpu.empty() ? processor_name() : gpu));
+  constexpr Index shown = 4;
+  std::string binding = "binding:";
+  for (Index rank = 0; rank < std::min(shown, length(bindings_)); ++rank)
+    binding += " " + bindings_[rank];
+  print(binding + (length(bindings_) > shown ? " ..." : ""));
+  if (!crowding_.empty()) warn(crowding_ + ", so timings will be poor");
+}
+
+void Session::print(const std::string& line) const {
+  if (!world.root()) return;
+  std::puts(line.c_str());
+  std::fflush(stdout);
+}
+
+void Session::warn(const std::string& message) {
+  warnings_.push_back(message);
+  if (world.root()) std::fprintf(stderr, "kari: warning: %s\n", message.c_str());
+}
+
+Json Session::record() const {
+  return {{"version", built_in::version},
+          {"commit", built_in::commit},
+          {"compiler", built_in::compiler},
+          {"flags", built_in::flags},
+          {"kokkos", Runtime::kokkos_version()},
+          {"backend", Runtime::backend()},
+          {"kernels", context_->provider() == Provider::native ? "native" : "vendor"},
+          {"shape", context_->shape() == Shape::simd ? "simd" : "team"},
+          {"ranks", world.size()},
+          {"threads", Context::host_threads()},
+          {"hardware",
+           {{"cpu", processor_name()},
+            {"gpu", Runtime::gpu_name()},
+            {"nodes", nodes_},
+            {"binding", bindings_}}},
+          {"warnings", warnings_}};
+}
+
+}  // namespace kari::app

@@ -1,0 +1,114 @@
+#include "app/machine/system.hpp"
+
+#include <sched.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include <csignal>
+#include <fstream>
+
+#include "app/input/text.hpp"
+
+namespace kari::app {
+namespace {
+
+volatile std::sig_atomic_t received_signal = 0;
+
+/// What follows `key` on the first line that starts with it.
+std::string system_value(const Path& path, const std::string& key) {
+  std::ifstream file(path);
+  for (std::string line; std::getline(file, line);) {
+    if (line.rfind(key, 0) != 0) continue;
+    return line.substr(std::min(line.size(), line.find_first_not_of(" \t:", key.size())));
+  }
+  return "";
+}
+
+double bytes_in(const std::string& text, double unit) {
+  const double value = std::strtod(text.c_str(), nullptr);
+  return value > 0 ? value * unit : infinity;
+}
+
+/// A batch system sets its limit on some ancestor of the process's control group.
+double group_limit(const Path& mount, const std::string& group, const char* file) {
+  double least = infinity;
+  for (Path path = Path(group).relative_path();; path = path.parent_path()) {
+    least = std::min(least, bytes_in(system_value(mount / path / file, ""), 1));
+    if (path.empty()) return least;
+  }
+}
+
+}  // namespace
+
+std::string host_name() {
+  char name[256] = "";
+  return gethostname(name, sizeof(name) - 1) == 0 ? name : "unknown";
+}
+
+std::string processor_name() {
+  for (const char* key : {"model name", "cpu\t", "CPU part"}) {
+    if (std::string name = system_value("/proc/cpuinfo", key); !name.empty()) return name;
+  }
+  return "unknown";
+}
+
+std::set<int> allowed_processors() {
+  std::set<int> processors;
+  std::error_code unreadable;
+  for (const auto& task : std::filesystem::directory_iterator("/proc/self/task", unreadable)) {
+    cpu_set_t mask;
+    if (sched_getaffinity(std::stoi(task.path().filename()), sizeof(mask), &mask) != 0) continue;
+    for (int processor = 0; processor < CPU_SETSIZE; ++processor) {
+      if (CPU_ISSET(processor, &mask)) processors.insert(processor);
+    }
+  }
+  return processors;
+}
+
+std::string describe_processors(const std::set<int>& processors) {
+  std::string text;
+  for (const int processor : processors) {
+    const bool follows = processors.count(processor - 1) > 0;
+    if (follows && processors.count(processor + 1) > 0) continue;
+    text += fmt::format("{}{}", follows ? "-" : text.empty() ? "" : ",", processor);
+  }
+  return text;
+}
+
+double available_bytes() {
+  double least = bytes_in(system_value("/proc/meminfo", "MemAvailable"), 1024);
+  std::ifstream groups("/proc/self/cgroup");
+  for (std::string line; std::getline(groups, line);) {
+    const Strings parts = split(line, ':');
+    if (parts.size() < 3) continue;
+    if (parts[1].empty())
+      least = std::min(least, group_limit("/sys/fs/cgroup", parts[2], "memory.max"));
+    if (parts[1] != "memory") continue;
+    least =
+        std::min(least, group_limit("/sys/fs/cgroup/memory", parts[2], "memory.limit_in_bytes"));
+  }
+  return least;
+}
+
+double process_limit_bytes() {
+  rlimit space = {};
+  const bool limited = getrlimit(RLIMIT_AS, &space) == 0 && space.rlim_cur != RLIM_INFINITY;
+  return limited ? static_cast<double>(space.rlim_cur) : infinity;
+}
+
+double peak_resident_bytes() {
+  return 1024 * std::strtod(system_value("/proc/self/status", "VmHWM").c_str(), nullptr);
+}
+
+void defer_stop_signals() {
+  for (const int number : {SIGINT, SIGTERM}) {
+    struct sigaction action = {};
+    action.sa_handler = [](int received) { received_signal = received; };
+    action.sa_flags = static_cast<int>(SA_RESTART | (number == SIGINT ? SA_RESETHAND : 0));
+    if (sigaction(number, &action, nullptr) != 0) throw Error("cannot catch signals");
+  }
+}
+
+int stop_signal() { return received_signal; }
+
+}  // namespace kari::app

@@ -1,0 +1,28 @@
+#pragma once
+
+#include <set>
+
+#include "app/common.hpp"
+
+// What Linux tells of the machine and of this process.
+namespace kari::app {
+
+std::string host_name();
+std::string processor_name();
+
+/// The logical processors on which any thread of this process may run.
+std::set<int> allowed_processors();
+/// As in "0-3,8".
+std::string describe_processors(const std::set<int>& processors);
+
+/// The memory that the processes of this node, or of this control group, can still take.
+double available_bytes();
+/// This process's own limit, as `ulimit -v` sets it.
+double process_limit_bytes();
+double peak_resident_bytes();
+
+/// From here on SIGINT and SIGTERM only set stop_signal(). A second SIGINT ends the process.
+void defer_stop_signals();
+int stop_signal();
+
+}  // namespace kari::app

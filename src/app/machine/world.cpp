@@ -1,0 +1,135 @@
+#include "app/machine/world.hpp"
+
+#include <algorithm>
+#include <cstdlib>
+
+#include "app/machine/mpi.hpp"
+
+namespace kari::app {
+namespace {
+
+bool launched() {
+  const auto is_set = [](const char* name) { return std::getenv(name) != nullptr; };
+  return is_set("OMPI_COMM_WORLD_SIZE") || is_set("PMIX_RANK") || is_set("PMI_RANK") ||
+         is_set("PALS_RANKID");
+}
+
+/// Ranks that do not know of each other would each run every cell.
+void refuse_lone_ranks() {
+  for (const char* name : {"OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"}) {
+    const char* value = std::getenv(name);
+    if (value == nullptr || std::strtol(value, nullptr, 10) <= 1) continue;
+    throw InputError(fmt::format("{} ranks were started, but {}", value,
+                                 mpi::available
+                                     ? "the launcher gave them no MPI (try srun --mpi=pmix)"
+                                     : "this kari was built without MPI"));
+  }
+}
+
+}  // namespace
+
+AgreedError current_error() {
+  try {
+    throw;
+  } catch (const AgreedError& error) {
+    return error;
+  } catch (const InputError& error) {
+    return {error.what(), 2};
+  } catch (const std::bad_alloc&) {
+    return {"out of memory", 1};
+  } catch (const std::exception& error) {
+    return {error.what(), 1};
+  }
+}
+
+World::World() {
+  if (launched()) mpi::start(rank_, size_);
+  if (size_ == 1) refuse_lone_ranks();
+}
+
+World::~World() { mpi::stop(); }
+
+bool World::has_mpi() { return mpi::available; }
+
+void World::together(const std::function<void()>& work) const {
+  AgreedError failure("", 0);
+  try {
+    work();
+  } catch (const std::exception&) {
+    failure = current_error();
+  }
+  std::vector<double> lowest = {-static_cast<double>(failure.status != 0 ? rank_ : size_)};
+  maximize(lowest);
+  const int first = -static_cast<int>(lowest[0]);
+  if (first == size_) return;
+  const std::string told = broadcast(fmt::format("{}{}", failure.status, failure.what()), first);
+  throw AgreedError(told.substr(1), told[0] - '0');
+}
+
+void World::on_root(const std::function<void()>& work) const {
+  together([&] {
+    if (root()) work();
+  });
+}
+
+void World::maximize(std::vector<double>& values) const {
+  if (size_ > 1) mpi::maximize(values.data(), length(values));
+}
+
+void World::add(std::vector<Index>& values) const {
+  if (size_ > 1) mpi::add(values.data(), length(values));
+}
+
+std::string World::broadcast(std::string text, int from) const {
+  if (size_ == 1) return text;
+  Index size = length(text);
+  mpi::broadcast(&size, sizeof(size), from);
+  text.resize(size);
+  mpi::broadcast(text.data(), size, from);
+  return text;
+}
+
+Strings World::gather(const std::string& text) const {
+  if (size_ == 1) return {text};
+  std::vector<double> longest = {static_cast<double>(text.size())};
+  maximize(longest);
+  const Index slot = static_cast<Index>(longest[0]) + 1;
+  std::string all(slot * size_, '\0');
+  all.replace(slot * rank_, text.size(), text);
+  mpi::gather(all.data(), slot);
+  Strings texts;
+  for (int rank = 0; rank < size_; ++rank) texts.emplace_back(all.c_str() + slot * rank);
+  return texts;
+}
+
+void World::funnel(Index count, const std::function<Record(Index)>& produce,
+                   const std::function<void(const Record&)>& consume) const {
+  // After a failure the messages are still exchanged, or the other ranks would wait for ever.
+  std::exception_ptr failure;
+  const auto guarded = [&](const auto& work) {
+    try {
+      if (!failure) work();
+    } catch (const std::exception&) {
+      failure = std::current_exception();
+    }
+  };
+  for (Index i = 0; i < count && !failure; ++i) {
+    Record record;
+    guarded([&] { record = produce(i); });
+    if (root()) guarded([&] { consume(record); });
+    if (!root() && !failure) mpi::send_to_root(record);
+  }
+  if (!root()) mpi::send_to_root({});
+  for (int from = 1; root() && from < size_; ++from) {
+    for (Record record; !(record = mpi::receive(from)).empty();) guarded([&] { consume(record); });
+  }
+  together([&] {
+    if (failure) std::rethrow_exception(failure);
+  });
+}
+
+void World::abort(int status) const {
+  if (size_ > 1) mpi::abort(status);
+}
+
+}  // namespace kari::app

@@ -1,0 +1,60 @@
+#pragma once
+
+#include <functional>
+
+#include "app/common.hpp"
+#include "kari/kernels/layout.hpp"
+
+namespace kari::app {
+
+/// An error that every rank knows of, so that one reports it and all end in order.
+struct AgreedError : Error {
+  AgreedError(const std::string& message, int exit_status) : Error(message), status(exit_status) {}
+
+  int status;
+};
+
+/// The exception in flight, as a message and an exit status.
+AgreedError current_error();
+
+/// The MPI ranks, or one process alone. MPI starts only under a launcher.
+class World {
+ public:
+  World();
+  ~World();
+  World(const World&) = delete;
+  World& operator=(const World&) = delete;
+
+  static bool has_mpi();
+  int rank() const { return rank_; }
+  int size() const { return size_; }
+  bool root() const { return rank_ == 0; }
+  /// This rank's block of `count` items.
+  Range share(Index count) const { return {count * rank_ / size_, count * (rank_ + 1) / size_}; }
+
+  // All ranks must make the calls below, in the same order.
+
+  /// Runs `work`, which makes no such call. If it throws anywhere, all ranks throw AgreedError.
+  void together(const std::function<void()>& work) const;
+  void on_root(const std::function<void()>& work) const;
+
+  void maximize(std::vector<double>& values) const;
+  void add(std::vector<Index>& values) const;
+  std::string broadcast(std::string text, int from = 0) const;
+  /// Every rank's text, on every rank.
+  Strings gather(const std::string& text) const;
+
+  using Record = std::vector<double>;
+  /// Passes the `count` records of each rank to the root in order, one in memory at a time.
+  void funnel(Index count, const std::function<Record(Index)>& produce,
+              const std::function<void(const Record&)>& consume) const;
+
+  /// Ends all ranks after an error that only this one knows of.
+  void abort(int status) const;
+
+ private:
+  int rank_ = 0;
+  int size_ = 1;
+};
+
+}  // namespace kari::app

@@ -1,0 +1,26 @@
+#pragma once
+
+#include "app/output/hdf5.hpp"
+#include "app/output/whole_file.hpp"
+
+// What snapshots and checkpoints share. docs/output.md describes the format.
+namespace kari::app {
+
+inline constexpr int format_version = 1;
+
+/// An HDF5 file with the root attributes, which appears when it is committed.
+struct NewFile {
+  NewFile(const Path& path, double time, Index step);
+  void commit();
+
+  WholeFile whole;
+  hdf5::File file;
+};
+
+/// Throws InputError unless this release can read the file's version.
+void check_version(const hdf5::File& file);
+
+/// "/fields/NAME", with the characters that HDF5 reads as a path percent-encoded.
+std::string field_group(const std::string& name);
+
+}  // namespace kari::app

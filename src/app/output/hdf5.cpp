@@ -1,0 +1,273 @@
+#include "app/output/hdf5.hpp"
+
+#include <hdf5.h>
+
+#include <algorithm>
+#include <cstring>
+#include <utility>
+
+#include "app/machine/system.hpp"
+
+namespace kari::app::hdf5 {
+namespace {
+
+using Extents = std::vector<hsize_t>;
+constexpr Index vector_chunk = Index{1} << 16;
+
+Extents extents(const Sizes& sizes) { return {sizes.begin(), sizes.end()}; }
+
+void start_library(const Handle& handle) {
+  // After a failed write, HDF5's own clean-up at exit crashes on the file that it cannot close.
+  [[maybe_unused]] static const herr_t first_call_only = H5dont_atexit();
+  handle.check(H5Eset_auto2(H5E_DEFAULT, nullptr, nullptr), "start HDF5");
+  // Finished files never change, and many cluster file systems have no locks.
+  setenv("HDF5_USE_FILE_LOCKING", "FALSE", 0);
+}
+
+std::string innermost_error() {
+  std::string cause = "HDF5 gives no cause";
+  const auto first = [](unsigned depth, const H5E_error2_t* error, void* text) -> herr_t {
+    if (depth == 0 && error->desc != nullptr) *static_cast<std::string*>(text) = error->desc;
+    return 0;
+  };
+  H5Ewalk2(H5E_DEFAULT, H5E_WALK_UPWARD, first, &cause);
+  const std::string mark = "errno = ";
+  const std::size_t number = cause.find(mark);
+  return number == std::string::npos ? cause
+                                     : std::strerror(std::stoi(cause.substr(number + mark.size())));
+}
+
+hid_t stored_type(Element element) {
+  return element == Element::real      ? H5T_IEEE_F64LE
+         : element == Element::integer ? H5T_STD_I64LE
+                                       : H5T_STD_U8LE;
+}
+
+void write_attribute(const Handle& file, const std::string& object, const char* name, hid_t stored,
+                     hid_t type, const void* value) {
+  const Handle space = file.own(H5Screate(H5S_SCALAR), name);
+  Handle attribute = file.own(H5Acreate_by_name(file.id(), object.c_str(), name, stored, space.id(),
+                                                H5P_DEFAULT, H5P_DEFAULT, H5P_DEFAULT),
+                              name);
+  file.check(H5Awrite(attribute.id(), type, value), name);
+  attribute.close();
+}
+
+}  // namespace
+
+Handle Handle::own(std::int64_t id, const std::string& action) const {
+  check(id, action);
+  Handle handle(file_, writing_);
+  handle.id_ = std::shared_ptr<std::int64_t>(new std::int64_t(id), [](const std::int64_t* open) {
+    if (*open >= 0) H5Idec_ref(*open);
+    delete open;
+  });
+  return handle;
+}
+
+void Handle::check(std::int64_t status, const std::string& action) const {
+  if (status >= 0) return;
+  if (writing_) throw Error(fmt::format("cannot write {}: {}", file_, innermost_error()));
+  throw InputError(fmt::format("{} is damaged or incomplete: cannot read {} ({})", file_, action,
+                               innermost_error()));
+}
+
+void Handle::close() { check(H5Idec_ref(std::exchange(*id_, -1)), "its end"); }
+
+Array::Array(Handle handle, std::string path) : handle_(std::move(handle)), path_(std::move(path)) {
+  const Handle space = handle_.own(H5Dget_space(handle_.id()), path_);
+  hsize_t found[H5S_MAX_RANK];
+  const int dimensions = H5Sget_simple_extent_dims(space.id(), found, nullptr);
+  handle_.check(dimensions, path_);
+  sizes_.assign(found, found + dimensions);
+}
+
+std::pair<Handle, Handle> Array::select(const Sizes& start, const Sizes& count) const {
+  const Extents block = extents(count);
+  const Handle stored = handle_.own(H5Dget_space(handle_.id()), path_);
+  handle_.check(H5Sselect_hyperslab(stored.id(), H5S_SELECT_SET, extents(start).data(), nullptr,
+                                    block.data(), nullptr),
+                path_);
+  return {
+      handle_.own(H5Screate_simple(static_cast<int>(block.size()), block.data(), nullptr), path_),
+      stored};
+}
+
+void Array::write(const Sizes& start, const Sizes& count, const double* values) {
+  if (count.back() == 0) return;
+  if (start.back() + count.back() > sizes_.back()) {
+    sizes_.back() = start.back() + count.back();
+    handle_.check(H5Dset_extent(handle_.id(), extents(sizes_).data()), path_);
+  }
+  const auto [memory, stored] = select(start, count);
+  handle_.check(
+      H5Dwrite(handle_.id(), H5T_NATIVE_DOUBLE, memory.id(), stored.id(), H5P_DEFAULT, values),
+      path_);
+}
+
+std::vector<double> Array::read(const Sizes& start, const Sizes& count) const {
+  double size = 1;
+  for (Index axis = 0; axis < length(sizes_); ++axis) {
+    if (count.size() != sizes_.size() || start[axis] < 0 || count[axis] < 0 ||
+        count[axis] > sizes_[axis] - start[axis]) {
+      throw InputError(fmt::format("{} is damaged: {} has the wrong shape", handle_.file(), path_));
+    }
+    size *= static_cast<double>(count[axis]);
+  }
+  if (const double bytes = size * sizeof(double); bytes > 1e8 && 3 * bytes > available_bytes()) {
+    throw InputError(fmt::format("{}: reading {} needs {:.3g} GB, more than is free",
+                                 handle_.file(), path_, 3e-9 * bytes));
+  }
+  std::vector<double> values(static_cast<Index>(size));
+  if (values.empty()) return values;
+  const auto [memory, stored] = select(start, count);
+  handle_.check(H5Dread(handle_.id(), H5T_NATIVE_DOUBLE, memory.id(), stored.id(), H5P_DEFAULT,
+                        values.data()),
+                path_);
+  return values;
+}
+
+File File::create(const Path& path, const Path& name) {
+  const Handle context(name.string(), true);
+  start_library(context);
+  // This is the first format in which all the metadata have checksums.
+  const Handle access = context.own(H5Pcreate(H5P_FILE_ACCESS), "");
+  context.check(H5Pset_libver_bounds(access.id(), H5F_LIBVER_V110, H5F_LIBVER_V110), "");
+  const Handle creation = context.own(H5Pcreate(H5P_FILE_CREATE), "");
+  context.check(H5Pset_obj_track_times(creation.id(), false), "");
+  return File(context.own(H5Fcreate(path.c_str(), H5F_ACC_TRUNC, creation.id(), access.id()), ""));
+}
+
+File File::open(const Path& path) {
+  const Handle context(path.string(), false);
+  start_library(context);
+  return File(context.own(H5Fopen(path.c_str(), H5F_ACC_RDONLY, H5P_DEFAULT), "it as HDF5"));
+}
+
+bool File::is_hdf5(const Path& path) {
+  start_library(Handle(path.string(), false));
+  // A file that cannot be opened is reported by whichever reader tries it next.
+  return H5Fis_hdf5(path.c_str()) > 0;
+}
+
+void File::close() {
+  for (Handle& dataset : datasets_) dataset.close();
+  handle_.close();
+}
+
+void File::refuse(const std::string& why) const {
+  throw InputError(name() + " is damaged: " + why);
+}
+
+bool File::has(const std::string& path) const {
+  for (std::size_t end = 0; end != std::string::npos;) {
+    end = path.find('/', end + 1);
+    const htri_t found = H5Lexists(handle_.id(), path.substr(0, end).c_str(), H5P_DEFAULT);
+    handle_.check(found, path);
+    if (found == 0) return false;
+  }
+  return true;
+}
+
+Strings File::children(const std::string& group) const {
+  Strings names;
+  const auto note = [](hid_t, const char* child, const H5L_info_t*, void* list) -> herr_t {
+    static_cast<Strings*>(list)->emplace_back(child);
+    return 0;
+  };
+  handle_.check(H5Literate_by_name(handle_.id(), group.c_str(), H5_INDEX_NAME, H5_ITER_INC, nullptr,
+                                   note, &names, H5P_DEFAULT),
+                group);
+  return names;
+}
+
+bool File::is_array(const std::string& path) const {
+  return has(path) &&
+         H5Iget_type(handle_.own(H5Oopen(handle_.id(), path.c_str(), H5P_DEFAULT), path).id()) ==
+             H5I_DATASET;
+}
+
+Handle File::add_dataset(const std::string& path, const Sizes& sizes, const Sizes& chunk,
+                         Element element) {
+  const auto dimensions = static_cast<int>(sizes.size());
+  Extents most = extents(sizes);
+  most.back() = H5S_UNLIMITED;
+  const Handle space =
+      handle_.own(H5Screate_simple(dimensions, extents(sizes).data(), most.data()), path);
+  const Handle links = handle_.own(H5Pcreate(H5P_LINK_CREATE), path);
+  handle_.check(H5Pset_create_intermediate_group(links.id(), 1), path);
+  handle_.check(H5Pset_char_encoding(links.id(), H5T_CSET_UTF8), path);
+  const Handle layout = handle_.own(H5Pcreate(H5P_DATASET_CREATE), path);
+  handle_.check(H5Pset_chunk(layout.id(), dimensions, extents(chunk).data()), path);
+  handle_.check(H5Pset_fletcher32(layout.id()), path);
+  handle_.check(H5Pset_obj_track_times(layout.id(), false), path);
+  return datasets_.emplace_back(
+      handle_.own(H5Dcreate2(handle_.id(), path.c_str(), stored_type(element), space.id(),
+                             links.id(), layout.id(), H5P_DEFAULT),
+                  path));
+}
+
+Array File::add_array(const std::string& path, const Sizes& sizes, const Sizes& chunk,
+                      Element element) {
+  return {add_dataset(path, sizes, chunk, element), path};
+}
+
+void File::add_vector(const std::string& path, const std::vector<double>& values, Element element) {
+  const Index size = length(values);
+  add_array(path, {size}, {std::clamp<Index>(size, 1, vector_chunk)}, element)
+      .write({0}, {size}, values.data());
+}
+
+void File::add_text(const std::string& path, const std::string& text) {
+  const Handle bytes = add_dataset(
+      path, {length(text)}, {std::clamp<Index>(length(text), 1, vector_chunk)}, Element::byte);
+  handle_.check(H5Dwrite(bytes.id(), H5T_NATIVE_UCHAR, H5S_ALL, H5S_ALL, H5P_DEFAULT, text.data()),
+                path);
+}
+
+Handle File::dataset(const std::string& path) const {
+  return handle_.own(H5Dopen2(handle_.id(), path.c_str(), H5P_DEFAULT), path);
+}
+
+Array File::array(const std::string& path) const { return {dataset(path), path}; }
+
+std::string File::text(const std::string& path) const {
+  const Handle bytes = dataset(path);
+  const Sizes sizes = Array(bytes, path).sizes();
+  if (sizes.size() != 1 || static_cast<double>(sizes[0]) > available_bytes())
+    refuse(path + " is not text");
+  std::string text(sizes[0], '\0');
+  handle_.check(H5Dread(bytes.id(), H5T_NATIVE_UCHAR, H5S_ALL, H5S_ALL, H5P_DEFAULT, text.data()),
+                path);
+  return text;
+}
+
+void File::set_number(const char* name, double value, Element element) {
+  write_attribute(handle_, "/", name, stored_type(element), H5T_NATIVE_DOUBLE, &value);
+}
+
+void File::set_label(const char* name, const std::string& text, const std::string& object) {
+  // Of fixed length: HDF5 keeps variable strings in a heap that has no checksum.
+  const Handle type = handle_.own(H5Tcopy(H5T_C_S1), name);
+  handle_.check(H5Tset_size(type.id(), text.size() + 1), name);
+  handle_.check(H5Tset_cset(type.id(), H5T_CSET_UTF8), name);
+  write_attribute(handle_, object, name, type.id(), type.id(), text.c_str());
+}
+
+bool File::has_attribute(const char* name) const {
+  const htri_t found = H5Aexists(handle_.id(), name);
+  handle_.check(found, name);
+  return found > 0;
+}
+
+double File::number(const char* name) const {
+  const Handle attribute = handle_.own(H5Aopen(handle_.id(), name, H5P_DEFAULT), name);
+  const Handle space = handle_.own(H5Aget_space(attribute.id()), name);
+  if (H5Sget_simple_extent_npoints(space.id()) != 1)
+    refuse(std::string(name) + " is not one number");
+  double value = 0;
+  handle_.check(H5Aread(attribute.id(), H5T_NATIVE_DOUBLE, &value), name);
+  return value;
+}
+
+}  // namespace kari::app::hdf5

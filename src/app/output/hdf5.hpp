@@ -1,0 +1,94 @@
+#pragma once
+
+#include <memory>
+
+#include "app/common.hpp"
+
+// The part of HDF5 that kari uses. Everything written carries a checksum. A failure is an
+// InputError in a file that is being read and an Error in one that is being written.
+namespace kari::app::hdf5 {
+
+using Sizes = std::vector<Index>;
+
+/// An open HDF5 object.
+class Handle {
+ public:
+  Handle() = default;
+  Handle(std::string file, bool writing) : file_(std::move(file)), writing_(writing) {}
+
+  /// Owns the result of a call that opens something in the same file.
+  Handle own(std::int64_t id, const std::string& action) const;
+  void check(std::int64_t status, const std::string& action) const;
+  /// Unlike the destructor, this reports whether the data reached the file.
+  void close();
+  std::int64_t id() const { return *id_; }
+  const std::string& file() const { return file_; }
+
+ private:
+  std::shared_ptr<std::int64_t> id_;
+  std::string file_;
+  bool writing_ = false;
+};
+
+/// A row-major array of numbers.
+class Array {
+ public:
+  Array(Handle handle, std::string path);
+
+  const Sizes& sizes() const { return sizes_; }
+  /// The last axis grows to hold the block. What is never written reads as zero.
+  void write(const Sizes& start, const Sizes& count, const double* values);
+  std::vector<double> read(const Sizes& start, const Sizes& count) const;
+  std::vector<double> read() const { return read(Sizes(sizes_.size()), sizes_); }
+
+ private:
+  std::pair<Handle, Handle> select(const Sizes& start, const Sizes& count) const;
+
+  Handle handle_;
+  std::string path_;
+  Sizes sizes_;
+};
+
+enum class Element { real, integer, byte };
+
+class File {
+ public:
+  /// `name` is what messages call the file.
+  static File create(const Path& path, const Path& name);
+  static File open(const Path& path);
+  static bool is_hdf5(const Path& path);
+  void close();
+
+  bool has(const std::string& path) const;
+  Strings children(const std::string& group) const;
+  bool is_array(const std::string& path) const;
+
+  Array add_array(const std::string& path, const Sizes& sizes, const Sizes& chunk,
+                  Element element = Element::real);
+  void add_vector(const std::string& path, const std::vector<double>& values,
+                  Element element = Element::real);
+  void add_text(const std::string& path, const std::string& text);
+  Array array(const std::string& path) const;
+  std::string text(const std::string& path) const;
+
+  // Attributes of the root, unless an object is named.
+  void set_number(const char* name, double value, Element element = Element::real);
+  void set_label(const char* name, const std::string& text, const std::string& object = "/");
+  bool has_attribute(const char* name) const;
+  double number(const char* name) const;
+
+  const std::string& name() const { return handle_.file(); }
+  /// Throws InputError: the file is damaged, for this reason.
+  [[noreturn]] void refuse(const std::string& why) const;
+
+ private:
+  explicit File(Handle handle) : handle_(std::move(handle)) {}
+  Handle add_dataset(const std::string& path, const Sizes& sizes, const Sizes& chunk,
+                     Element element);
+  Handle dataset(const std::string& path) const;
+
+  Handle handle_;
+  std::vector<Handle> datasets_;  // kept open, so that close() hears of their last writes
+};
+
+}  // namespace kari::app::hdf5

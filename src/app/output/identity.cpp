@@ -1,0 +1,50 @@
+#include "app/output/identity.hpp"
+
+#include "app/input/entry.hpp"
+
+namespace kari::app {
+namespace {
+
+bool may_change(const std::string& key) {
+  const std::string last = key.substr(key.rfind('.') + 1);
+  const Strings free = {"title",
+                        "end",
+                        "checkpoint_steps",
+                        "checkpoint_seconds",
+                        "chunk",
+                        "max_iterations",
+                        "max_basis",
+                        "file",
+                        "table"};
+  return std::count(free.begin(), free.end(), last) > 0 || key.rfind("output.times", 0) == 0;
+}
+
+}  // namespace
+
+std::string identity(const Deck& deck) {
+  Json json = Json::parse(deck.resolved);
+  json["data_checksum"] = fmt::format("{:016x}", deck.data_checksum);
+  return json.dump(2) + "\n";
+}
+
+void check_same_problem(const std::string& stored, const Path& file, const Deck& deck) {
+  const auto parsed = nlohmann::json::parse(stored, nullptr, false);
+  if (!parsed.is_object()) throw InputError(file.string() + " is damaged: its deck is not JSON");
+  const auto before = parsed.flatten(), now = nlohmann::json::parse(identity(deck)).flatten();
+  const auto shown = [](const nlohmann::json& flat, const std::string& pointer) {
+    return flat.contains(pointer) ? flat[pointer].dump() : "not set";
+  };
+  for (const nlohmann::json* side : {&now, &before}) {
+    for (const auto& item : side->items()) {
+      const std::string& pointer = item.key();
+      std::string key = pointer.substr(std::min<std::size_t>(1, pointer.size()));
+      std::replace(key.begin(), key.end(), '/', '.');
+      if (may_change(key) || shown(before, pointer) == shown(now, pointer)) continue;
+      throw InputError(fmt::format("{} is from another problem: {} is {} there and {} here",
+                                   file.string(), key, shown(before, pointer),
+                                   shown(now, pointer)));
+    }
+  }
+}
+
+}  // namespace kari::app

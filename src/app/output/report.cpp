@@ -1,0 +1,94 @@
+#include "app/output/report.hpp"
+
+#include <unistd.h>
+
+#include <nlohmann/json.hpp>
+
+namespace kari::app {
+
+Json summarize(const Simulation& simulation, const Outcome& outcome) {
+  const Tally& tally = simulation.tally;
+  const Deck& deck = simulation.deck;
+  Json summary = {{"solve_seconds", outcome.slowest.solve},
+                  {"steps", tally.step},
+                  {"time", tally.time},
+                  {"cells", deck.cells.count},
+                  {"cell_steps", outcome.cell_steps},
+                  {"rejected_steps", outcome.rejected_steps}};
+  for (Index f = 0; f < simulation.fields(); ++f) {
+    const FieldOutcome& field = outcome.fields[f];
+    summary["fields"][deck.fields[f].name] = {{"rank", field.rank},
+                                              {"max_basis", field.peaks.basis},
+                                              {"max_iterations", field.peaks.iterations},
+                                              {"max_correction", field.peaks.correction},
+                                              {"l1_error", field.error}};
+  }
+  const auto if_kept = [](bool kept, double drift) { return kept ? Json(drift) : Json(); };
+  summary["conservation"] = {{"mass", if_kept(simulation.model().conservative(), tally.mass_drift)},
+                             {"momentum", if_kept(deck.plasma() != nullptr, tally.momentum_drift)},
+                             {"energy", if_kept(deck.plasma() != nullptr, tally.energy_drift)}};
+  for (Index p = 0; p < length(phase_names); ++p)
+    summary["phase_seconds"][phase_names[p]] = outcome.slowest.phases[p];
+  summary["imbalance"] = outcome.imbalance;
+  summary["peak_memory_bytes"] = static_cast<Index>(outcome.peak_bytes);
+  summary.update(simulation.session.record());
+  summary["deck"] = Json::parse(deck.resolved);
+  return summary;
+}
+
+std::string json_text(const Json& json) {
+  return json.dump(2, ' ', false, Json::error_handler_t::replace) + "\n";
+}
+
+std::string describe_problem(const Deck& deck) {
+  const Json keys = Json::parse(deck.resolved);
+  return fmt::format(
+      "{} on {} x {}{}: {}, {}, {} to t = {}", keys["model"].get<std::string>(), deck.n[0],
+      deck.n[1], deck.cells.batch ? fmt::format(" in {} cells", deck.cells.count) : "",
+      keys["solver"]["method"].get<std::string>(), keys["time"]["scheme"].get<std::string>(),
+      deck.control.tolerance > 0 ? fmt::format("tolerance {}", deck.control.tolerance)
+                                 : fmt::format("dt = {}", deck.control.dt),
+      deck.end);
+}
+
+std::string describe_outcome(const Simulation& simulation, const Outcome& outcome) {
+  const Tally& tally = simulation.tally;
+  std::string text = fmt::format(
+      "{} steps{} to t = {} in {:.3g} s\n", tally.step,
+      outcome.rejected_steps > 0 ? fmt::format(" ({} rejected)", outcome.rejected_steps) : "",
+      tally.time, outcome.slowest.solve);
+  constexpr const char* columns = "  {:<12} {:>5} {:>10} {:>15} {:>11}\n";
+  text += fmt::format(columns, "field", "rank", "max basis", "max iterations", "L1 error");
+  for (Index f = 0; f < simulation.fields(); ++f) {
+    const FieldOutcome& field = outcome.fields[f];
+    text += fmt::format(columns, simulation.deck.fields[f].name, field.rank, field.peaks.basis,
+                        field.peaks.iterations,
+                        std::isnan(field.error) ? "unknown" : fmt::format("{:.3e}", field.error));
+  }
+  if (!simulation.model().conservative()) return text + "this problem conserves nothing";
+  text += fmt::format("drift: mass {:.1e}", tally.mass_drift);
+  if (simulation.deck.plasma() == nullptr) return text;
+  return text +
+         fmt::format(", momentum {:.1e}, energy {:.1e}", tally.momentum_drift, tally.energy_drift);
+}
+
+ProgressLine::ProgressLine(const Simulation& simulation)
+    : simulation_(simulation),
+      visible_(simulation.session.world.root() && isatty(STDERR_FILENO) == 1) {}
+
+ProgressLine::~ProgressLine() {
+  if (visible_) std::fputs("\r\033[K", stderr);
+}
+
+void ProgressLine::update() {
+  const double seconds = since_start_.seconds();
+  if (!visible_ || seconds < next_update_) return;
+  next_update_ = seconds + 0.1;
+  const Tally& tally = simulation_.tally;
+  const std::string line =
+      fmt::format("\r\033[K{:3.0f}%  step {}  t = {:.6g}  {:.1f} s",
+                  100 * tally.time / simulation_.deck.end, tally.step, tally.time, seconds);
+  std::fputs(line.c_str(), stderr);
+}
+
+}  // namespace kari::app

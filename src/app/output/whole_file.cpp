@@ -1,0 +1,55 @@
+#include "app/output/whole_file.hpp"
+
+#include <fcntl.h>
+#include <unistd.h>
+
+#include <cstring>
+#include <utility>
+
+namespace kari::app {
+namespace {
+
+/// Some file systems cannot sync a folder, and say so with EINVAL.
+bool sync_to_disk(const Path& path) {
+  const int descriptor = open(path.c_str(), O_RDONLY);
+  if (descriptor < 0) return false;
+  const bool synced = fsync(descriptor) == 0 || errno == EINVAL;
+  return close(descriptor) == 0 && synced;
+}
+
+}  // namespace
+
+WholeFile::WholeFile(Path path) : path_(std::move(path)), draft_(path_.string() + draft_suffix) {
+  stream_ = std::fopen(draft_.c_str(), "wb");
+  check(stream_ != nullptr);
+}
+
+WholeFile::~WholeFile() {
+  if (stream_ != nullptr) std::fclose(stream_);
+  std::error_code already_gone;
+  std::filesystem::remove(draft_, already_gone);
+}
+
+void WholeFile::check(bool succeeded) const {
+  if (!succeeded)
+    throw Error(fmt::format("cannot write {}: {}", path_.string(), std::strerror(errno)));
+}
+
+void WholeFile::append(std::string_view bytes) {
+  check(std::fwrite(bytes.data(), 1, bytes.size(), stream_) == bytes.size());
+}
+
+void WholeFile::commit() {
+  check(std::fclose(std::exchange(stream_, nullptr)) == 0);
+  check(sync_to_disk(draft_));
+  check(std::rename(draft_.c_str(), path_.c_str()) == 0);
+  check(sync_to_disk(std::filesystem::absolute(path_).parent_path()));
+}
+
+void write_whole(const Path& path, std::string_view bytes) {
+  WholeFile file(path);
+  file.append(bytes);
+  file.commit();
+}
+
+}  // namespace kari::app

@@ -1,0 +1,33 @@
+#pragma once
+
+#include "app/common.hpp"
+
+namespace kari::app {
+
+/// A file that appears under its name whole or not at all: it is written under another, synced and
+/// renamed. The draft is removed unless it is committed.
+class WholeFile {
+ public:
+  static constexpr const char* draft_suffix = ".partial";
+
+  explicit WholeFile(Path path);
+  ~WholeFile();
+  WholeFile(const WholeFile&) = delete;
+  WholeFile& operator=(const WholeFile&) = delete;
+
+  const Path& path() const { return path_; }
+  const Path& draft() const { return draft_; }
+  void append(std::string_view bytes);
+  void commit();
+
+ private:
+  void check(bool succeeded) const;
+
+  Path path_;
+  Path draft_;
+  std::FILE* stream_ = nullptr;
+};
+
+void write_whole(const Path& path, std::string_view bytes);
+
+}  // namespace kari::app

@@ -1,0 +1,102 @@
+#include "app/simulation/domains.hpp"
+
+#include <mutex>
+#include <nlohmann/json.hpp>
+
+#include "app/input/text.hpp"
+#include "kari/models/mixture.hpp"
+
+namespace kari::app {
+namespace {
+
+// In thermal speeds. A Maxwellian is 1e-14 of its peak at the first, and 4e-5 at the second.
+constexpr double chosen_reach = 8;
+constexpr double warning_reach = 4.5;
+constexpr double fewest_cells_per_speed = 2;
+
+using Envelopes = std::vector<PerAxis<Envelope>>;
+
+Envelopes over_all_cells(const Deck& deck, const World& world, double time, double reach) {
+  const Plasma& plasma = *deck.plasma();
+  const Range cells = world.share(deck.cells.varied() ? deck.cells.count : 1);
+  std::vector<double> extremes(6 * plasma.size(), -infinity);
+  std::mutex mutex;
+  world.together([&] {
+    Context::for_each("kari::domains::envelopes", cells.last - cells.first, [&](Index i) {
+      const Envelopes own = envelopes(plasma, deck.cells.state(cells.first + i), time, reach);
+      const std::lock_guard<std::mutex> lock(mutex);
+      for (Index k = 0; k < 2 * plasma.size(); ++k) {
+        const Envelope& envelope = own[k / 2][k % 2];
+        const double values[] = {-envelope.lo, envelope.hi, -envelope.narrowest};
+        for (int v = 0; v < 3; ++v) extremes[3 * k + v] = std::max(extremes[3 * k + v], values[v]);
+      }
+    });
+  });
+  world.maximize(extremes);
+  Envelopes all(plasma.size());
+  for (Index k = 0; k < 2 * plasma.size(); ++k) {
+    all[k / 2][k % 2] = {-extremes[3 * k], extremes[3 * k + 1], -extremes[3 * k + 2]};
+  }
+  return all;
+}
+
+/// Rounded outwards, so that a restart on another processor chooses the same.
+void cover(const Envelope& envelope, const std::string& name, Grid& grid) {
+  const double unit = std::exp2(std::floor(std::log2(envelope.hi - envelope.lo)) - 6);
+  grid.lo = grid.radial ? 0 : unit * std::floor(envelope.lo / unit);
+  grid.hi = unit * std::ceil(envelope.hi / unit);
+  if (grid.workable()) return;
+  throw InputError(
+      fmt::format("no domain that double precision can work with holds species {}", quote(name)));
+}
+
+void choose_domains(Deck& deck, const World& world) {
+  const auto has_domain = [](const DeckField& field) { return field.has_domain; };
+  const bool complete = std::all_of(deck.fields.begin(), deck.fields.end(), has_domain);
+  const Envelopes wanted =
+      complete ? Envelopes() : over_all_cells(deck, world, infinity, chosen_reach);
+  Json resolved = Json::parse(deck.resolved);
+  world.together([&] {
+    for (Index s = 0; s < length(deck.fields); ++s) {
+      for (int axis = 0; axis < 2; ++axis) {
+        Grid& grid = std::get<Plasma>(deck.physics).species[s].grids[axis];
+        if (!deck.fields[s].has_domain) cover(wanted[s][axis], deck.fields[s].name, grid);
+        resolved["species"][s]["domain"][axis] = {grid.lo, grid.hi};
+      }
+    }
+  });
+  deck.resolved = resolved.dump();
+}
+
+void warn_of_fit(const PlasmaSpecies& species, const PerAxis<Envelope>& reached, Session& session) {
+  for (int axis = 0; axis < 2; ++axis) {
+    const Grid& grid = species.grids[axis];
+    const double lo = grid.radial ? 0 : reached[axis].lo, hi = reached[axis].hi;
+    if (lo < grid.lo || hi > grid.hi) {
+      session.warn(
+          fmt::format("species {} will reach the wall on axis {}: it spreads over [{:.3g}, {:.3g}] "
+                      "and its domain is [{:.3g}, {:.3g}]. "
+                      "Widen the domain, or leave it out",
+                      quote(species.name), axis + 1, lo, hi, grid.lo, grid.hi));
+    }
+    const double cells = reached[axis].narrowest / grid.spacing();
+    if (cells >= fewest_cells_per_speed) continue;
+    session.warn(
+        fmt::format("species {} will be narrower than the grid resolves on axis {}: {:.2g} cells "
+                    "to a thermal speed. Raise grid.n to {:.0f}",
+                    quote(species.name), axis + 1, cells,
+                    std::ceil(static_cast<double>(grid.n) * fewest_cells_per_speed / cells)));
+  }
+}
+
+}  // namespace
+
+void settle_domains(Deck& deck, Session& session) {
+  if (deck.plasma() == nullptr) return;
+  choose_domains(deck, session.world);
+  const Envelopes reached = over_all_cells(deck, session.world, deck.end, warning_reach);
+  for (Index s = 0; s < length(reached); ++s)
+    warn_of_fit(deck.plasma()->species[s], reached[s], session);
+}
+
+}  // namespace kari::app

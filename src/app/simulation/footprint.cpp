@@ -1,0 +1,65 @@
+#include "app/simulation/footprint.hpp"
+
+#include "app/machine/system.hpp"
+
+namespace kari::app {
+namespace {
+
+// Columns of length N, as measured on the relaxation deck.
+constexpr double stored_columns = 16;
+constexpr double working_columns = 80;
+constexpr double host_columns = 12;
+constexpr double bytes_per_field = 2000;
+constexpr double bytes_per_history_row = 200;
+
+struct Footprint {
+  double host;
+  double device;
+};
+
+Footprint estimate_footprint(const Deck& deck, Index cells) {
+  const auto n1 = static_cast<double>(deck.n[0]), n2 = static_cast<double>(deck.n[1]);
+  const auto fields = static_cast<double>(deck.fields.size()), held = static_cast<double>(cells);
+  const auto stepped = static_cast<double>(chunk_size(deck, cells));
+  const double steps = deck.control.tolerance > 0 ? 0 : deck.end / deck.control.dt;
+  const double column = sizeof(double) * (n1 + n2) * fields;
+  const double host =
+      column * host_columns + fields * (held * bytes_per_field + steps * bytes_per_history_row);
+  if (deck.solver.method != Method::full_rank) {
+    return {host, column * (held * stored_columns + stepped * working_columns)};
+  }
+  const double stages = make_tableau(deck.scheme).stages;
+  const double schur_forms = (deck.plasma() != nullptr ? stages : 1) * fields * stepped;
+  const double grids = fields * (held + 2 * stepped) + 2 * stages + 6;
+  return {host + sizeof(double) * (grids * n1 * n2 + (2 * schur_forms + 3) * (n1 * n1 + n2 * n2)),
+          column * host_columns};
+}
+
+}  // namespace
+
+Index chunk_size(const Deck& deck, Index cells) {
+  const Index rows = (deck.n[0] + deck.n[1]) * length(deck.fields);
+  const Index automatic = deck.solver.method == Method::full_rank ? 1 : default_chunk(rows);
+  return std::min(cells, deck.chunk > 0 ? deck.chunk : automatic);
+}
+
+void check_footprint(const Deck& deck, Index cells, const Session& session) {
+  const auto check = [&](double needed, double free, const char* kind) {
+    if (needed <= free) return;
+    const bool full_rank = deck.solver.method == Method::full_rank;
+    throw InputError(fmt::format(
+        "grid.n = [{}, {}] with {} field(s) in {} cell(s){} needs about {:.3g} GB of {}{}, and "
+        "{:.3g} GB are free",
+        deck.n[0], deck.n[1], deck.fields.size(), cells, full_rank ? " at full rank" : "",
+        needed * 1e-9, kind, session.world.size() > 1 ? " on each rank" : "", free * 1e-9));
+  };
+  if (cells == 0) return;
+  const Footprint footprint = estimate_footprint(deck, cells);
+  const auto busy_ranks =
+      static_cast<double>(std::min<Index>(session.neighbours(), deck.cells.count));
+  check(footprint.host + (Context::on_gpu() ? 0 : footprint.device),
+        std::min(available_bytes() / busy_ranks, process_limit_bytes()), "memory");
+  check(footprint.device, Runtime::free_gpu_bytes(), "GPU memory");
+}
+
+}  // namespace kari::app

@@ -1,0 +1,66 @@
+#include "app/simulation/outcome.hpp"
+
+#include "app/machine/system.hpp"
+#include "app/simulation/record.hpp"
+
+namespace kari::app {
+namespace {
+
+FieldOutcome reduce_field(const Simulation& simulation, const Outcome& outcome, Index field) {
+  std::vector<double> most(5);
+  for (Index i = field; i < length(outcome.samples); i += simulation.fields()) {
+    const Peaks& peaks = simulation.peaks[i];
+    RecordWriter own;
+    own.put(outcome.samples[i].rank, peaks.basis, peaks.iterations, peaks.correction,
+            std::isnan(outcome.errors[i]) ? infinity : outcome.errors[i]);
+    for (Index k = 0; k < length(most); ++k) most[k] = std::max(most[k], own.values[k]);
+  }
+  simulation.session.world.maximize(most);
+  if (most.back() == infinity) most.back() = std::nan("");
+  RecordReader all(most);
+  return {all.integer(), {all.integer(), all.integer(), all.number()}, all.number()};
+}
+
+}  // namespace
+
+Outcome::Outcome(const Simulation& simulation) {
+  const World& world = simulation.session.world;
+  world.together([&] {
+    samples = simulation.samples();
+    errors = simulation.errors();
+  });
+  for (Index f = 0; f < simulation.fields(); ++f)
+    fields.push_back(reduce_field(simulation, *this, f));
+
+  const Timing& timing = simulation.timing;
+  std::vector<Index> sums = {0, 0, static_cast<Index>(1e9 * timing.busy)};
+  for (Index cell = 0; cell < simulation.cells(); ++cell) {
+    sums[0] += simulation.clock(cell).steps;
+    sums[1] += simulation.clock(cell).rejected;
+  }
+  world.add(sums);
+  cell_steps = sums[0];
+  rejected_steps = sums[1];
+
+  std::vector<double> most = {peak_resident_bytes(), timing.solve, timing.busy};
+  most.insert(most.end(), timing.phases.begin(), timing.phases.end());
+  world.maximize(most);
+  peak_bytes = most[0];
+  slowest = {most[1], most[2]};
+  std::copy(most.begin() + 3, most.end(), slowest.phases.begin());
+  if (sums[2] > 0 && world.size() > 1)
+    imbalance = 1e9 * slowest.busy * world.size() / static_cast<double>(sums[2]) - 1;
+  const Tally& tally = simulation.tally;
+  drift = std::max({tally.mass_drift, tally.momentum_drift, tally.energy_drift});
+}
+
+double Outcome::error() const {
+  double largest = 0;
+  for (const FieldOutcome& field : fields) {
+    if (std::isnan(field.error)) return field.error;
+    largest = std::max(largest, field.error);
+  }
+  return largest;
+}
+
+}  // namespace kari::app

@@ -1,0 +1,35 @@
+#pragma once
+
+#include "app/simulation/simulation.hpp"
+
+namespace kari::app {
+
+/// A field's largest values over all cells.
+struct FieldOutcome {
+  Index rank;
+  Peaks peaks;
+  double error;  // NaN if any cell has no exact answer
+};
+
+/// Where a simulation stands. All ranks construct it together.
+struct Outcome {
+  explicit Outcome(const Simulation& simulation);
+
+  /// The largest error of any field, or NaN.
+  double error() const;
+
+  // By field of this rank.
+  std::vector<Sample> samples;
+  std::vector<double> errors;
+
+  // Over all ranks.
+  std::vector<FieldOutcome> fields;
+  Index cell_steps = 0;
+  Index rejected_steps = 0;
+  Timing slowest;
+  double imbalance = 0;  // the busiest rank's time over the mean, less one
+  double peak_bytes = 0;
+  double drift = 0;  // the largest of any conserved quantity
+};
+
+}  // namespace kari::app

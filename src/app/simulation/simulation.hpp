@@ -1,0 +1,66 @@
+#pragma once
+
+#include "app/machine/session.hpp"
+#include "app/simulation/tally.hpp"
+
+namespace kari::app {
+
+/// The largest values that a field has had in any step.
+struct Peaks {
+  Index basis = 0;
+  Index iterations = 0;
+  double correction = 0;
+};
+
+struct Timing {
+  double solve = 0;  // stepping, until the slowest rank is done
+  double busy = 0;   // this rank's own part of that
+  PhaseSeconds phases = {};
+};
+
+/// A deck's cells on all ranks. Cells and fields are numbered from this rank's first.
+class Simulation {
+ public:
+  // All ranks call these three.
+
+  /// Reads the data files, settles the domains and checks the memory. No field is set yet.
+  Simulation(Session& shared, Deck read);
+  void start();
+  /// Takes one step in each cell that is short of `until`.
+  void advance(double until);
+
+  Index cells() const { return own.last - own.first; }
+  Index fields() const { return length(deck.fields); }
+  const Model& model() const { return *model_; }
+  const Clock& clock(Index cell) const { return evolution_->clocks[cell]; }
+
+  Factors field(Index index) const;
+  std::vector<Sample> samples() const;
+  /// Each field's relative L1 error; NaN where there is no exact answer.
+  std::vector<double> errors() const;
+
+  /// Everything that a cell's next step depends on.
+  std::vector<double> save(Index cell) const;
+  void restore(Index cell, const std::vector<double>& record);
+
+  Session& session;
+  Deck deck;
+  Range own;
+  Tally tally;
+  Timing timing;
+  std::vector<Peaks> peaks;
+
+ private:
+  void build();
+  void start_one(Index cell);
+  void record();
+  std::string in_cell(Index cell) const;
+  /// visit(cell, its fields) on the host's threads, with a few cells on the host at a time.
+  void each_cell_on_host(const std::function<void(Index, const Factors*)>& visit) const;
+
+  std::unique_ptr<Model> model_;
+  std::unique_ptr<Stepper> stepper_;
+  std::unique_ptr<Evolution> evolution_;
+};
+
+}  // namespace kari::app

@@ -1,0 +1,128 @@
+#include "app/simulation/tally.hpp"
+
+#include "app/machine/exact_sum.hpp"
+
+namespace kari::app {
+namespace {
+
+/// One field over all cells.
+struct Aggregate {
+  enum Sum {
+    mass,
+    momentum_1,
+    momentum_2,
+    energy,
+    density,
+    pressure,
+    mass_scale,
+    momentum_scale,
+    entropy,
+    sums
+  };
+  enum Most {
+    rank,
+    basis,
+    iterations,
+    estimate,
+    time_error,
+    negated_minimum,
+    negated_time,
+    maxima
+  };
+
+  std::array<double, sums> sum;
+  std::array<double, maxima> most;
+};
+
+std::vector<Aggregate> aggregate(const World& world, Index fields, const std::vector<Clock>& clocks,
+                                 const std::vector<Sample>& samples) {
+  ExactSums sums(fields * Aggregate::sums);
+  std::vector<double> maxima(fields * Aggregate::maxima, -infinity);
+  for (Index i = 0; i < length(samples); ++i) {
+    const auto& [seen, rank, report, pointwise] = samples[i];
+    const Aggregate own = {
+        {seen.mass, seen.momentum[0], seen.momentum[1], seen.energy, seen.density,
+         seen.density * seen.temperature, seen.mass_scale, seen.momentum_scale, pointwise.entropy},
+        {static_cast<double>(rank), static_cast<double>(report.basis),
+         static_cast<double>(report.iterations), report.estimate, report.time_error,
+         -pointwise.minimum, -clocks[i / fields].time}};
+    for (Index k = 0; k < Aggregate::sums; ++k)
+      sums.add(i % fields * Aggregate::sums + k, own.sum[k]);
+    double* most = &maxima[i % fields * Aggregate::maxima];
+    for (Index k = 0; k < Aggregate::maxima; ++k) most[k] = std::max(most[k], own.most[k]);
+  }
+  sums.reduce(world);
+  world.maximize(maxima);
+  std::vector<Aggregate> result(fields);
+  for (Index f = 0; f < fields; ++f) {
+    for (Index k = 0; k < Aggregate::sums; ++k)
+      result[f].sum[k] = sums.total(f * Aggregate::sums + k);
+    std::copy_n(&maxima[f * Aggregate::maxima], Aggregate::maxima, result[f].most.begin());
+  }
+  return result;
+}
+
+Conserved conserved(const std::vector<Aggregate>& fields) {
+  Conserved result;
+  Aggregate all = {};
+  for (const Aggregate& field : fields) {
+    result.values.push_back(field.sum[Aggregate::mass]);
+    result.scales.push_back(field.sum[Aggregate::mass_scale]);
+    for (Index k = 0; k < Aggregate::sums; ++k) all.sum[k] += field.sum[k];
+  }
+  const double momentum_scale = all.sum[Aggregate::momentum_scale],
+               energy = all.sum[Aggregate::energy];
+  result.values.insert(result.values.end(),
+                       {all.sum[Aggregate::momentum_1], all.sum[Aggregate::momentum_2], energy});
+  result.scales.insert(result.scales.end(), {momentum_scale, momentum_scale, energy});
+  return result;
+}
+
+std::string history_header(const Deck& deck) {
+  return fmt::format("step,time,field,rank,basis,iterations,error_estimate,time_error,mass{}{}\n",
+                     deck.plasma() != nullptr ? ",momentum_1,momentum_2,energy,temperature" : "",
+                     deck.output.diagnostics ? ",entropy,min_f" : "");
+}
+
+std::string history_row(const Deck& deck, const Tally& tally, const std::string& name,
+                        const Aggregate& field) {
+  using A = Aggregate;
+  const auto& [sum, most] = field;
+  std::string row = fmt::format("{},{},{},{},{},{},{:.3e},{:.3e},{}", tally.step, tally.time,
+                                csv_text(name), most[A::rank], most[A::basis], most[A::iterations],
+                                most[A::estimate], most[A::time_error], sum[A::mass]);
+  if (deck.plasma() != nullptr) {
+    row += fmt::format(",{},{},{},{}", sum[A::momentum_1], sum[A::momentum_2], sum[A::energy],
+                       sum[A::pressure] / sum[A::density]);
+  }
+  if (deck.output.diagnostics)
+    row += fmt::format(",{},{}", sum[A::entropy], -most[A::negated_minimum]);
+  return row + '\n';
+}
+
+}  // namespace
+
+void Tally::record(const World& world, const Deck& deck, const std::vector<Clock>& clocks,
+                   const std::vector<Sample>& samples) {
+  const Index fields = length(deck.fields);
+  const std::vector<Aggregate> totals = aggregate(world, fields, clocks, samples);
+  const Conserved now = conserved(totals);
+  time = -totals[0].most[Aggregate::negated_time];
+  if (++step == 0) initial = now;
+  for (Index k = 0; k < length(now.values); ++k) {
+    if (!std::isfinite(now.values[k] + now.scales[k])) {
+      throw AgreedError(
+          fmt::format("the moments of the fields overflow at t = {}: rescale the problem", time),
+          step == 0 ? 2 : 1);
+    }
+    if (initial.scales[k] == 0) continue;
+    double& drift = k < fields ? mass_drift : k < fields + 2 ? momentum_drift : energy_drift;
+    drift = std::max(drift, std::abs(now.values[k] - initial.values[k]) / initial.scales[k]);
+  }
+  if (!world.root()) return;
+  if (step == 0) history = history_header(deck);
+  for (Index f = 0; f < fields; ++f)
+    history += history_row(deck, *this, deck.fields[f].name, totals[f]);
+}
+
+}  // namespace kari::app

@@ -1,0 +1,38 @@
+#pragma once
+
+#include "app/input/deck.hpp"
+#include "app/machine/world.hpp"
+#include "kari/models/diagnostics.hpp"
+
+namespace kari::app {
+
+/// One field of one cell after a step.
+struct Sample {
+  Observables observed;
+  Index rank = 0;
+  StepReport report = {};
+  Pointwise pointwise = {};
+};
+
+/// Mass, the two components of momentum and energy, each with what its drift is relative to.
+struct Conserved {
+  std::vector<double> values;  // a mass for each field, and then the other three
+  std::vector<double> scales;
+};
+
+/// The course of a run over all cells and ranks: the same on each, but only the root has a history.
+struct Tally {
+  Index step = -1;
+  double time = 0;  // of the cell that is furthest behind
+  Conserved initial;
+  double mass_drift = 0;
+  double momentum_drift = 0;
+  double energy_drift = 0;
+  std::string history;  // the text of history.csv
+
+  /// Counts a step, or the start. All ranks call it, each with its own cells.
+  void record(const World& world, const Deck& deck, const std::vector<Clock>& clocks,
+              const std::vector<Sample>& samples);
+};
+
+}  // namespace kari::app
