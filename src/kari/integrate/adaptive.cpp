@@ -39,7 +39,7 @@ ErrorPlan plan(const Batch& batch, const Workspace& work, int axis) {
     const double weight = batch.tableau.a[k][k] / batch.tableau.a[last][last];
     solution.cores.push_back((weight / work.stages.scale) * work.oriented(axis, k));
   }
-  return plan_error(solution, KNOB("NEGL", 0.25) * tolerance(batch));
+  return plan_error(solution, 0.25 * tolerance(batch));
 }
 
 /// Every stage's error reaches the result through the last stage's solve, so that operator serves
@@ -97,6 +97,28 @@ std::vector<ErrorBlock> estimate_errors(const Batch& batch) {
   return blocks;
 }
 
+bool grew(const Workspace& work) {
+  const auto longer = [](const AxisWorkspace& axis) { return axis.basis.size > axis.projected; };
+  return std::any_of(work.axes.begin(), work.axes.end(), longer);
+}
+
+Extension dominant_errors(const Batch& batch, const ErrorBlock& block) {
+  const double threshold =
+      std::max(0.03 * tolerance(batch), 1e-5 * block.work->step->report.estimate);
+  return {&block.space().basis, block.Z, threshold, Reach::dominant};
+}
+
+/// A stiff solve turns the residual's mass into an error along the steady state, which the basis
+/// has already. With the weight of mass in the basis too, the residual has no mass.
+Extension mass_weight(const Batch& /*batch*/, const ErrorBlock& block) {
+  const Columns weights = block.work->step->equation.constraints.moments.weights[block.axis];
+  return {&block.space().basis, weights.slice(0, std::min<Index>(1, weights.count)), 1e-12};
+}
+
+Extension faint_errors(const Batch& /*batch*/, const ErrorBlock& block) {
+  return {&block.space().basis, block.Z, 1e-11};
+}
+
 /// Z can lie wholly inside the basis when it is rounding error, which no new column removes.
 void settle_stalled(const Batch& batch, Workspace& work) {
   const double noise = std::max(1e3 * work.stages.round_off, 10 * tolerance(batch));
@@ -114,20 +136,19 @@ bool grow(Batch& batch) {
   enforce_limits(batch);
 
   const Region region(batch.context, Phase::grow);
-  std::vector<Extension> extensions;
-  for (const ErrorBlock& block : blocks) {
-    const Step& step = *block.work->step;
-    if (step.failed() || converged(*block.work)) continue;
-    const double threshold =
-        std::max(KNOB("ADD", 0.03) * tolerance(batch), KNOB("DOM", 1e-4) * step.report.estimate);
-    extensions.push_back({&block.space().basis, block.Z, threshold, Reach::dominant});
+  // The first source nearly always serves. The others are for the bases that it leaves stuck.
+  for (const auto source : {dominant_errors, mass_weight, faint_errors}) {
+    std::vector<Extension> extensions;
+    for (const ErrorBlock& block : blocks) {
+      const Workspace& work = *block.work;
+      if (!work.step->failed() && !converged(work) && !grew(work))
+        extensions.push_back(source(batch, block));
+    }
+    orthonormalize(batch.context, extensions);
   }
-  orthonormalize(batch.context, extensions);
   batch.drop([&](Workspace& work) {
-    const auto grew = [](const AxisWorkspace& axis) { return axis.basis.size > axis.projected; };
-    const bool stalled = std::none_of(work.axes.begin(), work.axes.end(), grew);
-    if (stalled) settle_stalled(batch, work);
-    return stalled;
+    if (!grew(work)) settle_stalled(batch, work);
+    return !grew(work);
   });
   for (Workspace* work : batch.members) ++work->step->report.iterations;
   return !batch.members.empty();

@@ -4,10 +4,12 @@
 #include <cmath>
 
 #include "kari/dense/pivoting.hpp"
-#include "kari/knob.hpp"
 
 namespace kari::detail {
 namespace {
+
+// Gaps within this ratio share a factorisation. A smaller one saves no iteration.
+constexpr double gap_ratio = 16;
 
 /// A Schur vector of the other axis. Along it the error solves (shift + weight D) z = w.
 struct Direction {
@@ -84,8 +86,7 @@ ErrorPlan plan_error(const AxisSolution& axis, double negligible) {
     return plan;
   // A group shares the shift of its smallest gap, which can only overstate the others' errors.
   const double range = directions.back().gap / directions.front().gap;
-  const double ratio =
-      std::max(KNOB("RATIO", 8), 1.001 * std::pow(range, 1.0 / ErrorPlan::max_groups));
+  const double ratio = std::max(gap_ratio, 1.001 * std::pow(range, 1.0 / ErrorPlan::max_groups));
   for (auto next = directions.begin(); next != directions.end();) {
     const Direction& leader = *next;
     // Where the real shift is better conditioned than the true one, the estimate makes up for it.

@@ -5,7 +5,6 @@
 
 #include "kari/error.hpp"
 #include "kari/integrate/tableau.hpp"
-#include "kari/knob.hpp"
 #include "kari/lowrank/conservation.hpp"
 
 namespace kari::detail {

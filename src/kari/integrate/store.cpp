@@ -8,6 +8,9 @@
 namespace kari::detail {
 namespace {
 
+// Directions are kept down to this share of the tolerance. With none, iterations quadruple.
+constexpr double spare_share = 0.1;
+
 void conserve_all(const Batch& batch, std::vector<Factors>& cores) {
   const Region region(batch.context, Phase::conserve);
   std::vector<PerAxis<Matrix>> overlaps(cores.size());
@@ -65,7 +68,7 @@ void store(const Batch& batch, std::vector<Field>& fields, double truncation, bo
   if (with_spares) {
     batch.in_parallel("kari::step::spares", [&](Workspace& work, Index i) {
       for (int axis = 0; axis < 2; ++axis) {
-        add_spares(work, axis, KNOB("SPARE", 0.1) * batch.settings.accuracy.tolerance,
+        add_spares(work, axis, spare_share * batch.settings.accuracy.tolerance,
                    cores[i].axis(axis));
       }
     });

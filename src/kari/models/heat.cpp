@@ -62,9 +62,8 @@ void Heat::prepare(const Tableau& tableau, std::vector<Step>& steps) {
       }
       equation.source_cores.push_back(Matrix::diagonal(sizes));
     }
-    if (conserve_ && conservative_) {
-      equation.constraints = {moments(0), moments(0).weights, {masses_[step.field]}};
-    }
+    equation.constraints = {moments(0), moments(0).weights, {}};
+    if (conserve_ && conservative_) equation.constraints.targets = {masses_[step.field]};
   }
 }
 

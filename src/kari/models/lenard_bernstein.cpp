@@ -68,10 +68,10 @@ void LenardBernstein::describe(Index species, const StageFluids& stages, Step& s
     step.equation.operators[axis] = job.operators;
     step.equation.constraints.modes[axis] = job.modes;
   }
-  if (!conserve_) return;
   Constraints& constraints = step.equation.constraints;
-  const double n = end.density;
   constraints.moments = moments(species);
+  if (!conserve_) return;
+  const double n = end.density;
   constraints.targets = {n, n * plasma_.specific_energy(species, end), n * end.drift[0],
                          n * end.drift[1]};
   constraints.targets.resize(patterns_.size());

@@ -1,0 +1,52 @@
+#pragma once
+
+#include <benchmark/benchmark.h>
+
+#include "kari/kernels/device.hpp"
+
+namespace kari::benchmarks {
+
+using namespace kari::detail;
+
+/// `batch` panels of n rows and `width` columns.
+struct Size {
+  Index n;
+  Index width;
+  Index batch;
+
+  double rows() const { return static_cast<double>(n * batch); }
+  double values() const { return rows() * static_cast<double>(width); }
+};
+
+/// The least that any implementation must do. Each array counts once, so `bytes` is also the
+/// working set.
+struct Cost {
+  double flops;
+  double bytes;
+  bool writes;
+};
+
+enum class Kernel { apply, factor, solve, gram, combine, orthonormalize };
+
+/// Runs the state's loop for one implementation of a kernel.
+using Case = std::function<void(benchmark::State&, Size)>;
+
+void add_cases(Kernel kernel, const std::string& implementation, const Case& run);
+void add_kernel_cases();
+void add_library_cases();
+
+void time_peak(benchmark::State& state);
+/// Reads an array of that many bytes, or copies one half of it to the other.
+void time_stream(benchmark::State& state, Index bytes, bool writes);
+
+/// Values that look random and differ with the seed, in memory of the default execution space.
+void fill(double* values, Index count, Index seed);
+
+/// Times `work` once its pages, buffers and threads are warm.
+template <class Work>
+void time_loop(benchmark::State& state, const Work& work) {
+  work();
+  while (state.KeepRunning()) work();
+}
+
+}  // namespace kari::benchmarks

@@ -1,0 +1,121 @@
+#include <KokkosBlas3_gemm.hpp>
+#include <random>
+
+#include "cases.hpp"
+#include "kari/dense/lapack.hpp"
+
+extern "C" {
+void dgttrf_(const int*, double*, double*, double*, double*, int*, int*);
+void dgttrs_(const char*, const int*, const int*, const double*, const double*, const double*,
+             const double*, const int*, double*, const int*, int*, std::size_t);
+void dgeqrf_(const int*, const int*, double*, const int*, double*, double*, const int*, int*);
+void dorgqr_(const int*, const int*, const int*, double*, const int*, const double*, double*,
+             const int*, int*);
+}
+
+// The same work through LAPACK on the host, with all its threads, and through KokkosBlas.
+namespace kari::benchmarks {
+namespace {
+
+Matrix random_matrix(Index rows, Index cols) {
+  std::minstd_rand random(1);
+  Matrix a(rows, cols);
+  std::generate_n(a.data(), a.size(), [&] { return static_cast<double>(random() % 1000) - 499.5; });
+  return a;
+}
+
+struct TridiagonalLu {
+  int n;
+  Matrix bands{n, 4};
+  std::vector<int> pivots = std::vector<int>(n);
+
+  // Close to the identity, so that solving in place over and over cannot underflow.
+  void factor() {
+    for (int band = 0; band < 3; ++band)
+      std::fill_n(bands.column(band), n, band == 1 ? 1 + 2e-6 : -1e-6);
+    int info = 0;
+    dgttrf_(&n, bands.column(0), bands.column(1), bands.column(2), bands.column(3), pivots.data(),
+            &info);
+    lapack::check("dgttrf", info);
+  }
+
+  void solve(double* b, int columns) const {
+    int info = 0;
+    dgttrs_("N", &n, &columns, bands.column(0), bands.column(1), bands.column(2), bands.column(3),
+            pivots.data(), b, &n, &info, 1);
+    lapack::check("dgttrs", info);
+  }
+};
+
+void time_dgttrf(benchmark::State& state, Size size) {
+  std::vector<TridiagonalLu> lus(size.batch, {lapack::to_int(size.n)});
+  time_loop(state,
+            [&] { Context::for_each("dgttrf", size.batch, [&](Index i) { lus[i].factor(); }); });
+}
+
+/// dgttrs is serial, so the threads share out the columns.
+void time_dgttrs(benchmark::State& state, Size size) {
+  std::vector<TridiagonalLu> lus(size.batch, {lapack::to_int(size.n)});
+  for (TridiagonalLu& lu : lus) lu.factor();
+  std::vector<Matrix> b(size.batch, random_matrix(size.n, size.width));
+  const Index parts = Context::host_threads();
+  time_loop(state, [&] {
+    Context::for_each("dgttrs", size.batch * parts, [&](Index i) {
+      const Index first = size.width * (i % parts) / parts,
+                  last = size.width * (i % parts + 1) / parts;
+      lus[i / parts].solve(b[i / parts].column(first), lapack::to_int(last - first));
+    });
+  });
+}
+
+void time_householder(benchmark::State& state, Size size) {
+  std::vector<Matrix> blocks(size.batch, random_matrix(size.n, size.width));
+  const auto orthonormalize = [&](Index i) {
+    const int m = lapack::to_int(size.n), n = lapack::to_int(size.width), work_size = 64 * n;
+    std::vector<double> tau(n), work(work_size);
+    int info = 0;
+    dgeqrf_(&m, &n, blocks[i].data(), &m, tau.data(), work.data(), &work_size, &info);
+    lapack::check("dgeqrf", info);
+    dorgqr_(&m, &n, &n, blocks[i].data(), &m, tau.data(), work.data(), &work_size, &info);
+    lapack::check("dorgqr", info);
+  };
+  time_loop(state, [&] {
+    size.batch == 1 ? orthonormalize(0) : Context::for_each("dgeqrf", size.batch, orthonormalize);
+  });
+}
+
+template <class Layout>
+void time_gemm(benchmark::State& state, Size size, Kernel kernel) {
+  using View = Kokkos::View<double**, Layout, ExecutionSpace>;
+  std::vector<std::array<View, 3>> jobs;
+  for (Index i = 0; i < size.batch; ++i) {
+    jobs.push_back({View("x", size.n, size.width), View("y", size.n, size.width),
+                    View("c", size.width, size.width)});
+    for (const View& view : jobs.back()) fill(view.data(), length(view), i);
+  }
+  time_loop(state, [&] {
+    for (const auto& [x, y, c] : jobs) {
+      kernel == Kernel::gram ? KokkosBlas::gemm("T", "N", 1.0, x, y, 0.0, c)
+                             : KokkosBlas::gemm("N", "N", 1.0, x, c, 0.0, y);
+    }
+    Kokkos::fence();
+  });
+}
+
+}  // namespace
+
+void add_library_cases() {
+  add_cases(Kernel::factor, "lapack", time_dgttrf);
+  add_cases(Kernel::solve, "lapack", time_dgttrs);
+  add_cases(Kernel::orthonormalize, "lapack", time_householder);
+  for (const Kernel kernel : {Kernel::gram, Kernel::combine}) {
+    add_cases(kernel, "gemm_left", [=](benchmark::State& state, Size size) {
+      time_gemm<Kokkos::LayoutLeft>(state, size, kernel);
+    });
+    add_cases(kernel, "gemm_right", [=](benchmark::State& state, Size size) {
+      time_gemm<Kokkos::LayoutRight>(state, size, kernel);
+    });
+  }
+}
+
+}  // namespace kari::benchmarks

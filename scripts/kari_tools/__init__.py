@@ -1,0 +1,1 @@
+"""The Python behind the scripts: figures, plots, and performance studies."""

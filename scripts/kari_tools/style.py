@@ -1,0 +1,49 @@
+"""The look of every picture: Okabe and Ito's colour-blind palette, and a marker for each colour."""
+
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
+MARKERS = ["o", "s", "^", "D", "v", "P", "X"]
+DASHES = ["-", "--", "-.", ":"]
+
+mpl.rcParams.update(
+    {
+        "axes.grid": True,
+        "grid.alpha": 0.25,
+        "font.size": 10,
+        "legend.fontsize": 8.5,
+        "axes.titlesize": 10.5,
+        "lines.markersize": 5,
+    }
+)
+
+
+def colour(index: int) -> str:
+    return COLOURS[index % len(COLOURS)]
+
+
+def marked(index: int) -> dict[str, Any]:
+    return {"color": colour(index), "marker": MARKERS[index % len(MARKERS)]}
+
+
+def dashed(index: int) -> dict[str, Any]:
+    return {"color": colour(index), "linestyle": DASHES[index % len(DASHES)]}
+
+
+def literal(name: str) -> str:
+    """Matplotlib reads $ as mathematics, and hides a label that starts with _."""
+    return (" " if name.startswith("_") else "") + name.replace("$", r"\$")
+
+
+def panels(columns: int = 1, rows: int = 1, width: float = 5.2, height: float = 4) -> tuple[Figure, list[Any]]:
+    figure = Figure(figsize=(width * columns, height * rows), layout="constrained")
+    return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
+
+
+def save(figure: Figure, stem: Path) -> None:
+    figure.savefig(f"{stem}.png", dpi=110)
+    figure.savefig(f"{stem}.pdf")
