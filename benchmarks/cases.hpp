@@ -26,7 +26,8 @@ struct Cost {
   bool writes;
 };
 
-enum class Kernel { apply, factor, solve, gram, combine, orthonormalize };
+/// `orthonormalize_krylov` gets columns that are dependent to four digits, as a step's are.
+enum class Kernel { apply, factor, solve, gram, combine, orthonormalize, orthonormalize_krylov };
 
 /// Runs the state's loop for one implementation of a kernel.
 using Case = std::function<void(benchmark::State&, Size)>;
@@ -39,14 +40,24 @@ void time_peak(benchmark::State& state);
 /// Reads an array of that many bytes, or copies one half of it to the other.
 void time_stream(benchmark::State& state, Index bytes, bool writes);
 
+/// Uninitialised, and on huge pages like a Panel.
+DeviceArray allocate(Index count);
+
 /// Values that look random and differ with the seed, in memory of the default execution space.
 void fill(double* values, Index count, Index seed);
 
-/// Times `work` once its pages, buffers and threads are warm.
+/// Times `work` once its pages, buffers and threads are warm. The counter `best` is its fastest
+/// call in seconds, which a busy neighbour on a shared machine disturbs far less than the mean.
 template <class Work>
 void time_loop(benchmark::State& state, const Work& work) {
   work();
-  while (state.KeepRunning()) work();
+  double best = infinity;
+  while (state.KeepRunning()) {
+    const Stopwatch watch;
+    work();
+    best = std::min(best, watch.seconds());
+  }
+  state.counters["best"] = best;
 }
 
 }  // namespace kari::benchmarks

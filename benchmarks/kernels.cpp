@@ -40,6 +40,7 @@ class Bench {
     time_batch(combine, [&] { return CombineJob{order_, {panel()}, C, panel()}; });
   }
 
+  template <bool nearly_dependent>
   void orthonormalize_case() {
     std::vector<Basis> bases(size_.batch);
     Basis* next = bases.data();
@@ -49,7 +50,11 @@ class Bench {
     };
     time_batch(from_scratch, [&] {
       next->order = order_;
-      return Extension{next++, panel(), 1e-14};
+      const Columns block = panel();
+      Matrix common(1, size_.width);
+      std::fill_n(common.data(), common.size(), nearly_dependent ? 1e4 : 0);
+      combine(context_, {{order_, {panel(1)}, common, block, true}});
+      return Extension{next++, block, 1e-14};
     });
   }
 
@@ -97,7 +102,8 @@ void add_kernel_cases() {
       {Kernel::solve, &Bench::solve_case},
       {Kernel::gram, &Bench::gram_case},
       {Kernel::combine, &Bench::combine_case},
-      {Kernel::orthonormalize, &Bench::orthonormalize_case}};
+      {Kernel::orthonormalize, &Bench::orthonormalize_case<false>},
+      {Kernel::orthonormalize_krylov, &Bench::orthonormalize_case<true>}};
   for (const auto& entry : kernels) {
     const auto add = [&](const char* name, KernelOptions options) {
       add_cases(entry.first, name,

@@ -87,11 +87,15 @@ void time_householder(benchmark::State& state, Size size) {
 template <class Layout>
 void time_gemm(benchmark::State& state, Size size, Kernel kernel) {
   using View = Kokkos::View<double**, Layout, ExecutionSpace>;
+  std::vector<DeviceArray> storage;
+  const auto filled = [&](Index rows) {
+    double* values = storage.emplace_back(allocate(rows * size.width)).data();
+    fill(values, rows * size.width, length(storage));
+    return View(values, rows, size.width);
+  };
   std::vector<std::array<View, 3>> jobs;
   for (Index i = 0; i < size.batch; ++i) {
-    jobs.push_back({View("x", size.n, size.width), View("y", size.n, size.width),
-                    View("c", size.width, size.width)});
-    for (const View& view : jobs.back()) fill(view.data(), length(view), i);
+    jobs.push_back({filled(size.n), filled(size.n), filled(size.width)});
   }
   time_loop(state, [&] {
     for (const auto& [x, y, c] : jobs) {
@@ -108,6 +112,7 @@ void add_library_cases() {
   add_cases(Kernel::factor, "lapack", time_dgttrf);
   add_cases(Kernel::solve, "lapack", time_dgttrs);
   add_cases(Kernel::orthonormalize, "lapack", time_householder);
+  add_cases(Kernel::orthonormalize_krylov, "lapack", time_householder);
   for (const Kernel kernel : {Kernel::gram, Kernel::combine}) {
     add_cases(kernel, "gemm_left", [=](benchmark::State& state, Size size) {
       time_gemm<Kokkos::LayoutLeft>(state, size, kernel);

@@ -62,6 +62,12 @@ struct Stream {
 
 }  // namespace
 
+DeviceArray allocate(Index count) {
+  auto array = uninitialized<DeviceArray>(ExecutionSpace(), "kari::benchmark::array", count);
+  prefer_huge_pages(array.data(), count);
+  return array;
+}
+
 void fill(double* values, Index count, Index seed) {
   Kokkos::parallel_for("kari::benchmark::fill", Policy(0, count),
                        Fill{values, static_cast<std::uint64_t>(seed)});
@@ -76,14 +82,14 @@ void time_peak(benchmark::State& state) {
     Kokkos::fence();
   });
   const auto flops = static_cast<double>(2 * items * Peak::rounds * Peak::Chains::width);
-  state.counters["flops"] = {flops, benchmark::Counter::kIsIterationInvariantRate};
+  state.counters["flops"] = flops;
 }
 
 void time_stream(benchmark::State& state, Index bytes, bool writes) {
   const Index lines = bytes / static_cast<Index>(sizeof(Stream::Line)) / (writes ? 2 : 1);
   const Index items = std::min<Index>(ExecutionSpace().concurrency(), lines);
-  const DeviceArray from("kari::benchmark::from", lines * Stream::Line::width);
-  const DeviceArray to("kari::benchmark::to", writes ? length(from) : items);
+  const DeviceArray from = allocate(lines * Stream::Line::width);
+  const DeviceArray to = allocate(writes ? length(from) : items);
   fill(from.data(), length(from), 0);
   time_loop(state, [&] {
     Kokkos::parallel_for("kari::benchmark::stream", Policy(0, items),

@@ -7,8 +7,8 @@
 namespace kari::benchmarks {
 namespace {
 
-constexpr const char* kernel_names[] = {"apply", "factor",  "solve",
-                                        "gram",  "combine", "orthonormalize"};
+constexpr const char* kernel_names[] = {
+    "apply", "factor", "solve", "gram", "combine", "orthonormalize", "orthonormalize_krylov"};
 
 Cost cost(Kernel kernel, Size size) {
   const double panel = sizeof(double) * size.values(), diagonals = 3 * sizeof(double) * size.rows();
@@ -52,8 +52,8 @@ void add_sized(const std::string& name, Size size, Cost cost, const Case& run) {
                              "/batch:" + std::to_string(size.batch);
   add(name + suffix, [=](benchmark::State& state) {
     run(state, size);
-    state.counters["flops"] = {cost.flops, benchmark::Counter::kIsIterationInvariantRate};
-    state.counters["bytes"] = {cost.bytes, benchmark::Counter::kIsIterationInvariantRate};
+    state.counters["flops"] = cost.flops;
+    state.counters["bytes"] = cost.bytes;
   });
 }
 

@@ -14,9 +14,11 @@ USUAL_CASES = "/n:(100000|1000000)/width:(8|16|32)/batch:1/"
 
 
 def best_cases(report: Row) -> dict[tuple[str, ...], Row]:
-    """The fastest repetition of each case, since noise only ever adds time."""
+    """The fastest call of each case, since noise only ever adds time, with its counts as rates."""
     runs = [run for run in report["benchmarks"] if run["run_type"] == "iteration"]
-    runs.sort(key=lambda run: (run["family_index"], -run["real_time"]))
+    runs.sort(key=lambda run: (run["family_index"], -run["best"]))
+    for run in runs:
+        run.update({count: run.get(count, 0) / run["best"] for count in ("flops", "bytes")})
     return {tuple(run["run_name"].split("/")[:-1]): run for run in runs}
 
 
@@ -37,9 +39,9 @@ def tabulate(report: Row) -> list[Row]:
             "% of roofline": 100 * max(own["flops"] / peak, own["bytes"] / stream["bytes"]),
         }
         for column, rivals in {"x LAPACK": ["lapack"], "x gemm": ["vendor", "gemm_left", "gemm_right"]}.items():
-            times = [cases[key]["real_time"] for name in rivals if (key := (kernel, name, *size)) in cases]
+            times = [cases[key]["best"] for name in rivals if (key := (kernel, name, *size)) in cases]
             if times:
-                row[column] = min(times) / own["real_time"]
+                row[column] = min(times) / own["best"]
         rows.append(row)
     if not rows:
         raise ToolError("no kernel was measured: the filter must match its native and stream cases")

@@ -67,8 +67,11 @@ Matrix whiten(const Matrix& G, double floor, Index limit) {
   for (Index i = 0; i < n; ++i) left[i] = G(i, i);
   Index k = 0;
   for (; k < limit; ++k) {
-    const Index pivot = std::max_element(left.begin(), left.end()) - left.begin();
-    if (!(left[pivot] > floor)) break;
+    const double longest = *std::max_element(left.begin(), left.end());
+    if (!(longest > floor)) break;
+    // Any pivot near the longest will do, and taking the first keeps T triangular where it can be.
+    const auto near_longest = [&](double square) { return square >= 0.9 * longest; };
+    const Index pivot = std::find_if(left.begin(), left.end(), near_longest) - left.begin();
     double* l = L.column(k);
     double* t = transform.column(k);
     std::copy_n(G.column(pivot), n, l);

@@ -16,7 +16,6 @@ struct Apply {
     strip.apply(D, x, 0, strip.order.depth, [&](int j, const Lanes& values) {
       const Index p = strip.position(j);
       strip.prefetch_next(x + p);
-      strip.prefetch_next(y + p);
       values.store(y + p);
     });
   }

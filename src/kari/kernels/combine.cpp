@@ -6,6 +6,18 @@
 namespace kari::detail {
 namespace {
 
+/// Whether the rows of C that multiply x's tail are an upper triangle, whose zeros can be skipped.
+bool has_triangular_tail(const CombineJob& job) {
+  if (job.x.tail.count != job.y.count) return false;
+  for (Index j = 0; j < job.y.count; ++j) {
+    const double* column = job.C.column(j);
+    if (std::any_of(column + job.x.head.count + j + 1, column + job.x.count(),
+                    [](double c) { return c != 0; }))
+      return false;
+  }
+  return true;
+}
+
 void vendor_combine(Context& context, const CombineJob& job) {
   const Index head = job.x.head.count, operators = job.operators.count();
   vendor_product(context, job.order, job.x.head, job.C.block(0, 0, head, job.y.count), job.y,
@@ -41,7 +53,8 @@ void combine(Context& context, const std::vector<CombineJob>& jobs) {
   for (const CombineJob& job : jobs) {
     assert(job.C.cols() == job.y.count);
     assert(job.C.rows() == job.x.count() * (job.operators.count() > 0 ? 2 : 1));
-    const Coefficients C{device.post(job.C.data(), job.C.size()), job.C.rows()};
+    const Coefficients C{device.post(job.C.data(), job.C.size()), job.C.rows(),
+                         has_triangular_tail(job)};
     tasks.push_back({job.order, job.x, C, job.y, job.operators, job.accumulate});
   }
   launch_blocks<CombineKernel>(context, "kari::combine", tasks, device.send_with(tasks),

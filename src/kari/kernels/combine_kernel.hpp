@@ -7,6 +7,7 @@ namespace kari::detail {
 struct Coefficients {
   const double* data;
   Index stride;
+  bool triangular = false;
 
   KOKKOS_FUNCTION double operator()(Index i, Index j) const { return data[i + j * stride]; }
 };
@@ -21,71 +22,79 @@ struct CombineTask {
 };
 
 struct CombineKernel {
-  // The register block is a cache line of rows, or two with AVX-512, by this many columns.
-  static constexpr int block_cols = register_width == 8 ? 12 : register_width == 4 ? 6 : 4;
+  // The register block: with its operands it fills 16 registers, or most of AVX-512's 32.
+  static constexpr int block_cols = register_width == 8 ? 8 : 4;
+  using BlockRows = Pack<Register, 3>;
   static constexpr Index applied_cols = 8;
   static constexpr Index applied_stride = Index{simd_lanes} * (RowOrder::max_depth + 1);
-  static constexpr Index lookahead = Index{16} * simd_lanes;
+  // Few enough rows that every block of columns finds x in L1.
+  static constexpr Index slice = 48;
+  static constexpr Index lookahead = 2 * slice;
 
-  template <class Rows, int cols>
+  template <bool fetch, class Rows, int cols>
   KARI_INLINE static void add_inputs(const Columns x, Index row, const double* C, Index stride,
-                                     bool first_visit, Rows (&sums)[cols]) {
+                                     Rows (&sums)[cols]) {
     const double* input = x.data + row;
-    for (Index i = 0; i < x.count; ++i, input += x.stride) {
+    for (const double* end = C + x.count; C != end; ++C, input += x.stride) {
       KARI_UNROLL
-      for (int line = 0; line < Rows::width; line += simd_lanes) {
-        if (first_visit) prefetch(input, lookahead + line);
-      }
-      const Rows values = Rows::load(input);
+      for (int line = 0; fetch && line < Rows::width; line += simd_lanes)
+        prefetch(input, lookahead + line);
+      const Rows values = Rows::load_once(input);
       KARI_UNROLL
-      for (int j = 0; j < cols; ++j) sums[j] += values * C[i + j * stride];
+      for (int j = 0; j < cols; ++j) sums[j] += values * C[j * stride];
     }
   }
 
-  template <class Rows, int cols>
+  template <bool fetch, class Rows, int cols>
   KARI_INLINE static void product_block(const Joined& x, Coefficients C, Columns y, Index row,
-                                        bool accumulate, bool first_visit) {
+                                        bool accumulate) {
     Rows sums[cols];
     KARI_UNROLL
     for (int j = 0; j < cols; ++j) sums[j] = accumulate ? Rows::load(y[j] + row) : Rows(0.0);
-    add_inputs(x.head, row, C.data, C.stride, first_visit, sums);
-    add_inputs(x.tail, row, C.data + x.head.count, C.stride, first_visit, sums);
+    add_inputs<fetch>(x.head, row, C.data, C.stride, sums);
+    if (x.tail.count > 0) add_inputs<fetch>(x.tail, row, C.data + x.head.count, C.stride, sums);
     KARI_UNROLL
     for (int j = 0; j < cols; ++j) {
-      prefetch(y[j], row + lookahead);
+      KARI_UNROLL
+      for (int line = 0; line < Rows::width; line += simd_lanes)
+        prefetch(y[j], row + lookahead + line);
       sums[j].store(y[j] + row);
+    }
+  }
+
+  template <bool fetch, int cols>
+  KOKKOS_FUNCTION static void product_slice(const Joined x, const Coefficients C, const Columns y,
+                                            Range rows, bool accumulate) {
+    Index row = rows.first;
+    for (; row + BlockRows::width <= rows.last; row += BlockRows::width) {
+      product_block<fetch, BlockRows, cols>(x, C, y, row, accumulate);
+    }
+    for (; row < rows.last; row += register_width) {
+      product_block<fetch, OneRegister, cols>(x, C, y, row, accumulate);
     }
   }
 
   /// `count` rows of y (+)= x C, in blocks of columns that are as even as can be.
   KOKKOS_FUNCTION static void product(const Joined x, const Coefficients C, const Columns y,
                                       Index count, bool accumulate) {
-    using Line = AllLanes;
-    using TwoLines = Pack<Register, 2 * simd_lanes / register_width>;
-    // Few enough rows that every block of columns finds x in L1.
-    constexpr Index slice = Index{4} * simd_lanes;
     const Index blocks = (y.count + block_cols - 1) / block_cols;
     if (blocks == 0) return;
     const Index narrow = y.count / blocks, wide_blocks = y.count % blocks;
     for (Index first = 0; first < count; first += slice) {
-      const Index last = smaller(first + slice, count);
-      for (Index block = 0, col = 0; block < blocks; ++block) {
+      const Range rows{first, smaller(first + slice, count)};
+      // From the right, where a block reads every input even if C is triangular.
+      for (Index block = 0, col = y.count; block < blocks; ++block) {
         const Index cols = narrow + (block < wide_blocks ? 1 : 0);
+        col -= cols;
         const Coefficients c{C.data + col * C.stride, C.stride};
-        const Columns out = y.slice(col, cols);
         with_constant<block_cols>(cols, [&](auto constant) {
           constexpr int n = decltype(constant)::value;
-          Index row = first;
-          if constexpr (register_width == 8 || n <= 2) {
-            for (; row + TwoLines::width <= last; row += TwoLines::width) {
-              product_block<TwoLines, n>(x, c, out, row, accumulate, block == 0);
-            }
-          }
-          for (; row < last; row += Line::width) {
-            product_block<Line, n>(x, c, out, row, accumulate, block == 0);
-          }
+          Joined inputs = x;
+          if (C.triangular) inputs.tail.count = col + n;
+          if (block == 0)
+            return product_slice<true, n>(inputs, c, y.slice(col, n), rows, accumulate);
+          product_slice<false, n>(inputs, c, y.slice(col, n), rows, accumulate);
         });
-        col += cols;
       }
     }
   }
@@ -114,10 +123,11 @@ struct CombineKernel {
   KOKKOS_FUNCTION static void by_thread(const CombineTask& task, Index block) {
     const Range tiles = task.order.block(block);
     const Index size = task.order.tile_size();
-    for (Index tile = tiles.first; tile < tiles.last; ++tile) {
+    const Index span = task.operators.count() > 0 ? 1 : tiles.last - tiles.first;
+    for (Index tile = tiles.first; tile < tiles.last; tile += span) {
       const Index row = tile * size;
       product({from_row(task.x.head, row), from_row(task.x.tail, row)}, task.C,
-              from_row(task.y, row), size, task.accumulate);
+              from_row(task.y, row), span * size, task.accumulate);
       add_applied(task, tile);
     }
   }

@@ -6,6 +6,10 @@
 
 #include "kari/dense/matrix.hpp"
 
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
+
 namespace kari::detail {
 
 #if KOKKOS_VERSION >= 30700
@@ -47,6 +51,18 @@ inline TeamPolicy team_policy(const ExecutionSpace& exec, Index teams) {
   const int threads = runs_on_host ? std::min(2, exec.concurrency()) : 8;
   const int lanes = std::min(team_lanes, TeamPolicy::vector_length_max());
   return {exec, static_cast<int>(teams), threads, lanes};
+}
+
+/// A panel has more columns than the TLB has entries for small pages. This is only a hint.
+inline void prefer_huge_pages([[maybe_unused]] double* data, [[maybe_unused]] Index count) {
+#ifdef MADV_HUGEPAGE
+  constexpr std::size_t huge_page = std::size_t{1} << 21;
+  void* start = data;
+  std::size_t bytes = count * sizeof(double);
+  if (runs_on_host && std::align(huge_page, huge_page, start, bytes) != nullptr) {
+    madvise(start, bytes / huge_page * huge_page, MADV_HUGEPAGE);
+  }
+#endif
 }
 
 template <class View, class Space>

@@ -30,10 +30,10 @@ struct GramKernel {
   // The register block: with its operands it fills 16 registers, or most of AVX-512's 32.
   static constexpr int block_rows = register_width == 8 ? 4 : 3;
   static constexpr int block_cols = 4;
-  // Two tiles at a time halve the horizontal sums, and a block of y still fits in L1.
-  static constexpr Index span_tiles = 2;
+  // A block of y stays in L1 for a span. Wide registers need a longer one to pay for their sums.
+  static constexpr Index span_tiles = register_width == 8 ? 2 : 1;
   static constexpr Index span_size = span_tiles * simd_lanes * RowOrder::max_depth;
-  static constexpr int streams = 2;
+  static constexpr int streams = register_width == 8 ? 2 : 1;
 
   /// Hands out the columns of the next span a few at a time, to spread its loads over this one.
   struct Lookahead {
@@ -58,20 +58,17 @@ struct GramKernel {
     for (int i = 0; i < rows; ++i) x[i] = x_columns[i];
     for (int j = 0; j < cols; ++j) y[j] = y_columns[j];
     OneRegister sums[rows][cols] = {};
-    for (Index line = 0; line < count; line += simd_lanes) {
+    for (Index p = 0; p < count; p += register_width) {
       KARI_UNROLL
-      for (int s = 0; s < streams; ++s) prefetch(ahead[s], line);
+      for (int s = 0; s < streams; ++s) prefetch(ahead[s], p);
+      OneRegister left[rows];
       KARI_UNROLL
-      for (int part = 0; part < simd_lanes; part += register_width) {
-        OneRegister left[rows];
+      for (int i = 0; i < rows; ++i) left[i] = OneRegister::load_once(x[i] + p);
+      KARI_UNROLL
+      for (int j = 0; j < cols; ++j) {
+        const OneRegister right = OneRegister::load_once(y[j] + p);
         KARI_UNROLL
-        for (int i = 0; i < rows; ++i) left[i] = OneRegister::load(x[i] + line + part);
-        KARI_UNROLL
-        for (int j = 0; j < cols; ++j) {
-          const OneRegister right = OneRegister::load(y[j] + line + part);
-          KARI_UNROLL
-          for (int i = 0; i < rows; ++i) sums[i][j] += left[i] * right;
-        }
+        for (int i = 0; i < rows; ++i) sums[i][j] += left[i] * right;
       }
     }
     KARI_UNROLL

@@ -22,6 +22,7 @@ struct Progress : Extension {
   std::vector<double> scales = {};  // of the candidates, fixed in the first round
   Columns draft = {};
   bool unfinished = false;
+  bool needs_polish = true;
 };
 
 /// ZᵀZ - (QᵀZ)ᵀ(QᵀZ): the Gram matrix of what Q leaves of Z.
@@ -36,6 +37,20 @@ Matrix projected(const Matrix& inside, const Matrix& T) {
   C.set_block(0, 0, -1.0 * (inside * T));
   C.set_block(inside.rows(), 0, T);
   return C;
+}
+
+/// One pass multiplies the Gram matrix's rounding errors by at most this: ‖T‖₁ ‖T‖∞ for candidates
+/// of unit length.
+double amplification(const Matrix& T, const Matrix& overlaps) {
+  Matrix row_sums(T.rows(), 1), column_sums(T.cols(), 1);
+  for (Index i = 0; i < T.rows(); ++i) {
+    const double size = std::sqrt(overlaps(overlaps.rows() - T.rows() + i, i));
+    for (Index j = 0; j < T.cols(); ++j) {
+      row_sums(i, 0) += size * std::abs(T(i, j));
+      column_sums(j, 0) += size * std::abs(T(i, j));
+    }
+  }
+  return max_abs(row_sums) * max_abs(column_sums);
 }
 
 Matrix select_directions(Progress& job) {
@@ -62,6 +77,7 @@ Matrix select_directions(Progress& job) {
   for (Index j = 0; j < T.cols(); ++j) {
     for (Index i = 0; i < width; ++i) T(i, j) *= job.scales[i];
   }
+  job.needs_polish = amplification(T, job.overlaps) > 2;
   job.unfinished =
       job.reach == Reach::span && resolved > wanted && T.cols() < std::min(width, room);
   return projected(inside, T);
@@ -92,14 +108,27 @@ std::vector<Matrix> measure(Context& context, const std::vector<Progress*>& jobs
   return coefficients;
 }
 
+/// The combination that appends [Q Z] C to the basis.
+CombineJob append(Context& context, Basis& basis, Columns Z, Matrix C) {
+  const Index old = basis.size, added = C.cols();
+  const Columns all = basis.panel.reserve(context, basis.order, old + added, old);
+  basis.size += added;
+  return {basis.order, {all.slice(0, old), Z}, std::move(C), all.slice(old, added)};
+}
+
 void append_round(Context& context, const std::vector<Progress*>& jobs) {
   std::vector<Matrix> C = measure(context, jobs, &Progress::candidates, select_directions);
   std::vector<Progress*> drafted;
   std::vector<CombineJob> drafts, finals;
   for (Index i = 0; i < length(jobs); ++i) {
     if (C[i].cols() == 0) continue;
-    Progress& job = *drafted.emplace_back(jobs[i]);
+    Progress& job = *jobs[i];
     Basis& basis = *job.basis;
+    if (!job.needs_polish) {
+      drafts.push_back(append(context, basis, job.candidates, std::move(C[i])));
+      continue;
+    }
+    drafted.push_back(&job);
     job.draft = basis.draft.reserve(context, basis.order, C[i].cols());
     drafts.push_back({basis.order, {basis.columns(), job.candidates}, std::move(C[i]), job.draft});
   }
@@ -107,14 +136,7 @@ void append_round(Context& context, const std::vector<Progress*>& jobs) {
 
   C = measure(context, drafted, &Progress::draft, polish);
   for (Index i = 0; i < length(drafted); ++i) {
-    Basis& basis = *drafted[i]->basis;
-    const Index old = basis.size, added = C[i].cols();
-    const Columns all = basis.panel.reserve(context, basis.order, old + added, old);
-    finals.push_back({basis.order,
-                      {all.slice(0, old), drafted[i]->draft},
-                      std::move(C[i]),
-                      all.slice(old, added)});
-    basis.size += added;
+    finals.push_back(append(context, *drafted[i]->basis, drafted[i]->draft, std::move(C[i])));
   }
   combine(context, finals);
 }

@@ -30,7 +30,8 @@ struct Extension {
 };
 
 /// Appends to each basis the directions of its candidates that it lacks, by rank-revealing
-/// Cholesky QR done twice. Zero, repeated and dependent candidates add nothing.
+/// Cholesky QR, done twice unless the block is well conditioned. Zero, repeated and dependent
+/// candidates add nothing.
 void orthonormalize(Context& context, const std::vector<Extension>& extensions);
 
 }  // namespace kari::detail

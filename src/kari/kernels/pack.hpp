@@ -5,6 +5,11 @@
 // Kokkos SIMD does not exist in 3.4, so the kernels are written on this small stand-in.
 namespace kari::detail {
 
+template <class Part>
+struct InMemory {
+  using type = Part;
+};
+
 #if defined(__GNUC__) && !defined(__CUDACC__) && !defined(__HIPCC__) && !defined(KOKKOS_ENABLE_SYCL)
 #if defined(__AVX512F__)
 inline constexpr int register_width = 8;
@@ -14,8 +19,22 @@ inline constexpr int register_width = 4;
 inline constexpr int register_width = 2;
 #endif
 using Register = double __attribute__((vector_size(register_width * sizeof(double))));
+/// Unlike memcpy, a store through this can change only doubles, so sizes and pointers stay in
+/// registers.
+template <>
+struct InMemory<Register> {
+  using type __attribute__((aligned(sizeof(double)))) = Register;
+};
 #define KARI_INLINE inline __attribute__((always_inline))
 #define KARI_UNROLL _Pragma("GCC unroll 16")
+#define KARI_UNROLL_TWICE _Pragma("GCC unroll 2")
+KARI_INLINE Register in_register(Register value) {
+#ifdef __x86_64__
+  // Left alone, the compiler loads an operand again for each of its products.
+  asm("" : "+v"(value));
+#endif
+  return value;
+}
 KARI_INLINE void prefetch(const double* base, Index offset) {
   // As an integer, because the address may lie past the end of the panel.
   const auto address = reinterpret_cast<std::uintptr_t>(base) + offset * sizeof(double);
@@ -26,6 +45,8 @@ inline constexpr int register_width = 1;
 using Register = double;
 #define KARI_INLINE KOKKOS_FORCEINLINE_FUNCTION
 #define KARI_UNROLL
+#define KARI_UNROLL_TWICE
+KARI_INLINE Register in_register(Register value) { return value; }
 KARI_INLINE void prefetch(const double* /*base*/, Index /*offset*/) {}
 #endif
 
@@ -34,6 +55,8 @@ template <class Part, int count>
 struct Pack {
   static constexpr int part_width = sizeof(Part) / sizeof(double);
   static constexpr int width = count * part_width;
+
+  using Unaligned = typename InMemory<Part>::type;
 
   Part part[count];
 
@@ -46,13 +69,21 @@ struct Pack {
   KARI_INLINE static Pack load(const double* from) {
     Pack pack;
     KARI_UNROLL
-    for (int k = 0; k < count; ++k, from += part_width) memcpy(&pack.part[k], from, sizeof(Part));
+    for (int k = 0; k < count; ++k) pack.part[k] = reinterpret_cast<const Unaligned*>(from)[k];
+    return pack;
+  }
+
+  /// For an operand of several products.
+  KARI_INLINE static Pack load_once(const double* from) {
+    Pack pack = load(from);
+    KARI_UNROLL
+    for (int k = 0; k < count; ++k) pack.part[k] = in_register(pack.part[k]);
     return pack;
   }
 
   KARI_INLINE void store(double* to) const {
     KARI_UNROLL
-    for (int k = 0; k < count; ++k, to += part_width) memcpy(to, &part[k], sizeof(Part));
+    for (int k = 0; k < count; ++k) reinterpret_cast<Unaligned*>(to)[k] = part[k];
   }
 
   /// Lane k holds value(k).

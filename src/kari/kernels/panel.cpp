@@ -37,6 +37,7 @@ double* Buffer::reserve(Context& context, const char* label, Index size) {
         uninitialized<DeviceArray>(context.device().exec, label, size));
     data_ = std::shared_ptr<double>(view, view->data());
     size_ = size;
+    prefer_huge_pages(data(), size);
   }
   return data();
 }

@@ -61,26 +61,27 @@ struct Strip {
                        ? flux(before(D.diffusion), before(D.drift), before(x), here)
                        : flux(Lanes::load(D.diffusion + p - step), Lanes::load(D.drift + p - step),
                               Lanes::load(x + p - step), here);
-    // Row 0 follows the padding, so the flux through the periodic face is added by hand.
-    int wrap_entry = -1;
-    Lanes wrap = 0.0;
-    if (tile == 0) {
-      const Index end = order.stored() - 1;
-      const auto head = static_cast<int>(order.position(0));
-      const double value = D.diffusion[end] * (x[head] - x[end]) + D.drift[end] * x[end];
-      wrap_entry = head / step;
-      wrap = Lanes::generate([&](int k) { return lane + k == head % step ? value : 0.0; });
-    }
-    const Lanes beyond = last == order.depth ? after(x) : Lanes::load(x + position(last));
-    for (int j = first; j < last; ++j, p += step) {
-      const Lanes next = j + 1 < last ? Lanes::load(x + p + step) : beyond;
+    int j = first;
+    const auto take = [&](const Lanes& next) {
       const Lanes outflow =
           flux(Lanes::load(D.diffusion + p), Lanes::load(D.drift + p), here, next);
-      if (j == wrap_entry) inflow += wrap;
       emit(j, (outflow - inflow) + Lanes::load(D.gain + p) * here);
       inflow = outflow;
       here = next;
+      p += step;
+      ++j;
+    };
+    // Row 0 follows the padding, so the flux through the periodic face is added by hand.
+    const int head = tile == 0 ? static_cast<int>(order.position(0)) : -team_lanes;
+    if (const int entry = head / static_cast<int>(step); first <= entry && entry < last) {
+      while (j < entry) take(Lanes::load(x + p + step));
+      const Index end = order.stored() - 1;
+      const double value = D.diffusion[end] * (x[head] - x[end]) + D.drift[end] * x[end];
+      inflow += Lanes::generate([&](int k) { return lane + k == head % step ? value : 0.0; });
     }
+    KARI_UNROLL_TWICE
+    while (j + 1 < last) take(Lanes::load(x + p + step));
+    take(last == order.depth ? after(x) : Lanes::load(x + p + step));
   }
 };
 

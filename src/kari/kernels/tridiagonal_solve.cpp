@@ -16,7 +16,7 @@ struct SolveTask {
 /// Runs Sweep on a few columns at a time, which share the factors and hide each other's latency.
 template <class Sweep>
 struct InGroups {
-  static constexpr int group = register_width == 8 ? 4 : 2;
+  static constexpr int group = 4;
 
   KOKKOS_FUNCTION static Index parts(const SolveTask& task) {
     return (task.b.count + group - 1) / group;
@@ -90,7 +90,6 @@ struct Expand {
         y[c].store(x[c] + p);
       }
       link = Lanes::load(f.forward + p);
-      strip.prefetch_next(b[0] + p);
     }
     KARI_UNROLL
     for (int c = 0; c < count; ++c) {
@@ -103,7 +102,7 @@ struct Expand {
       const Lanes backward = Lanes::load(f.backward + p);
       KARI_UNROLL
       for (int c = 0; c < count; ++c) {
-        if (c > 0) strip.prefetch_next(b[c] + strip.position(j));
+        strip.prefetch_next(b[c] + strip.position(j));
         y[c] = inverse * Lanes::load(x[c] + p) + backward * y[c];
         y[c].store(x[c] + p);
       }
