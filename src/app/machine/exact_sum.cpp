@@ -24,16 +24,16 @@ double ExactSums::total(Index sum) const {
   const Index* limbs = &limbs_[sum * limbs_per_sum];
   if (limbs[limbs_per_sum - 1] > 0) return std::nan("");
   constexpr Index base = Index{1} << limb_bits;
-  double total = 0;
+  long double total = 0;
   Index carry = 0;
   for (int limb = 0; limb < limbs_per_sum - 1; ++limb) {
     // With digits of either sign, each at most half the base, nothing cancels below.
     const Index value = limbs[limb] + carry;
     carry = (value + (value < 0 ? -base : base) / 2) / base;
-    const auto digit = static_cast<double>(value - carry * base);
+    const auto digit = static_cast<long double>(value - carry * base);
     if (digit != 0) total += std::ldexp(digit, lowest_exponent + limb * limb_bits);
   }
-  return total;
+  return static_cast<double>(total);
 }
 
 }  // namespace kari::app

@@ -141,8 +141,9 @@ bool grow(Batch& batch) {
     std::vector<Extension> extensions;
     for (const ErrorBlock& block : blocks) {
       const Workspace& work = *block.work;
-      if (!work.step->failed() && !converged(work) && !grew(work))
-        extensions.push_back(source(batch, block));
+      if (work.step->failed() || converged(work) || grew(work)) continue;
+      const bool only_rounding = work.step->report.estimate < 30 * work.stages.round_off;
+      if (source == dominant_errors || !only_rounding) extensions.push_back(source(batch, block));
     }
     orthonormalize(batch.context, extensions);
   }

@@ -155,6 +155,8 @@ bool within_tolerance(const Batch& batch, const Workspace& work) {
       1e-14 * work.operator_size * std::max(norm(work.system.start), work.stages.scale);
   double tolerance = settings.lte_constant * std::pow(work.step->dt, batch.tableau.order + 1);
   // Being absolute, the paper's tolerance would accept anything for tiny data or a huge step.
+  constexpr double smallest_norm = 1e-3;
+  tolerance *= std::min(1.0, work.stages.scale / smallest_norm);
   tolerance = std::min(tolerance, settings.residual_cap * work.stages.scale);
   return work.step->report.estimate * work.stages.scale < std::max(tolerance, floor);
 }

@@ -1,0 +1,16 @@
+# Builds inside kari, or on its own against an installed one.
+cmake_minimum_required(VERSION 3.22)
+project(kari_examples LANGUAGES C CXX)
+
+if(NOT TARGET kari::kari)
+  find_package(kari REQUIRED)
+endif()
+
+foreach(example 01_sylvester 02_time_stepping 03_collisions)
+  add_executable(${example} ${example}.cpp)
+  target_link_libraries(${example} PRIVATE kari::kari)
+  if(COMMAND kari_configure)
+    kari_configure(${example})
+  endif()
+  add_test(NAME ${example} COMMAND ${example})
+endforeach()

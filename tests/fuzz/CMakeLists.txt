@@ -1,0 +1,10 @@
+if(NOT KARI_BUILD_DRIVER)
+  message(FATAL_ERROR "The fuzzers read decks, so they need KARI_BUILD_DRIVER")
+endif()
+
+foreach(reader deck table)
+  add_executable(fuzz_${reader} ${reader}.cpp)
+  kari_configure(fuzz_${reader})
+  target_link_libraries(fuzz_${reader} PRIVATE kari_app kari)
+  target_link_options(fuzz_${reader} PRIVATE -fsanitize=fuzzer)
+endforeach()

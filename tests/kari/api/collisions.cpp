@@ -1,0 +1,78 @@
+#include "kari/models/lenard_bernstein.hpp"
+#include "support/views.hpp"
+
+namespace kari::testing {
+namespace {
+
+/// One species with two temperatures, which differ from cell to cell.
+struct Anisotropic {
+  static constexpr Index n1 = 400, n2 = 330, cells = 3;
+
+  bool axisymmetric;
+  Index width;
+  Species species{1, 1, {{{n1, -11, 11}, {n2, axisymmetric ? 0.0 : -11.0, 11}}}};
+  Plasma plasma{{{"", 1, 1, {Grid{n1, -11, 11}, Grid{n2, species.axes[1].lo, 11, axisymmetric}}}},
+                FrequencyLaw::coulomb,
+                {},
+                axisymmetric};
+  Context context = Context();
+  LenardBernstein model{context, plasma, true, 1};
+
+  static CellState state(Index cell) {
+    return {{{1, {0.5, 0}, {1, 1.5 + 0.2 * static_cast<double>(cell)}}}};
+  }
+
+  Distributions distributions() const {
+    Matrix U, S, V;
+    for (Index cell = 0; cell < cells; ++cell) {
+      const Factors f = model.initial(0, state(cell)[0]);
+      U.append_columns(f.U.resized(n1, width));
+      S.append_columns(Matrix::diagonal(f.S).resized(width, 1));
+      V.append_columns(f.V.resized(n2, width));
+    }
+    return {filled_from(Distributions::Vectors("U", n1, width, cells), U.data()), to_view(S),
+            filled_from(Distributions::Vectors("V", n2, width, cells), V.data())};
+  }
+
+  Collisions collisions() const {
+    return {{}, {species}, axisymmetric ? Geometry::axisymmetric : Geometry::cartesian};
+  }
+};
+
+Matrix cell_field(const Distributions& f, Index cell) {
+  using Kokkos::ALL;
+  return to_host({Kokkos::subview(f.U, ALL, ALL, cell), Kokkos::subview(f.S, ALL, cell),
+                  Kokkos::subview(f.V, ALL, ALL, cell)})
+      .dense();
+}
+
+}  // namespace
+
+TEST_CASE("Collisions advance each cell of the caller's Views to its exact answer") {
+  const Anisotropic problem{GENERATE(false, true), 12};
+  const Distributions f = problem.distributions();
+  Collisions collisions = problem.collisions();
+  for (int step = 0; step < 10; ++step) collisions.step(0.02, {f});
+  for (Index cell = 0; cell < Anisotropic::cells; ++cell) {
+    CHECK(distance(cell_field(f, cell),
+                   problem.model.exact(Anisotropic::state(cell), 0.2)[0].dense()) < 1e-4);
+  }
+}
+
+TEST_CASE("Collisions that throw change no cell") {
+  const Anisotropic problem{false, 1};
+  const Distributions f = problem.distributions();
+  Collisions collisions = problem.collisions();
+  const Matrix before = cell_field(f, 0);
+  CHECK(mentions(complaint<SolveError>([&] { collisions.step(0.1, {f}); }), "needs rank"));
+  CHECK(mentions(complaint<InputError>([&] { collisions.step(0.1, {f, f}); }), "each species"));
+  CHECK(mentions(complaint<InputError>([&] {
+                   collisions.step(0.1, {{f.V, f.S, f.U}});
+                 }),
+                 "species 0"));
+  Kokkos::deep_copy(Kokkos::subview(f.S, 0, 2), 0.0);
+  CHECK(mentions(complaint<InputError>([&] { collisions.step(0.1, {f}); }), "cell 2"));
+  CHECK(distance(cell_field(f, 0), before) == 0);
+}
+
+}  // namespace kari::testing

@@ -1,0 +1,71 @@
+#include "kari/models/lenard_bernstein.hpp"
+#include "kari/models/mixture.hpp"
+#include "support/support.hpp"
+
+namespace kari::testing {
+namespace {
+
+Plasma ions_and_electrons() {
+  Plasma plasma;
+  plasma.species = {{"ion", 1, 1}, {"electron", 1.0 / 1836, -1}};
+  return plasma;
+}
+
+}  // namespace
+
+TEST_CASE("Chang-Cooper columns sum to zero and a sampled Maxwellian is a null vector") {
+  Rig rig({GENERATE(Shape::simd, Shape::team)});
+  const Grid grid{GENERATE(20, 300), -6, 8};
+  const double variance = GENERATE(1.5, 1e-2, 1e-9), drift = grid.center(grid.n / 2);
+  const Operators operators{rig.put(Matrix(grid.n, Operator::columns))};
+  assemble_collisions(
+      rig.context,
+      {{rig.context.row_order(grid.n), grid, {}, {{2, drift, variance}}, operators, 0, 1, {}}});
+  const Matrix D = dense_from_flux_form(rig.get(grid.n, operators.storage));
+  const Matrix maxwellian =
+      grid.sample([&](double v) { return std::exp(-(v - drift) * (v - drift) / (2 * variance)); });
+  // Beyond a cell Péclet number of 40 the weights are upwind to round-off.
+  CHECK(max_abs(D * maxwellian) < 1e-14 * max_abs(D));
+  CHECK(max_abs(transpose_times(grid.sample([](double) { return 1.0; }), D)) < 1e-14 * max_abs(D));
+  CHECK(D(0, grid.n - 1) == 0);
+}
+
+TEST_CASE("The mixture has the tabulated temperatures for both frequency laws") {
+  Plasma plasma = ions_and_electrons();
+  const CellState start = {{{0.5, {2, 2}, {1.1, 1.1}}, {0.5, {-2, -2}, {1.1, 1.1}}},
+                           {{0.5, {10, 10}, {0.9, 0.9}}, {0.5, {-10, -10}, {0.9, 0.9}}}};
+  const auto temperature = [&](Index species, double time) {
+    return plasma.fluid(species, evolve_mixture(plasma, start, time).value()[species]).temperature;
+  };
+  CHECK(std::abs(temperature(0, 1) - 4.475354398) < 1e-8);
+  CHECK(std::abs(temperature(1, 10) - 2.669609535) < 1e-8);
+  CHECK(std::abs(temperature(0, 1e6) - (5.1 + 0.9 + 100.0 / 1836) / 2) < 1e-8);
+  plasma.law = FrequencyLaw::printed;
+  CHECK(std::abs(temperature(0, 10) - 5.099129726) < 1e-8);
+}
+
+TEST_CASE("Constant frequencies close a gap in drift as backward Euler says") {
+  Plasma plasma;
+  plasma.species = {{"a", 1, 1}, {"b", 1, 1}};
+  plasma.law = FrequencyLaw::constant;
+  plasma.frequencies = tabulate(2, 2, [](Index, Index) { return 3.0; });
+  const std::vector<Fluid> start = {{1, {1, 0}, 1}, {1, {-1, 0}, 1}};
+  const auto end = step_moments(plasma, start, invariants(plasma, start),
+                                make_tableau(Scheme::backward_euler), 0.5)
+                       .back();
+  CHECK(std::abs(end[0].drift[0] - 1 / (1 + 3 * 0.5)) < 1e-13);
+  CHECK(std::abs(end[0].temperature + end[0].drift[0] * end[0].drift[0] / 2 - 1.5) < 1e-13);
+}
+
+TEST_CASE("Newton keeps temperatures positive at ratios of 1000") {
+  const Plasma plasma = ions_and_electrons();
+  const double ratio = GENERATE(1e3, 1e-3), dt = GENERATE(1e-6, 0.1, 1e3, 1e12);
+  const std::vector<Fluid> start = {{1, {}, ratio}, {1, {}, 1}};
+  const auto end = step_moments(plasma, start, invariants(plasma, start),
+                                make_tableau(Scheme::backward_euler), dt)
+                       .back();
+  CHECK(std::min(end[0].temperature, end[1].temperature) >= std::min(ratio, 1.0));
+  CHECK(std::abs((end[0].temperature + end[1].temperature) / (ratio + 1) - 1) < 1e-14);
+}
+
+}  // namespace kari::testing

@@ -1,0 +1,151 @@
+#pragma once
+
+#if KARI_CATCH_MAJOR >= 3
+#include <catch2/catch_test_macros.hpp>
+#include <catch2/generators/catch_generators.hpp>
+#else
+#include <catch2/catch.hpp>
+#endif
+
+#include <cmath>
+#include <deque>
+#include <random>
+
+#include "kari/dense/lapack.hpp"
+#include "kari/dense/svd.hpp"
+#include "kari/kernels/apply.hpp"
+#include "kari/kernels/panel.hpp"
+
+extern "C" void dgesv_(const int*, const int*, double*, const int*, int*, double*, const int*,
+                       int*);
+
+// Seeded data, and plain serial references that share no code with the kernels.
+namespace kari::testing {
+
+using namespace kari::detail;
+
+template <class Entry>
+Matrix tabulate(Index rows, Index cols, const Entry& entry) {
+  Matrix a(rows, cols);
+  for (Index j = 0; j < cols; ++j) {
+    for (Index i = 0; i < rows; ++i) a(i, j) = entry(i, j);
+  }
+  return a;
+}
+
+inline Matrix random_matrix(Index rows, Index cols, unsigned seed) {
+  std::mt19937 random(seed);
+  return tabulate(rows, cols,
+                  [&](Index, Index) { return static_cast<double>(random()) * 0x1p-31 - 1; });
+}
+
+inline Matrix plain_product(const Matrix& a, const Matrix& b) {
+  return tabulate(a.rows(), b.cols(), [&](Index i, Index j) {
+    long double sum = 0;
+    for (Index k = 0; k < a.cols(); ++k) sum += static_cast<long double>(a(i, k)) * b(k, j);
+    return static_cast<double>(sum);
+  });
+}
+
+inline double distance(const Matrix& a, const Matrix& expected) {
+  if (a.rows() != expected.rows() || a.cols() != expected.cols()) return infinity;
+  return norm(a - expected) / std::max(norm(expected), 1e-300);
+}
+
+inline double orthogonality_loss(const Matrix& Q) {
+  return norm(plain_product(transpose(Q), Q) - Matrix::identity(Q.cols()));
+}
+
+inline Matrix lapack_solve(Matrix a, Matrix b) {
+  const int n = lapack::to_int(a.rows()), columns = lapack::to_int(b.cols());
+  std::vector<int> pivots(n);
+  int info = 0;
+  dgesv_(&n, &columns, a.data(), &n, pivots.data(), b.data(), &n, &info);
+  lapack::check("dgesv", info);
+  return b;
+}
+
+/// shift X + A1 X + X A2ᵀ = B, as one linear system.
+inline Matrix kronecker_solve(double shift, const Matrix& A1, const Matrix& A2, const Matrix& B) {
+  const Index m = B.rows();
+  const Matrix whole = tabulate(B.size(), B.size(), [&](Index p, Index q) {
+    return (p == q ? shift : 0) + (p / m == q / m ? A1(p % m, q % m) : 0) +
+           (p % m == q % m ? A2(p / m, q / m) : 0);
+  });
+  const Matrix x =
+      lapack_solve(whole, tabulate(B.size(), 1, [&](Index p, Index) { return B(p % m, p / m); }));
+  return tabulate(m, B.cols(), [&](Index i, Index j) { return x(i + j * m, 0); });
+}
+
+struct Bands {
+  std::vector<double> lower, diagonal, upper;
+
+  Bands(Index n, double below, double on, double above, bool periodic)
+      : lower(n, below), diagonal(n, on), upper(n, above) {
+    if (!periodic) lower.front() = upper.back() = 0;
+  }
+
+  /// Each entry moves by up to `amount` of itself.
+  Bands& jitter(double amount, unsigned seed) {
+    const Matrix noise = random_matrix(length(lower), 3, seed);
+    for (Index i = 0; i < noise.rows(); ++i) {
+      lower[i] *= 1 + amount * noise(i, 0);
+      diagonal[i] *= 1 + amount * noise(i, 1);
+      upper[i] *= 1 + amount * noise(i, 2);
+    }
+    return *this;
+  }
+
+  Matrix times(const Matrix& x) const {
+    const Index n = x.rows();
+    return tabulate(n, x.cols(), [&](Index i, Index j) {
+      return lower[i] * x((i + n - 1) % n, j) + diagonal[i] * x(i, j) +
+             upper[i] * x((i + 1) % n, j);
+    });
+  }
+
+  Matrix dense() const { return times(Matrix::identity(length(lower))); }
+};
+
+/// A context, with the panels that a test has put on its device.
+struct Rig {
+  Context context;
+  std::deque<Panel> panels = {};
+
+  explicit Rig(KernelOptions options = {}) : context(options) {}
+
+  Columns put(const Matrix& values) {
+    return upload(context, context.row_order(values.rows()), values, panels.emplace_back());
+  }
+  Matrix get(Index n, Columns columns) { return download(context, context.row_order(n), columns); }
+
+  Operators put(const std::vector<Bands>& operators) {
+    Matrix all;
+    for (const Bands& bands : operators)
+      all.append_columns(flux_form(bands.lower, bands.diagonal, bands.upper));
+    return {put(all)};
+  }
+};
+
+inline KernelOptions any_kernels() {
+  const Shape shape = GENERATE(Shape::simd, Shape::team);
+  const Provider provider = GENERATE(Provider::native, Provider::vendor);
+  return {shape, provider};
+}
+
+/// The message of the Exception that `work` throws, or nothing.
+template <class Exception, class Work>
+std::string complaint(const Work& work) {
+  try {
+    work();
+  } catch (const Exception& error) {
+    return error.what();
+  }
+  return "";
+}
+
+inline bool mentions(const std::string& text, const char* part) {
+  return text.find(part) != std::string::npos;
+}
+
+}  // namespace kari::testing
