@@ -25,7 +25,7 @@ kari_configure(kari_host_tests)
 target_link_libraries(kari_host_tests PUBLIC Catch2::Catch2)
 target_include_directories(kari_host_tests PUBLIC .)
 target_compile_definitions(kari_host_tests PUBLIC KARI_CATCH_MAJOR=${Catch2_VERSION_MAJOR})
-target_compile_options(kari_host_tests PUBLIC -O1)
+target_compile_options(kari_host_tests PRIVATE -O1)
 
 add_executable(kari_tests
   kari/api/collisions.cpp

@@ -30,7 +30,9 @@ def tabulate(report: Row) -> list[Row]:
         stream = cases.get((kernel, "stream", *size))
         if implementation != "native" or stream is None:
             continue
-        row: Row = {"kernel": kernel} | {key: int(value) for key, value in (part.split(":") for part in size)}
+        row: Row = {"kernel": kernel} | {
+            key: int(value) for key, value in (part.split(":") for part in size)
+        }
         row |= {
             "GF/s": own["flops"] / 1e9,
             "GB/s": own["bytes"] / 1e9,
@@ -38,8 +40,13 @@ def tabulate(report: Row) -> list[Row]:
             "peak GF/s": peak / 1e9,
             "% of roofline": 100 * max(own["flops"] / peak, own["bytes"] / stream["bytes"]),
         }
-        for column, rivals in {"x LAPACK": ["lapack"], "x gemm": ["vendor", "gemm_left", "gemm_right"]}.items():
-            times = [cases[key]["best"] for name in rivals if (key := (kernel, name, *size)) in cases]
+        for column, rivals in {
+            "x LAPACK": ["lapack"],
+            "x gemm": ["vendor", "gemm_left", "gemm_right"],
+        }.items():
+            times = [
+                cases[key]["best"] for name in rivals if (key := (kernel, name, *size)) in cases
+            ]
             if times:
                 row[column] = min(times) / own["best"]
         rows.append(row)
@@ -59,18 +66,26 @@ def draw(rows: list[Row], title: str) -> Figure:
         rates = np.array([row["GF/s"] / row["peak GF/s"] for row in own])
         traffic = np.array([row["GB/s"] / row["stream GB/s"] for row in own])
         axes.loglog(rates / traffic, rates, linestyle="", label=kernel, **style.marked(index))
-    axes.set(xlabel="flops per byte / (peak / bandwidth at the same working set)", ylabel="flop rate / FMA peak", title=title)
+    axes.set(
+        xlabel="flops per byte / (peak / bandwidth at the same working set)",
+        ylabel="flop rate / FMA peak",
+        title=title,
+    )
     axes.legend()
     return figure
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/roofline", description=__doc__)
-    parser.add_argument("--out", type=Path, default=Path("out/roofline"), help="the folder for results")
+    parser.add_argument(
+        "--out", type=Path, default=Path("out/roofline"), help="the folder for results"
+    )
     parser.add_argument("--full", action="store_true", help="every size, width and batch")
     parser.add_argument("--filter", default=USUAL_CASES, help="a regular expression for the cases")
     parser.add_argument("--repeats", type=int, default=5)
-    parser.add_argument("--json", type=Path, help="read this Google Benchmark output, and run nothing")
+    parser.add_argument(
+        "--json", type=Path, help="read this Google Benchmark output, and run nothing"
+    )
     options = parser.parse_args()
     options.out.mkdir(parents=True, exist_ok=True)
     record = options.json or options.out / "benchmarks.json"

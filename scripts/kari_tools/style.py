@@ -5,6 +5,9 @@ from typing import Any
 
 import matplotlib as mpl
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from .results import Field
 
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 MARKERS = ["o", "s", "^", "D", "v", "P", "X"]
@@ -39,9 +42,22 @@ def literal(name: str) -> str:
     return (" " if name.startswith("_") else "") + name.replace("$", r"\$")
 
 
-def panels(columns: int = 1, rows: int = 1, width: float = 5.2, height: float = 4) -> tuple[Figure, list[Any]]:
+def panels(
+    columns: int = 1, rows: int = 1, width: float = 5.2, height: float = 4
+) -> tuple[Figure, list[Any]]:
     figure = Figure(figsize=(width * columns, height * rows), layout="constrained")
     return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
+
+
+def whole_ticks(axes: Any) -> None:
+    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+
+
+def draw_field(axes: Any, field: Field, variable: str, title: str) -> None:
+    mesh = axes.pcolormesh(field.x1, field.x2, field.values.T, cmap="viridis", rasterized=True)
+    axes.set(xlabel=f"${variable}_1$", ylabel=f"${variable}_2$", title=title)
+    axes.grid(False)
+    axes.figure.colorbar(mesh, ax=axes, shrink=0.8)
 
 
 def save(figure: Figure, stem: Path) -> None:

@@ -56,6 +56,8 @@ configure_kari() {
   if ! kokkos_on_prefix_path; then
     kokkos=$deps/kokkos-$backend${arch:+-$arch}-$(basename "${CXX:-c++}")
     build_kokkos "$kokkos" "$backend" "$arch"
+    # The cuda preset cannot know the architecture.
+    [[ $backend != cuda ]] || ln -sfn "${kokkos##*/}" "$deps/kokkos-cuda-latest"
     options+=("-DCMAKE_PREFIX_PATH=$kokkos" "-DKARI_BUNDLE_KOKKOS=$kokkos")
   fi
   # Debian's default OpenBLAS may be the pthreads one, which fights OpenMP for the cores.

@@ -27,7 +27,6 @@ void read_solver(const Entry& entry, Deck& deck) {
   Options fallback;
   if (const double tolerance = deck.control.tolerance; tolerance > 0) {
     // The basis must not be what the step's error estimate measures.
-    solver.estimate_time_error = true;
     fallback.tolerance = solver.residual_cap = 1e-3 * tolerance;
     fallback.truncation = std::min(fallback.truncation, fallback.tolerance);
   }
@@ -44,7 +43,7 @@ void read_solver(const Entry& entry, Deck& deck) {
   if (heat != nullptr && !heat->sources.empty()) {
     entry["method"].refuse("cannot be \"split\" with heat.sources: a source does not separate");
   }
-  if (solver.estimate_time_error) {
+  if (deck.control.tolerance > 0) {
     entry["method"].refuse("cannot be \"split\" with time.tolerance: it has no error estimate");
   }
 }

@@ -27,7 +27,7 @@ void Simulation::build() {
     model_ =
         std::make_unique<Heat>(context, std::get<HeatSpec>(deck.physics), deck.conserve, cells());
   }
-  const Tableau tableau = make_tableau(deck.scheme, deck.solver.estimate_time_error);
+  const Tableau tableau = make_tableau(deck.scheme, deck.control.tolerance > 0);
   stepper_ = make_stepper(context, tableau, deck.solver, cells() * fields());
   evolution_ = std::make_unique<Evolution>(*model_, *stepper_, tableau, deck.control, cells(),
                                            chunk_size(deck, cells()));

@@ -10,7 +10,8 @@ class Problem {
   virtual ~Problem() = default;
 
   virtual Index fields() const = 0;
-  /// Fills in each step's equation, or its failure. The steps of a cell are adjacent.
+  /// Fills in each step's equation and any time error of its own, or its failure. The steps of a
+  /// cell are adjacent.
   virtual void prepare(const Tableau& tableau, std::vector<Step>& steps) = 0;
   /// The attempt on `cell`, which was the given one of those last prepared, is kept.
   virtual void accept(Index /*cell*/, Index /*attempt*/) {}

@@ -59,8 +59,9 @@ void FullRankStepper::solve(std::vector<Step>& steps) {
       Stages stages = solve_stages(system, tableau_, step.dt);
       check_round_off(stages, tableau_, !equation.constraints.empty());
       step.report.basis = std::max(system.start.rows(), system.start.cols());
-      if (settings_.estimate_time_error) {
-        step.report.time_error = time_error(system, tableau_, step.dt, stages);
+      if (tableau_.error_order > 0) {
+        step.report.time_error =
+            std::max(step.report.time_error, time_error(system, tableau_, step.dt, stages));
       }
       slots_[i].result = std::move(stages.values.back());
     });
@@ -111,7 +112,7 @@ void FullRankStepper::measure(std::vector<Measurement>& measurements) {
     const Matrix& F = fields_[m.field];
     m.values = m.moments.from(transpose_times(fetch(m.field, 0, m.moments.weights[0]), F) *
                               fetch(m.field, 1, m.moments.weights[1]));
-    m.rank = truncated_svd(F, settings_.accuracy.truncation).rank();
+    m.rank = compress(F, settings_.accuracy.truncation).rank();
     m.norm = norm(F);
   }
 }

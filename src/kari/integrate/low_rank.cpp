@@ -31,10 +31,11 @@ void LowRankStepper::solve(std::vector<Step>& steps) {
     attempt(step,
             [&] { check_round_off(work->stages, tableau_, !step.equation.constraints.empty()); });
   }
-  if (!settings_.estimate_time_error) return;
+  if (tableau_.error_order == 0) return;
   const Region region(context_, Phase::project);
   batch.in_parallel("kari::step::time_error", [&](Workspace& work, Index) {
-    work.step->report.time_error = time_error(work.system, tableau_, work.step->dt, work.stages);
+    double& error = work.step->report.time_error;
+    error = std::max(error, time_error(work.system, tableau_, work.step->dt, work.stages));
   });
 }
 

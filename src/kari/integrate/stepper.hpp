@@ -16,7 +16,6 @@ struct SolverSettings {
   Options accuracy;
   double lte_constant = 1e-3;
   double residual_cap = 0.1;  // of `extended`, relative to the field
-  bool estimate_time_error = false;
   Index max_iterations = 100;
   Index max_basis = 600;
 };

@@ -14,7 +14,7 @@ Tableau make_tableau(Scheme scheme, bool with_error_estimate) {
       return {2, 1, {{{0.5}, {0, 1}}}, {-1, 1}, 2};
     case Scheme::dirk2: {
       const double g = 1 - std::sqrt(0.5);
-      return {2, 2, {{{g}, {1 - g, g}}}, {-g, g}, 2};
+      return {2, 2, {{{g}, {1 - g, g}}}, {-g, g}, with_error_estimate ? 2 : 0};
     }
     case Scheme::dirk3: {
       const double x = 0.43586652150845899942;
@@ -23,7 +23,7 @@ Tableau make_tableau(Scheme scheme, bool with_error_estimate) {
               3,
               {{{x}, {(1 - x) / 2, x}, {b1, b2, x}}},
               {b1 - x / (1 - x), b2 - (1 - 2 * x) / (1 - x), x},
-              3};
+              with_error_estimate ? 3 : 0};
     }
   }
   throw InputError("the scheme is none of backward_euler, dirk2 and dirk3");

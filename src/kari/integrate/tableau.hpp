@@ -16,7 +16,7 @@ struct Tableau {
   int order;
   std::array<Row, max_stages> a;
   Row error_weights;  // b minus the weights of an embedded scheme
-  int error_order;    // that difference shrinks as this power of the step
+  int error_order;    // that difference shrinks as this power of the step; 0 for no estimate
   double identity = 1;
 
   double node(int stage) const { return a[stage][0] + a[stage][1] + a[stage][2]; }

@@ -102,10 +102,12 @@ void LenardBernstein::prepare(const Tableau& tableau, std::vector<Step>& steps) 
   Context::for_each("kari::collisions::moments", length(attempted_), [&](Index i) {
     Step* own = &steps[i * count];
     const Cell& cell = cells_[own->field / count];
-    StageFluids stages;
+    MomentStep moved;
+    StageFluids& stages = moved.stages;
     attempt(*own,
-            [&] { stages = step_moments(plasma_, cell.fluids, cell.conserved, tableau, own->dt); });
+            [&] { moved = step_moments(plasma_, cell.fluids, cell.conserved, tableau, own->dt); });
     for (Index s = 0; s < count; ++s) {
+      own[s].report.time_error = moved.time_error;
       if (stages.empty()) own[s].failure = own->failure;
       attempt(own[s], [&] { describe(s, stages, own[s], &jobs[2 * (i * count + s)]); });
     }

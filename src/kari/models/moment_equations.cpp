@@ -128,6 +128,22 @@ Fluids solve_stage(const ImplicitStage& stage, Fluids guess) {
       "smaller one, use error control, or use backward Euler");
 }
 
+/// How far the last stage's root moves when the embedded difference is added to what it knows.
+double estimate_error(ImplicitStage stage, const Fluids& root, const Tableau& tableau,
+                      const std::vector<Vector>& slopes) {
+  for (int k = 0; k < tableau.stages; ++k) {
+    for (Index i = 0; i < length(stage.known); ++i)
+      stage.known[i] += tableau.error_weights[k] * slopes[k][i];
+  }
+  Vector residual(stage.known.size());
+  stage.defect(root, residual.data());
+  const Lu lu = stage.jacobian(root, residual);
+  if (lu.singular()) return infinity;
+  double error = 0;
+  for (const double change : lu.solve(residual)) error = std::max(error, std::abs(change));
+  return error;
+}
+
 }  // namespace
 
 Invariants invariants(const Plasma& plasma, const Fluids& fluids) {
@@ -139,11 +155,12 @@ Invariants invariants(const Plasma& plasma, const Fluids& fluids) {
   return total;
 }
 
-std::vector<Fluids> step_moments(const Plasma& plasma, const Fluids& start,
-                                 const Invariants& conserved, const Tableau& tableau, double dt) {
+MomentStep step_moments(const Plasma& plasma, const Fluids& start, const Invariants& conserved,
+                        const Tableau& tableau, double dt) {
   const Vector origin = integrated(plasma, start);
   std::vector<Fluids> stages;
   std::vector<Vector> slopes;
+  double time_error = 0;
   for (int k = 0; k < tableau.stages; ++k) {
     ImplicitStage stage{plasma, conserved, origin, dt * tableau.a[k][k]};
     for (int l = 0; l < k; ++l) {
@@ -153,8 +170,10 @@ std::vector<Fluids> step_moments(const Plasma& plasma, const Fluids& start,
     Vector& slope = slopes.emplace_back(integrated(plasma, stages.back()));
     for (Index i = 0; i < length(slope); ++i)
       slope[i] = (slope[i] - stage.known[i]) / tableau.a[k][k];
+    if (k + 1 == tableau.stages && tableau.error_order > 0)
+      time_error = estimate_error(stage, stages.back(), tableau, slopes);
   }
-  return stages;
+  return {std::move(stages), time_error};
 }
 
 }  // namespace kari::detail

@@ -10,10 +10,16 @@ using Invariants = std::array<double, 3>;
 
 Invariants invariants(const Plasma& plasma, const std::vector<Fluid>& fluids);
 
-/// The fluids at each stage of one DIRK step, all with the given invariants.
+struct MomentStep {
+  std::vector<std::vector<Fluid>> stages;
+  /// The tableau's estimate, if it has one, relative to the temperatures and thermal speeds. The
+  /// fields' own estimates miss this error: to their stiff operators it looks like one that decays.
+  double time_error = 0;
+};
+
+/// One DIRK step, with the given invariants at every stage.
 /// Throws SolveError if no stage with positive temperatures is found.
-std::vector<std::vector<Fluid>> step_moments(const Plasma& plasma, const std::vector<Fluid>& start,
-                                             const Invariants& conserved, const Tableau& tableau,
-                                             double dt);
+MomentStep step_moments(const Plasma& plasma, const std::vector<Fluid>& start,
+                        const Invariants& conserved, const Tableau& tableau, double dt);
 
 }  // namespace kari::detail

@@ -52,7 +52,7 @@ TEST_CASE("Constant frequencies close a gap in drift as backward Euler says") {
   const std::vector<Fluid> start = {{1, {1, 0}, 1}, {1, {-1, 0}, 1}};
   const auto end = step_moments(plasma, start, invariants(plasma, start),
                                 make_tableau(Scheme::backward_euler), 0.5)
-                       .back();
+                       .stages.back();
   CHECK(std::abs(end[0].drift[0] - 1 / (1 + 3 * 0.5)) < 1e-13);
   CHECK(std::abs(end[0].temperature + end[0].drift[0] * end[0].drift[0] / 2 - 1.5) < 1e-13);
 }
@@ -63,7 +63,7 @@ TEST_CASE("Newton keeps temperatures positive at ratios of 1000") {
   const std::vector<Fluid> start = {{1, {}, ratio}, {1, {}, 1}};
   const auto end = step_moments(plasma, start, invariants(plasma, start),
                                 make_tableau(Scheme::backward_euler), dt)
-                       .back();
+                       .stages.back();
   CHECK(std::min(end[0].temperature, end[1].temperature) >= std::min(ratio, 1.0));
   CHECK(std::abs((end[0].temperature + end[1].temperature) / (ratio + 1) - 1) < 1e-14);
 }

@@ -1,0 +1,33 @@
+"""Untried. Copy this to packages/kari/ in a Spack repository, and from the checkout run
+`spack dev-build kari@develop`."""
+
+from spack.package import CMakePackage, depends_on, variant, version
+
+
+class Kari(CMakePackage):
+    """Krylov adaptive-rank implicit integrators for stiff 2-D PDEs."""
+
+    version("develop")
+
+    variant("mpi", default=True, description="Spread cells over MPI ranks")
+
+    depends_on("c", type="build")
+    depends_on("cxx", type="build")
+    depends_on("cmake@3.22:", type="build")
+    depends_on("kokkos@3.4.01:")
+    depends_on("kokkos-kernels@3.4.01:")
+    depends_on("lapack")
+    depends_on("hdf5@1.10.2:")
+    depends_on("cli11")
+    depends_on("fmt")
+    depends_on("muparser")
+    depends_on("nlohmann-json")
+    depends_on("tomlplusplus")
+    depends_on("mpi", when="+mpi")
+
+    def cmake_args(self) -> list[str]:
+        # Spack's compiler wrapper chooses the processor.
+        return [
+            self.define_from_variant("KARI_ENABLE_MPI", "mpi"),
+            self.define("KARI_NATIVE", False),
+        ]

@@ -1,0 +1,1 @@
+"""The paper's figures, each a function from a Study to a Result."""

@@ -1,0 +1,81 @@
+"""Draw a run: its fields, ranks, moments and conservation."""
+
+import argparse
+from collections.abc import Iterator
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from . import style
+from .common import ToolError, read_json, run_main
+from .results import Run, read_fields
+
+MOMENTS = ("mass", "momentum_1", "momentum_2", "energy", "temperature", "entropy", "min_f")
+
+
+def draw_fields(path: Path, cell: int, variable: str) -> Figure:
+    fields = read_fields(path, cell, most=600)
+    columns = min(len(fields), 4)
+    figure, panels = style.panels(columns, -(-len(fields) // columns), width=4.6, height=3.8)
+    for axes, (name, field) in zip(panels, fields.items(), strict=False):
+        style.draw_field(axes, field, variable, f"{style.literal(name)}, t = {field.time:g}")
+    for unused in panels[len(fields) :]:
+        unused.remove()
+    return figure
+
+
+def draw_history(run: Run, wanted: tuple[str, ...]) -> Figure:
+    keys = [key for key in wanted if key in next(iter(run.history.values()))]
+    columns = min(len(keys), 3)
+    figure, panels = style.panels(columns, -(-len(keys) // columns), width=4.4, height=3.3)
+    for axes, key in zip(panels, keys, strict=False):
+        for index, (name, own) in enumerate(run.history.items()):
+            axes.plot(own["time"], own[key], label=style.literal(name), **style.dashed(index))
+        axes.set(xlabel="t", ylabel=key)
+        if key not in MOMENTS:
+            style.whole_ticks(axes)
+    for unused in panels[len(keys) :]:
+        unused.remove()
+    panels[0].legend()
+    return figure
+
+
+def draw_conservation(run: Run) -> Figure:
+    figure, (axes,) = style.panels(width=6.5)
+    times = next(iter(run.history.values()))["time"]
+    for index, (name, drift) in enumerate(run.drifts().items()):
+        axes.plot(times, drift, label=style.literal(name), **style.dashed(index))
+    axes.set_yscale("symlog", linthresh=1e-16)
+    axes.set(xlabel="t", ylabel="relative change since t = 0", ylim=0)
+    axes.legend()
+    return figure
+
+
+def pictures(run: Run, cell: int) -> Iterator[tuple[str, Figure]]:
+    variable = "x" if read_json(run.folder / "deck.json")["model"] == "heat" else "v"
+    for path in [*sorted(run.folder.glob("snapshot_*.h5")), *run.folder.glob("final.h5")]:
+        yield path.stem.replace("final", "fields"), draw_fields(path, cell, variable)
+    yield "ranks", draw_history(run, ("rank", "basis", "iterations"))
+    yield "moments", draw_history(run, MOMENTS)
+    yield "conservation", draw_conservation(run)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="scripts/plot", description=__doc__)
+    parser.add_argument("folder", type=Path, metavar="DIR", help="the --out of a run")
+    parser.add_argument(
+        "--cell", type=int, default=0, help="the cell of a batch whose fields to draw"
+    )
+    parser.add_argument("--out", type=Path, help="the folder for pictures; by default DIR/plots")
+    options = parser.parse_args()
+    if not (options.folder / "history.csv").exists():
+        raise ToolError(f"{options.folder} is not the folder of a run: it has no history.csv")
+    out = options.out or options.folder / "plots"
+    out.mkdir(parents=True, exist_ok=True)
+    for name, figure in pictures(Run(options.folder), options.cell):
+        style.save(figure, out / name)
+        print(out / f"{name}.png")
+
+
+if __name__ == "__main__":
+    run_main(main)

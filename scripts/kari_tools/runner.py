@@ -1,0 +1,63 @@
+"""Runs the driver, and keeps each result while the executable and the deck stay the same."""
+
+import hashlib
+import json
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .common import ROOT, call, executable
+from .results import Run
+
+
+def deck_path(name: str) -> Path:
+    return ROOT / "inputs" / f"{name}.toml"
+
+
+def toml_value(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ",".join(f"{key}={toml_value(own)}" for key, own in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ",".join(map(toml_value, value)) + "]"
+    return json.dumps(value, ensure_ascii=False)
+
+
+def set_flags(settings: dict[str, Any]) -> list[str]:
+    return [
+        part for key, value in settings.items() for part in ("--set", f"{key}={toml_value(value)}")
+    ]
+
+
+def fitted_slope(x: Sequence[float], y: Sequence[float]) -> float:
+    return float(np.polyfit(np.log(x), np.log(y), 1)[0])
+
+
+class Runner:
+    def __init__(self, cache: Path) -> None:
+        self.cache = cache
+        self.build = hashlib.sha256(executable().read_bytes()).digest()
+
+    def __call__(self, deck: str, settings: dict[str, Any] | None = None) -> Run:
+        settings = dict(sorted((settings or {}).items()))
+        key = hashlib.sha256(self.build + deck_path(deck).read_bytes() + repr(settings).encode())
+        folder = self.cache / f"{deck}-{key.hexdigest()[:16]}"
+        if not (folder / "summary.json").exists():
+            shown = " ".join(f"{key.split('.')[-1]}={value}" for key, value in settings.items())
+            print(f"  {deck} {shown[:90]}", end=" ... ", flush=True)
+            start = time.monotonic()
+            call(
+                [
+                    executable(),
+                    "run",
+                    deck_path(deck),
+                    "--out",
+                    folder,
+                    "--overwrite",
+                    *set_flags(settings),
+                ]
+            )
+            print(f"{time.monotonic() - start:.1f} s", flush=True)
+        return Run(folder)

@@ -1,0 +1,217 @@
+"""Strong and weak scaling, sweeps over N and rank, and the merging of records."""
+
+import argparse
+import itertools
+import json
+import math
+import os
+import shlex
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from . import portability, style
+from .common import Row, ToolError, call, executable, markdown_table, read_json, run_main, write_csv
+from .runner import set_flags
+
+SIZES = {"small": 64, "medium": 1024, "large": 16384, "huge": 262144}
+
+
+def launch(template: str, ranks: int, threads: int) -> list[str]:
+    if "{ranks}" in template:
+        return shlex.split(
+            template.replace("{ranks}", str(ranks)).replace("{threads}", str(threads))
+        )
+    words = shlex.split(template or ("mpirun" if ranks > 1 else ""))
+    if not words:
+        return []
+    if Path(words[0]).name == "srun":
+        return [*words, "-n", str(ranks), "-c", str(threads)]
+    # mpirun would bind all of a rank's threads to one core.
+    unbind = threads > 1 and "-bind-to" not in template and "-map-by" not in template
+    return [*words, "-n", str(ranks), *(["--bind-to", "none"] if unbind else [])]
+
+
+def bench(
+    options: argparse.Namespace, ranks: int, threads: int, settings: dict[str, Any], tag: str = ""
+) -> Row:
+    path = (
+        options.out
+        / f"{options.study}-{options.size}-{options.kernels}-{ranks}x{threads}{tag}.json"
+    )
+    print(f"{path.stem} ...", flush=True)
+    command = [
+        *launch(options.launcher, ranks, threads),
+        str(executable()),
+        "bench",
+        options.size,
+        "--json",
+        str(path),
+    ]
+    command += [
+        f"--threads={threads}",
+        f"--repeats={options.repeats}",
+        f"--kernels={options.kernels}",
+        f"--accuracy={options.accuracy}",
+    ]
+    command += [f"--set={assignment}" for assignment in options.set] + set_flags(settings)
+    call(
+        command + ["--overwrite"] * options.overwrite,
+        os.environ | {"OMP_NUM_THREADS": str(threads)},
+    )
+    record = read_json(path) | {"platform": options.platform, "application": options.application}
+    if record["ranks"] != ranks:
+        raise ToolError(f"the launcher started {record['ranks']} rank(s), not {ranks}")
+    path.write_text(json.dumps(record, indent=2) + "\n")
+    row = {key: record[key] for key in ("ranks", "threads", "cells", "fom", "imbalance")}
+    return row | {
+        "n": record["deck"]["grid"]["n"][0],
+        "max_basis": record["fields"]["ion"]["max_basis"],
+    }
+
+
+def scale(options: argparse.Namespace) -> tuple[list[Row], Figure]:
+    rows = []
+    for ranks, threads in sorted(itertools.product(options.ranks, options.threads), key=math.prod):
+        cores = ranks * threads
+        settings = (
+            {"batch.cells": (options.cells or SIZES[options.size]) * cores}
+            if options.study == "weak"
+            else {}
+        )
+        rows.append(bench(options, ranks, threads, settings) | {"cores": cores})
+    for row in rows:
+        row["speed-up"] = row["fom"] / rows[0]["fom"]
+        row["efficiency"] = row["speed-up"] * rows[0]["cores"] / row["cores"]
+
+    figure, panels = style.panels(2, width=4.6)
+    cores_used = sorted({row["cores"] for row in rows})
+    along, across = ("ranks", "threads") if len(options.ranks) > 1 else ("threads", "ranks")
+    for axes, key in zip(panels, ("speed-up", "efficiency"), strict=True):
+        ideal = [cores / cores_used[0] if key == "speed-up" else 1 for cores in cores_used]
+        axes.plot(cores_used, ideal, ":", color="black", label="ideal")
+        for index, count in enumerate(getattr(options, across)):
+            own = [row for row in rows if row[across] == count]
+            axes.plot(
+                [row["cores"] for row in own],
+                [row[key] for row in own],
+                label=f"over {along}, {across} = {count}",
+                **style.marked(index),
+            )
+        axes.set(
+            xscale="log",
+            xlabel="ranks x threads",
+            ylabel=key,
+            title=f"{options.study} scaling, {options.size}",
+        )
+        axes.set_xticks(cores_used, [str(cores) for cores in cores_used])
+        axes.set_xticks([], minor=True)
+    panels[1].set_ylim(0)
+    panels[0].legend()
+    return rows, figure
+
+
+def ring_of_beams(count: int) -> list[Row]:
+    """Ions whose initial rank is `count`, as far as truncation leaves it."""
+    angles = [0.3 + 2 * math.pi * k / count for k in range(count)]
+    return [
+        {
+            "density": 1 / count,
+            "drift": [round(2.5 * math.cos(a), 3), round(2.5 * math.sin(a), 3)],
+            "temperature": 1.1,
+        }
+        for a in angles
+    ]
+
+
+def sweep(options: argparse.Namespace) -> tuple[list[Row], Figure]:
+    rows = []
+    by_size = options.study == "grid"
+    for value in options.values or ([256, 512, 1024, 2048] if by_size else [1, 2, 4, 8]):
+        settings = (
+            {"grid.n": value} if by_size else {"species.ion.maxwellians": ring_of_beams(value)}
+        )
+        rows.append(
+            {options.study: value}
+            | bench(options, options.ranks[-1], options.threads[-1], settings, f"-{value}")
+        )
+    figure, (axes,) = style.panels()
+    axes.loglog(
+        [row[options.study] for row in rows], [1 / row["fom"] for row in rows], **style.marked(0)
+    )
+    axes.set(
+        xlabel="N, cells an axis" if by_size else "initial rank of the ions",
+        ylabel="seconds a cell-step",
+    )
+    return rows, figure
+
+
+def counts(text: str) -> list[int]:
+    values = sorted({int(word) for word in text.split(",")})
+    if values[0] < 1:
+        raise ValueError(text)
+    return values
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="scripts/scaling", description=__doc__)
+    studies = parser.add_subparsers(dest="study", required=True)
+    purposes = {
+        "strong": "the same cells on more cores",
+        "weak": "the same cells for each core",
+        "grid": "a sweep over N",
+        "rank": "a sweep over the initial rank",
+    }
+    for name, purpose in purposes.items():
+        study = studies.add_parser(name, help=purpose)
+        study.add_argument("--ranks", type=counts, default=[1], help="as in 1,2,4")
+        study.add_argument("--threads", type=counts, default=[1], help="of each rank, as in 1,2,4")
+        study.add_argument(
+            "--launcher", default="", help="mpirun, srun, or a command with {ranks} and {threads}"
+        )
+        study.add_argument("--size", choices=SIZES, default="small")
+        study.add_argument("--repeats", type=int, default=3)
+        study.add_argument("--kernels", choices=["native", "vendor"], default="native")
+        study.add_argument("--accuracy", type=float, default=1e-3)
+        study.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
+        study.add_argument(
+            "--platform", help="this machine's name in merged tables; by default its processor"
+        )
+        study.add_argument("--application", help="this build's name there; by default kari-KERNELS")
+        study.add_argument("--out", type=Path, default=Path("out/scaling"))
+        study.add_argument("--overwrite", action="store_true", help="replace earlier records")
+        if name == "weak":
+            study.add_argument(
+                "--cells", type=int, help="for each core; by default those of the size"
+            )
+        elif name != "strong":
+            study.add_argument("--values", type=counts, help="as in 256,512")
+    merge = studies.add_parser(
+        "merge", help="a table for the P3 analysis library, and the portability"
+    )
+    merge.add_argument(
+        "records", nargs="+", type=Path, help="records of kari bench, or folders of them"
+    )
+    merge.add_argument("--csv", type=Path, default=Path("out/p3.csv"))
+    return parser.parse_args()
+
+
+def main() -> None:
+    options = parse_arguments()
+    if options.study == "merge":
+        rows = portability.merge(options.records)
+        options.csv.parent.mkdir(parents=True, exist_ok=True)
+        write_csv(options.csv, rows)
+        print(f"{markdown_table(portability.portability(rows))}\nthe merged table is {options.csv}")
+        return
+    options.out.mkdir(parents=True, exist_ok=True)
+    rows, figure = (scale if options.study in ("strong", "weak") else sweep)(options)
+    stem = options.out / f"{options.study}-{options.size}-{options.kernels}"
+    write_csv(stem.with_suffix(".csv"), rows)
+    style.save(figure, stem)
+    print(f"{markdown_table(rows)}\nthe records and the plot are in {options.out}")
+
+
+if __name__ == "__main__":
+    run_main(main)

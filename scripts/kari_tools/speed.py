@@ -1,0 +1,180 @@
+"""Time whole runs against the NumPy baseline and against each other."""
+
+import argparse
+import json
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .common import ROOT, Row, call, executable, markdown_table, run_main
+from .results import Array, Run
+from .runner import deck_path, set_flags
+
+
+class Timer:
+    """Keeps the fastest of several runs, since noise only ever adds time."""
+
+    def __init__(self, scratch: Path, repeats: int) -> None:
+        self.scratch = scratch
+        self.repeats = repeats
+
+    def once(self, deck: str, settings: dict[str, Any], threads: int) -> Run:
+        folder = Path(tempfile.mkdtemp(dir=self.scratch))
+        call(
+            [
+                executable(),
+                "run",
+                deck_path(deck),
+                "--out",
+                folder,
+                f"--threads={threads}",
+                *set_flags(settings),
+            ]
+        )
+        (folder / "final.h5").unlink()
+        return Run(folder)
+
+    def __call__(
+        self, deck: str, settings: dict[str, Any], threads: int = 2, long: bool = False
+    ) -> Run:
+        runs = [self.once(deck, settings, threads) for _ in range(1 if long else self.repeats)]
+        return min(runs, key=lambda run: run.step_seconds)
+
+
+def numpy_seconds(n: int, threads: int) -> float:
+    # These two can hold NumPy's own OpenBLAS to slower kernels.
+    env = {
+        key: value
+        for key, value in os.environ.items()
+        if key not in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
+    }
+    command = [
+        sys.executable,
+        str(ROOT / "benchmarks" / "baseline.py"),
+        str(deck_path("relaxation")),
+        *set_flags({"grid.n": [n, n]}),
+    ]
+    return float(
+        json.loads(call(command, env | {"OPENBLAS_NUM_THREADS": str(threads)}))["solve_seconds"]
+    )
+
+
+def baseline(timer: Timer) -> list[Row]:
+    rows = []
+    for n in (1000, 10_000):
+        rival = min(numpy_seconds(n, threads) for threads in (1, 2))
+        own = timer("relaxation", {"grid.n": n}).summary["solve_seconds"]
+        rows.append({"N": n, "NumPy s": rival, "kari s": own, "ratio": rival / own})
+    return rows
+
+
+def threads(timer: Timer) -> list[Row]:
+    rows = []
+    for n in (400, 10_000, 100_000):
+        pairs = [
+            [
+                timer.once("relaxation", {"grid.n": n}, count).summary["solve_seconds"]
+                for count in (1, 2)
+            ]
+            for _ in range(timer.repeats)
+        ]
+        one, two = np.min(pairs, axis=0)
+        rows.append({"N": n, "1 thread s": one, "2 threads s": two, "ratio": one / two})
+    return rows
+
+
+def sizes(timer: Timer) -> list[Row]:
+    rows = []
+    for n in (1000, 100_000, 1_000_000):
+        summary = timer("relaxation", {"grid.n": n, "time.end": 1}, long=n > 100_000).summary
+        ion = summary["fields"]["ion"]
+        rows.append(
+            {
+                "N": n,
+                "s": summary["solve_seconds"],
+                "GB": summary["peak_memory_bytes"] / 1e9,
+                "largest basis": ion["max_basis"],
+                "ion error": ion["l1_error"],
+            }
+        )
+    return rows
+
+
+def batch(timer: Timer) -> list[Row]:
+    rows = []
+    for cells, spread in ((1, 0), (1024, 0), (1000, 0.3), (10_000, 0.3)):
+        run = timer("cells", {"batch.cells": cells, "batch.spread": spread}, long=cells > 1)
+        rows.append(
+            {
+                "cells": cells,
+                "spread": spread,
+                "s": run.summary["solve_seconds"],
+                "ms a cell-step": 1e3 * run.step_seconds,
+                "GB": run.summary["peak_memory_bytes"] / 1e9,
+            }
+        )
+    return rows
+
+
+def modelled_work(run: Run) -> Array:
+    """The flops along N, the flops on r x r matrices and the bytes of docs/clusters.md, a step."""
+    rows, s = sum(run.summary["deck"]["grid"]["n"]), 3
+    work = np.zeros(3)
+    for own in run.history.values():
+        m, p = own["basis"][1:], own["iterations"][1:] + 1
+        along = rows * ((2 * s + 8 * p - 2) * m**2 + (12 * s * p + 30) * m)
+        traffic = 8 * rows * ((8 * p + 2) * m + 3 * s * (2 * p + 1))
+        work += [along.mean(), ((62 * s * p + 22) * m**3).mean(), traffic.mean()]
+    return work
+
+
+def model(timer: Timer) -> list[Row]:
+    """The two rates come from the first and the last size. The others test the model."""
+    runs = {
+        n: timer("cells", {"batch.cells": 1, "grid.n": n})
+        for n in (128, 256, 1024, 4096, 16384, 65536)
+    }
+    work = np.array([modelled_work(run) for run in runs.values()])
+    seconds = np.array([run.step_seconds for run in runs.values()])
+    cost = np.linalg.solve(work[[0, -1], :2], seconds[[0, -1]])
+    print(f"fitted: {1e-9 / cost[0]:.3g} GF/s along N, {1e-9 / cost[1]:.3g} GF/s on r x r matrices")
+    return [
+        {
+            "N": n,
+            "Mflop along N": own[0] / 1e6,
+            "Mflop r x r": own[1] / 1e6,
+            "MB": own[2] / 1e6,
+            "model ms": 1e3 * own[:2] @ cost,
+            "measured ms": 1e3 * time,
+        }
+        for n, own, time in zip(runs, work, seconds, strict=True)
+    ]
+
+
+STUDIES: dict[str, Callable[[Timer], list[Row]]] = {
+    study.__name__: study for study in (baseline, threads, sizes, batch, model)
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="scripts/speed", description=__doc__)
+    parser.add_argument(
+        "names", nargs="*", metavar="NAME", help=f"any of {', '.join(STUDIES)}; by default all"
+    )
+    parser.add_argument("--repeats", type=int, default=5, help="of each short run")
+    options = parser.parse_args()
+    if not set(options.names) <= STUDIES.keys() or options.repeats < 1:
+        parser.error(f"choose from {', '.join(STUDIES)}, with at least one repeat")
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in options.names or STUDIES:
+            print(f"\n{name}", flush=True)
+            print(markdown_table(STUDIES[name](Timer(Path(scratch), options.repeats))), flush=True)
+
+
+if __name__ == "__main__":
+    run_main(main)

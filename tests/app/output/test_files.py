@@ -1,0 +1,121 @@
+import fcntl
+import os
+import shutil
+
+import h5py
+import numpy as np
+import pytest
+from kari_tools.common import executable
+from kari_tools.runner import deck_path
+
+
+def test_the_files_hold_what_the_manual_says(kari):
+    run = kari("drifting", {"grid.n": [60, 45], "output.times": [0.5, 0.25]})
+    summary = run.summary
+    assert {
+        "solve_seconds",
+        "version",
+        "commit",
+        "compiler",
+        "flags",
+        "backend",
+        "threads",
+        "hardware",
+    } <= summary.keys()
+    assert (summary["steps"], summary["time"], summary["deck"]["solver"]["method"]) == (
+        51,
+        1,
+        "adaptive",
+    )
+    assert 0.5 < sum(summary["phase_seconds"].values()) / summary["solve_seconds"] <= 1
+    assert len(run.table()) == 3 * 52
+    with h5py.File(run.folder / "snapshot_0000.h5") as file:
+        assert (file.attrs["time"], file.attrs["step"], file.attrs["format_version"]) == (
+            0.25,
+            13,
+            1,
+        )
+    with h5py.File(run.folder / "final.h5") as file:
+        u, s, v, x1 = (file["fields/helium"][key][:] for key in ("U", "S", "V", "x1"))
+    rank = summary["fields"]["helium"]["rank"]
+    assert (u.shape, s.shape, v.shape) == ((60, rank), (rank,), (45, rank))
+    assert u.T @ u == pytest.approx(np.eye(rank), abs=1e-13)
+    assert x1 == pytest.approx(-8 + (np.arange(60) + 0.5) * 16 / 60)
+
+
+def test_results_are_not_overwritten_unless_told(kari):
+    first = kari("heat", {"output.times": [0.05]})
+    expected = first.contents()
+    (first.folder / "notes.txt").write_text("mine")
+    assert "--overwrite" in kari.refuses("heat", out=first.folder)
+    assert "another problem" in kari.refuses("relaxation", {}, "--restart", out=first.folder)
+    assert "grid.n" in kari.refuses("heat", {"grid.n": 1}, "--overwrite", out=first.folder)
+    assert first.contents() == expected
+    kari("heat", {}, "--overwrite", out=first.folder)
+    assert not (first.folder / "snapshot_0000.h5").exists()
+    assert (first.folder / "notes.txt").read_text() == "mine"
+
+
+def test_each_run_without_out_gets_a_new_folder(kari):
+    for _ in range(2):
+        assert kari.call([executable(), "run", deck_path("heat")]).returncode == 0
+    assert sorted(path.parent.name for path in kari.scratch.glob("out/*/final.h5")) == [
+        "heat",
+        "heat-2",
+    ]
+
+
+def test_an_unusable_folder_is_found_before_the_run(kari):
+    endless = {"time.end": 1e5}
+    assert "Not a directory" in kari.refuses("heat", endless, out=kari.write("file", "") / "below")
+    busy = kari.folder()
+    busy.mkdir()
+    descriptor = os.open(busy, os.O_RDONLY)
+    fcntl.flock(descriptor, fcntl.LOCK_EX)
+    assert "another run" in kari.refuses("heat", endless, out=busy)
+    os.close(descriptor)
+    if os.geteuid() != 0:
+        busy.chmod(0o555)
+        assert "Permission denied" in kari.refuses("heat", endless, out=busy)
+
+
+@pytest.mark.parametrize(
+    ("name", "group", "cell"),
+    [
+        ('He, "hot"', 'He, "hot"', 'He, "hot"'),
+        ("=1+1", "=1+1", "'=1+1"),
+        ("D/T 50%", "D%2FT 50%25", "D/T 50%"),
+        (".", "%2E", "."),
+        ("α²⁺\\{}", "α²⁺\\{}", "α²⁺\\{}"),
+    ],
+)
+def test_a_name_stays_text(kari, name, group, cell):
+    run = kari("relaxation", {"species.0.name": name, "time.end": 0.1})
+    assert name in run.summary["fields"]
+    assert run.table()[0]["field"] == cell
+    with h5py.File(run.folder / "final.h5") as file:
+        assert file["fields"][group].attrs["name"].decode() == name
+
+
+def test_files_of_format_1_still_open(kari, data):
+    old = data / "format_1"
+    whole = kari(old / "deck.toml")
+    out = kari.folder()
+    out.mkdir()
+    shutil.copy(old / "checkpoint.h5", out)
+    resumed = kari(old / "deck.toml", {}, "--restart", out=out)
+    assert "restarting from step 2" in resumed.stdout
+    assert len(resumed.table()) == len(whole.table())
+    for cell in (0, 1):
+        assert resumed.field("ion", cell=cell) == pytest.approx(
+            whole.field("ion", cell=cell), abs=1e-8
+        )
+    settings = {
+        "species.ion.file": str(old / "final.h5"),
+        "species.ion.cell": 1,
+        "batch": {},
+        "time.end": 0,
+    }
+    assert kari(old / "deck.toml", settings).field("ion", cell=0) == pytest.approx(
+        whole.field("ion", cell=1), abs=1e-8
+    )

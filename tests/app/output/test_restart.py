@@ -1,0 +1,135 @@
+import os
+import random
+import resource
+import shutil
+import signal
+import subprocess
+import time
+
+import h5py
+import pytest
+
+CONTROLLED = {"time.tolerance": 1e-6, "time.end": 3, "output.times": [0.5, 2]}
+
+
+def interrupt(command, folder, number):
+    """Sends the signal once the run is under way."""
+    with subprocess.Popen(
+        command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+    ) as process:
+        while not (folder / "snapshot_0000.h5").exists() and process.poll() is None:
+            time.sleep(0.001)
+        process.send_signal(number)
+        return process.communicate(timeout=100)[1], process.returncode
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
+def test_a_signal_leaves_a_checkpoint_that_goes_on_bit_for_bit(kari, number):
+    settings, out = CONTROLLED | {"output.times": [0], "grid.n": 3000}, kari.folder()
+    message, status = interrupt(kari.command("relaxation", settings, out=out), out, number)
+    assert (status, "--restart" in message) == (128 + number, True)
+    resumed = kari("relaxation", settings, "--restart", out=out)
+    assert "restarting from step" in resumed.stdout
+    assert resumed.contents() == kari("relaxation", settings).contents()
+
+
+@pytest.mark.parametrize(
+    ("deck", "settings"),
+    [
+        ("relaxation", {"time.end": 1, "solver.method": "extended"}),
+        ("axisymmetric", {"output.diagnostics": True}),
+        ("heat", {"solver.method": "split"}),
+        ("drifting", {"solver.method": "full-rank", "grid.n": [30, 40], "time.end": 0.2}),
+        ("stirred", {"grid.n": 64, "time.end": 0.1}),
+    ],
+)
+def test_every_method_restarts_bit_for_bit(kari, deck, settings):
+    whole = kari(deck, settings | {"output.checkpoint_steps": 7})
+    out = kari.folder()
+    out.mkdir()
+    shutil.copy(whole.folder / "checkpoint.h5", out)
+    assert kari(deck, settings, "--restart", out=out).contents() == whole.contents()
+
+
+def test_kills_at_random_moments_lose_nothing(kari):
+    settings = CONTROLLED | {"grid.n": 300, "output.checkpoint_steps": 2}
+    start = time.monotonic()
+    whole = kari("relaxation", settings).contents()
+    duration, draw = time.monotonic() - start, random.Random(1)
+    kills = 0
+    while kills < int(os.environ.get("KARI_KILLS", "6")):
+        out = kari.folder()
+        with subprocess.Popen(
+            kari.command("relaxation", settings, out=out), stdout=subprocess.DEVNULL
+        ) as process:
+            time.sleep(draw.uniform(0, duration))
+            process.kill()
+        kills += process.returncode == -signal.SIGKILL
+        for path in out.glob("*.h5"):
+            with h5py.File(path) as file:
+                assert file.attrs["format_version"] == 1
+        assert kari("relaxation", settings, "--restart", out=out).contents() == whole
+        assert not list(out.glob("*.partial"))
+
+
+@pytest.mark.usefixtures("mpi")
+def test_a_batch_restarts_on_other_ranks(kari):
+    settings = {
+        "grid.n": 96,
+        "batch.cells": 5,
+        "time.tolerance": 1e-3,
+        "output.checkpoint_steps": 5,
+    }
+    whole = kari("cells", settings, "--threads=1", ranks=2)
+    expected = whole.contents()
+    for ranks in (3, 0):
+        (whole.folder / "final.h5").unlink()
+        resumed = kari("cells", settings, "--restart", "--threads=1", out=whole.folder, ranks=ranks)
+        assert "restarting" in resumed.stdout
+        assert resumed.contents() == expected
+
+
+@pytest.mark.parametrize("limit", [100, 3000, 20_000, 100_000])
+def test_a_full_disk_leaves_the_last_checkpoint(kari, limit):
+    settings = {"output.checkpoint_steps": 3}
+    out = kari("relaxation", settings | {"time.end": 0.4}).folder
+    before = (out / "checkpoint.h5").read_bytes()
+
+    def fill():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))
+
+    done = kari.call(kari.command("relaxation", settings, "--restart", out=out), preexec_fn=fill)
+    assert done.returncode in (1, 2)
+    assert "File too large" in done.stderr
+    assert (out / "checkpoint.h5").read_bytes() == before
+    assert not list(out.glob("*.partial"))
+    assert kari("relaxation", {}, "--restart", out=out).contents() == kari("relaxation").contents()
+
+
+def test_a_checkpoint_of_another_problem_or_version_is_refused_by_name(kari):
+    out = kari("heat", {"output.checkpoint_steps": 5}).folder
+    message = kari.refuses("heat", {"heat.diffusivity": 0.4}, "--restart", out=out)
+    assert "checkpoint.h5 is from another problem: heat.diffusivity" in message
+    assert "past time.end" in kari.refuses("heat", {"time.end": 0.01}, "--restart", out=out)
+    with h5py.File(out / "checkpoint.h5", "r+") as file:
+        file.attrs["format_version"] = 2
+    assert "checkpoint.h5 has format version 2" in kari.refuses("heat", {}, "--restart", out=out)
+
+
+def test_damage_to_a_checkpoint_is_refused_or_harmless(kari):
+    settings = {"grid.n": 24, "output.checkpoint_steps": 30}
+    whole = kari("heat", settings)
+    expected, path = whole.contents(), whole.folder / "checkpoint.h5"
+    intact, draw = path.read_bytes(), random.Random(2)
+    damaged = [b"", intact[:100], intact[:-1]]
+    for position in draw.sample(range(len(intact)), 40):
+        damaged.append(
+            intact[:position] + bytes([intact[position] ^ 0x10]) + intact[position + 1 :]
+        )
+    for content in damaged:
+        path.write_bytes(content)
+        done = kari.call(kari.command("heat", settings, "--restart", out=whole.folder))
+        assert done.returncode == 0 or (
+            done.returncode == 2 and "checkpoint.h5 is damaged" in done.stderr
+        )
+        assert whole.contents() == expected

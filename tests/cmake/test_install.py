@@ -1,0 +1,84 @@
+"""kari away from its checkout: installed from the package, and fetched by another project."""
+
+import os
+import re
+import shutil
+import subprocess
+import tarfile
+
+import pytest
+from kari_tools.common import ROOT, executable
+
+BUILD = executable().parent
+
+
+def run(*command, **options):
+    done = subprocess.run(command, capture_output=True, text=True, check=False, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def cached(key):
+    found = re.search(rf"^{key}:\w+=(.*)$", (BUILD / "CMakeCache.txt").read_text(), re.MULTILINE)
+    return found[1] if found else ""
+
+
+def build_and_relax(source, *options):
+    same = [
+        f"-D{key}={cached(key)}"
+        for key in ("CMAKE_CXX_COMPILER", "CMAKE_CXX_FLAGS", "CMAKE_LIBRARY_PATH")
+    ]
+    run("cmake", "-S", source, "-B", source / "build", *same, *options)
+    run(
+        "cmake",
+        "--build",
+        source / "build",
+        "--parallel",
+        str(os.cpu_count()),
+        "--target",
+        "03_collisions",
+    )
+    assert "ion temperature 4.475" in run(next(source.glob("build/**/03_collisions")))
+
+
+@pytest.mark.slow
+def test_the_package_holds_the_driver_the_decks_and_the_library(tmp_path):
+    run("cpack", "--config", BUILD / "CPackConfig.cmake", "-B", tmp_path)
+    with tarfile.open(next(tmp_path.glob("kari-*.tar.gz"))) as archive:
+        top = archive.getnames()[0].split("/")[0]
+    run("tar", "-xf", f"{top}.tar.gz", cwd=tmp_path)
+    prefix = (tmp_path / top).rename(tmp_path / "moved")
+    assert "100 steps" in run(
+        prefix / "bin/kari", "run", prefix / "share/kari/inputs/relaxation.toml", cwd=tmp_path
+    )
+    assert not [path for path in prefix.rglob("*.cmake") if str(ROOT) in path.read_text()]
+    build_and_relax(
+        shutil.copytree(ROOT / "examples", tmp_path / "user"), f"-DCMAKE_PREFIX_PATH={prefix}"
+    )
+
+
+@pytest.mark.slow
+def test_another_project_fetches_kari_from_git(tmp_path):
+    origin = tmp_path / "origin"
+    for name in ("src", "cmake"):
+        shutil.copytree(ROOT / name, origin / name)
+    for name in ("CMakeLists.txt", "LICENSE"):
+        shutil.copy(ROOT / name, origin)
+    for command in (["init", "-b", "main"], ["add", "."], ["commit", "-m", "kari"]):
+        run(
+            "git", "-c", "user.name=test", "-c", "user.email=test@example.org", *command, cwd=origin
+        )
+    user = tmp_path / "user"
+    shutil.copytree(ROOT / "examples", user / "examples")
+    (user / "CMakeLists.txt").write_text(f"""
+        cmake_minimum_required(VERSION 3.22)
+        project(user CXX)
+        include(FetchContent)
+        FetchContent_Declare(kari GIT_REPOSITORY file://{origin} GIT_TAG main)
+        FetchContent_MakeAvailable(kari)
+        add_executable(03_collisions examples/03_collisions.cpp)
+        target_link_libraries(03_collisions PRIVATE kari::kari)
+    """)
+    build_and_relax(
+        user, f"-DCMAKE_PREFIX_PATH={cached('CMAKE_PREFIX_PATH')}", "-DCMAKE_BUILD_TYPE=Debug"
+    )

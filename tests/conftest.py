@@ -1,0 +1,149 @@
+"""Runs the driver as a user would, and reads its results with h5py and NumPy alone."""
+
+import csv
+import itertools
+import json
+import os
+import subprocess
+from dataclasses import dataclass
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from kari_tools.common import ROOT, executable
+from kari_tools.runner import deck_path, set_flags
+
+# Open MPI otherwise refuses a container's root user, and more ranks than cores.
+os.environ.update(
+    OMPI_ALLOW_RUN_AS_ROOT="1",
+    OMPI_ALLOW_RUN_AS_ROOT_CONFIRM="1",
+    OMPI_MCA_rmaps_base_oversubscribe="1",
+    OMPI_MCA_btl="self,vader",
+    OMPI_MCA_pml="ob1",
+)
+
+
+@dataclass
+class Results:
+    folder: Path
+    stdout: str = ""
+    stderr: str = ""
+
+    @property
+    def summary(self):
+        return json.loads((self.folder / "summary.json").read_text())
+
+    @property
+    def drift(self):
+        return max(value or 0 for value in self.summary["conservation"].values())
+
+    @property
+    def error(self):
+        return max(field["l1_error"] for field in self.summary["fields"].values())
+
+    def table(self, name="history.csv"):
+        with (self.folder / name).open(newline="") as file:
+            return list(csv.DictReader(file))
+
+    def column(self, key, field="u"):
+        return np.array([float(row[key]) for row in self.table() if row["field"] == field])
+
+    def field(self, name="u", file="final.h5", cell=()):
+        with h5py.File(self.folder / file) as snapshot:
+            u, s, v = (snapshot["fields"][name][key][cell] for key in "USV")
+        return u @ np.diag(s) @ v.T
+
+    def axes(self, name="u"):
+        with h5py.File(self.folder / "final.h5") as snapshot:
+            return np.meshgrid(
+                *(snapshot["fields"][name][key][:] for key in ("x1", "x2")), indexing="ij"
+            )
+
+    def distance(self, other, cell=()):
+        """The largest relative difference of any field."""
+        pairs = [
+            (self.field(name, cell=cell), other.field(name)) for name in other.summary["fields"]
+        ]
+        return max(np.abs(a - b).max() / np.abs(b).max() for a, b in pairs)
+
+    def contents(self):
+        """Everything that must repeat bit for bit."""
+        found = {path.name: path.read_bytes() for path in self.folder.glob("*.csv")}
+        for path in [self.folder / "final.h5", *self.folder.glob("snapshot_*.h5")]:
+            with h5py.File(path) as file:
+                for name, group in file["fields"].items():
+                    found |= {
+                        (path.name, name, key): array[()].tobytes() for key, array in group.items()
+                    }
+        return found | {
+            key: self.summary[key] for key in ("fields", "conservation", "steps", "snapshots")
+        }
+
+
+class Driver:
+    def __init__(self, scratch):
+        self.scratch = scratch
+        self.numbers = itertools.count()
+
+    def folder(self):
+        return self.scratch / f"run{next(self.numbers)}"
+
+    def command(self, deck, settings, *flags, out, ranks=0):
+        launcher = ["mpirun", "-n", str(ranks)] if ranks else []
+        path = deck if isinstance(deck, Path) else deck_path(deck)
+        return [
+            *launcher,
+            executable(),
+            "run",
+            path,
+            "--out",
+            out,
+            *set_flags(settings or {}),
+            *flags,
+        ]
+
+    def call(self, command, **options):
+        return subprocess.run(
+            command,
+            capture_output=True,
+            text=True,
+            timeout=300,
+            cwd=self.scratch,
+            check=False,
+            **options,
+        )
+
+    def __call__(self, deck, settings=None, *flags, out=None, ranks=0, status=0, **options):
+        out = out or self.folder()
+        done = self.call(self.command(deck, settings, *flags, out=out, ranks=ranks), **options)
+        assert done.returncode == status, done.stderr
+        return Results(out, done.stdout, done.stderr)
+
+    def refuses(self, *arguments, status=2, **options):
+        return self(*arguments, status=status, **options).stderr
+
+    def results(self, folder):
+        return Results(folder)
+
+    def write(self, name, content):
+        path = self.scratch / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+
+@pytest.fixture
+def kari(tmp_path):
+    return Driver(tmp_path)
+
+
+@pytest.fixture
+def data():
+    return ROOT / "tests" / "data"
+
+
+@pytest.fixture
+def mpi(kari):
+    if "with MPI" not in kari.call([executable(), "--version"]).stdout:
+        assert not os.environ.get("KARI_REQUIRE_MPI"), "kari was built without MPI"
+        pytest.skip("kari was built without MPI")

@@ -1,0 +1,128 @@
+import csv
+import json
+import shutil
+import sys
+
+import pytest
+from kari_tools import portability, scaling
+from kari_tools.common import ROOT, executable
+
+
+@pytest.fixture
+def tool(kari):
+    def run(name, *arguments, status=0):
+        done = kari.call([sys.executable, "-m", f"kari_tools.{name}", *arguments])
+        assert done.returncode == status, done.stderr
+        return done.stdout + done.stderr
+
+    return run
+
+
+def read_csv(path):
+    with path.open() as file:
+        return list(csv.DictReader(file))
+
+
+def test_a_figure_is_picked_by_name_and_its_runs_are_cached(kari, tool):
+    assert "relaxation method=" in tool("figures", "conservation")
+    assert "relaxation method=" not in tool("figures", "conservation")
+    stem = kari.scratch / "out/figures/conservation"
+    assert stem.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
+    assert stem.with_suffix(".png").read_bytes()[1:4] == b"PNG"
+    assert max(float(row["drift"]) for row in read_csv(stem.with_suffix(".csv"))) < 1e-13
+    assert "choose from" in tool("figures", "nothing", status=2)
+
+
+@pytest.mark.parametrize(
+    ("deck", "settings"),
+    [
+        ("heat", {}),
+        ("cells", {"batch.cells": 2, "species.0.name": "_$\\bad{$/", "output.diagnostics": True}),
+    ],
+)
+def test_plot_draws_any_run(kari, tool, deck, settings):
+    run = kari(deck, settings | {"grid.n": 64})
+    tool("plot", run.folder)
+    assert {path.stem for path in run.folder.glob("plots/*.png")} == {
+        "fields",
+        "ranks",
+        "moments",
+        "conservation",
+    }
+    assert "no cell 7" in tool("plot", run.folder, "--cell=7", status=2)
+
+
+def test_roofline_runs_every_kernel(kari, tool):
+    if not executable().with_name("kari_benchmarks").exists():
+        pytest.skip("the benchmarks are not built")
+    tool("roofline", "--filter=/n:1000/width:16/batch:1/", "--repeats=1")
+    rows = {row["kernel"]: row for row in read_csv(kari.scratch / "out/roofline/roofline.csv")}
+    assert {"apply", "factor", "solve", "gram", "combine", "orthonormalize"} <= rows.keys()
+    assert float(rows["gram"]["GF/s"]) / float(rows["gram"]["GB/s"]) == pytest.approx(16 / 8)
+
+
+@pytest.mark.usefixtures("mpi")
+def test_scaling_studies_merge_into_a_p3_table(kari, tool):
+    tool(
+        "scaling",
+        "weak",
+        "--ranks=1,2",
+        "--cells=2",
+        "--repeats=1",
+        "--launcher=mpirun",
+        "--platform=here",
+    )
+    assert [
+        row["cells"] for row in read_csv(kari.scratch / "out/scaling/weak-small-native.csv")
+    ] == ["2", "4"]
+    tool("scaling", "rank", "--values=1,3", "--set=batch.cells=1", "--repeats=1", "--platform=here")
+    tool("scaling", "merge", "out/scaling")
+    rows = read_csv(kari.scratch / "out/p3.csv")
+    assert (len(rows), list(rows[0])) == (4, ["problem", "platform", "application", "fom"])
+
+
+def test_pennycooks_metric(kari):
+    figures = [
+        ("cpu", "a", 10, True),
+        ("gpu", "a", 25, True),
+        ("cpu", "b", 5, True),
+        ("gpu", "b", 100, True),
+        ("gpu", "c", 999, False),
+    ]
+    for index, (platform, application, fom, valid) in enumerate(figures):
+        record = {
+            "problem": "p",
+            "platform": platform,
+            "application": application,
+            "fom": fom,
+            "valid": valid,
+        }
+        kari.write(f"{index}.json", json.dumps(record | {"hardware": {}, "kernels": ""}))
+    metrics = [
+        row["portability"] for row in portability.portability(portability.merge([kari.scratch]))
+    ]
+    assert metrics == pytest.approx([2 / (1 + 4), 2 / (2 + 1), 0])
+
+
+def test_launchers():
+    assert scaling.launch("", 1, 4) == []
+    assert scaling.launch("srun -p debug", 2, 4) == ["srun", "-p", "debug", "-n", "2", "-c", "4"]
+    assert scaling.launch("aprun -n {ranks} -d {threads}", 2, 4) == ["aprun", "-n", "2", "-d", "4"]
+
+
+def test_the_reframe_check_passes(kari):
+    if not shutil.which("reframe"):
+        pytest.skip("ReFrame is not installed")
+    done = kari.call(
+        [
+            "reframe",
+            "-c",
+            ROOT / "cluster/reframe_check.py",
+            "-S",
+            f"kari={executable()}",
+            "--report-file=report.json",
+            "-r",
+        ]
+    )
+    assert done.returncode == 0, done.stdout
+    assert "Ran 2/2 test case(s)" in done.stdout
