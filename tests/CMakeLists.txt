@@ -21,6 +21,7 @@ add_library(kari_host_tests OBJECT
   kari/models/heat.cpp
   kari/models/plasma.cpp
   support/main.cpp)
+set_source_files_properties(support/main.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 kari_configure(kari_host_tests)
 target_link_libraries(kari_host_tests PUBLIC Catch2::Catch2)
 target_include_directories(kari_host_tests PUBLIC .)

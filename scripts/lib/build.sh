@@ -77,6 +77,6 @@ configure_kari() {
 }
 
 build_kari() {
-  [[ -x $build/kari ]] || say "compiling in $build (a few minutes, once)"
+  [[ -x $build/kari || $1 == kari_commit ]] || say "compiling in $build (a few minutes, once)"
   quietly cmake --build "$build" --parallel "${CMAKE_BUILD_PARALLEL_LEVEL:-$(nproc)}" --target "$@"
 }

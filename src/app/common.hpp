@@ -15,6 +15,8 @@ using namespace kari::detail;
 using Path = std::filesystem::path;
 using Strings = std::vector<std::string>;
 
+inline constexpr auto npos = std::string::npos;
+
 /// The limits on input, as docs/decks.md states them.
 namespace limit {
 inline constexpr Index deck_bytes = Index{1} << 20;

@@ -11,7 +11,6 @@
 namespace kari::app {
 namespace {
 
-constexpr auto npos = std::string_view::npos;
 constexpr std::string_view formula_starts = "=+-@'";
 constexpr Index longest_title = 100;
 

@@ -7,8 +7,6 @@
 namespace kari::app {
 namespace {
 
-constexpr auto npos = std::string_view::npos;
-
 /// The position after the string or comment that starts at i; i itself if none does.
 std::size_t skip_text(std::string_view text, std::size_t i) {
   if (text[i] == '#') return std::min(text.find('\n', i), text.size());

@@ -101,7 +101,7 @@ bool broke_down(const Workspace& work) {
 
 /// A space that is invariant under the first stage's operator need not be under the others', so
 /// after a breakdown each of them gets one turn.
-void grow(Batch& batch) {
+void grow_krylov(Batch& batch) {
   const Region region(batch.context, Phase::grow);
   extend(batch, 0);
   Batch stuck = batch;
@@ -181,7 +181,7 @@ void solve_extended(Batch batch) {
     start_sequences(batch, 0);
   }
   while (!batch.members.empty()) {
-    grow(batch);
+    grow_krylov(batch);
     solve_projected(batch);
     drop_converged(batch);
     enforce_limits(batch);

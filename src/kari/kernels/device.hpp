@@ -15,7 +15,7 @@ using HostArray = Kokkos::View<double*, Kokkos::HostSpace>;
 /// Host and device copies are separate on every back end, so a missing copy fails on a CPU too.
 class Device {
  public:
-  explicit Device(ExecutionSpace space) : exec(std::move(space)) {}
+  explicit Device(const ExecutionSpace& space) : exec(space) {}
 
   template <class T>
   static Index words(Index count) {

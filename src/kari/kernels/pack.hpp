@@ -53,7 +53,7 @@ KARI_INLINE void prefetch(const double* /*base*/, Index /*offset*/) {}
 /// Consecutive doubles in `count` registers.
 template <class Part, int count>
 struct Pack {
-  static constexpr int part_width = sizeof(Part) / sizeof(double);
+  static constexpr int part_width = std::is_same_v<Part, double> ? 1 : register_width;
   static constexpr int width = count * part_width;
 
   using Unaligned = typename InMemory<Part>::type;

@@ -69,18 +69,17 @@ struct Strip {
       inflow = outflow;
       here = next;
       p += step;
-      ++j;
     };
     // Row 0 follows the padding, so the flux through the periodic face is added by hand.
     const int head = tile == 0 ? static_cast<int>(order.position(0)) : -team_lanes;
     if (const int entry = head / static_cast<int>(step); first <= entry && entry < last) {
-      while (j < entry) take(Lanes::load(x + p + step));
+      for (; j < entry; ++j) take(Lanes::load(x + p + step));
       const Index end = order.stored() - 1;
       const double value = D.diffusion[end] * (x[head] - x[end]) + D.drift[end] * x[end];
       inflow += Lanes::generate([&](int k) { return lane + k == head % step ? value : 0.0; });
     }
     KARI_UNROLL_TWICE
-    while (j + 1 < last) take(Lanes::load(x + p + step));
+    for (; j + 1 < last; ++j) take(Lanes::load(x + p + step));
     take(last == order.depth ? after(x) : Lanes::load(x + p + step));
   }
 };

@@ -19,6 +19,7 @@ TEST_CASE("apply agrees with a plain loop, with and without corners") {
   Rig rig({GENERATE(Shape::simd, Shape::team)});
   const int which = GENERATE(0, 1);
   std::vector<ApplyTask> tasks;
+  tasks.reserve(panel_sizes.size());
   for (const auto& [n, width] : panel_sizes) {
     tasks.push_back({rig.context.row_order(n), rig.put(stage_operators(n))[which],
                      rig.put(random_matrix(n, width, 1)), rig.put(Matrix(n, width))});
