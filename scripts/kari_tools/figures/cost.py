@@ -9,7 +9,7 @@ def cost(study: Study) -> Result:
     small = [100, 200, 500, 1000, 2000, 4000]
     # Sizes, the first that is fitted, and the end time. Full-rank steps all cost the same.
     plans = {
-        "full-rank": (small if study.full else small[:-1], 500, 0.1),
+        "full-rank": (small if study.full else small[:-1], 1000, 0.1),
         "extended": ([*small, 10_000, 30_000, 100_000], 10_000, 1),
         "adaptive": ([*small, 10_000, 30_000, 100_000, 300_000, 1_000_000], 10_000, 1),
     }

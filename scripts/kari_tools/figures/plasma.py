@@ -150,8 +150,7 @@ def moments(study: Study) -> Result:
     momentum.set(ylabel="momentum along $v_1$", title="The beams cancel, so momentum is round-off")
     temperature.set(ylabel="temperature", title="Temperatures")
     for axes in (momentum, temperature):
-        axes.set_xscale("symlog", linthresh=1)
-        axes.set(xlabel="t", xlim=(0, 200))
+        axes.set(xscale="log", xlabel="t", xlim=(0.1, 200))
         axes.legend()
     return result
 

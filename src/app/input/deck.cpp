@@ -30,8 +30,10 @@ void read_solver(const Entry& entry, Deck& deck) {
     fallback.tolerance = solver.residual_cap = 1e-3 * tolerance;
     fallback.truncation = std::min(fallback.truncation, fallback.tolerance);
   }
-  solver.accuracy = {entry["tolerance"].number(positive_fraction, fallback.tolerance),
-                     entry["truncation"].number(fraction, fallback.truncation)};
+  const double truncation = entry["truncation"].number(fraction, fallback.truncation);
+  // Singular values far below the solve's error would be kept in vain.
+  fallback.tolerance = std::min(fallback.tolerance, std::max(10 * truncation, 1e-12));
+  solver.accuracy = {entry["tolerance"].number(positive_fraction, fallback.tolerance), truncation};
   solver.lte_constant =
       entry["lte_constant"].number(positive, deck.scheme == Scheme::backward_euler ? 1 : 1e-3);
   solver.max_iterations = entry["max_iterations"].integer(1, 10000, solver.max_iterations);

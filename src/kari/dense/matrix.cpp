@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstring>
 
 #include "kari/dense/lapack.hpp"
 
@@ -9,7 +10,7 @@ namespace kari::detail {
 namespace {
 
 // Below this many multiplications, a BLAS call costs more in locks than in arithmetic.
-constexpr Index blas_threshold = Index{24} * 24 * 24;
+constexpr Index blas_threshold = Index{12} * 12 * 12;
 
 Matrix blas_product(char trans_a, const Matrix& a, char trans_b, const Matrix& b) {
   Matrix c(trans_a == 'N' ? a.rows() : a.cols(), trans_b == 'N' ? b.cols() : b.rows());
@@ -124,15 +125,31 @@ Matrix operator+(Matrix a, const Matrix& b) { return std::move(a.add(1, b)); }
 Matrix operator-(Matrix a, const Matrix& b) { return std::move(a.add(-1, b)); }
 
 double max_abs(const Matrix& a) {
-  double largest = 0;
+  // Magnitudes are ordered as their bits are, with NaN above all, and integers vectorise.
+  std::int64_t most = 0;
   for (Index i = 0; i < a.size(); ++i) {
-    if (std::isnan(a.data()[i])) return a.data()[i];
-    largest = std::max(largest, std::abs(a.data()[i]));
+    std::int64_t bits = 0;
+    std::memcpy(&bits, a.data() + i, sizeof(bits));
+    most = std::max(most, bits & std::numeric_limits<std::int64_t>::max());
   }
+  double largest = 0;
+  std::memcpy(&largest, &most, sizeof(largest));
   return largest;
 }
 
+double dot(const double* x, const double* y, Index n) {
+  double sums[4] = {};
+  Index i = 0;
+  for (; i + 4 <= n; i += 4) {
+    for (int k = 0; k < 4; ++k) sums[k] += x[i + k] * y[i + k];
+  }
+  for (; i < n; ++i) sums[0] += x[i] * y[i];
+  return (sums[0] + sums[1]) + (sums[2] + sums[3]);
+}
+
 double norm(const Matrix& a) {
+  if (const double square = dot(a.data(), a.data(), a.size()); square > 1e-250 && square < infinity)
+    return std::sqrt(square);
   const double largest = max_abs(a);
   if (!std::isnormal(largest)) return largest;
   const double scale = 1 / largest;

@@ -69,6 +69,7 @@ Matrix operator*(double factor, Matrix a);
 Matrix operator+(Matrix a, const Matrix& b);
 Matrix operator-(Matrix a, const Matrix& b);
 
+double dot(const double* x, const double* y, Index n);
 /// The largest magnitude; NaN if any entry is NaN.
 double max_abs(const Matrix& a);
 /// The Frobenius norm, safe from overflow and underflow.

@@ -6,16 +6,6 @@
 namespace kari::detail {
 namespace {
 
-double dot(const double* x, const double* y, Index n) {
-  double sums[4] = {};
-  Index i = 0;
-  for (; i + 4 <= n; i += 4) {
-    for (int k = 0; k < 4; ++k) sums[k] += x[i + k] * y[i + k];
-  }
-  for (; i < n; ++i) sums[0] += x[i] * y[i];
-  return (sums[0] + sums[1]) + (sums[2] + sums[3]);
-}
-
 void remove_component(const double* unit, double* x, Index n) {
   const double overlap = dot(unit, x, n);
   for (Index i = 0; i < n; ++i) x[i] -= overlap * unit[i];

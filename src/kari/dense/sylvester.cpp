@@ -1,6 +1,7 @@
 #include "kari/dense/sylvester.hpp"
 
 #include <cmath>
+#include <utility>
 
 #include "kari/dense/lapack.hpp"
 
@@ -19,11 +20,23 @@ std::pair<Span, Span> halve(const Matrix& T, Span span) {
   return {{span.first, head}, {span.first + head, span.count - head}};
 }
 
+bool is_triangular(const Matrix& T, Span span) {
+  for (Index i = span.first + 1; i < span.first + span.count; ++i) {
+    if (T(i, i - 1) != 0) return false;
+  }
+  return true;
+}
+
+void subtract(double factor, const double* __restrict__ x, double* __restrict__ y, Index count) {
+  for (Index i = 0; i < count; ++i) y[i] -= factor * x[i];
+}
+
 /// T₁ X + X T₂ᵀ = C in place. dtrsyl is unblocked, so large problems recurse onto gemm.
 struct TriangularSolver {
   const Matrix& T1;
   const Matrix& T2;
   Matrix& C;
+  double noise;
   bool perturbed = false;
 
   void solve(Span rows, Span cols) {
@@ -46,7 +59,25 @@ struct TriangularSolver {
     }
   }
 
+  /// With real eigenvalues this is several times faster than dtrsyl, which makes two calls an
+  /// entry.
+  void substitute(Span rows, Span cols) {
+    const Index m = rows.count;
+    for (Index j = cols.first + cols.count - 1; j >= cols.first; --j) {
+      double* __restrict__ x = C.column(j) + rows.first;
+      for (Index l = j + 1; l < cols.first + cols.count; ++l)
+        subtract(T2(j, l), C.column(l) + rows.first, x, m);
+      for (Index i = m - 1; i >= 0; --i) {
+        const double* column = T1.column(rows.first + i) + rows.first;
+        const double pivot = column[i] + T2(j, j);
+        x[i] *= 1 / (std::abs(pivot) < noise ? noise : pivot);
+        subtract(x[i], column, x, i);
+      }
+    }
+  }
+
   void solve_leaf(Span rows, Span cols) {
+    if (is_triangular(T1, rows) && is_triangular(T2, cols)) return substitute(rows, cols);
     const int m = lapack::to_int(rows.count), n = lapack::to_int(cols.count), sign = 1;
     const int ld1 = lapack::leading(T1.rows()), ld2 = lapack::leading(T2.rows());
     double scale = 1;
@@ -81,36 +112,84 @@ double separation(const Schur& D1, const Schur& D2, Pencil pencil) {
   return gap;
 }
 
+/// pencil(X) = C in the coordinates of both Schur forms.
+class SchurPencil {
+ public:
+  SchurPencil(const Schur& D1, const Schur& D2, Pencil pencil)
+      : T1_(shifted(D1.T, pencil)),
+        T2_(shifted(D2.T, pencil)),
+        diagonal_(D1.diagonal && D2.diagonal),
+        noise_(epsilon * (std::abs(pencil.shift) +
+                          std::abs(pencil.weight) * (max_abs(D1.T) + max_abs(D2.T)))),
+        round_off_(noise_ > 0 ? noise_ / separation(D1, D2, pencil) : infinity) {}
+
+  Matrix solve(Matrix C) {
+    if (C.size() == 0 || noise_ == 0) return C;
+    const double data = norm(C);
+    if (diagonal_) {
+      divide(C);
+    } else {
+      TriangularSolver solver{T1_, T2_, C, noise_};
+      solver.solve({0, C.rows()}, {0, C.cols()});
+      if (solver.perturbed) round_off_ = std::max(round_off_, 1.0);
+    }
+    const double solution = norm(C);
+    if (!std::isfinite(solution))
+      throw SolveError("the solution of a Sylvester equation overflowed");
+    // Far from normal, the eigenvalues overstate the separation; the growth of X does not.
+    if (data > 0) round_off_ = std::max(round_off_, noise_ * (solution / data));
+    return C;
+  }
+
+  double round_off() const { return round_off_; }
+
+ private:
+  void divide(Matrix& C) const {
+    for (Index j = 0; j < C.cols(); ++j) {
+      for (Index i = 0; i < C.rows(); ++i) {
+        const double pivot = T1_(i, i) + T2_(j, j);
+        C(i, j) /= std::abs(pivot) < noise_ ? noise_ : pivot;
+      }
+    }
+  }
+
+  Matrix T1_;
+  Matrix T2_;
+  bool diagonal_;
+  double noise_;
+  double round_off_;
+};
+
 }  // namespace
 
 SylvesterSolution solve_sylvester(const Schur& D1, const Schur& D2, Pencil pencil,
                                   const Matrix& B) {
   if (B.size() == 0) return {B, 0};
-  const double size =
-      std::abs(pencil.shift) + std::abs(pencil.weight) * (max_abs(D1.T) + max_abs(D2.T));
-  if (size == 0) return {B, infinity};
-  const double noise = epsilon * size;
-  double round_off = noise / separation(D1, D2, pencil);
+  SchurPencil rotated(D1, D2, pencil);
+  const Matrix X = rotated.solve(transpose_times(D1.Q, B) * D2.Q);
+  return {times_transpose(D1.Q * X, D2.Q), rotated.round_off()};
+}
 
-  Matrix C = transpose_times(D1.Q, B) * D2.Q;
-  if (D1.diagonal && D2.diagonal) {
-    for (Index j = 0; j < C.cols(); ++j) {
-      for (Index i = 0; i < C.rows(); ++i) {
-        const double pivot = pencil.shift + pencil.weight * (D1.T(i, i) + D2.T(j, j));
-        C(i, j) /= std::abs(pivot) < noise ? noise : pivot;
-      }
-    }
-  } else {
-    const Matrix T1 = shifted(D1.T, pencil), T2 = shifted(D2.T, pencil);
-    TriangularSolver solver{T1, T2, C};
-    solver.solve({0, C.rows()}, {0, C.cols()});
-    if (solver.perturbed) round_off = std::max(round_off, 1.0);
+SylvesterSolution solve_sylvester(const Nearby& D1, const Nearby& D2, Pencil pencil,
+                                  const Matrix& B, double tolerance) {
+  if (B.size() == 0) return {B, 0};
+  const auto difference = [&](const Nearby& D) {
+    return pencil.weight * (D.known.T - transpose_times(D.known.Q, D.matrix) * D.known.Q);
+  };
+  const Matrix E1 = difference(D1), E2 = difference(D2);
+  SchurPencil rotated(D1.known, D2.known, pencil);
+  Matrix term = rotated.solve(transpose_times(D1.known.Q, B) * D2.known.Q), X = term;
+  const double wanted = tolerance * norm(X);
+  // Slower than this, the series costs more than two new Schur forms.
+  constexpr double slowest_ratio = 0.1;
+  for (double size = norm(term); size > wanted && size > 0;) {
+    term = rotated.solve(E1 * term + times_transpose(term, E2));
+    X.add(1, term);
+    const double previous = std::exchange(size, norm(term));
+    if (size > wanted && size > slowest_ratio * previous)
+      return solve_sylvester(schur(D1.matrix), schur(D2.matrix), pencil, B);
   }
-  // Far from normal, the eigenvalues overstate the separation; the growth of X does not.
-  const double solution = max_abs(C), data = max_abs(B);
-  if (!std::isfinite(solution)) throw SolveError("the solution of a Sylvester equation overflowed");
-  if (data > 0) round_off = std::max(round_off, noise * (norm(C) / norm(B)));
-  return {times_transpose(D1.Q * C, D2.Q), round_off};
+  return {times_transpose(D1.known.Q * X, D2.known.Q), rotated.round_off()};
 }
 
 }  // namespace kari::detail

@@ -22,4 +22,15 @@ struct SylvesterSolution {
 /// Solves pencil(X) = B by Bartels-Stewart. Throws SolveError if X overflows.
 SylvesterSolution solve_sylvester(const Schur& D1, const Schur& D2, Pencil pencil, const Matrix& B);
 
+/// A matrix, with the Schur form of one that may be close to it.
+struct Nearby {
+  const Matrix& matrix;
+  const Schur& known;
+};
+
+/// The same to a relative tolerance. Where the known forms are close, a Neumann series in the
+/// difference stands in for new ones, which are most of the cost.
+SylvesterSolution solve_sylvester(const Nearby& D1, const Nearby& D2, Pencil pencil,
+                                  const Matrix& B, double tolerance);
+
 }  // namespace kari::detail

@@ -30,7 +30,7 @@ ErrorPlan plan(const Batch& batch, const Workspace& work, int axis) {
   const Basis& basis = work.axes[axis].basis;
   if (!std::isnormal(work.stages.scale) || basis.size == basis.order.n) return {};
   const int last = batch.tableau.stages - 1;
-  AxisSolution solution{work.axes[axis].reduced,
+  AxisSolution solution{work.system.matrices[axis],
                         work.system.at_stage(axis, last),
                         work.system.at_stage(1 - axis, last),
                         {},

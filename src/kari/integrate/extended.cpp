@@ -133,7 +133,7 @@ void measure_residual(const Batch& batch, int stage) {
     const double weight = half_pencil(batch, work, stage).weight;
     const Matrix S = (weight / work.stages.scale) * work.oriented(index, stage);
     Matrix C(2 * S.rows(), S.cols());
-    C.set_block(0, 0, -1.0 * (axis.reduced[operators.index_of_stage(stage)] * S));
+    C.set_block(0, 0, -1.0 * (work.system.matrices[index][operators.index_of_stage(stage)] * S));
     C.set_block(S.rows(), 0, S);
     const RowOrder& order = axis.basis.order;
     const Columns W = axis.candidates.reserve(batch.context, order, S.cols());

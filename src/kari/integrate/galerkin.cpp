@@ -39,11 +39,12 @@ void project(const Batch& batch) {
     AxisWorkspace& axis = work.axes[index];
     if (axis.projected == axis.basis.size && axis.projected > 0) return;
     const Columns U = axis.basis.columns();
-    axis.reduced.resize(work.operators(index).count());
+    std::vector<Matrix>& reduced = work.system.matrices[index];
+    reduced.resize(work.operators(index).count());
     products.push_back({axis.basis.order,
                         {U},
                         U,
-                        axis.reduced.data(),
+                        reduced.data(),
                         Entries::all,
                         work.operators(index),
                         axis.projected});
@@ -63,10 +64,9 @@ void decompose(const Batch& batch) {
     AxisWorkspace& axis = work.axes[index];
     if (axis.projected == axis.basis.size && axis.projected > 0) return;
     axis.projected = axis.basis.size;
-    work.system.operators[index].resize(axis.reduced.size());
-    for (Index k = 0; k < length(axis.reduced); ++k) {
-      items.push_back({work.step, &axis.reduced[k], &work.system.operators[index][k], {}});
-    }
+    work.system.operators[index].resize(1);
+    items.push_back(
+        {work.step, &work.system.matrices[index].back(), work.system.operators[index].data(), {}});
   });
   Context::for_each("kari::step::schur", length(items), [&](Index i) {
     try {
@@ -147,6 +147,7 @@ void solve_projected(Batch& batch) {
     const Index rows = work.axes[0].basis.size, cols = work.axes[1].basis.size;
     work.system.start = work.system.start.resized(rows, cols);
     for (Matrix& source : work.system.sources) source = source.resized(rows, cols);
+    work.system.tolerance = std::max(epsilon, 0.01 * batch.settings.accuracy.tolerance);
     work.stages = solve_stages(work.system, batch.tableau, work.step->dt);
     work.step->report.basis = std::max(rows, cols);
   });

@@ -22,8 +22,8 @@ Matrix right_hand_sides(const Tableau& tableau) {
 }
 
 /// Each axis's candidates hold the start and then the stages, `rank` columns each.
-void solve_stage(const Batch& batch, const std::vector<Field>& fields, int stage,
-                 const Matrix& known) {
+void step_axes(const Batch& batch, const std::vector<Field>& fields, int stage,
+               const Matrix& known) {
   std::vector<CombineJob> sums;
   std::vector<FactorTask> factorizations;
   std::vector<SolveJob> solves;
@@ -70,7 +70,7 @@ void solve_split(const Batch& batch, const std::vector<Field>& fields) {
     });
     copy(batch.context, copies);
     const Matrix known = right_hand_sides(batch.tableau);
-    for (int stage = 0; stage < stages; ++stage) solve_stage(batch, fields, stage, known);
+    for (int stage = 0; stage < stages; ++stage) step_axes(batch, fields, stage, known);
   }
   open_bases(batch, results);
 }

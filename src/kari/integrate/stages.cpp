@@ -6,6 +6,23 @@
 
 namespace kari::detail {
 
+namespace {
+
+SylvesterSolution solve_stage(const DenseSystem& system, int stage, Pencil pencil,
+                              const Matrix& B) {
+  const auto& [first, second] = system.matrices;
+  if (stage + 1 >= std::max(length(first), length(second))) {
+    return solve_sylvester(system.at_stage(0, stage), system.at_stage(1, stage), pencil, B);
+  }
+  const auto nearby = [&](int axis) {
+    const std::vector<Matrix>& own = system.matrices[axis];
+    return Nearby{own[own.size() == 1 ? 0 : stage], system.at_stage(axis, stage)};
+  };
+  return solve_sylvester(nearby(0), nearby(1), pencil, B, system.tolerance);
+}
+
+}  // namespace
+
 Stages solve_stages(const DenseSystem& system, const Tableau& tableau, double dt) {
   Stages stages;
   for (int k = 0; k < tableau.stages; ++k) {
@@ -13,8 +30,7 @@ Stages solve_stages(const DenseSystem& system, const Tableau& tableau, double dt
     for (int l = 0; l < k; ++l) known.add(tableau.a[k][l], stages.slopes[l]);
     Matrix B = known;
     if (!system.sources.empty()) B.add(dt * tableau.a[k][k], system.sources[k]);
-    auto [S, round_off] =
-        solve_sylvester(system.at_stage(0, k), system.at_stage(1, k), tableau.pencil(k, dt), B);
+    auto [S, round_off] = solve_stage(system, k, tableau.pencil(k, dt), B);
     stages.slopes.push_back((1 / tableau.a[k][k]) * (S - known));
     stages.values.push_back(std::move(S));
     stages.round_off = std::max(stages.round_off, round_off);

@@ -8,6 +8,9 @@ namespace kari::detail {
 /// S' = D₁ S + S D₂ᵀ + G on the host: the projected problem, or the whole one at full rank.
 struct DenseSystem {
   PerAxis<std::vector<Schur>> operators;  // one for each stage, or one for all
+  /// If there are several, `operators` has the last alone, and the others are solved through it.
+  PerAxis<std::vector<Matrix>> matrices;
+  double tolerance = 0;  // of such solves
   Matrix start;
   std::vector<Matrix> sources;  // one for each stage, or none
 

@@ -10,8 +10,7 @@ namespace kari::detail {
 
 struct AxisWorkspace {
   Basis basis;
-  std::vector<Matrix> reduced;  // Uᵀ D U for each operator
-  Index projected = 0;          // the columns that `reduced` covers
+  Index projected = 0;  // the columns that the system's matrices Uᵀ D U cover
   Panel candidates{"kari::step::candidates"};
   Panel factors{"kari::step::factors"};
   Range forward = {};  // the newest blocks of the extended Krylov space

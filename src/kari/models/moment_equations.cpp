@@ -107,7 +107,7 @@ struct ImplicitStage {
 };
 
 /// If Newton fails from the guess, follows the root from a trivial stage to the real one.
-Fluids solve_stage(const ImplicitStage& stage, Fluids guess) {
+Fluids find_root(const ImplicitStage& stage, Fluids guess) {
   if (auto root = stage.newton(guess)) return *root;
   const Vector origin = integrated(stage.plasma, guess);
   double reached = 0, stride = 1e-3;
@@ -166,7 +166,7 @@ MomentStep step_moments(const Plasma& plasma, const Fluids& start, const Invaria
     for (int l = 0; l < k; ++l) {
       for (Index i = 0; i < length(origin); ++i) stage.known[i] += tableau.a[k][l] * slopes[l][i];
     }
-    stages.push_back(solve_stage(stage, k == 0 ? start : stages.back()));
+    stages.push_back(find_root(stage, k == 0 ? start : stages.back()));
     Vector& slope = slopes.emplace_back(integrated(plasma, stages.back()));
     for (Index i = 0; i < length(slope); ++i)
       slope[i] = (slope[i] - stage.known[i]) / tableau.a[k][k];

@@ -23,6 +23,15 @@ TEST_CASE("Complex and nearly real eigenvalue pairs are solved alike") {
                  kronecker_solve(0, A, transpose(A), B)) < 1e-11);
 }
 
+TEST_CASE("The Schur forms of other matrices serve, however far they are") {
+  const double gap = GENERATE(0.0, 1e-3, 0.1, 10.0);
+  const Matrix A1 = random_matrix(9, 9, 1), A2 = random_matrix(6, 6, 2), B = random_matrix(9, 6, 3);
+  const Schur known1 = schur(A1 + gap * random_matrix(9, 9, 4)),
+              known2 = schur(A2 + gap * random_matrix(6, 6, 5));
+  const Matrix X = solve_sylvester({A1, known1}, {A2, known2}, {10, -1}, B, 1e-12).X;
+  CHECK(distance(X, kronecker_solve(10, -1.0 * A1, -1.0 * A2, B)) < 1e-12);
+}
+
 TEST_CASE("A singular Sylvester problem is reported") {
   Matrix A = Matrix::diagonal({1, 2, 3});
   A(0, 2) = GENERATE(0.0, 1.0);
@@ -33,6 +42,7 @@ TEST_CASE("A singular Sylvester problem is reported") {
 TEST_CASE("dtrsyl's scale is undone, and an overflow is an error") {
   Matrix A = Matrix::diagonal({1e-3, 2e-3});
   A(0, 1) = 1e-3;
+  A(1, 0) = GENERATE(0.0, -1e-3);
   const Matrix B = random_matrix(2, 2, 1);
   const Matrix X = solve_sylvester(schur(A), schur(A), {0, 1}, 1e295 * B).X;
   CHECK(distance(1e-295 * X, kronecker_solve(0, A, A, B)) < 1e-13);
