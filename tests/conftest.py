@@ -143,7 +143,9 @@ def data():
 
 
 @pytest.fixture
-def mpi(kari):
+def mpi(kari, monkeypatch):
+    # Open MPI leaks at start-up, in modules that it unloads before they can be suppressed by name.
+    monkeypatch.setenv("ASAN_OPTIONS", "detect_leaks=0")
     if "with MPI" not in kari.call([executable(), "--version"]).stdout:
         assert not os.environ.get("KARI_REQUIRE_MPI"), "kari was built without MPI"
         pytest.skip("kari was built without MPI")

@@ -78,7 +78,8 @@ class Reader {
 
   void read_row(NumberTable& table) {
     const Strings row = fields();
-    if (row.empty() || row[0][0] == '#') return;
+    // A spreadsheet's #DIV/0! is no comment: skipping it would lose a row in silence.
+    if (row.empty() || row[0] == "#" || row[0].rfind("# ", 0) == 0) return;
     if (length(row) != table.columns) {
       const bool decimal_commas = separator_ == ',' && length(row) > table.columns;
       refuse(fmt::format("has {} values where {} are expected{}", row.size(), table.columns,

@@ -34,6 +34,7 @@ struct CombineKernel {
   template <bool fetch, class Rows, int cols>
   KARI_INLINE static void add_inputs(const Columns x, Index row, const double* C, Index stride,
                                      Rows (&sums)[cols]) {
+    if (x.count == 0) return;
     const double* input = x.data + row;
     for (const double* end = C + x.count; C != end; ++C, input += x.stride) {
       KARI_UNROLL
@@ -52,7 +53,7 @@ struct CombineKernel {
     KARI_UNROLL
     for (int j = 0; j < cols; ++j) sums[j] = accumulate ? Rows::load(y[j] + row) : Rows(0.0);
     add_inputs<fetch>(x.head, row, C.data, C.stride, sums);
-    if (x.tail.count > 0) add_inputs<fetch>(x.tail, row, C.data + x.head.count, C.stride, sums);
+    add_inputs<fetch>(x.tail, row, C.data + x.head.count, C.stride, sums);
     KARI_UNROLL
     for (int j = 0; j < cols; ++j) {
       KARI_UNROLL

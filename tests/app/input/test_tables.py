@@ -31,6 +31,7 @@ def test_a_table_as_people_save_it(kari, content):
     ("old", "new", "told"),
     [
         ("0.25", "nan", "cells.csv:3"),
+        ("0.25", "#DIV/0!", "cells.csv:3"),
         ("0.25", "-1", "must be positive"),
         ("0.25", "0,25", "semicolons"),
         ("0.25", "", "missing"),
