@@ -4,7 +4,7 @@ namespace kari::detail {
 
 template <class View>
 void Device::reserve(View& view, const char* label, Index size) {
-  if (size <= length(view)) return;
+  if (size < length(view)) return;  // so that even no room has an address
   if (view.size() > 0) exec.fence();
   constexpr Index minimum = Index{1} << 16;
   view = View();

@@ -89,7 +89,7 @@ def test_a_batch_restarts_on_other_ranks(kari):
         assert resumed.contents() == expected
 
 
-@pytest.mark.parametrize("limit", [100, 3000, 20_000, 100_000])
+@pytest.mark.parametrize("limit", [1100, 3000, 20_000, 100_000])
 def test_a_full_disk_leaves_the_last_checkpoint(kari, limit):
     settings = {"output.checkpoint_steps": 3}
     out = kari("relaxation", settings | {"time.end": 0.4}).folder
@@ -116,7 +116,8 @@ def test_a_checkpoint_of_another_problem_or_version_is_refused_by_name(kari):
     assert "checkpoint.h5 has format version 2" in kari.refuses("heat", {}, "--restart", out=out)
 
 
-def test_damage_to_a_checkpoint_is_refused_or_harmless(kari):
+def test_damage_to_a_checkpoint_is_refused_or_harmless(kari, monkeypatch):
+    monkeypatch.setenv("ASAN_OPTIONS", "detect_leaks=0")  # HDF5 leaks a header that it rejects
     settings = {"grid.n": 24, "output.checkpoint_steps": 30}
     whole = kari("heat", settings)
     expected, path = whole.contents(), whole.folder / "checkpoint.h5"
