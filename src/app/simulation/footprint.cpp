@@ -6,8 +6,8 @@ namespace kari::app {
 namespace {
 
 // Columns of length N, as measured on the relaxation deck.
-constexpr double stored_columns = 16;
-constexpr double working_columns = 80;
+constexpr double stored_columns = 22;
+constexpr double working_columns = 72;
 constexpr double host_columns = 12;
 constexpr double bytes_per_field = 2000;
 constexpr double bytes_per_history_row = 200;
