@@ -67,7 +67,17 @@ build_kokkos() {
   rm -rf "$prefix"
   install_cmake_project kokkos "$prefix" "${core[@]}"
   install_cmake_project kokkos-kernels "$prefix" "${kernels[@]}"
+  make_relocatable "$prefix"
   touch "$prefix/complete"
+}
+
+# An installed kari carries a copy of this prefix, and the copy must not lead back to the checkout.
+make_relocatable() {
+  local prefix=$1 file text
+  for file in "$prefix"/lib*/cmake/Kokkos*/*.cmake; do
+    text=$(<"$file")
+    printf '%s\n' "${text//"$prefix"/\$\{CMAKE_CURRENT_LIST_DIR\}/../../..}" >"$file"
+  done
 }
 
 install_cmake_project() {

@@ -51,7 +51,8 @@ def test_the_package_holds_the_driver_the_decks_and_the_library(tmp_path):
     assert "100 steps" in run(
         prefix / "bin/kari", "run", prefix / "share/kari/inputs/relaxation.toml", cwd=tmp_path
     )
-    assert not [path for path in prefix.rglob("*.cmake") if str(ROOT) in path.read_text()]
+    for origin in filter(None, (str(ROOT), cached("KARI_BUNDLE_KOKKOS"))):
+        assert not [path for path in prefix.rglob("*.cmake") if origin in path.read_text()]
     build_and_relax(
         shutil.copytree(ROOT / "examples", tmp_path / "user"), f"-DCMAKE_PREFIX_PATH={prefix}"
     )
