@@ -86,6 +86,7 @@ struct Expand {
     for (int j = 0; j < interior; ++j, p += strip.step) {
       KARI_UNROLL
       for (int c = 0; c < count; ++c) {
+        strip.prefetch_next(x[c] + p);
         y[c] = Lanes::load(b[c] + p) + link * y[c];
         y[c].store(x[c] + p);
       }
