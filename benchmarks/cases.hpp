@@ -37,7 +37,7 @@ void add_kernel_cases();
 void add_library_cases();
 
 void time_peak(benchmark::State& state);
-/// Reads an array of that many bytes, or copies one half of it to the other.
+/// Reads an array of about that many bytes, or copies one half of it to the other.
 void time_stream(benchmark::State& state, Index bytes, bool writes);
 
 /// Uninitialised, and on huge pages like a Panel.

@@ -1,3 +1,5 @@
+#include <array>
+
 #include "cases.hpp"
 #include "kari/kernels/pack.hpp"
 
@@ -34,31 +36,74 @@ struct Peak {
   }
 };
 
-/// A CPU thread takes one run of the array, and a GPU thread every `items`-th value.
-struct Stream {
-  using Line = Pack<Register, runs_on_host ? 4 : 1>;
+using Line = Pack<Register, runs_on_host ? 4 : 1>;
 
+struct Traffic {
   const double* from;
   double* to;
   Index lines_per_item;
   Index items;
   bool writes;
+};
+
+/// A CPU thread walks `ways` runs of the array side by side. A GPU thread takes every `items`-th
+/// value.
+template <int ways, bool prefetches>
+struct Stream : Traffic {
+  static constexpr Index lookahead = 256;
 
   KOKKOS_FUNCTION void operator()(Index item) const {
-    const Index step = Line::width * (runs_on_host ? 1 : items);
-    Index p = Line::width * (runs_on_host ? item * lines_per_item : item);
+    const Index step = Line::width * (runs_on_host ? 1 : items), run = step * lines_per_item / ways;
+    const Index start = Line::width * (runs_on_host ? item * lines_per_item : item);
     Line sum = 0.0;
-    for (Index line = 0; line < lines_per_item; ++line, p += step) {
-      const Line values = Line::load(from + p);
-      if (writes) {
-        (values + 1.0).store(to + p);
-      } else {
-        sum += values;
-      }
+    for (Index first = start; first < start + run; first += step) {
+      KARI_UNROLL
+      for (int way = 0; way < ways; ++way) move(first + way * run, sum);
     }
     if (!writes) to[item] = sum.sum();
   }
+
+  KARI_INLINE void move(Index p, Line& sum) const {
+    KARI_UNROLL
+    for (int k = 0; prefetches && k < Line::width; k += simd_lanes) {
+      prefetch(from, p + lookahead + k);
+      if (writes) prefetch(to, p + lookahead + k);
+    }
+    const Line values = Line::load(from + p);
+    if (writes) {
+      (values + 1.0).store(to + p);
+    } else {
+      sum += values;
+    }
+  }
 };
+
+template <int ways, bool prefetches>
+void stream(const Traffic& traffic) {
+  Kokkos::parallel_for("kari::benchmark::stream", Policy(0, traffic.items),
+                       Stream<ways, prefetches>{traffic});
+  Kokkos::fence();
+}
+
+constexpr int most_ways = 4;
+
+/// One plain run a thread can fall a third short of the bandwidth, which would flatter the kernels.
+auto fastest_stream(const Traffic& traffic) {
+  const std::array patterns{&stream<1, false>, &stream<most_ways, false>, &stream<most_ways, true>};
+  auto fastest = patterns[0];
+  double best = infinity;
+  for (int round = 0; round < 2; ++round) {
+    for (const auto pattern : patterns) {
+      const Stopwatch watch;
+      pattern(traffic);
+      if (const double seconds = watch.seconds(); seconds < best) {
+        best = seconds;
+        fastest = pattern;
+      }
+    }
+  }
+  return fastest;
+}
 
 }  // namespace
 
@@ -86,16 +131,17 @@ void time_peak(benchmark::State& state) {
 }
 
 void time_stream(benchmark::State& state, Index bytes, bool writes) {
-  const Index lines = bytes / static_cast<Index>(sizeof(Stream::Line)) / (writes ? 2 : 1);
-  const Index items = std::min<Index>(ExecutionSpace().concurrency(), lines);
-  const DeviceArray from = allocate(lines * Stream::Line::width);
+  const Index line_bytes = static_cast<Index>(sizeof(Line)) * (writes ? 2 : 1);
+  const Index steps = bytes / line_bytes / most_ways;
+  const Index items = std::min<Index>(ExecutionSpace().concurrency(), steps);
+  const Index lines_per_item = steps / items * most_ways;
+  const DeviceArray from = allocate(items * lines_per_item * Line::width);
   const DeviceArray to = allocate(writes ? length(from) : items);
   fill(from.data(), length(from), 0);
-  time_loop(state, [&] {
-    Kokkos::parallel_for("kari::benchmark::stream", Policy(0, items),
-                         Stream{from.data(), to.data(), lines / items, items, writes});
-    Kokkos::fence();
-  });
+  const Traffic traffic{from.data(), to.data(), lines_per_item, items, writes};
+  const auto pattern = fastest_stream(traffic);
+  time_loop(state, [&] { pattern(traffic); });
+  state.counters["bytes"] = static_cast<double>(items * lines_per_item * line_bytes);
 }
 
 }  // namespace kari::benchmarks

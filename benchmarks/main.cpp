@@ -51,9 +51,9 @@ void add_sized(const std::string& name, Size size, Cost cost, const Case& run) {
                              "/width:" + std::to_string(size.width) +
                              "/batch:" + std::to_string(size.batch);
   add(name + suffix, [=](benchmark::State& state) {
-    run(state, size);
     state.counters["flops"] = cost.flops;
     state.counters["bytes"] = cost.bytes;
+    run(state, size);
   });
 }
 
