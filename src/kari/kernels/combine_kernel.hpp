@@ -31,47 +31,61 @@ struct CombineKernel {
   static constexpr Index slice = 48;
   static constexpr Index lookahead = 2 * slice;
 
-  template <bool fetch, class Rows, int cols>
+  /// Each block of columns prefetches every `period`-th input, so that loads overlap all the work.
+  struct Turns {
+    Index wait;
+    Index period;
+
+    KARI_INLINE bool take() {
+      const bool mine = wait == 0;
+      wait = (mine ? period : wait) - 1;
+      return mine;
+    }
+  };
+
+  template <class Rows>
+  KARI_INLINE static void prefetch_rows(const double* rows) {
+    KARI_UNROLL
+    for (int line = 0; line < Rows::width; line += simd_lanes) prefetch(rows, lookahead + line);
+  }
+
+  template <class Rows, int cols>
   KARI_INLINE static void add_inputs(const Columns x, Index row, const double* C, Index stride,
-                                     Rows (&sums)[cols]) {
+                                     Turns turns, Rows (&sums)[cols]) {
     if (x.count == 0) return;
     const double* input = x.data + row;
     for (const double* end = C + x.count; C != end; ++C, input += x.stride) {
-      KARI_UNROLL
-      for (int line = 0; fetch && line < Rows::width; line += simd_lanes)
-        prefetch(input, lookahead + line);
+      if (turns.take()) prefetch_rows<Rows>(input);
       const Rows values = Rows::load_once(input);
       KARI_UNROLL
       for (int j = 0; j < cols; ++j) sums[j] += values * C[j * stride];
     }
   }
 
-  template <bool fetch, class Rows, int cols>
+  template <class Rows, int cols>
   KARI_INLINE static void product_block(const Joined& x, Coefficients C, Columns y, Index row,
-                                        bool accumulate) {
+                                        Turns turns, bool accumulate) {
     Rows sums[cols];
     KARI_UNROLL
     for (int j = 0; j < cols; ++j) sums[j] = accumulate ? Rows::load(y[j] + row) : Rows(0.0);
-    add_inputs<fetch>(x.head, row, C.data, C.stride, sums);
-    add_inputs<fetch>(x.tail, row, C.data + x.head.count, C.stride, sums);
+    add_inputs(x.head, row, C.data, C.stride, turns, sums);
+    add_inputs(x.tail, row, C.data + x.head.count, C.stride, turns, sums);
     KARI_UNROLL
     for (int j = 0; j < cols; ++j) {
-      KARI_UNROLL
-      for (int line = 0; line < Rows::width; line += simd_lanes)
-        prefetch(y[j], row + lookahead + line);
+      prefetch_rows<Rows>(y[j] + row);
       sums[j].store(y[j] + row);
     }
   }
 
-  template <bool fetch, int cols>
+  template <int cols>
   KOKKOS_FUNCTION static void product_slice(const Joined x, const Coefficients C, const Columns y,
-                                            Range rows, bool accumulate) {
+                                            Range rows, Turns turns, bool accumulate) {
     Index row = rows.first;
     for (; row + BlockRows::width <= rows.last; row += BlockRows::width) {
-      product_block<fetch, BlockRows, cols>(x, C, y, row, accumulate);
+      product_block<BlockRows, cols>(x, C, y, row, turns, accumulate);
     }
     for (; row < rows.last; row += register_width) {
-      product_block<fetch, OneRegister, cols>(x, C, y, row, accumulate);
+      product_block<OneRegister, cols>(x, C, y, row, turns, accumulate);
     }
   }
 
@@ -92,9 +106,7 @@ struct CombineKernel {
           constexpr int n = decltype(constant)::value;
           Joined inputs = x;
           if (C.triangular) inputs.tail.count = col + n;
-          if (block == 0)
-            return product_slice<true, n>(inputs, c, y.slice(col, n), rows, accumulate);
-          product_slice<false, n>(inputs, c, y.slice(col, n), rows, accumulate);
+          product_slice<n>(inputs, c, y.slice(col, n), rows, {block, blocks}, accumulate);
         });
       }
     }
