@@ -107,7 +107,7 @@ def scale(options: argparse.Namespace) -> tuple[list[Row], Figure]:
         )
         axes.set_xticks(cores_used, [str(cores) for cores in cores_used])
         axes.set_xticks([], minor=True)
-    panels[1].set_ylim(0)
+    panels[1].set_ylim(0, 1.05 * max(1, *(row["efficiency"] for row in rows)))
     panels[0].legend()
     return rows, figure
 
