@@ -60,6 +60,8 @@ configure_kari() {
     [[ $backend != cuda ]] || ln -sfn "${kokkos##*/}" "$deps/kokkos-cuda-latest"
     options+=("-DCMAKE_PREFIX_PATH=$kokkos" "-DKARI_BUNDLE_KOKKOS=$kokkos")
   fi
+  # Most of nvcc's time goes on Kokkos's headers, so it reads several files as one.
+  [[ $backend != cuda ]] || options+=(-DCMAKE_UNITY_BUILD=ON)
   # Debian's default OpenBLAS may be the pthreads one, which fights OpenMP for the cores.
   local blas
   blas=/usr/lib/$(uname -m)-linux-gnu/openblas-openmp
@@ -78,5 +80,5 @@ configure_kari() {
 
 build_kari() {
   [[ -x $build/kari || $1 == kari_commit ]] || say "compiling in $build (a few minutes, once)"
-  quietly cmake --build "$build" --parallel "${CMAKE_BUILD_PARALLEL_LEVEL:-$(nproc)}" --target "$@"
+  quietly cmake --build "$build" --parallel "$build_jobs" --target "$@"
 }

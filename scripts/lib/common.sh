@@ -3,6 +3,8 @@
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
 deps=${KARI_DEPS_DIR:-$root/.deps}
+# nproc would answer with OpenMP's thread count, which is meant for the runs.
+build_jobs=${CMAKE_BUILD_PARALLEL_LEVEL:-$(env -u OMP_NUM_THREADS -u OMP_THREAD_LIMIT nproc)}
 
 say() { printf 'kari: %s\n' "$*" >&2; }
 

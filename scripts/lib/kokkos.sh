@@ -86,6 +86,6 @@ install_cmake_project() {
   quietly cmake -G Ninja -S "$deps/source/$name" -B "$prefix/build" -DCMAKE_BUILD_TYPE=Release \
     -DCMAKE_CXX_STANDARD=17 -DCMAKE_POSITION_INDEPENDENT_CODE=ON \
     "-DCMAKE_INSTALL_PREFIX=$prefix" "-DCMAKE_PREFIX_PATH=$prefix" "$@"
-  quietly cmake --build "$prefix/build" --target install --parallel "$(nproc)"
+  quietly cmake --build "$prefix/build" --target install --parallel "$build_jobs"
   rm -rf "$prefix/build"
 }
