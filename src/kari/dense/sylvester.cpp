@@ -1,5 +1,6 @@
 #include "kari/dense/sylvester.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <utility>
 
@@ -101,6 +102,12 @@ Matrix shifted(const Matrix& T, Pencil pencil) {
   return result;
 }
 
+/// With its rows and its columns in reverse order, which turns a lower triangle into an upper.
+Matrix reversed(Matrix a) {
+  std::reverse(a.data(), a.data() + a.size());
+  return a;
+}
+
 double separation(const Schur& D1, const Schur& D2, Pencil pencil) {
   double gap = infinity;
   for (const auto& a : D1.eigenvalues) {
@@ -138,12 +145,29 @@ class SchurPencil {
       throw SolveError("the solution of a Sylvester equation overflowed");
     // Far from normal, the eigenvalues overstate the separation; the growth of X does not.
     if (data > 0) round_off_ = std::max(round_off_, noise_ * (solution / data));
+    if (round_off_ > suspect_round_off && !diagonal_ && solution > 0)
+      worst_round_off_ = std::max(worst_round_off_, noise_ * adjoint_growth(C, solution));
     return C;
   }
 
-  double round_off() const { return round_off_; }
+  SylvesterSolution result(Matrix X) const {
+    return {std::move(X), round_off_, std::max(round_off_, worst_round_off_)};
+  }
 
  private:
+  static constexpr double suspect_round_off = 1e-10;
+
+  /// The growth of X understates the inverse's norm, by thousands at times, as the data are mostly
+  /// in other directions. X is not, so the adjoint's growth on it comes close.
+  double adjoint_growth(const Matrix& X, double size) const {
+    const Matrix adjoint1 = reversed(transpose(T1_)), adjoint2 = reversed(transpose(T2_));
+    Matrix Y = reversed(X);
+    std::for_each(Y.data(), Y.data() + Y.size(), [&](double& y) { y /= size; });
+    TriangularSolver{adjoint1, adjoint2, Y, noise_}.solve({0, Y.rows()}, {0, Y.cols()});
+    const double growth = norm(Y);
+    return std::isfinite(growth) ? growth : infinity;
+  }
+
   void divide(Matrix& C) const {
     for (Index j = 0; j < C.cols(); ++j) {
       for (Index i = 0; i < C.rows(); ++i) {
@@ -158,6 +182,7 @@ class SchurPencil {
   bool diagonal_;
   double noise_;
   double round_off_;
+  double worst_round_off_ = 0;
 };
 
 }  // namespace
@@ -167,7 +192,7 @@ SylvesterSolution solve_sylvester(const Schur& D1, const Schur& D2, Pencil penci
   if (B.size() == 0) return {B, 0};
   SchurPencil rotated(D1, D2, pencil);
   const Matrix X = rotated.solve(transpose_times(D1.Q, B) * D2.Q);
-  return {times_transpose(D1.Q * X, D2.Q), rotated.round_off()};
+  return rotated.result(times_transpose(D1.Q * X, D2.Q));
 }
 
 SylvesterSolution solve_sylvester(const Nearby& D1, const Nearby& D2, Pencil pencil,
@@ -189,7 +214,7 @@ SylvesterSolution solve_sylvester(const Nearby& D1, const Nearby& D2, Pencil pen
     if (size > wanted && size > slowest_ratio * previous)
       return solve_sylvester(schur(D1.matrix), schur(D2.matrix), pencil, B);
   }
-  return {times_transpose(D1.known.Q * X, D2.known.Q), rotated.round_off()};
+  return rotated.result(times_transpose(D1.known.Q * X, D2.known.Q));
 }
 
 }  // namespace kari::detail

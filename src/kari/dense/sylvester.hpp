@@ -15,6 +15,8 @@ struct SylvesterSolution {
   /// The relative error that rounding D₁ and D₂ can cause. From 1 up, the problem is singular to
   /// working precision, and X solves a nearby one.
   double round_off = 0;
+  /// The same for the least lucky rounding: far more, at times, if D₁ or D₂ is far from normal.
+  double worst_round_off = 0;
 
   bool singular() const { return round_off >= 1; }
 };

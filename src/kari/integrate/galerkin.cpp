@@ -161,7 +161,7 @@ std::string describe_shortfall(const Workspace& work, const char* cause) {
   text << "the basis did not converge: " << cause << " after " << report.iterations
        << " iterations and " << report.basis << " columns, at a relative error of "
        << report.estimate << ". The tolerance may be below round-off or the step too large";
-  if (work.stages.round_off > 1e-5) text << "; the equation is singular or nearly so";
+  if (work.stages.worst_round_off > 1e-5) text << "; the equation is singular or nearly so";
   return text.str();
 }
 

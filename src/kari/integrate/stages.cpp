@@ -30,10 +30,11 @@ Stages solve_stages(const DenseSystem& system, const Tableau& tableau, double dt
     for (int l = 0; l < k; ++l) known.add(tableau.a[k][l], stages.slopes[l]);
     Matrix B = known;
     if (!system.sources.empty()) B.add(dt * tableau.a[k][k], system.sources[k]);
-    auto [S, round_off] = solve_stage(system, k, tableau.pencil(k, dt), B);
+    auto [S, round_off, worst_round_off] = solve_stage(system, k, tableau.pencil(k, dt), B);
     stages.slopes.push_back((1 / tableau.a[k][k]) * (S - known));
     stages.values.push_back(std::move(S));
     stages.round_off = std::max(stages.round_off, round_off);
+    stages.worst_round_off = std::max(stages.worst_round_off, worst_round_off);
   }
   stages.scale = std::max(norm(stages.values.back()), 1e-6 * tableau.identity * norm(system.start));
   return stages;
@@ -52,7 +53,7 @@ double time_error(const DenseSystem& system, const Tableau& tableau, double dt,
 
 void check_round_off(const Stages& stages, const Tableau& tableau, bool corrected) {
   constexpr double most = 1e-5;
-  if (corrected || stages.scale == 0 || stages.round_off <= most) return;
+  if (corrected || stages.scale == 0 || stages.worst_round_off <= most) return;
   throw SolveError(tableau.identity == 0
                        ? "the Sylvester equation is singular, or too nearly so for double "
                          "precision: an eigenvalue of A1 cancels one of A2"

@@ -23,6 +23,7 @@ struct Stages {
   std::vector<Matrix> values;
   std::vector<Matrix> slopes;  // times dt
   double round_off = 0;        // the largest of the stages' solves
+  double worst_round_off = 0;
   /// The norm that errors are relative to: the result's, unless that is lost in the start's
   /// rounding.
   double scale = 0;

@@ -46,7 +46,7 @@ TEST_CASE("solve_sylvester is right or throws, on random operators of any defini
     Factors X;
     if (!complaint<SolveError>([&] { X = solved(A1, A2, B); }).empty()) continue;
     const auto dense = solve_sylvester(schur(A1.dense()), schur(A2.dense()), {0, 1}, B.dense());
-    CHECK(distance(X.dense(), dense.X) < 1e-7 + 100 * dense.round_off);
+    CHECK(distance(X.dense(), dense.X) < std::min(1e-5, 1e-7 + 100 * dense.round_off));
     ++answered;
   }
   CHECK(answered >= 30);

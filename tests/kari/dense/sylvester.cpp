@@ -39,6 +39,23 @@ TEST_CASE("A singular Sylvester problem is reported") {
             .singular());
 }
 
+TEST_CASE("The worst round-off follows the inverse's norm where the eigenvalues do not") {
+  const double below = GENERATE(0.0, -0.02);
+  const Matrix A1 = Bands(14, below, 0.3, 1, false).dense(),
+               A2 = Bands(9, below, 0.1, 1, false).dense();
+  Matrix inverse;
+  for (Index k = 0; k < A1.rows() * A2.rows(); ++k) {
+    Matrix unit(A1.rows(), A2.rows());
+    unit.data()[k] = 1;
+    const Matrix X = kronecker_solve(0, A1, A2, unit);
+    inverse.append_columns(tabulate(X.size(), 1, [&](Index p, Index) { return X.data()[p]; }));
+  }
+  const double expected = 2 * epsilon * truncated_svd(inverse, 1).S.front();
+  const auto solved = solve_sylvester(schur(A1), schur(A2), {0, 1}, random_matrix(14, 9, 1));
+  CHECK(solved.worst_round_off > 0.5 * expected);
+  CHECK(solved.worst_round_off < 2 * expected);
+}
+
 TEST_CASE("dtrsyl's scale is undone, and an overflow is an error") {
   Matrix A = Matrix::diagonal({1e-3, 2e-3});
   A(0, 1) = 1e-3;
