@@ -143,7 +143,7 @@ class SchurPencil {
     const double solution = norm(C);
     if (!std::isfinite(solution))
       throw SolveError("the solution of a Sylvester equation overflowed");
-    // Far from normal, the eigenvalues overstate the separation; the growth of X does not.
+    // Far from normal, the eigenvalues overstate the separation; the growth of X comes closer.
     if (data > 0) round_off_ = std::max(round_off_, noise_ * (solution / data));
     if (round_off_ > suspect_round_off && !diagonal_ && solution > 0)
       worst_round_off_ = std::max(worst_round_off_, noise_ * adjoint_growth(C, solution));
