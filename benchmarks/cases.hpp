@@ -2,11 +2,14 @@
 
 #include <benchmark/benchmark.h>
 
-#include "kari/kernels/device.hpp"
+#include "kari/base/phases.hpp"
+#include "kari/device/runtime.hpp"
+#include "kari/device/views.hpp"
 
 namespace kari::benchmarks {
 
 using namespace kari::detail;
+using DeviceArray = Array<double*>;
 
 /// `batch` panels of n rows and `width` columns.
 struct Size {
@@ -40,7 +43,7 @@ void time_peak(benchmark::State& state);
 /// Reads an array of about that many bytes, or copies one half of it to the other.
 void time_stream(benchmark::State& state, Index bytes, bool writes);
 
-/// Uninitialised, and on huge pages like a Panel.
+/// Uninitialised, and on huge pages like a long panel.
 DeviceArray allocate(Index count);
 
 /// Values that look random and differ with the seed, in memory of the default execution space.

@@ -1,96 +1,179 @@
 #include "cases.hpp"
-#include "kari/kernels/apply.hpp"
-#include "kari/kernels/combine.hpp"
-#include "kari/kernels/gram.hpp"
-#include "kari/kernels/orthonormalize.hpp"
+#include "kari/device/copies.hpp"
+#include "kari/kernels/ring.hpp"
 #include "kari/kernels/tridiagonal.hpp"
+#include "kari/step/bases.hpp"
+#include "kari/step/control.hpp"
+#include "kari/step/scheduler.hpp"
 
 namespace kari::benchmarks {
 namespace {
 
+enum class Pass { tiles, parts, sum };
+
+/// One launch over all operations of a batch, as the phased schedule makes it.
+template <class Operation, class Stored, Pass pass>
+struct OverBatch {
+  const Stored* operations;
+  int pieces;
+
+  template <class Crew>
+  KOKKOS_FUNCTION void operator()(const Crew& crew, Index item) const {
+    const Operation operation{operations[item / pieces]};
+    const auto piece = static_cast<int>(item % pieces);
+    if constexpr (pass == Pass::tiles) sweep(crew, piece, operation);
+    if constexpr (pass == Pass::parts) operation(crew, piece, pieces);
+    if constexpr (pass == Pass::sum) operation.shares().add_up(crew, piece, pieces);
+  }
+};
+
+template <class Stored>
+class Operations {
+ public:
+  template <class Make>
+  Operations(const Device& device, Index count, const Make& make)
+      : device_(device), list_(device.exec, "kari::benchmark::operations", count) {
+    std::generate_n(list_.write(), count, make);
+    list_.lend_to_read();
+  }
+
+  template <class Operation = Stored, Pass pass = Pass::tiles>
+  void launch() const {
+    const int blocks = list_.read()->order.blocks;
+    const int pieces = pass == Pass::tiles ? blocks : Phased::parts_for(blocks);
+    device_.launch("kari::benchmark::kernel", length(list_.view()) * pieces,
+                   OverBatch<Operation, Stored, pass>{list_.view().data(), pieces});
+  }
+
+  void multiply(Vendor& vendor) const {
+    if (device_.provider == Provider::native) return launch();
+    for (Index i = 0; i < length(list_.view()); ++i) vendor(list_.read()[i]);
+  }
+
+ private:
+  Device device_;
+  Mirrored<Stored> list_;
+};
+
 class Bench {
  public:
   Bench(benchmark::State& state, Size size, KernelOptions options)
-      : context_(options), order_(context_.row_order(size.n)), state_(state), size_(size) {}
+      : device_({}, options),
+        order_(device_.row_order(size.n)),
+        state_(state),
+        batch_(size.batch),
+        width_(static_cast<int>(size.width)) {}
 
   void apply_case() {
-    time_batch(apply_operator, [&] { return ApplyTask{order_, laplacian(), panel(), panel()}; });
+    const Operations<Apply> all(device_, batch_, [&] {
+      return Apply{order_, laplacian(), tall(), tall()};
+    });
+    time([&] { all.launch(); });
   }
 
   void factor_case() {
-    time_batch(factor, [&] { return factorization(); });
+    const Operations<ShiftedSystem> all(device_, batch_, [&] { return system(); });
+    time([&] { factor(all); });
   }
 
   void solve_case() {
-    time_batch(solve, [&] {
-      const FactorTask task = factorization();
-      factor(context_, {task});
-      return SolveJob{order_, task.factors, panel(), panel()};
+    const Operations<ShiftedSystem> all(device_, batch_, [&] { return system(); });
+    factor(all);
+    time([&] {
+      all.launch<Condense>();
+      all.launch<SolveRing, Pass::parts>();
+      all.launch<Expand>();
     });
   }
 
   void gram_case() {
-    std::vector<Matrix> results(size_.batch);
-    Matrix* next = results.data();
-    time_batch(gram, [&] { return GramJob{order_, {panel()}, panel(), next++}; });
+    const Operations<Gram> all(device_, batch_, [&] {
+      return Gram{order_, {tall()}, {tall()}, filled(padded(width_) * width_, order_.blocks)};
+    });
+    time([&] {
+      all.multiply(vendor_);
+      if (device_.provider == Provider::native && order_.blocks > 1) all.launch<Gram, Pass::sum>();
+    });
   }
 
   void combine_case() {
-    const Matrix C = Matrix::identity(size_.width);
-    time_batch(combine, [&] { return CombineJob{order_, {panel()}, C, panel()}; });
+    const Operations<Combine> all(device_, batch_, [&] {
+      return Combine{order_, {tall()}, {filled(padded(width_), width_), width_}, {}, tall()};
+    });
+    time([&] { all.multiply(vendor_); });
   }
 
+  /// The columns stand in the fields of a batch, whose second axis is next to empty.
   template <bool nearly_dependent>
   void orthonormalize_case() {
-    std::vector<Basis> bases(size_.batch);
-    Basis* next = bases.data();
-    const auto from_scratch = [&](Context& context, const std::vector<Extension>& extensions) {
-      for (Basis& basis : bases) basis.size = 0;
-      orthonormalize(context, extensions);
-    };
-    time_batch(from_scratch, [&] {
-      next->order = order_;
-      const Columns block = panel();
-      Matrix common(1, size_.width);
-      std::fill_n(common.data(), common.size(), nearly_dependent ? 1e4 : 0);
-      combine(context_, {{order_, {panel(1)}, common, block, true}});
-      return Extension{next++, block, 1e-14};
+    const Layout layout = plan_layout({device_.shape, device_.provider, Schedule::phased},
+                                      Method::adaptive, batch_, {{order_.n, 3}}, batch_);
+    Scheduler scheduler(device_.exec, layout, steady_tableau, {}, {});
+    scheduler.make_room({2 * width_, 2 * width_});
+    const Small common(filled(padded(1), width_), 1);
+    Kokkos::deep_copy(common.values(), nearly_dependent ? 1e4 : 0);
+    const Block noise = tall(), shared = columns(tall(), 0, 1);
+    for (Index field = 0; field < batch_; ++field) {
+      const Tucker block = scheduler.work().fields(field, width_);
+      vendor_(Combine{order_, {shared}, common, {}, block.vectors[0], false, noise});
+      upload(device_, Matrix(3, width_), block.vectors[1]);
+      scheduler.widths.write()[field] = {width_, {width_, width_}};
+    }
+    time([&] {
+      scheduler.run_phased([](const CellProgress&) { return true; },
+                           [](const Phased& run) {
+                             run.cells(Admit());
+                             run.axes(OpenAfresh{Span::Of::field, 0});
+                             extend_bases(run);
+                           });
     });
   }
 
  private:
-  template <class Launch, class MakeJob>
-  void time_batch(const Launch& launch, const MakeJob& make_job) {
-    std::vector<decltype(make_job())> jobs;
-    for (Index i = 0; i < size_.batch; ++i) jobs.push_back(make_job());
+  template <class Work>
+  void time(const Work& work) {
     time_loop(state_, [&] {
-      launch(context_, jobs);
-      context_.fence();
+      work();
+      device_.exec.fence();
     });
   }
 
-  Columns panel(Index width = 0) {
-    const Columns columns =
-        panels_.emplace_back().reserve(context_, order_, width > 0 ? width : size_.width);
-    fill(columns.data, columns.stride * columns.count, length(panels_));
-    return columns;
+  static void factor(const Operations<ShiftedSystem>& all) {
+    all.launch<Eliminate>();
+    all.launch<FactorRing, Pass::parts>();
   }
+
+  Block filled(Index rows, Index cols) {
+    Block block = panel(panels_.emplace_back(allocate_panels("kari::benchmark", rows, cols, 1)), 0);
+    fill(block.data(), rows * cols, length(panels_));
+    return block;
+  }
+
+  Block tall() { return filled(order_.stride(), width_); }
 
   Operator laplacian() {
-    const std::vector<double> ones(size_.n, 1.0);
-    const Matrix D = flux_form(ones, std::vector<double>(size_.n, -2.0), ones);
-    return Operators{upload(context_, order_, D, panels_.emplace_back())}[0];
+    Matrix D(order_.n, Operator::columns);
+    std::fill_n(D.column(Operator::diffusion), order_.n, 1.0);
+    return {panel(panels_.emplace_back(upload(device_, "kari::benchmark", D)), 0)};
   }
 
-  FactorTask factorization() {
-    return {order_, laplacian(), {1, -1e6}, panel(factor_columns(order_))};
+  ShiftedSystem system() {
+    return {order_,
+            laplacian(),
+            Shifts::single({1, -1e6}, width_),
+            filled(order_.stride(), Factorization::row_arrays),
+            filled(order_.chunks(), ShiftedSystem::ring_columns(width_)),
+            tall(),
+            tall()};
   }
 
-  Context context_;
+  Device device_;
+  Vendor vendor_{device_};
   RowOrder order_;
   benchmark::State& state_;
-  Size size_;
-  std::vector<Panel> panels_;
+  Index batch_;
+  int width_;
+  std::vector<Panels> panels_;
 };
 
 }  // namespace

@@ -2,7 +2,7 @@
 #include <random>
 
 #include "cases.hpp"
-#include "kari/dense/lapack.hpp"
+#include "kari/host/lapack.hpp"
 
 extern "C" {
 void dgttrf_(const int*, double*, double*, double*, double*, int*, int*);
@@ -50,7 +50,7 @@ struct TridiagonalLu {
 void time_dgttrf(benchmark::State& state, Size size) {
   std::vector<TridiagonalLu> lus(size.batch, {lapack::to_int(size.n)});
   time_loop(state,
-            [&] { Context::for_each("dgttrf", size.batch, [&](Index i) { lus[i].factor(); }); });
+            [&] { Runtime::for_each("dgttrf", size.batch, [&](Index i) { lus[i].factor(); }); });
 }
 
 /// dgttrs is serial, so the threads share out the columns.
@@ -58,9 +58,9 @@ void time_dgttrs(benchmark::State& state, Size size) {
   std::vector<TridiagonalLu> lus(size.batch, {lapack::to_int(size.n)});
   for (TridiagonalLu& lu : lus) lu.factor();
   std::vector<Matrix> b(size.batch, random_matrix(size.n, size.width));
-  const Index parts = Context::host_threads();
+  const Index parts = Runtime::host_threads();
   time_loop(state, [&] {
-    Context::for_each("dgttrs", size.batch * parts, [&](Index i) {
+    Runtime::for_each("dgttrs", size.batch * parts, [&](Index i) {
       const Index first = size.width * (i % parts) / parts,
                   last = size.width * (i % parts + 1) / parts;
       lus[i / parts].solve(b[i / parts].column(first), lapack::to_int(last - first));
@@ -80,7 +80,7 @@ void time_householder(benchmark::State& state, Size size) {
     lapack::check("dorgqr", info);
   };
   time_loop(state, [&] {
-    size.batch == 1 ? orthonormalize(0) : Context::for_each("dgeqrf", size.batch, orthonormalize);
+    size.batch == 1 ? orthonormalize(0) : Runtime::for_each("dgeqrf", size.batch, orthonormalize);
   });
 }
 

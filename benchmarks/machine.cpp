@@ -1,7 +1,7 @@
 #include <array>
 
 #include "cases.hpp"
-#include "kari/kernels/pack.hpp"
+#include "kari/device/pack.hpp"
 
 namespace kari::benchmarks {
 namespace {
@@ -108,7 +108,8 @@ auto fastest_stream(const Traffic& traffic) {
 }  // namespace
 
 DeviceArray allocate(Index count) {
-  auto array = uninitialized<DeviceArray>(ExecutionSpace(), "kari::benchmark::array", count);
+  DeviceArray array(Kokkos::view_alloc("kari::benchmark::array", Kokkos::WithoutInitializing),
+                    count);
   prefer_huge_pages(array.data(), count);
   return array;
 }

@@ -2,7 +2,7 @@
 #include <set>
 
 #include "cases.hpp"
-#include "kari/kernels/runtime.hpp"
+#include "kari/device/runtime.hpp"
 
 namespace kari::benchmarks {
 namespace {
@@ -81,7 +81,7 @@ int main(int argc, char** argv) try {
   benchmark::Initialize(&argc, argv);
   const Runtime runtime({argv + 1, argv + argc});
   benchmark::AddCustomContext("backend", Runtime::backend());
-  benchmark::AddCustomContext("threads", std::to_string(Context::host_threads()));
+  benchmark::AddCustomContext("threads", std::to_string(Runtime::host_threads()));
   add("machine/peak", time_peak);
   add_kernel_cases();
   add_library_cases();

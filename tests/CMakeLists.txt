@@ -9,17 +9,11 @@ find_package(Catch2 REQUIRED)
 
 # Like the library, only the files that use Kokkos go through the device compiler.
 add_library(kari_host_tests OBJECT
-  kari/dense/factorizations.cpp
-  kari/dense/sylvester.cpp
-  kari/integrate/steps.cpp
-  kari/integrate/tableau.cpp
-  kari/kernels/layout.cpp
-  kari/kernels/orthonormalize.cpp
-  kari/kernels/products.cpp
-  kari/kernels/tridiagonal.cpp
-  kari/lowrank/field.cpp
-  kari/models/heat.cpp
-  kari/models/plasma.cpp
+  kari/base/tableau.cpp
+  kari/host/factorizations.cpp
+  kari/host/factors.cpp
+  kari/host/sylvester.cpp
+  kari/reference/heat.cpp
   support/main.cpp)
 set_source_files_properties(support/main.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 kari_configure(kari_host_tests)
@@ -32,13 +26,32 @@ add_executable(kari_tests
   kari/api/collisions.cpp
   kari/api/integrator.cpp
   kari/api/sylvester.cpp
-  kari/integrate/tools.cpp)
+  kari/kernels/layout.cpp
+  kari/kernels/products.cpp
+  kari/kernels/tridiagonal.cpp
+  kari/models/plasma.cpp
+  kari/small/algebra.cpp
+  kari/step/extend.cpp
+  kari/step/steps.cpp
+  kari/step/tools.cpp)
 kari_configure_with_kokkos(kari_tests)
 target_link_libraries(kari_tests PRIVATE kari_host_tests kari LAPACK::LAPACK)
 
 if(KARI_BUILD_DRIVER)
   find_package(fmt REQUIRED)
-  target_sources(kari_host_tests PRIVATE app/machine/exact_sum.cpp)
+  target_sources(kari_host_tests PRIVATE app/machine/exact_sum.cpp app/simulation/no_lapack.cpp)
+  # That test counts the calls of every routine that the library declares.
+  file(STRINGS ${PROJECT_SOURCE_DIR}/src/kari/host/lapack.hpp routines REGEX "^void [a-z0-9]+_\\(")
+  string(REGEX MATCHALL "[a-z0-9]+_\\(" routines "${routines}")
+  list(TRANSFORM routines REPLACE "\\(" "")
+  set(counters "")
+  foreach(routine IN LISTS routines)
+    string(APPEND counters "KARI_COUNT(${routine})\n")
+    target_link_options(kari_tests PRIVATE LINKER:--wrap=${routine})
+  endforeach()
+  file(CONFIGURE OUTPUT counted_routines.inc CONTENT "${counters}")
+  target_include_directories(kari_host_tests PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
+  target_compile_definitions(kari_host_tests PRIVATE KARI_INPUTS="${PROJECT_SOURCE_DIR}/inputs")
   target_link_libraries(kari_host_tests PRIVATE fmt::fmt)
   target_link_libraries(kari_tests PRIVATE kari_app)
 endif()

@@ -6,8 +6,8 @@
 #include <string>
 #include <vector>
 
-#include "kari/dense/matrix.hpp"
 #include "kari/error.hpp"
+#include "kari/host/matrix.hpp"
 
 namespace kari::app {
 

@@ -1,54 +1,46 @@
+# Kokkos sends whatever links it through the device compiler, so these files do not.
 add_library(kari_host OBJECT
-  dense/lu.cpp
-  dense/matrix.cpp
-  dense/pivoting.cpp
-  dense/schur.cpp
-  dense/svd.cpp
-  dense/sylvester.cpp
-  integrate/adaptive.cpp
-  integrate/error_plan.cpp
-  integrate/evolution.cpp
-  integrate/extended.cpp
-  integrate/full_rank.cpp
-  integrate/galerkin.cpp
-  integrate/low_rank.cpp
-  integrate/split.cpp
-  integrate/stages.cpp
-  integrate/stepper.cpp
-  integrate/store.cpp
-  integrate/tableau.cpp
-  kernels/orthonormalize.cpp
-  lowrank/conservation.cpp
-  lowrank/field.cpp
-  models/diagnostics.cpp
-  models/fluid_trajectory.cpp
-  models/heat.cpp
-  models/heat_exact.cpp
-  models/lenard_bernstein.cpp
-  models/mixture.cpp
-  models/model.cpp
-  models/moment_equations.cpp
-  models/plasma.cpp)
+  base/status.cpp
+  base/tableau.cpp
+  host/factors.cpp
+  host/lu.cpp
+  host/matrix.cpp
+  host/pivoting.cpp
+  host/schur.cpp
+  host/stages.cpp
+  host/svd.cpp
+  host/sylvester.cpp
+  models/heat_spec.cpp
+  reference/diagnostics.cpp
+  reference/fluid_trajectory.cpp
+  reference/heat_exact.cpp
+  reference/mixture.cpp)
 kari_configure(kari_host)
 
 add_library(kari STATIC
   $<TARGET_OBJECTS:kari_host>
+  step/low_rank_stepper.cpp
+  models/lenard_bernstein.cpp
+  models/linear.cpp
   api/collisions.cpp
   api/integrator.cpp
+  api/solver.cpp
   api/sylvester.cpp
+  api/transfer.cpp
   api/views.cpp
-  kernels/apply.cpp
-  kernels/combine.cpp
-  kernels/context.cpp
-  kernels/device.cpp
-  kernels/gram.cpp
-  kernels/panel.cpp
-  kernels/runtime.cpp
-  kernels/transfer.cpp
-  kernels/tridiagonal_factor.cpp
-  kernels/tridiagonal_solve.cpp
+  device/copies.cpp
+  device/mirrored.cpp
+  device/runtime.cpp
   kernels/vendor.cpp
-  models/chang_cooper.cpp)
+  models/heat.cpp
+  models/plasma.cpp
+  reference/full_rank.cpp
+  step/direct.cpp
+  step/layout.cpp
+  step/phased.cpp
+  step/scheduler.cpp
+  step/stepper.cpp
+  step/workspace.cpp)
 add_library(kari::kari ALIAS kari)
 kari_configure_with_kokkos(kari)
 target_compile_features(kari PUBLIC cxx_std_17)

@@ -7,7 +7,7 @@
 
 #include <iostream>
 
-#include "kari/kernels/runtime.hpp"
+#include "kari/device/runtime.hpp"
 
 int main(int argc, char** argv) try {
   const kari::detail::Runtime runtime;

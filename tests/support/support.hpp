@@ -8,13 +8,11 @@
 #endif
 
 #include <cmath>
-#include <deque>
 #include <random>
 
-#include "kari/dense/lapack.hpp"
-#include "kari/dense/svd.hpp"
-#include "kari/kernels/apply.hpp"
-#include "kari/kernels/panel.hpp"
+#include "kari/base/settings.hpp"
+#include "kari/host/lapack.hpp"
+#include "kari/host/svd.hpp"
 
 extern "C" void dgesv_(const int*, const int*, double*, const int*, int*, double*, const int*,
                        int*);
@@ -107,30 +105,17 @@ struct Bands {
   Matrix dense() const { return times(Matrix::identity(length(lower))); }
 };
 
-/// A context, with the panels that a test has put on its device.
-struct Rig {
-  Context context;
-  std::deque<Panel> panels = {};
-
-  explicit Rig(KernelOptions options = {}) : context(options) {}
-
-  Columns put(const Matrix& values) {
-    return upload(context, context.row_order(values.rows()), values, panels.emplace_back());
-  }
-  Matrix get(Index n, Columns columns) { return download(context, context.row_order(n), columns); }
-
-  Operators put(const std::vector<Bands>& operators) {
-    Matrix all;
-    for (const Bands& bands : operators)
-      all.append_columns(flux_form(bands.lower, bands.diagonal, bands.upper));
-    return {put(all)};
-  }
-};
-
 inline KernelOptions any_kernels() {
   const Shape shape = GENERATE(Shape::simd, Shape::team);
   const Provider provider = GENERATE(Provider::native, Provider::vendor);
   return {shape, provider};
+}
+
+inline KernelOptions any_schedule() {
+  const Shape shape = GENERATE(Shape::simd, Shape::team);
+  const int way = GENERATE(0, 1, 2);
+  return {shape, way == 2 ? Provider::vendor : Provider::native,
+          way == 0 ? Schedule::fused : Schedule::phased};
 }
 
 /// The message of the Exception that `work` throws, or nothing.

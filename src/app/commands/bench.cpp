@@ -88,7 +88,7 @@ int bench(Session& session, const BenchOptions& options, const Strings& override
   session.print(
       fmt::format("FOM {:.6g} cell-steps/s problem={} ranks={} threads={} l1_error={:.3e} "
                   "accuracy={:g} check={}",
-                  figure, problem, session.world.size(), Context::host_threads(), repeats.error,
+                  figure, problem, session.world.size(), Runtime::host_threads(), repeats.error,
                   options.accuracy, repeats.valid ? "PASSED" : "FAILED"));
   Json record = {
       {"problem", problem},

@@ -22,6 +22,7 @@ struct CommandLine {
   Strings overrides;
   std::string kernels = "native";
   std::string shape = "auto";
+  std::string schedule = "auto";
 
   CommandLine() {
     app.set_version_flag(
@@ -38,6 +39,8 @@ struct CommandLine {
         ->transform(CLI::IsMember({"native", "vendor"}, CLI::ignore_case));
     app.add_option("--shape", shape, "Kernels shaped for a CPU (simd) or a GPU (team)")
         ->transform(CLI::IsMember({"auto", "simd", "team"}, CLI::ignore_case));
+    app.add_option("--schedule", schedule, "A kernel for a whole step (fused), or for each part")
+        ->transform(CLI::IsMember({"auto", "fused", "phased"}, CLI::ignore_case));
     app.footer(
         "Options that start with --kokkos- go to Kokkos.\nExit status: 0 for success, 1 for a "
         "failed solve or check, 2 for bad input.");
@@ -48,7 +51,9 @@ struct CommandLine {
   CLI::App* add_command(const char* name, const char* purpose) {
     return app.add_subcommand(name, purpose)
         ->fallthrough()
-        ->footer("--set KEY=VALUE, --threads, --kernels and --shape apply too: see kari --help.");
+        ->footer(
+            "--set KEY=VALUE, --threads, --kernels, --shape and --schedule apply too: see kari "
+            "--help.");
   }
 
   void describe_run() {
@@ -106,7 +111,10 @@ struct CommandLine {
     session.kernels = {shape == "simd"   ? Shape::simd
                        : shape == "team" ? Shape::team
                                          : Shape::automatic,
-                       kernels == "native" ? Provider::native : Provider::vendor};
+                       kernels == "native" ? Provider::native : Provider::vendor,
+                       schedule == "fused"    ? Schedule::fused
+                       : schedule == "phased" ? Schedule::phased
+                                              : Schedule::automatic};
     return "";
   }
 };

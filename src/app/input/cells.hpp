@@ -1,7 +1,7 @@
 #pragma once
 
 #include "app/input/csv.hpp"
-#include "kari/models/grid.hpp"
+#include "kari/models/initial.hpp"
 
 namespace kari::app {
 

@@ -3,8 +3,7 @@
 #include <variant>
 
 #include "app/input/cells.hpp"
-#include "kari/models/heat.hpp"
-#include "kari/models/plasma.hpp"
+#include "kari/api/solver.hpp"
 
 namespace kari::app {
 
@@ -31,7 +30,7 @@ struct OutputSettings {
 
 /// A deck that has passed every check that needs no work of the size of the run.
 struct Deck {
-  std::variant<HeatSpec, Plasma> physics;
+  Physics physics;
   std::vector<DeckField> fields;
   PerAxis<Index> n = {};
   Cells cells;

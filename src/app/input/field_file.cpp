@@ -2,7 +2,7 @@
 
 #include "app/input/text.hpp"
 #include "app/output/format.hpp"
-#include "kari/lowrank/field.hpp"
+#include "kari/host/factors.hpp"
 
 namespace kari::app {
 namespace {

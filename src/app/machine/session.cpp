@@ -43,7 +43,7 @@ int default_threads(const std::vector<Placement>& placements, const Placement& o
 
 std::string describe_crowding(const std::vector<Placement>& placements, int rank) {
   const Placement& own = placements[rank];
-  const Index sharers = count_sharers(placements, own), threads = Context::host_threads();
+  const Index sharers = count_sharers(placements, own), threads = Runtime::host_threads();
   if (own.processors.empty() || sharers * threads <= length(own.processors)) return "";
   const std::string cores = describe_processors(own.processors);
   if (sharers == 1)
@@ -54,7 +54,8 @@ std::string describe_crowding(const std::vector<Placement>& placements, int rank
 
 }  // namespace
 
-Session::Session(const World& ranks, const SessionOptions& options) : world(ranks) {
+Session::Session(const World& ranks, const SessionOptions& options)
+    : world(ranks), kernels_(options.kernels) {
   std::vector<Placement> placements = gather_placements(world);
   const Placement own = placements[world.rank()];
   const auto on_node = [&](const Placement& other) { return other.host == own.host; };
@@ -64,7 +65,6 @@ Session::Session(const World& ranks, const SessionOptions& options) : world(rank
   world.together([&] {
     const int threads = options.threads > 0 ? options.threads : default_threads(placements, own);
     runtime_.emplace(options.kokkos_arguments, threads, static_cast<int>(local_rank));
-    context_.emplace(options.kernels);
   });
 
   // Only now do the threads exist, and have their places.
@@ -84,7 +84,7 @@ void Session::print_banner() {
   const std::string gpu = Runtime::gpu_name();
   print(fmt::format("kari {} on {} (Kokkos {}): {} rank(s) x {} thread(s), {}", built_in::version,
                     Runtime::backend(), Runtime::kokkos_version(), world.size(),
-                    Context::host_threads(), gpu.empty() ? processor_name() : gpu));
+                    Runtime::host_threads(), gpu.empty() ? processor_name() : gpu));
   constexpr Index shown = 4;
   std::string binding = "binding:";
   for (Index rank = 0; rank < std::min(shown, length(bindings_)); ++rank)
@@ -111,10 +111,8 @@ Json Session::record() const {
           {"flags", built_in::flags},
           {"kokkos", Runtime::kokkos_version()},
           {"backend", Runtime::backend()},
-          {"kernels", context_->provider() == Provider::native ? "native" : "vendor"},
-          {"shape", context_->shape() == Shape::simd ? "simd" : "team"},
           {"ranks", world.size()},
-          {"threads", Context::host_threads()},
+          {"threads", Runtime::host_threads()},
           {"hardware",
            {{"cpu", processor_name()},
             {"gpu", Runtime::gpu_name()},

@@ -4,8 +4,8 @@
 #include <optional>
 
 #include "app/machine/world.hpp"
-#include "kari/kernels/context.hpp"
-#include "kari/kernels/runtime.hpp"
+#include "kari/base/settings.hpp"
+#include "kari/device/runtime.hpp"
 
 namespace kari::app {
 
@@ -22,7 +22,7 @@ class Session {
  public:
   Session(const World& ranks, const SessionOptions& options);
 
-  Context& context() { return *context_; }
+  const KernelOptions& kernels() const { return kernels_; }
   /// The ranks on this rank's node, itself included.
   int neighbours() const { return neighbours_; }
 
@@ -38,7 +38,7 @@ class Session {
 
  private:
   std::optional<Runtime> runtime_;
-  std::optional<Context> context_;
+  KernelOptions kernels_;
   int neighbours_ = 1;
   Index nodes_ = 1;
   Strings bindings_;  // by rank

@@ -3,7 +3,7 @@
 #include <functional>
 
 #include "app/common.hpp"
-#include "kari/kernels/layout.hpp"
+#include "kari/base/index.hpp"
 
 namespace kari::app {
 

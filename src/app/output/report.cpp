@@ -24,14 +24,19 @@ Json summarize(const Simulation& simulation, const Outcome& outcome) {
                                               {"l1_error", field.error}};
   }
   const auto if_kept = [](bool kept, double drift) { return kept ? Json(drift) : Json(); };
-  summary["conservation"] = {{"mass", if_kept(simulation.model().conservative(), tally.mass_drift)},
-                             {"momentum", if_kept(deck.plasma() != nullptr, tally.momentum_drift)},
-                             {"energy", if_kept(deck.plasma() != nullptr, tally.energy_drift)}};
+  summary["conservation"] = {
+      {"mass", if_kept(simulation.solver().conservative(), tally.mass_drift)},
+      {"momentum", if_kept(deck.plasma() != nullptr, tally.momentum_drift)},
+      {"energy", if_kept(deck.plasma() != nullptr, tally.energy_drift)}};
   for (Index p = 0; p < length(phase_names); ++p)
     summary["phase_seconds"][phase_names[p]] = outcome.slowest.phases[p];
   summary["imbalance"] = outcome.imbalance;
   summary["peak_memory_bytes"] = static_cast<Index>(outcome.peak_bytes);
   summary.update(simulation.session.record());
+  const KernelOptions& kernels = simulation.layout.kernels;
+  summary["kernels"] = kernels.provider == Provider::native ? "native" : "vendor";
+  summary["shape"] = kernels.shape == Shape::simd ? "simd" : "team";
+  summary["schedule"] = kernels.schedule == Schedule::fused ? "fused" : "phased";
   summary["deck"] = Json::parse(deck.resolved);
   return summary;
 }
@@ -65,7 +70,7 @@ std::string describe_outcome(const Simulation& simulation, const Outcome& outcom
                         field.peaks.iterations,
                         std::isnan(field.error) ? "unknown" : fmt::format("{:.3e}", field.error));
   }
-  if (!simulation.model().conservative()) return text + "this problem conserves nothing";
+  if (!simulation.solver().conservative()) return text + "this problem conserves nothing";
   text += fmt::format("drift: mass {:.1e}", tally.mass_drift);
   if (simulation.deck.plasma() == nullptr) return text;
   return text +

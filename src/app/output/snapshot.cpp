@@ -20,7 +20,7 @@ class FieldWriter {
       const Index n = grids[axis].n, rows = std::clamp<Index>(chunk_values / width, 1, n);
       arrays_.push_back(file.add_array(group + (axis == 0 ? "/U" : "/V"), led_by(cells_, {n, 1}),
                                        led_by(1, {rows, width})));
-      const Matrix centers = grids[axis].sample([](double x) { return x; });
+      const Matrix centers = sample(grids[axis], [](double x) { return x; });
       file.add_vector(group + (axis == 0 ? "/x1" : "/x2"), {centers.data(), centers.data() + n});
     }
     const Index cells_per_chunk = std::min<Index>(cells_, 256);
@@ -71,7 +71,7 @@ void write_snapshot(const Simulation& simulation, const Path& path) {
     const Factors factors = RecordReader(record).factors(simulation.deck.n);
     if (written < fields) {
       writers.emplace_back(output->file, simulation.deck, written,
-                           simulation.model().grids(written), factors.rank());
+                           simulation.solver().grids(written), factors.rank());
     }
     writers[written % fields].write(written / fields, factors);
     ++written;

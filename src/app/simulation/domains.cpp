@@ -4,7 +4,7 @@
 #include <nlohmann/json.hpp>
 
 #include "app/input/text.hpp"
-#include "kari/models/mixture.hpp"
+#include "kari/reference/mixture.hpp"
 
 namespace kari::app {
 namespace {
@@ -22,7 +22,7 @@ Envelopes over_all_cells(const Deck& deck, const World& world, double time, doub
   std::vector<double> extremes(6 * plasma.size(), -infinity);
   std::mutex mutex;
   world.together([&] {
-    Context::for_each("kari::domains::envelopes", cells.last - cells.first, [&](Index i) {
+    Runtime::for_each("kari::domains::envelopes", cells.last - cells.first, [&](Index i) {
       const Envelopes own = envelopes(plasma, deck.cells.state(cells.first + i), time, reach);
       const std::lock_guard<std::mutex> lock(mutex);
       for (Index k = 0; k < 2 * plasma.size(); ++k) {

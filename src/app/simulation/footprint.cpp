@@ -17,10 +17,11 @@ struct Footprint {
   double device;
 };
 
-Footprint estimate_footprint(const Deck& deck, Index cells) {
+Footprint estimate_footprint(const Deck& deck, const Layout& layout) {
   const auto n1 = static_cast<double>(deck.n[0]), n2 = static_cast<double>(deck.n[1]);
-  const auto fields = static_cast<double>(deck.fields.size()), held = static_cast<double>(cells);
-  const auto stepped = static_cast<double>(chunk_size(deck, cells));
+  const auto fields = static_cast<double>(deck.fields.size()),
+             held = static_cast<double>(layout.cells);
+  const auto stepped = static_cast<double>(layout.places);
   const double steps = deck.control.tolerance > 0 ? 0 : deck.end / deck.control.dt;
   const double column = sizeof(double) * (n1 + n2) * fields;
   const double host =
@@ -37,13 +38,8 @@ Footprint estimate_footprint(const Deck& deck, Index cells) {
 
 }  // namespace
 
-Index chunk_size(const Deck& deck, Index cells) {
-  const Index rows = (deck.n[0] + deck.n[1]) * length(deck.fields);
-  const Index automatic = deck.solver.method == Method::full_rank ? 1 : default_chunk(rows);
-  return std::min(cells, deck.chunk > 0 ? deck.chunk : automatic);
-}
-
-void check_footprint(const Deck& deck, Index cells, const Session& session) {
+void check_footprint(const Deck& deck, const Layout& layout, const Session& session) {
+  const Index cells = layout.cells;
   const auto check = [&](double needed, double free, const char* kind) {
     if (needed <= free) return;
     const bool full_rank = deck.solver.method == Method::full_rank;
@@ -54,10 +50,10 @@ void check_footprint(const Deck& deck, Index cells, const Session& session) {
         needed * 1e-9, kind, session.world.size() > 1 ? " on each rank" : "", free * 1e-9));
   };
   if (cells == 0) return;
-  const Footprint footprint = estimate_footprint(deck, cells);
+  const Footprint footprint = estimate_footprint(deck, layout);
   const auto busy_ranks =
       static_cast<double>(std::min<Index>(session.neighbours(), deck.cells.count));
-  check(footprint.host + (Context::on_gpu() ? 0 : footprint.device),
+  check(footprint.host + (Runtime::on_gpu() ? 0 : footprint.device),
         std::min(available_bytes() / busy_ranks, process_limit_bytes()), "memory");
   check(footprint.device, Runtime::free_gpu_bytes(), "GPU memory");
 }

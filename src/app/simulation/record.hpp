@@ -1,7 +1,8 @@
 #pragma once
 
 #include "app/common.hpp"
-#include "kari/dense/svd.hpp"
+#include "kari/base/per_axis.hpp"
+#include "kari/host/svd.hpp"
 
 namespace kari::app {
 
@@ -52,7 +53,7 @@ class RecordReader {
     return {first, first + size};
   }
 
-  Factors factors(const std::array<Index, 2>& n) {
+  Factors factors(const PerAxis<Index>& n) {
     Factors result{{}, list(), {}};
     for (int axis = 0; axis < 2; ++axis) {
       const Index width = integer();

@@ -5,77 +5,66 @@
 #include "app/simulation/domains.hpp"
 #include "app/simulation/footprint.hpp"
 #include "app/simulation/record.hpp"
-#include "kari/models/lenard_bernstein.hpp"
 
 namespace kari::app {
 
 Simulation::Simulation(Session& shared, Deck read)
     : session(shared), deck(std::move(read)), own(shared.world.share(deck.cells.count)) {
   session.world.together([&] {
-    check_footprint(deck, cells(), session);
+    layout = plan_layout(session.kernels(), deck.solver.method, cells(),
+                         std::vector(deck.fields.size(), deck.n), deck.chunk);
+    check_footprint(deck, layout, session);
     load_field_files(deck);
   });
   settle_domains(deck, session);
-  session.world.together([&] { build(); });
-}
-
-void Simulation::build() {
-  Context& context = session.context();
-  if (const Plasma* plasma = deck.plasma()) {
-    model_ = std::make_unique<LenardBernstein>(context, *plasma, deck.conserve, cells());
-  } else {
-    model_ =
-        std::make_unique<Heat>(context, std::get<HeatSpec>(deck.physics), deck.conserve, cells());
-  }
-  const Tableau tableau = make_tableau(deck.scheme, deck.control.tolerance > 0);
-  stepper_ = make_stepper(context, tableau, deck.solver, cells() * fields());
-  evolution_ = std::make_unique<Evolution>(*model_, *stepper_, tableau, deck.control, cells(),
-                                           chunk_size(deck, cells()));
-  peaks.resize(cells() * fields());
+  session.world.together([&] {
+    const Solver::Settings settings{deck.scheme, deck.control, deck.solver, deck.conserve};
+    solver_ = std::make_unique<Solver>(deck.physics, layout, settings);
+    peaks.resize(layout.fields());
+  });
 }
 
 std::string Simulation::in_cell(Index cell) const {
   return deck.cells.batch ? fmt::format("cell {}: ", own.first + cell) : "";
 }
 
-void Simulation::start_one(Index cell) {
-  const CellState state = deck.cells.state(own.first + cell);
-  std::vector<Factors> initial;
-  for (Index f = 0; f < fields(); ++f) initial.push_back(model_->initial(f, state[f]));
-  try {
-    if (const Plasma* plasma = deck.plasma()) plasma->check_symmetry(state);
-    start_cell(*model_, *stepper_, cell, initial);
-  } catch (const Error& error) {
-    throw InputError(in_cell(cell) + error.what());
-  }
-}
-
 void Simulation::start() {
   session.world.together([&] {
-    for (Index cell = 0; cell < cells(); ++cell) start_one(cell);
+    for (Index cell = 0; cell < cells(); ++cell) {
+      const CellState state = deck.cells.state(own.first + cell);
+      try {
+        if (const Plasma* plasma = deck.plasma()) plasma->check_symmetry(state);
+        solver_->set(cell, state);
+      } catch (const Error& error) {
+        throw InputError(in_cell(cell) + error.what());
+      }
+    }
+    try {
+      solver_->start();
+    } catch (const StartFailure& failure) {
+      throw InputError(in_cell(failure.cell) + failure.what());
+    }
   });
   record();
 }
 
 void Simulation::advance(double until) {
-  Context& context = session.context();
-  context.phase_seconds = timing.phases;
+  solver_->phase_seconds() = timing.phases;
   const Stopwatch watch;
   session.world.together([&] {
     if (tally.step >= limit::steps)
       throw SolveError(fmt::format("the run has used up the limit of {} steps", limit::steps));
     try {
-      evolution_->advance(until);
+      solver_->advance(until);
     } catch (const StepFailure& failure) {
       throw SolveError(fmt::format(
           "{}the step of {} from t = {} failed: {}", in_cell(failure.field / fields()),
           quote(deck.fields[failure.field % fields()].name), failure.time, failure.what()));
     }
-    context.fence();
     timing.busy += watch.seconds();
   });
   timing.solve += watch.seconds();
-  timing.phases = context.phase_seconds;
+  timing.phases = solver_->phase_seconds();
   record();
 }
 
@@ -88,38 +77,29 @@ void Simulation::record() {
                 std::max(peaks[i].iterations, report.iterations),
                 std::max(peaks[i].correction, report.correction)};
   }
-  tally.record(session.world, deck, evolution_->clocks, now);
-}
-
-Factors Simulation::field(Index index) const {
-  return to_physical(stepper_->factors(index), model_->grids(index % fields()));
+  tally.record(session.world, deck, now);
 }
 
 void Simulation::each_cell_on_host(const std::function<void(Index, const Factors*)>& visit) const {
-  const Index group = chunk_size(deck, cells());
+  const Index group = layout.places;
   for (Index first = 0; first < cells(); first += group) {
     const Index count = std::min(group, cells() - first);
     std::vector<Factors> copies;
     for (Index i = 0; i < count * fields(); ++i) copies.push_back(field(first * fields() + i));
-    Context::for_each("kari::diagnostics", count,
+    Runtime::for_each("kari::diagnostics", count,
                       [&](Index i) { visit(first + i, &copies[i * fields()]); });
   }
 }
 
 std::vector<Sample> Simulation::samples() const {
-  constexpr Index group = 1024;
   std::vector<Sample> result;
-  for (Index first = 0; first < length(peaks); first += group) {
-    for (const Measurement& m :
-         measure(*model_, *stepper_, first, std::min(group, length(peaks) - first))) {
-      result.push_back(
-          {model_->observe(m.field % fields(), m), m.rank, evolution_->reports[m.field]});
-    }
-  }
+  solver_->observe([&](Index field, const Observables& observed, Index rank) {
+    result.push_back({clock(field / fields()).time, observed, rank, solver_->report(field)});
+  });
   if (!deck.output.diagnostics) return result;
   each_cell_on_host([&](Index cell, const Factors* held) {
     for (Index f = 0; f < fields(); ++f)
-      result[cell * fields() + f].pointwise = pointwise(held[f], model_->grids(f));
+      result[cell * fields() + f].pointwise = pointwise(held[f], solver_->grids(f));
   });
   return result;
 }
@@ -128,7 +108,7 @@ std::vector<double> Simulation::errors() const {
   std::vector<double> result(peaks.size(), std::nan(""));
   each_cell_on_host([&](Index cell, const Factors* held) {
     const std::vector<Factors> exact =
-        model_->exact(deck.cells.state(own.first + cell), clock(cell).time);
+        exact_fields(deck.physics, deck.cells.state(own.first + cell), clock(cell).time);
     for (Index f = 0; f < length(exact); ++f)
       result[cell * fields() + f] = l1_error(held[f], exact[f]);
   });
@@ -139,10 +119,10 @@ std::vector<double> Simulation::save(Index cell) const {
   const Clock& now = clock(cell);
   RecordWriter record;
   record.put(now.time, now.dt, now.ticks, now.steps, now.rejected);
-  record.put_list(model_->save(cell));
+  record.put_list(solver_->save_state(cell));
   for (Index i = cell * fields(); i < (cell + 1) * fields(); ++i) {
     record.put(peaks[i].basis, peaks[i].iterations, peaks[i].correction);
-    record.put_factors(stepper_->save(i));
+    record.put_factors(solver_->save_field(i));
   }
   return std::move(record.values);
 }
@@ -151,14 +131,14 @@ void Simulation::restore(Index cell, const std::vector<double>& record) {
   RecordReader::require(
       std::all_of(record.begin(), record.end(), [](double x) { return std::isfinite(x); }));
   RecordReader reader(record);
-  evolution_->clocks[cell] = {reader.number(), reader.number(), reader.integer(), reader.integer(),
-                              reader.integer()};
+  const Clock now = {reader.number(), reader.number(), reader.integer(), reader.integer(),
+                     reader.integer()};
   const std::vector<double> saved = reader.list();
-  RecordReader::require(saved.size() == model_->save(cell).size() && clock(cell).dt > 0);
-  model_->restore(cell, saved);
+  RecordReader::require(saved.size() == solver_->save_state(cell).size() && now.dt > 0);
+  solver_->restore_cell(cell, now, saved);
   for (Index i = cell * fields(); i < (cell + 1) * fields(); ++i) {
     peaks[i] = {reader.integer(), reader.integer(), reader.number()};
-    stepper_->restore(i, reader.factors(deck.n));
+    solver_->restore_field(i, reader.factors(deck.n));
   }
 }
 

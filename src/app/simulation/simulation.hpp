@@ -31,10 +31,10 @@ class Simulation {
 
   Index cells() const { return own.last - own.first; }
   Index fields() const { return length(deck.fields); }
-  const Model& model() const { return *model_; }
-  const Clock& clock(Index cell) const { return evolution_->clocks[cell]; }
+  const Solver& solver() const { return *solver_; }
+  const Clock& clock(Index cell) const { return solver_->clock(cell); }
 
-  Factors field(Index index) const;
+  Factors field(Index index) const { return solver_->field(index); }
   std::vector<Sample> samples() const;
   /// Each field's relative L1 error; NaN where there is no exact answer.
   std::vector<double> errors() const;
@@ -46,21 +46,18 @@ class Simulation {
   Session& session;
   Deck deck;
   Range own;
+  Layout layout = {};
   Tally tally;
   Timing timing;
   std::vector<Peaks> peaks;
 
  private:
-  void build();
-  void start_one(Index cell);
   void record();
   std::string in_cell(Index cell) const;
   /// visit(cell, its fields) on the host's threads, with a few cells on the host at a time.
   void each_cell_on_host(const std::function<void(Index, const Factors*)>& visit) const;
 
-  std::unique_ptr<Model> model_;
-  std::unique_ptr<Stepper> stepper_;
-  std::unique_ptr<Evolution> evolution_;
+  std::unique_ptr<Solver> solver_;
 };
 
 }  // namespace kari::app

@@ -34,18 +34,18 @@ struct Aggregate {
   std::array<double, maxima> most;
 };
 
-std::vector<Aggregate> aggregate(const World& world, Index fields, const std::vector<Clock>& clocks,
+std::vector<Aggregate> aggregate(const World& world, Index fields,
                                  const std::vector<Sample>& samples) {
   ExactSums sums(fields * Aggregate::sums);
   std::vector<double> maxima(fields * Aggregate::maxima, -infinity);
   for (Index i = 0; i < length(samples); ++i) {
-    const auto& [seen, rank, report, pointwise] = samples[i];
+    const auto& [time, seen, rank, report, pointwise] = samples[i];
     const Aggregate own = {
         {seen.mass, seen.momentum[0], seen.momentum[1], seen.energy, seen.density,
          seen.density * seen.temperature, seen.mass_scale, seen.momentum_scale, pointwise.entropy},
         {static_cast<double>(rank), static_cast<double>(report.basis),
          static_cast<double>(report.iterations), report.estimate, report.time_error,
-         -pointwise.minimum, -clocks[i / fields].time}};
+         -pointwise.minimum, -time}};
     for (Index k = 0; k < Aggregate::sums; ++k)
       sums.add(i % fields * Aggregate::sums + k, own.sum[k]);
     double* most = &maxima[i % fields * Aggregate::maxima];
@@ -102,10 +102,9 @@ std::string history_row(const Deck& deck, const Tally& tally, const std::string&
 
 }  // namespace
 
-void Tally::record(const World& world, const Deck& deck, const std::vector<Clock>& clocks,
-                   const std::vector<Sample>& samples) {
+void Tally::record(const World& world, const Deck& deck, const std::vector<Sample>& samples) {
   const Index fields = length(deck.fields);
-  const std::vector<Aggregate> totals = aggregate(world, fields, clocks, samples);
+  const std::vector<Aggregate> totals = aggregate(world, fields, samples);
   const Conserved now = conserved(totals);
   time = -totals[0].most[Aggregate::negated_time];
   if (++step == 0) initial = now;

@@ -2,12 +2,13 @@
 
 #include "app/input/deck.hpp"
 #include "app/machine/world.hpp"
-#include "kari/models/diagnostics.hpp"
+#include "kari/reference/diagnostics.hpp"
 
 namespace kari::app {
 
 /// One field of one cell after a step.
 struct Sample {
+  double time;
   Observables observed;
   Index rank = 0;
   StepReport report = {};
@@ -31,8 +32,7 @@ struct Tally {
   std::string history;  // the text of history.csv
 
   /// Counts a step, or the start. All ranks call it, each with its own cells.
-  void record(const World& world, const Deck& deck, const std::vector<Clock>& clocks,
-              const std::vector<Sample>& samples);
+  void record(const World& world, const Deck& deck, const std::vector<Sample>& samples);
 };
 
 }  // namespace kari::app

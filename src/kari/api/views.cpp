@@ -2,17 +2,13 @@
 
 #include <cmath>
 
-#include "kari/kernels/device.hpp"
-#include "kari/kernels/transfer.hpp"
+#include "kari/api/transfer.hpp"
+#include "kari/device/copies.hpp"
 
 namespace kari::detail {
 namespace {
 
 Index extent(const MatrixView& view, int axis) { return static_cast<Index>(view.extent(axis)); }
-
-Columns columns_of(const MatrixView& view) {
-  return {view.data(), static_cast<Index>(view.stride(1)), extent(view, 1)};
-}
 
 void check_rows(const std::string& name, Index rows, Index expected) {
   if (rows == expected) return;
@@ -20,11 +16,27 @@ void check_rows(const std::string& name, Index rows, Index expected) {
                    std::to_string(expected) + " on that axis");
 }
 
-}  // namespace
-
-Context make_context(const Kokkos::DefaultExecutionSpace& exec) {
-  return {std::make_shared<Device>(exec), {}};
+NaturalFactors natural(const LowRank& field, const char* name) {
+  const std::size_t rank = field.S.size();
+  if (field.U.extent(1) != rank || field.V.extent(1) != rank) {
+    throw InputError(std::string(name) + " must have a column of U and of V for each entry of S");
+  }
+  const auto one_cell = [&](const MatrixView& view) {
+    return NaturalFactors::Vectors(
+        view.data(), Kokkos::LayoutStride(view.extent(0), 1, rank, view.stride(1), 1, 1));
+  };
+  return {{one_cell(field.U), one_cell(field.V)},
+          NaturalFactors::Weights(field.S.data(), Kokkos::LayoutStride(rank, 1, 1, 1))};
 }
+
+Layout lone_field(const LowRank& field, const char* name) {
+  if (extent(field.U, 0) < 3 || extent(field.V, 0) < 3) {
+    throw InputError(std::string(name) + " needs at least 3 rows in U and in V");
+  }
+  return plan_layout({}, Method::adaptive, 1, {{extent(field.U, 0), extent(field.V, 0)}});
+}
+
+}  // namespace
 
 SolverSettings make_settings(const Options& options) {
   if (!(options.tolerance > 0 && options.tolerance < 1))
@@ -41,86 +53,105 @@ void check_time_step(double dt) {
   if (!(dt > 0 && std::isfinite(dt))) throw InputError("dt must be positive and finite");
 }
 
-PerAxis<RowOrder> row_orders(const Context& context, const LowRank& field, const char* name) {
-  if (extent(field.U, 0) < 3 || extent(field.V, 0) < 3) {
-    throw InputError(std::string(name) + " needs at least 3 rows in U and in V");
+GivenProblem::GivenProblem(const ExecutionSpace& exec, const LowRank& field, const char* name,
+                           const Tableau& tableau, const Options& options)
+    : stepper_(exec, lone_field(field, name), problem_, tableau, make_settings(options)),
+      source_weights_(tableau.stages) {
+  Scheduler& scheduler = stepper_.scheduler;
+  import_fields(scheduler, 0, natural(field, name));
+  try {
+    stepper_.settle();
+  } catch (const StepFailure&) {
+    throw InputError(std::string(name) + " holds a NaN, or overflows");
   }
-  return {context.row_order(extent(field.U, 0)), context.row_order(extent(field.V, 0))};
+  Equation& equation = problem_.equation;
+  equation.use_an_operator_per_stage();
+  for (int axis = 0; axis < equation.axes.size(); ++axis) {
+    equation.axes[axis].operators =
+        allocate_panels("kari::given::operators", scheduler.order(0, axis).stride(),
+                        Operator::columns * tableau.stages, 1);
+  }
 }
 
-std::vector<double> import_factors(Context& context, const LowRank& field, const char* name,
-                                   const PerAxis<RowOrder>& orders, PerAxis<Panel>& panels,
-                                   Index kept) {
-  const Index rank = length(field.S);
-  if (extent(field.U, 1) != rank || extent(field.V, 1) != rank) {
-    throw InputError(std::string(name) + " must have a column of U and of V for each entry of S");
-  }
-  std::vector<TransferTask> tasks;
-  for (int axis = 0; axis < 2; ++axis) {
-    const MatrixView& vectors = axis == 0 ? field.U : field.V;
-    if (rank > 0)
-      check_rows(name + std::string(axis == 0 ? ".U" : ".V"), extent(vectors, 0), orders[axis].n);
-    const Columns all = panels[axis].reserve(context, orders[axis], kept + rank, kept);
-    tasks.push_back({orders[axis], columns_of(vectors), all.slice(kept, rank)});
-  }
-  const std::vector<double> divisors = import_columns(context, tasks);
-  std::vector<double> weights(rank);
-  const auto& exec = context.device().exec;
-  Kokkos::deep_copy(exec, Kokkos::View<double*, Kokkos::HostSpace>(weights.data(), rank), field.S);
-  exec.fence();
-  for (Index j = 0; j < rank; ++j) {
-    weights[j] = weights[j] * divisors[j] * divisors[rank + j];
-    if (!std::isfinite(weights[j]))
-      throw InputError(std::string(name) + " holds a NaN, or overflows");
-  }
-  return weights;
-}
-
-void import_field(Context& context, const LowRank& field, const char* name,
-                  LowRankStepper& stepper) {
-  const PerAxis<RowOrder> orders = row_orders(context, field, name);
-  PerAxis<Panel> panels;
-  const std::vector<double> weights = import_factors(context, field, name, orders, panels);
-  const Index rank = length(weights);
-  stepper.assign(
-      {{0,
-        orders,
-        {{panels[0].columns(rank), panels[1].columns(rank)}, Matrix::diagonal(weights)}}});
-  context.fence();
-}
-
-LowRank export_field(Context& context, const Field& field) {
-  const auto& exec = context.device().exec;
-  const auto named = [&](const char* label) {
-    return Kokkos::view_alloc(exec, std::string(label), Kokkos::WithoutInitializing);
-  };
-  const Index rank = field.rank();
-  LowRank result{MatrixView(named("kari::result::U"), field.orders[0].n, rank),
-                 VectorView(named("kari::result::S"), rank),
-                 MatrixView(named("kari::result::V"), field.orders[1].n, rank)};
-  export_columns(context, {{field.orders[0], columns_of(result.U), field.vectors(0)},
-                           {field.orders[1], columns_of(result.V), field.vectors(1)}});
-  Kokkos::deep_copy(exec, result.S,
-                    Kokkos::View<const double*, Kokkos::HostSpace>(field.S.data(), rank));
-  context.fence();
-  return result;
-}
-
-void import_operator(Context& context, const Tridiagonal& matrix, const char* name,
-                     const RowOrder& order, const Operator& D) {
+void GivenProblem::set_operator(int axis, int stage, const Tridiagonal& matrix, const char* name) {
+  const Scheduler& scheduler = stepper_.scheduler;
+  const RowOrder& order = scheduler.order(0, axis);
   check_rows(name + std::string(".lower"), length(matrix.lower), order.n);
   check_rows(name + std::string(".diagonal"), length(matrix.diagonal), order.n);
   check_rows(name + std::string(".upper"), length(matrix.upper), order.n);
-  import_operators(context,
-                   {{order, matrix.lower.data(), matrix.diagonal.data(), matrix.upper.data(), D}});
-  context.fence();
+  const Operators operators{panel(problem_.equation.axes[axis].operators, 0)};
+  import_operator(scheduler.device, matrix, operators[stage]);
 }
 
-void take_step(Stepper& stepper, Step step) {
-  std::vector<Step> steps = {std::move(step)};
-  stepper.solve(steps);
-  stepper.commit(steps);
-  if (steps[0].failed()) throw SolveError(steps[0].failure);
+void GivenProblem::set_source(int stage, const LowRank& source) {
+  const Scheduler& scheduler = stepper_.scheduler;
+  const Device& device = scheduler.device;
+  Equation& equation = problem_.equation;
+  if (stage == 0) equation.source_terms = 0;
+  const auto rank = static_cast<int>(source.S.size());
+  const int kept = equation.source_terms, total = kept + rank;
+  const NaturalFactors given = natural(source, "source");
+  source_weights_[stage].assign(kept, 0.0);
+  if (rank == 0) return;
+
+  for (int axis = 0; axis < equation.axes.size(); ++axis) {
+    const RowOrder& order = scheduler.order(0, axis);
+    check_rows(axis == 0 ? "source.U" : "source.V", extent(axis == 0 ? source.U : source.V, 0),
+               order.n);
+    Panels& held = equation.axes[axis].source;
+    if (total > width(panel(held, 0))) {
+      const Panels wider =
+          allocate_panels("kari::given::source", order.stride(), max_stages * total, 1);
+      launch_blocks(device, "kari::copy",
+                    Copy{order, {columns(panel(held, 0), 0, kept)}, panel(wider, 0)});
+      device.exec.fence();
+      held = wider;
+    }
+  }
+  if (max_stages * total > length(weights_)) {
+    weights_ = allocate_panels("kari::given::source_weights", max_stages * total, 1, 1);
+  }
+  import_source(scheduler, given, {equation.axes[0].source, equation.axes[1].source}, kept,
+                weights_);
+  const Matrix weights = download_plain(device, rank, panel(weights_, 0));
+  if (!std::isfinite(max_abs(weights))) throw InputError("source holds a NaN, or overflows");
+  source_weights_[stage].insert(source_weights_[stage].end(), weights.data(),
+                                weights.data() + rank);
+  equation.source_terms = total;
+}
+
+void GivenProblem::step(double dt) {
+  Scheduler& scheduler = stepper_.scheduler;
+  Equation& equation = problem_.equation;
+  if (equation.source_terms > 0) {
+    Matrix weights(equation.source_terms, length(source_weights_));
+    for (Index k = 0; k < weights.cols(); ++k) {
+      std::copy(source_weights_[k].begin(), source_weights_[k].end(), weights.column(k));
+    }
+    equation.source_weights =
+        Borrowed<double***>(weights_.data(), weights.rows(), weights.cols(), 1);
+    upload_plain(scheduler.device, weights, Block(weights_.data(), weights.rows(), weights.cols()));
+  }
+  scheduler.set_equation(equation);
+  try {
+    stepper_.step(dt);
+  } catch (const StepFailure& failure) {
+    throw SolveError(failure.what());
+  }
+}
+
+LowRank GivenProblem::field() {
+  Scheduler& scheduler = stepper_.scheduler;
+  const auto named = [&](const char* label) {
+    return Kokkos::view_alloc(scheduler.device.exec, std::string(label),
+                              Kokkos::WithoutInitializing);
+  };
+  const int rank = scheduler.widths.read()[0].rank;
+  LowRank result{MatrixView(named("kari::result::U"), scheduler.order(0, 0).n, rank),
+                 VectorView(named("kari::result::S"), rank),
+                 MatrixView(named("kari::result::V"), scheduler.order(0, 1).n, rank)};
+  export_fields(scheduler, 0, natural(result, "the result"));
+  return result;
 }
 
 }  // namespace kari::detail

@@ -1,22 +1,115 @@
 #pragma once
 
-#include "kari/kernels/context.hpp"
+#include "kari/base/tableau.hpp"
+#include "kari/kernels/apply.hpp"
+#include "kari/kernels/product.hpp"
 
 namespace kari::detail {
 
-/// y = x C, or y += x C. The columns of x and y must not overlap.
-///
-/// With s operators, column j of y is [x, Dₖ x] C(:, j), where k = j mod s. x must then have no
-/// tail. This forms the residuals of all stages in one pass over a basis.
-struct CombineJob {
+/// y = base + x.head head + x.tail tail. The columns of x and y may overlap only with `via`.
+struct Combine {
   RowOrder order;
   Joined x;
-  Matrix C;
-  Columns y;
-  bool accumulate = false;
-  Operators operators = {};
+  Small head;
+  Small tail;
+  Block y;
+  bool triangular = false;  // `tail` is square, with zeros below its diagonal
+  Block base = {};
+  Block via = {};  // as wide as y; a few rows of it hold results until their inputs are spent
+
+  KARI_ROUTINE void operator()(const Alone& /*crew*/, const Tile& tile) const {
+    for (int line = 0; line < order.depth && width(y) > 0; line += SlabProduct::max_lines) {
+      const Index p = tile.index * order.tile_size() + line * simd_lanes;
+      const int lines = smaller(SlabProduct::max_lines, order.depth - line);
+      // Every slab of a block goes by the same rows, so they never leave the cache.
+      const ProductResult out = result(p, tile.siblings.first * order.tile_size());
+      SlabProduct{{x.head, p, head}, {x.tail, p, tail, x.picks.data()}, out, triangular}(lines);
+      for (int j = 0; j < width(via); ++j) {
+        double* to = &y(p, j);
+        for (int i = 0; i < lines * simd_lanes; i += simd_lanes) {
+          AllLanes::load(out.y + i + j * out.stride).store(to + i);
+        }
+      }
+    }
+  }
+
+  KARI_ROUTINE void operator()(const Together& crew, const Tile& tile) const {
+    if (width(y) == 0) return;
+    const Index p = tile.index * order.tile_size();
+    const ProductTerm first(x.head, p, head), second(x.tail, p, tail, x.picks.data());
+    const ProductResult out = result(p, p);
+    crew.each(order.tile_size(), [&](int row) {
+      row_product(first, second, out, row, [&](const double* input) { return input[row]; });
+      for (int j = 0; j < width(via); ++j) y(p + row, j) = via(p + row, j);
+    });
+  }
+
+ private:
+  KARI_INLINE ProductResult result(Index position, Index via_position) const {
+    const bool direct = width(via) == 0;
+    return {direct ? &y(position, 0) : &via(via_position, 0), stride(direct ? y : via), width(y),
+            width(base) > 0 ? &base(position, 0) : nullptr, stride(base)};
+  }
 };
 
-void combine(Context& context, const std::vector<CombineJob>& jobs);
+/// y = U plain + Dₖ U applied, where operator k serves the columns up to ends[k]. This forms the
+/// residuals of all stages in one pass over a basis.
+struct Residual {
+  RowOrder order;
+  Block U;
+  Operators operators;
+  Small plain;
+  Small applied;
+  PerStage<int> ends;
+  Block y;
+
+  KARI_INLINE int first_of(int k) const { return k == 0 ? 0 : ends[k - 1]; }
+  KARI_INLINE int count_of(int k) const { return ends[k] - first_of(k); }
+
+  KARI_ROUTINE void operator()(const Alone& /*crew*/, const Tile& tile) const {
+    constexpr int held = runs_on_host ? 48 : 8, rows = (SlabProduct::max_lines + 1) * simd_lanes;
+    alignas(64) double DU[held * rows];
+    for (int line = 0; line < order.depth && width(y) > 0; line += SlabProduct::max_lines) {
+      const Index p = tile.index * order.tile_size() + line * simd_lanes;
+      const int lines = smaller(SlabProduct::max_lines, order.depth - line);
+      for (int k = 0; k < operators.count(); ++k) {
+        if (count_of(k) == 0) continue;
+        SlabProduct product{{U, p, part(plain, k)}, {DU, rows, part(applied, k)}, result(p, k)};
+        for (int first = 0; first < width(U); first += held) {
+          product.second.count = smaller(held, width(U) - first);
+          apply_lines(order, tile.index, line, line + lines, operators[k], false,
+                      columns(U, first, product.second.count), DU, rows);
+          product(lines);
+          product.first = {};
+          product.second.C += product.second.count;
+          product.result.base = product.result.y;
+        }
+      }
+    }
+  }
+
+  KARI_ROUTINE void operator()(const Together& crew, const Tile& tile) const {
+    const Index p = tile.index * order.tile_size();
+    for (int k = 0; k < operators.count() && width(y) > 0; ++k) {
+      if (count_of(k) == 0) continue;
+      const ProductTerm first(U, p, part(plain, k)), second(U, 0, part(applied, k));
+      const ProductResult out = result(p, k);
+      const Operator D = operators[k];
+      crew.each(order.tile_size(), [&](int row) {
+        row_product(first, second, out, row,
+                    OperatorRow(order, tile.index, row / team_lanes, row % team_lanes, D, false));
+      });
+    }
+  }
+
+  KARI_INLINE Small part(const Small& coefficients, int k) const {
+    return coefficients.columns(first_of(k), count_of(k));
+  }
+
+ private:
+  KARI_INLINE ProductResult result(Index position, int k) const {
+    return {&y(position, first_of(k)), stride(y), count_of(k), nullptr, stride(y)};
+  }
+};
 
 }  // namespace kari::detail

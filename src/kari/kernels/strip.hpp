@@ -1,7 +1,6 @@
 #pragma once
 
-#include "kari/kernels/layout.hpp"
-#include "kari/kernels/pack.hpp"
+#include "kari/kernels/operands.hpp"
 
 namespace kari::detail {
 
@@ -9,7 +8,6 @@ namespace kari::detail {
 /// in the `team` shape. A kernel written on a Strip serves both.
 template <class Lanes>
 struct Strip {
-  using Values = Lanes;
   static constexpr Index step = Lanes::width == 1 ? team_lanes : simd_lanes;
 
   RowOrder order;
@@ -39,7 +37,7 @@ struct Strip {
     const double* first = x + start();
     const double edge = lane + Lanes::width < step ? first[Lanes::width]
                         : tile + 1 < order.tiles   ? x[(tile + 1) * order.tile_size()]
-                                                   : x[order.position(0)];
+                                                   : x[order.origin];
     return Lanes::generate([&](int k) { return k == Lanes::width - 1 ? edge : first[k + 1]; });
   }
 
@@ -47,62 +45,19 @@ struct Strip {
   KARI_INLINE void prefetch_next(const double* x) const {
     if constexpr (Lanes::width > 1) prefetch(x, order.tile_size());
   }
-
-  /// Passes entry j of D x to emit(j, values), for j from `first` up to `last`.
-  template <class Emit>
-  KARI_INLINE void apply(const Operator& D, const double* x, int first, int last,
-                         const Emit& emit) const {
-    const auto flux = [](Lanes diffusion, Lanes drift, Lanes here, Lanes next) {
-      return diffusion * (next - here) + drift * here;
-    };
-    Index p = position(first);
-    Lanes here = Lanes::load(x + p);
-    Lanes inflow = first == 0
-                       ? flux(before(D.diffusion), before(D.drift), before(x), here)
-                       : flux(Lanes::load(D.diffusion + p - step), Lanes::load(D.drift + p - step),
-                              Lanes::load(x + p - step), here);
-    int j = first;
-    const auto take = [&](const Lanes& next) {
-      const Lanes outflow =
-          flux(Lanes::load(D.diffusion + p), Lanes::load(D.drift + p), here, next);
-      emit(j, (outflow - inflow) + Lanes::load(D.gain + p) * here);
-      inflow = outflow;
-      here = next;
-      p += step;
-    };
-    // Row 0 follows the padding, so the flux through the periodic face is added by hand.
-    const int head = tile == 0 ? static_cast<int>(order.position(0)) : -team_lanes;
-    if (const int entry = head / static_cast<int>(step); first <= entry && entry < last) {
-      for (; j < entry; ++j) take(Lanes::load(x + p + step));
-      const Index end = order.stored() - 1;
-      const double value = D.diffusion[end] * (x[head] - x[end]) + D.drift[end] * x[end];
-      inflow += Lanes::generate([&](int k) { return lane + k == head % step ? value : 0.0; });
-    }
-    KARI_UNROLL_TWICE
-    for (; j + 1 < last; ++j) take(Lanes::load(x + p + step));
-    take(last == order.depth ? after(x) : Lanes::load(x + p + step));
-  }
 };
 
-/// Writes one tile of D x to `out`.
-KOKKOS_INLINE_FUNCTION void apply_to_tile(const RowOrder& order, Index tile, const Operator D,
-                                          const double* x, double* __restrict__ out) {
-  const Strip<AllLanes> strip{order, tile, 0};
-  strip.apply(D, x, 0, order.depth, [&](int j, const AllLanes& values) {
-    strip.prefetch_next(x + strip.position(j));
-    values.store(out + Index{j} * simd_lanes);
-  });
-}
-
-/// The entry of D x at one position of the `team` shape.
-KOKKOS_INLINE_FUNCTION double apply_at(const RowOrder& order, Index position, const Operator& D,
-                                       const double* x) {
-  const auto within = static_cast<int>(position % order.tile_size());
-  const Strip<OneLane> strip{order, position / order.tile_size(), within % team_lanes};
-  double result = 0;
-  strip.apply(D, x, within / team_lanes, within / team_lanes + 1,
-              [&](int /*j*/, const OneLane& value) { result = value[0]; });
-  return result;
+/// body(strip, part) for each strip of a tile and each of its independent parts.
+template <class Crew, class Body>
+KARI_INLINE void each_strip(const Crew& crew, const RowOrder& order, const Tile& tile, int parts,
+                            const Body& body) {
+  if constexpr (is_team<Crew>) {
+    crew.each(team_lanes, parts, [&](int lane, int part) {
+      body(Strip<OneLane>{order, tile.index, lane}, part);
+    });
+  } else {
+    crew.each(parts, [&](int part) { body(Strip<AllLanes>{order, tile.index, 0}, part); });
+  }
 }
 
 }  // namespace kari::detail

@@ -1,58 +1,32 @@
 #pragma once
 
-#include "kari/models/chang_cooper.hpp"
+#include "kari/models/collision_kernels.hpp"
 #include "kari/models/model.hpp"
-#include "kari/models/moment_equations.hpp"
 
 namespace kari::detail {
 
-/// The multi-species Fokker-Planck equation. Stepping the moment equations first makes it linear.
+/// The multi-species Fokker-Planck equation.
 class LenardBernstein final : public Model {
  public:
-  LenardBernstein(Context& context, Plasma plasma, bool conserve, Index cells);
+  LenardBernstein(const Device& device, const Layout& layout, const Tableau& tableau, Plasma plasma,
+                  bool conserve);
 
-  Index fields() const override { return plasma_.size(); }
-  void prepare(const Tableau& tableau, std::vector<Step>& steps) override;
-  void accept(Index cell, Index attempt) override;
+  void prepare(const Phased& run) const override;
+  void assemble(const Phased& run) const override;
+  void attempt_fused(Scheduler& scheduler, const Attempt& attempt) const override;
 
-  PerAxis<Grid> grids(Index field) const override { return plasma_.species[field].grids; }
-  Moments moments(Index field) const override;
-  Observables observe(Index field, const Measurement& measured) const override;
+  Observables observe(int species, const Measurement& measured) const override;
   bool conservative() const override { return true; }
+  void start(const Measurement* measured, double* state) const override;
 
-  Factors initial(Index field, const Mixture& mixture) const override;
-  void start(Index cell, const Measurement* measured) override;
-  std::vector<Factors> exact(const CellState& state, double time) const override;
-
-  std::vector<double> save(Index cell) const override;
-  void restore(Index cell, const std::vector<double>& saved) override;
+  /// What a species is stored times on its second axis; empty if that is Cartesian.
+  Block root_weights(int species) const;
 
  private:
-  using StageFluids = std::vector<std::vector<Fluid>>;
+  CollisionPhysics physics() const { return {views_.on_device()}; }
 
-  struct Cell {
-    std::vector<Fluid> fluids;
-    Invariants conserved = {};
-  };
-
-  struct SpeciesAxis {
-    RowOrder order;
-    Panel weights{"kari::collisions::weights"};
-    Panel geometry{"kari::collisions::geometry"};
-    Columns geometry_columns;
-  };
-
-  Index powers(int axis) const { return axis == 1 && plasma_.axisymmetric ? 2 : 3; }
-  void describe(Index species, const StageFluids& stages, Step& step, CollisionJob* jobs) const;
-
-  Context& context_;
   Plasma plasma_;
-  bool conserve_;
-  std::vector<Matrix> patterns_;
-  std::vector<PerAxis<SpeciesAxis>> axes_;  // by species
-  std::vector<Cell> cells_;
-  std::vector<std::vector<Fluid>> attempted_;  // by cell of the last prepare()
-  std::vector<Panel> storage_;                 // by step and axis of the last prepare()
+  Resident<CollisionViews> views_;
 };
 
 }  // namespace kari::detail

@@ -1,49 +1,32 @@
 #pragma once
 
-#include "kari/integrate/evolution.hpp"
-#include "kari/models/grid.hpp"
+#include "kari/models/observables.hpp"
+#include "kari/step/stepper.hpp"
 
 namespace kari::detail {
 
-/// What a field's moments mean. A model leaves at zero what it does not have.
-struct Observables {
-  double mass = 0;
-  PerAxis<double> momentum = {};
-  double energy = 0;
-  double density = 0;
-  double temperature = 0;
-  double mass_scale = 0;  // what the drifts are relative to
-  double momentum_scale = 0;
-};
-
-/// A physical problem. Factors in this interface are samples of the physical field.
+/// A physical problem.
 class Model : public Problem {
  public:
-  virtual PerAxis<Grid> grids(Index field) const = 0;
-  virtual Moments moments(Index field) const = 0;
-  virtual Observables observe(Index field, const Measurement& measured) const = 0;
+  virtual Observables observe(int species, const Measurement& measured) const = 0;
   /// Whether the equations conserve mass at all.
   virtual bool conservative() const = 0;
-
-  virtual Factors initial(Index field, const Mixture& mixture) const = 0;
-  /// Takes a cell's conserved quantities from the moments of its fields() initial fields.
-  virtual void start(Index cell, const Measurement* measured) = 0;
-  /// Every field of a cell at the given time; empty if that is not known. Thread-safe.
-  virtual std::vector<Factors> exact(const CellState& state, double time) const = 0;
-
-  /// The numbers besides the fields that a restart needs.
-  virtual std::vector<double> save(Index cell) const = 0;
-  virtual void restore(Index cell, const std::vector<double>& saved) = 0;
+  /// Writes a cell's state, from the moments of its initial fields. Throws InputError.
+  virtual void start(const Measurement* measured, double* state) const = 0;
 };
 
-/// Between samples of a field and what the steppers hold: see Grid::root_weight.
-Factors to_stored(Factors physical, const PerAxis<Grid>& grids);
-Factors to_physical(Factors stored, const PerAxis<Grid>& grids);
-
-/// Sets a cell's fields and starts the model on them.
-void start_cell(Model& model, Stepper& stepper, Index cell, const std::vector<Factors>& fields);
-
-/// The moments of `count` fields from number `first` on.
-std::vector<Measurement> measure(const Model& model, Stepper& stepper, Index first, Index count);
+/// Starts every cell from its settled fields. Throws StartFailure.
+inline void start_cells(const Model& model, Stepper& stepper) {
+  const Layout& layout = stepper.scheduler.layout;
+  const Measurement* measured = stepper.measure();
+  double* states = stepper.scheduler.states.write();
+  for (Index cell = 0; cell < layout.cells; ++cell) {
+    try {
+      model.start(measured + cell * layout.species(), states + cell * model.equation.state_size);
+    } catch (const InputError& error) {
+      throw StartFailure(error.what(), cell);
+    }
+  }
+}
 
 }  // namespace kari::detail

@@ -1,25 +1,212 @@
 #pragma once
 
-#include "kari/integrate/tableau.hpp"
-#include "kari/models/plasma.hpp"
+#include "kari/base/tableau.hpp"
+#include "kari/device/device.hpp"
+#include "kari/models/collision_law.hpp"
+#include "kari/small/invert.hpp"
 
 namespace kari::detail {
+
+/// A Plasma as kernels see it.
+struct PlasmaTable {
+  struct Species {
+    double mass;
+    double charge;
+    PerAxis<Grid> grids;
+  };
+
+  Array<Species*> species;
+  Array<double**> frequencies;
+  FrequencyLaw law;
+  bool axisymmetric;
+
+  static PlasmaTable of(const Device& device, const Plasma& plasma);
+
+  KARI_INLINE int size() const { return static_cast<int>(species.extent(0)); }
+};
 
 /// The two components of momentum, and the energy, of all species together.
 using Invariants = std::array<double, 3>;
 
-Invariants invariants(const Plasma& plasma, const std::vector<Fluid>& fluids);
+/// One DIRK step of the drifts and energies of a cell, by one thread, with the given invariants at
+/// every stage. The unknowns are each species' two drifts and its temperature; the equations are
+/// for its drifts and its specific energy.
+class MomentEquations {
+ public:
+  /// The columns of `fluids`, which has a row for each species. The stages come first.
+  enum Fluids { start = max_stages, trial, fluid_columns };
+  static constexpr Index arena_size(Index species) {
+    return Index{padded(static_cast<int>(3 * species))} * (3 * species + max_stages + 5);
+  }
 
-struct MomentStep {
-  std::vector<std::vector<Fluid>> stages;
-  /// The tableau's estimate, if it has one, relative to the temperatures and thermal speeds. The
-  /// fields' own estimates miss this error: to their stiff operators it looks like one that decays.
-  double time_error = 0;
+  KARI_INLINE MomentEquations(const PlasmaTable& plasma, const Invariants& conserved,
+                              const Borrowed<Fluid**>& fluids, Arena arena)
+      : plasma_(plasma),
+        conserved_(conserved),
+        fluids_(fluids),
+        n_(3 * plasma.size()),
+        system_(arena.take(n_, n_ + 1)),
+        slopes_(arena.take(n_, max_stages)),
+        origin_(arena.take(n_)),
+        target_(arena.take(n_)),
+        anchor_(arena.take(n_)),
+        known_(arena.take(n_)) {}
+
+  /// Returns false if no stage with positive temperatures is found.
+  KARI_ROUTINE bool step(const Tableau& tableau, double dt) {
+    integrate(start, origin_);
+    for (int k = 0; k < tableau.stages; ++k) {
+      for (int i = 0; i < n_; ++i) {
+        target_(i) = origin_(i);
+        for (int l = 0; l < k; ++l) target_(i) += tableau.a[k][l] * slopes_(i, l);
+      }
+      copy(k == 0 ? int{start} : k - 1, k);
+      if (!find_root(k, dt * tableau.a[k][k])) return false;
+      integrate(k, anchor_);
+      for (int i = 0; i < n_; ++i) slopes_(i, k) = (anchor_(i) - target_(i)) / tableau.a[k][k];
+    }
+    return true;
+  }
+
+  /// After step(): how far the last root moves when the embedded difference is added to what it
+  /// knows, relative to the temperatures and thermal speeds. The fields' own estimates miss this
+  /// error: to their stiff operators it looks like one that decays.
+  KARI_ROUTINE double time_error(const Tableau& tableau) {
+    if (tableau.error_order == 0) return 0;
+    for (int k = 0; k < tableau.stages; ++k) {
+      for (int i = 0; i < n_; ++i) known_(i) += tableau.error_weights[k] * slopes_(i, k);
+    }
+    copy(tableau.last(), trial);
+    return find_change() ? largest_change() : infinity;
+  }
+
+ private:
+  KARI_INLINE void copy(int from, int to) const {
+    for (int a = 0; a < plasma_.size(); ++a) fluids_(a, to) = fluids_(a, from);
+  }
+
+  KARI_INLINE void integrate(int column, const Small& y) const {
+    for (int a = 0; a < plasma_.size(); ++a) {
+      const Fluid& fluid = fluids_(a, column);
+      y(3 * a) = fluid.drift[0];
+      y(3 * a + 1) = fluid.drift[1];
+      y(3 * a + 2) = collision_law::specific_energy(plasma_, a, fluid);
+    }
+  }
+
+  KARI_INLINE double& unknown(int i) const {
+    Fluid& fluid = fluids_(i / 3, int{trial});
+    return i % 3 == 2 ? fluid.temperature : fluid.drift[i % 3];
+  }
+
+  KARI_INLINE double scale(int i) const {
+    const double temperature = fluids_(i / 3, int{trial}).temperature;
+    if (i % 3 == 2) return temperature;
+    return math::sqrt(temperature / plasma_.species(i / 3).mass) + math::fabs(unknown(i));
+  }
+
+  /// y - known - weight rate(y) at the trial. The conservation laws replace the equations of the
+  /// species that holds most of each quantity. That keeps them exact, and keeps the Jacobian
+  /// regular however large the step.
+  KARI_ROUTINE void defect(int column) const {
+    using namespace collision_law;
+    const Fluid* fluids = &fluids_(0, int{trial});
+    Invariants total = {};
+    int heaviest = 0, densest = 0;
+    const auto mass = [&](int a) { return plasma_.species(a).mass * fluids[a].density; };
+    for (int a = 0; a < plasma_.size(); ++a) {
+      const double u1 = fluids[a].drift[0], u2 = fluids[a].drift[1];
+      const Exchange rate = exchange(plasma_, a, fluids);
+      const double heating = dimensions(plasma_) * rate.temperature / (2 * plasma_.species(a).mass);
+      const double y[] = {u1, u2, specific_energy(plasma_, a, fluids[a])};
+      const double slope[] = {rate.drift[0], rate.drift[1],
+                              u1 * rate.drift[0] + u2 * rate.drift[1] + heating};
+      for (int i = 0; i < 3; ++i) {
+        system_(3 * a + i, column) = y[i] - known_(3 * a + i) - weight_ * slope[i];
+        total[i] += mass(a) * y[i];
+      }
+      if (mass(a) > mass(heaviest)) heaviest = a;
+      if (fluids[a].density > fluids[densest].density) densest = a;
+    }
+    for (int i = 0; i < 3; ++i) {
+      const int a = i == 2 ? densest : heaviest;
+      system_(3 * a + i, column) = (total[i] - conserved_[i]) / mass(a);
+    }
+  }
+
+  /// Newton's change at the trial, in units of the unknowns' scales. The Jacobian is by
+  /// differences.
+  KARI_ROUTINE bool find_change() const {
+    constexpr double step = 1e-7;
+    defect(n_);
+    for (int j = 0; j < n_; ++j) {
+      const double saved = unknown(j);
+      unknown(j) += step * scale(j);
+      defect(j);
+      unknown(j) = saved;
+      for (int i = 0; i < n_; ++i) system_(i, j) = (system_(i, j) - system_(i, n_)) * (1 / step);
+    }
+    return solve_augmented(system_, n_);
+  }
+
+  KARI_INLINE double largest_change() const {
+    return most_of(Alone(), n_, [&](int i) { return math::fabs(system_(i, n_)); });
+  }
+
+  /// Moves a stage's fluids to the root, if it finds one. It is damped so that no temperature falls
+  /// below a fifth of its last value.
+  KARI_ROUTINE bool newton(int stage) const {
+    copy(stage, trial);
+    double previous = infinity;
+    for (int iteration = 0; iteration < 50 && find_change(); ++iteration) {
+      const double size = largest_change();
+      double damping = 1;
+      for (int i = 0; i < n_; ++i) {
+        double& change = system_(i, n_);
+        if (i % 3 == 2 && change > 0.8) damping = smaller(damping, 0.8 / change);
+        change *= scale(i);
+      }
+      for (int i = 0; i < n_; ++i) unknown(i) -= damping * system_(i, n_);
+      // A fast beam's temperature is a small difference of energies, so it stalls above round-off.
+      if (size < 1e-10 || (size < 1e-7 && size > previous / 2)) {
+        copy(trial, stage);
+        return true;
+      }
+      previous = size;
+    }
+    return false;
+  }
+
+  /// If Newton fails from the guess, follows the root from a trivial stage to the real one.
+  KARI_INLINE bool find_root(int stage, double weight) {
+    integrate(stage, anchor_);
+    const auto reach = [&](double part) {
+      weight_ = part * weight;
+      for (int i = 0; i < n_; ++i) known_(i) = target_(i) + (1 - part) * (anchor_(i) - target_(i));
+      return newton(stage);
+    };
+    if (reach(1)) return true;
+    double reached = 0, stride = 1e-3;
+    for (int tries = 0; tries < 400 && stride > 1e-6 * reached && reached < 1; ++tries) {
+      const double part = smaller(1.0, reached + stride);
+      const bool found = reach(part);
+      stride *= found ? 3 : 0.1;
+      if (found) reached = part;
+    }
+    return reached == 1;
+  }
+
+  const PlasmaTable& plasma_;
+  Invariants conserved_;
+  Borrowed<Fluid**> fluids_;
+  int n_;
+  Small system_;  // the Jacobian, and then the defect or the change
+  Small slopes_;
+  Small origin_;
+  Small target_;  // what the stage knows
+  Small anchor_;
+  Small known_;  // what the stage in hand knows, on the way there
+  double weight_ = 0;
 };
-
-/// One DIRK step, with the given invariants at every stage.
-/// Throws SolveError if no stage with positive temperatures is found.
-MomentStep step_moments(const Plasma& plasma, const std::vector<Fluid>& start,
-                        const Invariants& conserved, const Tableau& tableau, double dt);
 
 }  // namespace kari::detail

@@ -1,68 +1,25 @@
 #include "kari/models/plasma.hpp"
 
 #include "kari/error.hpp"
+#include "kari/models/collision_law.hpp"
 
 namespace kari::detail {
-namespace {
 
-double square(double x) { return x * x; }
-
-double slip_squared(const Fluid& a, const Fluid& b) {
-  return square(a.drift[0] - b.drift[0]) + square(a.drift[1] - b.drift[1]);
-}
-
-double frequency(const Plasma& plasma, Index a, Index b, const std::vector<Fluid>& fluids) {
-  const PlasmaSpecies &first = plasma.species[a], &second = plasma.species[b];
-  if (plasma.law == FrequencyLaw::constant) {
-    // The mean restores the symmetry that sampling the densities disturbs.
-    const double ratio = second.mass * fluids[b].density / (first.mass * fluids[a].density);
-    return (plasma.frequencies(a, b) + ratio * plasma.frequencies(b, a)) / 2;
+Factors PlasmaSpecies::initial(const Mixture& maxwellians) const {
+  if (data) return *data;
+  Factors factors;
+  for (const Bell& bell : maxwellians) {
+    const auto column = [&](int axis) {
+      const double variance = bell.shape[axis] / mass, center = bell.center[axis];
+      const double height = std::pow(2 * pi * variance, grids[axis].radial ? -1 : -0.5);
+      return sample(grids[axis], [&](double v) {
+        return height * bell_tail((v - center) * (v - center) / (2 * variance));
+      });
+    };
+    add_term(factors, bell.amount, column(0), column(1));
   }
-  const double share = second.mass / (first.mass + second.mass);
-  const double c =
-      4 * std::sqrt(2.0) * square(first.charge * second.charge) * fluids[b].density * share;
-  const double va2 = fluids[a].temperature / first.mass, vb2 = fluids[b].temperature / second.mass;
-  if (plasma.law == FrequencyLaw::printed) {
-    const double speed = std::sqrt(va2) + std::sqrt(vb2);
-    return c / (speed * std::sqrt(speed));
-  }
-  return c / (square(first.mass * share) * (va2 + vb2) * std::sqrt(va2 + vb2));
+  return factors;
 }
-
-/// T_ab - T_a, in a form that vanishes exactly in equilibrium.
-double temperature_lead(const Plasma& plasma, Index a, Index b, const std::vector<Fluid>& fluids) {
-  const double ma = plasma.species[a].mass, mb = plasma.species[b].mass;
-  return ma / (ma + mb) *
-         (fluids[b].temperature - fluids[a].temperature +
-          mb * slip_squared(fluids[a], fluids[b]) / (2 * plasma.dimensions()));
-}
-
-/// The midpoint rule's mean of v² under the weight v exp(-v²/2s), which is 2s + O(h²). Reading
-/// temperatures through it makes a sampled Maxwellian an exact steady state.
-double radial_mean_square(double s, double h) {
-  const double x = h * h / s;
-  double mass = 0, second = 0;
-  if (x > 0.02) {
-    for (double v = 0.5; (v * v - 0.25) * x < 90; ++v) {
-      const double weight = v * std::exp(-(v * v - 0.25) * x / 2);
-      mass += weight;
-      second += weight * v * v;
-    }
-    return h * h * second / mass;
-  }
-  // Euler-Maclaurin, with the Bernoulli polynomials' values at 1/2.
-  constexpr double bernoulli[] = {
-      1, -1.0 / 12, 7.0 / 240, -31.0 / 1344, 127.0 / 3840, -2555.0 / 33792, 1414477.0 / 5591040};
-  double n = 0, power = 1;
-  for (const double b : bernoulli) {
-    mass += b * power;
-    second += (1 - n) * b * power;
-    power *= -x / (2 * ++n);
-  }
-  return 2 * s * second / mass;
-}
-
-}  // namespace
 
 Bell equivalent_maxwellian(const PlasmaSpecies& species) {
   PerAxis<Matrix> integrals;
@@ -90,38 +47,20 @@ Bell equivalent_maxwellian(const PlasmaSpecies& species) {
 }
 
 Coupling Plasma::coupling(Index a, Index b, const std::vector<Fluid>& fluids) const {
-  const Fluid &first = fluids[a], &second = fluids[b];
-  return {frequency(*this, a, b, fluids),
-          {(first.drift[0] + second.drift[0]) / 2, (first.drift[1] + second.drift[1]) / 2},
-          (first.temperature + temperature_lead(*this, a, b, fluids)) / species[a].mass};
+  return collision_law::coupling(*this, a, b, fluids.data());
 }
 
 Exchange Plasma::exchange(Index a, const std::vector<Fluid>& fluids) const {
-  Exchange total;
-  for (Index b = 0; b < size(); ++b) {
-    const double nu = frequency(*this, a, b, fluids);
-    for (int axis = 0; axis < 2; ++axis) {
-      total.drift[axis] += nu * (fluids[b].drift[axis] - fluids[a].drift[axis]) / 2;
-    }
-    total.temperature += 2 * nu * temperature_lead(*this, a, b, fluids);
-    total.frequency += nu;
-  }
-  return total;
+  return collision_law::exchange(*this, a, fluids.data());
 }
 
-double Plasma::specific_energy(Index a, const Fluid& fluid) const {
-  const double s = fluid.temperature / species[a].mass;
-  const double across = axisymmetric ? radial_mean_square(s, species[a].grids[1].spacing()) : s;
-  return (slip_squared(fluid, {}) + s + across) / 2;
-}
-
-Fluid Plasma::fluid(Index a, const std::vector<double>& moments) const {
+Fluid Plasma::fluid(Index a, const MomentValues& moments) const {
   const double n = moments[0], energy = moments[1] / n;
   Fluid result{n, {moments[2] / n, axisymmetric ? 0 : moments[3] / n}};
-  const double per_energy = 2 * species[a].mass / dimensions();
-  result.temperature = per_energy * (energy - slip_squared(result, {}) / 2);
+  const double per_energy = 2 * species[a].mass / collision_law::dimensions(*this);
+  result.temperature = per_energy * (energy - collision_law::slip_squared(result, {}) / 2);
   for (int i = 0; axisymmetric && i < 200 && result.temperature > 0; ++i) {
-    const double change = per_energy * (energy - specific_energy(a, result));
+    const double change = per_energy * (energy - collision_law::specific_energy(*this, a, result));
     result.temperature += change;
     if (std::abs(change) <= epsilon * per_energy * energy) break;
   }
@@ -136,9 +75,10 @@ Fluid Plasma::fluid(Index a, const Mixture& mixture) const {
       total.drift[axis] += bell.amount / total.density * bell.center[axis];
   }
   for (const Bell& bell : mixture) {
-    const double thermal = bell.shape[0] + (dimensions() - 1) * bell.shape[1];
-    const double kinetic = species[a].mass * slip_squared(total, {0, bell.center});
-    total.temperature += bell.amount / total.density * (thermal + kinetic) / dimensions();
+    const double thermal = bell.shape[0] + (collision_law::dimensions(*this) - 1) * bell.shape[1];
+    const double kinetic = species[a].mass * collision_law::slip_squared(total, {0, bell.center});
+    total.temperature +=
+        bell.amount / total.density * (thermal + kinetic) / collision_law::dimensions(*this);
   }
   return total;
 }

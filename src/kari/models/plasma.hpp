@@ -3,7 +3,8 @@
 #include <optional>
 #include <string>
 
-#include "kari/models/grid.hpp"
+#include "kari/base/moments.hpp"
+#include "kari/models/initial.hpp"
 
 namespace kari::detail {
 
@@ -15,6 +16,8 @@ struct PlasmaSpecies {
   double charge = 1;
   PerAxis<Grid> grids = {};
   std::optional<Factors> data = {};  // initial data instead of Maxwellians
+
+  Factors initial(const Mixture& maxwellians) const;
 };
 
 /// The Maxwellian with the density, the drift and the two temperatures of the species' data.
@@ -48,15 +51,12 @@ struct Plasma {
   bool axisymmetric = false;
 
   Index size() const { return length(species); }
-  double dimensions() const { return axisymmetric ? 3 : 2; }
 
   Coupling coupling(Index a, Index b, const std::vector<Fluid>& fluids) const;
   Exchange exchange(Index a, const std::vector<Fluid>& fluids) const;
 
-  /// The mean of |v|²/2 over a Maxwellian as species a's grid samples it.
-  double specific_energy(Index a, const Fluid& fluid) const;
   /// The fluid with these discrete moments: density, energy, and a flux for each Cartesian axis.
-  Fluid fluid(Index a, const std::vector<double>& moments) const;
+  Fluid fluid(Index a, const MomentValues& moments) const;
   /// The fluid of a mixture of Maxwellians, on an unbounded domain.
   Fluid fluid(Index a, const Mixture& mixture) const;
 

@@ -1,4 +1,4 @@
-#include "kari/models/lenard_bernstein.hpp"
+#include "kari/reference/mixture.hpp"
 #include "support/views.hpp"
 
 namespace kari::testing {
@@ -15,8 +15,6 @@ struct Anisotropic {
                 FrequencyLaw::coulomb,
                 {},
                 axisymmetric};
-  Context context = Context();
-  LenardBernstein model{context, plasma, true, 1};
 
   static CellState state(Index cell) {
     return {{{1, {0.5, 0}, {1, 1.5 + 0.2 * static_cast<double>(cell)}}}};
@@ -25,7 +23,7 @@ struct Anisotropic {
   Distributions distributions() const {
     Matrix U, S, V;
     for (Index cell = 0; cell < cells; ++cell) {
-      const Factors f = model.initial(0, state(cell)[0]);
+      const Factors f = plasma.species[0].initial(state(cell)[0]);
       U.append_columns(f.U.resized(n1, width));
       S.append_columns(Matrix::diagonal(f.S).resized(width, 1));
       V.append_columns(f.V.resized(n2, width));
@@ -55,7 +53,7 @@ TEST_CASE("Collisions advance each cell of the caller's Views to its exact answe
   for (int step = 0; step < 10; ++step) collisions.step(0.02, {f});
   for (Index cell = 0; cell < Anisotropic::cells; ++cell) {
     CHECK(distance(cell_field(f, cell),
-                   problem.model.exact(Anisotropic::state(cell), 0.2)[0].dense()) < 1e-4);
+                   exact_fields(problem.plasma, Anisotropic::state(cell), 0.2)[0].dense()) < 1e-4);
   }
 }
 

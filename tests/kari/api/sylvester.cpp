@@ -1,4 +1,4 @@
-#include "kari/dense/sylvester.hpp"
+#include "kari/host/sylvester.hpp"
 
 #include "support/views.hpp"
 

@@ -1,18 +1,28 @@
 #include "kari/kernels/tridiagonal.hpp"
 
-#include "support/support.hpp"
+#include "kari/kernels/ring.hpp"
+#include "support/rig.hpp"
 
 namespace kari::testing {
 namespace {
 
 Matrix solve_shifted(Rig& rig, const Bands& D, Pencil pencil, const Matrix& b,
                      bool in_place = false) {
-  const RowOrder order = rig.context.row_order(b.rows());
-  const Columns factors = rig.put(Matrix(order.n, factor_columns(order))), B = rig.put(b),
-                X = in_place ? B : rig.put(b);
-  factor(rig.context, {{order, rig.put({D})[0], pencil, factors}});
-  solve(rig.context, {{order, factors, B, X}});
-  return rig.get(order.n, X);
+  const RowOrder order = rig.device.row_order(b.rows());
+  const Block B = rig.put(b);
+  const ShiftedSystem system{order,
+                             rig.put({D})[0],
+                             Shifts::single(pencil, width(B)),
+                             rig.room(order.stride(), ShiftedSystem::factor_columns),
+                             rig.room(order.chunks(), ShiftedSystem::ring_columns(width(B))),
+                             B,
+                             in_place ? B : rig.put(b)};
+  rig.run(Eliminate{system});
+  rig.run_parts(FactorRing{system});
+  rig.run(Condense{system});
+  rig.run_parts(SolveRing{system});
+  rig.run(Expand{system});
+  return rig.get(order.n, system.x);
 }
 
 }  // namespace

@@ -1,6 +1,8 @@
-#include "kari/models/lenard_bernstein.hpp"
-#include "kari/models/mixture.hpp"
-#include "support/support.hpp"
+#include "kari/host/stages.hpp"
+#include "kari/models/chang_cooper.hpp"
+#include "kari/models/moment_equations.hpp"
+#include "kari/reference/mixture.hpp"
+#include "support/rig.hpp"
 
 namespace kari::testing {
 namespace {
@@ -11,6 +13,44 @@ Plasma ions_and_electrons() {
   return plasma;
 }
 
+struct BackwardEuler {
+  PlasmaTable plasma;
+  Invariants conserved;
+  Borrowed<Fluid**> fluids;
+  Block memory;
+  Tableau tableau;
+  double dt;
+
+  template <class Crew>
+  KOKKOS_FUNCTION void operator()(const Crew& crew, Index /*item*/) const {
+    crew.once([&] {
+      if (!MomentEquations(plasma, conserved, fluids, Arena(memory)).step(tableau, dt))
+        fluids(0, 0) = {};
+    });
+  }
+};
+
+/// Of two species of density 1, that have no momentum together.
+std::vector<Fluid> step_moments(const Plasma& plasma, const std::vector<Fluid>& start, double dt) {
+  Rig rig;
+  Mirrored<Fluid> fluids({}, "test", 2 * MomentEquations::fluid_columns);
+  double energy = 0;
+  for (int s = 0; s < 2; ++s) {
+    fluids.write()[2 * MomentEquations::start + s] = start[s];
+    energy += start[s].temperature + plasma.species[s].mass * square(start[s].drift[0]) / 2;
+  }
+  fluids.lend();
+  const BackwardEuler step{
+      PlasmaTable::of(rig.device, plasma),
+      {0, 0, energy},
+      Borrowed<Fluid**>(fluids.view().data(), 2, MomentEquations::fluid_columns),
+      rig.room(MomentEquations::arena_size(2), 1),
+      make_tableau(Scheme::backward_euler),
+      dt};
+  rig.device.launch("test", 1, step);
+  return {fluids.read(), fluids.read() + 2};
+}
+
 }  // namespace
 
 TEST_CASE("Chang-Cooper columns sum to zero and a sampled Maxwellian is a null vector") {
@@ -18,15 +58,23 @@ TEST_CASE("Chang-Cooper columns sum to zero and a sampled Maxwellian is a null v
   const Grid grid{GENERATE(20, 300), -6, 8};
   const double variance = GENERATE(1.5, 1e-2, 1e-9), drift = grid.center(grid.n / 2);
   const Operators operators{rig.put(Matrix(grid.n, Operator::columns))};
-  assemble_collisions(
-      rig.context,
-      {{rig.context.row_order(grid.n), grid, {}, {{2, drift, variance}}, operators, 0, 1, {}}});
-  const Matrix D = dense_from_flux_form(rig.get(grid.n, operators.storage));
+  Mirrored<Collision> collision({}, "test", 1);
+  collision.write()[0] = Collision::on(grid, 2, drift, variance);
+  collision.lend_to_read();
+  rig.run(ChangCooper{rig.device.row_order(grid.n),
+                      grid,
+                      {},
+                      Borrowed<const Collision**>(collision.view().data(), 1, 1),
+                      operators,
+                      0,
+                      1,
+                      {}});
+  const Matrix D = dense_from_flux_form(rig.get(grid.n, operators.values));
   const Matrix maxwellian =
-      grid.sample([&](double v) { return std::exp(-(v - drift) * (v - drift) / (2 * variance)); });
+      sample(grid, [&](double v) { return std::exp(-(v - drift) * (v - drift) / (2 * variance)); });
   // Beyond a cell Péclet number of 40 the weights are upwind to round-off.
   CHECK(max_abs(D * maxwellian) < 1e-14 * max_abs(D));
-  CHECK(max_abs(transpose_times(grid.sample([](double) { return 1.0; }), D)) < 1e-14 * max_abs(D));
+  CHECK(max_abs(transpose_times(sample(grid, [](double) { return 1.0; }), D)) < 1e-14 * max_abs(D));
   CHECK(D(0, grid.n - 1) == 0);
 }
 
@@ -50,9 +98,7 @@ TEST_CASE("Constant frequencies close a gap in drift as backward Euler says") {
   plasma.law = FrequencyLaw::constant;
   plasma.frequencies = tabulate(2, 2, [](Index, Index) { return 3.0; });
   const std::vector<Fluid> start = {{1, {1, 0}, 1}, {1, {-1, 0}, 1}};
-  const auto end = step_moments(plasma, start, invariants(plasma, start),
-                                make_tableau(Scheme::backward_euler), 0.5)
-                       .stages.back();
+  const auto end = step_moments(plasma, start, 0.5);
   CHECK(std::abs(end[0].drift[0] - 1 / (1 + 3 * 0.5)) < 1e-13);
   CHECK(std::abs(end[0].temperature + end[0].drift[0] * end[0].drift[0] / 2 - 1.5) < 1e-13);
 }
@@ -61,9 +107,7 @@ TEST_CASE("Newton keeps temperatures positive at ratios of 1000") {
   const Plasma plasma = ions_and_electrons();
   const double ratio = GENERATE(1e3, 1e-3), dt = GENERATE(1e-6, 0.1, 1e3, 1e12);
   const std::vector<Fluid> start = {{1, {}, ratio}, {1, {}, 1}};
-  const auto end = step_moments(plasma, start, invariants(plasma, start),
-                                make_tableau(Scheme::backward_euler), dt)
-                       .stages.back();
+  const auto end = step_moments(plasma, start, dt);
   CHECK(std::min(end[0].temperature, end[1].temperature) >= std::min(ratio, 1.0));
   CHECK(std::abs((end[0].temperature + end[1].temperature) / (ratio + 1) - 1) < 1e-14);
 }

@@ -1,0 +1,144 @@
+#include "kari/api/solver.hpp"
+
+#include "kari/models/heat.hpp"
+#include "kari/models/lenard_bernstein.hpp"
+#include "kari/reference/full_rank.hpp"
+#include "kari/reference/heat_exact.hpp"
+#include "kari/reference/mixture.hpp"
+
+namespace kari::detail {
+namespace {
+
+/// Between samples of a field and what the steppers hold: see Grid::root_weight.
+void weigh_rows(Matrix& vectors, const Grid& grid, bool divide) {
+  for (Index j = 0; j < vectors.cols(); ++j) {
+    for (Index i = 0; i < grid.n; ++i) {
+      vectors(i, j) *= divide ? 1 / grid.root_weight(i) : grid.root_weight(i);
+    }
+  }
+}
+
+}  // namespace
+
+std::vector<Factors> exact_fields(const Physics& physics, const CellState& state, double time) {
+  if (const auto* plasma = std::get_if<Plasma>(&physics)) return exact_fields(*plasma, state, time);
+  const std::optional<Factors> field = exact_field(std::get<HeatSpec>(physics), state[0], time);
+  return field ? std::vector<Factors>{*field} : std::vector<Factors>();
+}
+
+struct Solver::Parts {
+  const Physics& physics;
+  TimeControl control;
+  std::unique_ptr<Model> model = {};
+  std::unique_ptr<Stepper> stepper = {};
+
+  const Plasma* plasma() const { return std::get_if<Plasma>(&physics); }
+  Scheduler& scheduler() const { return stepper->scheduler; }
+  int species() const { return scheduler().layout.species(); }
+  Index state_size() const { return model->equation.state_size; }
+};
+
+Solver::Solver(const Physics& physics, const Layout& layout, const Settings& settings)
+    : parts_(new Parts{physics, settings.control}) {
+  const Device device(ExecutionSpace(), layout.kernels);
+  const Tableau tableau = make_tableau(settings.scheme, settings.control.tolerance > 0);
+  if (const Plasma* plasma = parts_->plasma()) {
+    parts_->model =
+        std::make_unique<LenardBernstein>(device, layout, tableau, *plasma, settings.conserve);
+  } else {
+    parts_->model = std::make_unique<Heat>(device, layout, tableau, std::get<HeatSpec>(physics),
+                                           settings.conserve);
+  }
+  Model& model = *parts_->model;
+  if (settings.solver.method == Method::split && model.equation.source_terms > 0) {
+    throw InputError("the split method cannot take a source: with one the axes do not separate");
+  }
+  if (settings.solver.method == Method::full_rank) {
+    parts_->stepper =
+        std::make_unique<FullRankStepper>(device.exec, layout, model, tableau, settings.solver);
+  } else {
+    parts_->stepper =
+        std::make_unique<LowRankStepper>(device.exec, layout, model, tableau, settings.solver);
+  }
+  CellProgress* cells = parts_->scheduler().cells.write();
+  for (Index cell = 0; cell < layout.cells; ++cell) cells[cell].clock.dt = settings.control.dt;
+}
+
+Solver::~Solver() = default;
+
+PerAxis<Grid> Solver::grids(Index species) const {
+  const Plasma* plasma = parts_->plasma();
+  return plasma != nullptr ? plasma->species[species].grids
+                           : std::get<HeatSpec>(parts_->physics).grids();
+}
+
+bool Solver::conservative() const { return parts_->model->conservative(); }
+
+void Solver::set(Index cell, const CellState& state) {
+  const Plasma* plasma = parts_->plasma();
+  for (int s = 0; s < parts_->species(); ++s) {
+    Factors field = plasma != nullptr ? plasma->species[s].initial(state[s])
+                                      : std::get<HeatSpec>(parts_->physics).initial(state[s]);
+    if (grids(s)[1].radial) weigh_rows(field.V, grids(s)[1], false);
+    parts_->stepper->assign(cell * parts_->species() + s, field);
+  }
+}
+
+void Solver::start() {
+  const int species = parts_->species();
+  try {
+    parts_->stepper->settle();
+  } catch (const StepFailure& failure) {
+    throw StartFailure(std::string("the data cannot be used: ") + failure.what(),
+                       failure.field / species);
+  }
+  start_cells(*parts_->model, *parts_->stepper);
+}
+
+void Solver::advance(double until) { parts_->stepper->advance(until, parts_->control); }
+
+const Clock& Solver::clock(Index cell) const {
+  return parts_->scheduler().cells.read()[cell].clock;
+}
+
+StepReport Solver::report(Index field) const { return parts_->stepper->report(field); }
+
+Factors Solver::field(Index index) const {
+  Factors stored = parts_->stepper->factors(index);
+  const Grid grid = grids(index % parts_->species())[1];
+  if (!grid.radial) return stored;
+  weigh_rows(stored.V, grid, true);
+  return orthonormal_form(stored);
+}
+
+void Solver::observe(const std::function<void(Index, const Observables&, Index)>& visit) const {
+  // Measuring is no part of a step.
+  const PhaseSeconds before = parts_->scheduler().phase_seconds;
+  const Measurement* measured = parts_->stepper->measure();
+  parts_->scheduler().phase_seconds = before;
+  for (Index field = 0; field < parts_->scheduler().layout.fields(); ++field) {
+    const auto species = static_cast<int>(field % parts_->species());
+    visit(field, parts_->model->observe(species, measured[field]), measured[field].rank);
+  }
+}
+
+PhaseSeconds& Solver::phase_seconds() { return parts_->scheduler().phase_seconds; }
+
+std::vector<double> Solver::save_state(Index cell) const {
+  const double* state = parts_->scheduler().states.read() + cell * parts_->state_size();
+  return {state, state + parts_->state_size()};
+}
+
+Factors Solver::save_field(Index index) const { return parts_->stepper->save(index); }
+
+void Solver::restore_cell(Index cell, const Clock& clock, const std::vector<double>& state) {
+  parts_->scheduler().cells.write()[cell].clock = clock;
+  std::copy(state.begin(), state.end(),
+            parts_->scheduler().states.write() + cell * parts_->state_size());
+}
+
+void Solver::restore_field(Index index, const Factors& saved) {
+  parts_->stepper->restore(index, saved);
+}
+
+}  // namespace kari::detail

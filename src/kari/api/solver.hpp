@@ -1,0 +1,66 @@
+#pragma once
+
+#include <memory>
+#include <variant>
+
+#include "kari/base/clock.hpp"
+#include "kari/base/phases.hpp"
+#include "kari/base/status.hpp"
+#include "kari/base/tableau.hpp"
+#include "kari/models/heat_spec.hpp"
+#include "kari/models/observables.hpp"
+#include "kari/models/plasma.hpp"
+#include "kari/step/layout.hpp"
+
+// The library as the driver sees it, with no Kokkos header: toml++ cannot pass nvcc.
+namespace kari::detail {
+
+using Physics = std::variant<HeatSpec, Plasma>;
+
+/// Each species of a cell at the given time; none if that is not known. Thread-safe.
+std::vector<Factors> exact_fields(const Physics& physics, const CellState& state, double time);
+
+/// Independent cells of one model. Species s of cell c is field c * species + s, and the factors
+/// of set() and field() are samples of the physical field.
+class Solver {
+ public:
+  struct Settings {
+    Scheme scheme;
+    TimeControl control;
+    SolverSettings solver;
+    bool conserve;
+  };
+
+  /// `physics` must outlive it.
+  Solver(const Physics& physics, const Layout& layout, const Settings& settings);
+  ~Solver();
+
+  PerAxis<Grid> grids(Index species) const;
+  /// Whether the equations conserve mass at all.
+  bool conservative() const;
+
+  void set(Index cell, const CellState& state);
+  /// Once all cells are set: takes what they conserve from their fields. Throws StartFailure.
+  void start();
+  /// Takes one accepted step in each cell that is short of `until`. Throws StepFailure.
+  void advance(double until);
+
+  const Clock& clock(Index cell) const;
+  StepReport report(Index field) const;
+  Factors field(Index index) const;
+  /// visit(field, what its moments mean, its rank) for every field.
+  void observe(const std::function<void(Index, const Observables&, Index)>& visit) const;
+  PhaseSeconds& phase_seconds();
+
+  /// With the clock, everything that a cell's next step depends on, bit for bit.
+  std::vector<double> save_state(Index cell) const;
+  Factors save_field(Index index) const;
+  void restore_cell(Index cell, const Clock& clock, const std::vector<double>& state);
+  void restore_field(Index index, const Factors& saved);
+
+ private:
+  struct Parts;
+  std::unique_ptr<Parts> parts_;
+};
+
+}  // namespace kari::detail

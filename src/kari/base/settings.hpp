@@ -1,0 +1,54 @@
+#pragma once
+
+#include "kari/base/index.hpp"
+#include "kari/options.hpp"
+
+namespace kari::detail {
+
+enum class Method { adaptive, extended, full_rank, split };
+
+struct SolverSettings {
+  Method method = Method::adaptive;
+  Options accuracy = {};
+  double lte_constant = 1e-3;
+  double residual_cap = 0.1;  // of `extended`, relative to the field
+  Index max_iterations = 100;
+  Index max_basis = 600;
+};
+
+/// The shares of the solver's tolerance, all relative to the norm of the field.
+struct Tolerances {
+  double error;       // what the basis may cause
+  double stage;       // what a reduced solve may leave
+  double negligible;  // shorter directions of a core stay out of the estimate
+  double growth;      // shorter directions of the error stay out of the basis
+  double spare;       // directions kept for the next step; with none, iterations quadruple
+  double stalled;     // accepted when no column can lower the estimate
+
+  static constexpr Tolerances of(const SolverSettings& settings) {
+    constexpr double round_off_floor = 1e-14;
+    const double error = larger(settings.accuracy.tolerance, round_off_floor);
+    // The other methods have no relative tolerance to take a share of.
+    const double stage = settings.method == Method::adaptive ? 0.01 * error : 0;
+    return {error, larger(stage, epsilon), 0.25 * error, 0.03 * error, 0.1 * error, 10 * error};
+  }
+};
+
+/// `simd`: a thread takes a piece of work, in SIMD registers. `team`: a team shares it, with a
+/// thread for each lane. `automatic` is the first on a CPU and the second on a GPU.
+enum class Shape { automatic, simd, team };
+
+/// Who computes Gram products and combinations: our kernels, or KokkosBlas::gemm.
+enum class Provider { native, vendor };
+
+/// `fused`: one kernel takes each cell through its whole step. `phased`: each part of the step is
+/// a launch over many fields and all their rows.
+enum class Schedule { automatic, fused, phased };
+
+struct KernelOptions {
+  Shape shape = Shape::automatic;
+  Provider provider = Provider::native;
+  Schedule schedule = Schedule::automatic;
+};
+
+}  // namespace kari::detail

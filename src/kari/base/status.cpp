@@ -1,0 +1,59 @@
+#include "kari/base/status.hpp"
+
+#include <sstream>
+
+namespace kari::detail {
+namespace {
+
+std::string shortfall(const char* cause, const StepReport& report) {
+  std::ostringstream text;
+  text.precision(2);
+  text << "the basis did not converge: " << cause << " after " << report.iterations
+       << " iterations and " << report.basis << " columns, at a relative error of "
+       << report.estimate << ". The tolerance may be below round-off or the step too large";
+  if (report.round_off > most_round_off) text << "; the equation is singular or nearly so";
+  return text.str();
+}
+
+}  // namespace
+
+std::string describe(Status status, const StepReport& report) {
+  switch (status) {
+    case Status::bad_vector:
+      return "a basis vector overflowed or is not a number";
+    case Status::bad_field:
+      return "a field overflowed or is not a number";
+    case Status::not_orthonormal:
+      return "a block of columns could not be orthonormalised";
+    case Status::overflow:
+      return "the equation is singular or its solution overflows";
+    case Status::singular_equation:
+      return "the Sylvester equation is singular, or too nearly so for double precision: an "
+             "eigenvalue of A1 cancels one of A2";
+    case Status::singular_step:
+      return "the step's equations are singular to double precision: take a smaller time step, or "
+             "turn the conservation correction on";
+    case Status::iteration_limit:
+      return shortfall("it reached the iteration limit", report);
+    case Status::size_limit:
+      return shortfall("it reached the size limit", report);
+    case Status::stalled:
+      return shortfall("it stalled", report);
+    case Status::coarse_grid:
+      return "the grid is too coarse to carry the conserved moments";
+    case Status::drift_outside:
+      return "collisions carry the species' drift out of its domain: widen the domain";
+    case Status::no_moment_root:
+      return "the moment equations have no stage with positive temperatures at this time step: "
+             "take a smaller one, use error control, or use backward Euler";
+    case Status::no_step_small_enough:
+      return "no time step is small enough to meet the time tolerance";
+    case Status::fine:
+    case Status::needs_room:
+    case Status::needs_host:
+      break;
+  }
+  return "";
+}
+
+}  // namespace kari::detail

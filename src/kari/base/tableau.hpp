@@ -1,0 +1,46 @@
+#pragma once
+
+#include <array>
+
+#include "kari/base/index.hpp"
+#include "kari/options.hpp"
+
+namespace kari::detail {
+
+/// The map X -> shift X + weight (D₁ X + X D₂ᵀ), or on one axis x -> shift x + weight D x.
+struct Pencil {
+  double shift = 0;
+  double weight = 1;
+};
+
+inline constexpr int max_stages = 3;
+
+template <class T>
+using PerStage = std::array<T, max_stages>;
+
+/// A stiffly accurate DIRK scheme: its last stage is the new solution.
+struct Tableau {
+  int stages;
+  int order;
+  PerStage<PerStage<double>> a;
+  PerStage<double> error_weights;  // b minus the weights of an embedded scheme
+  int error_order;  // that difference shrinks as this power of the step; 0 for no estimate
+  bool steady = false;
+
+  constexpr int last() const { return stages - 1; }
+  constexpr double node(int stage) const { return a[stage][0] + a[stage][1] + a[stage][2]; }
+  constexpr Pencil pencil(int stage, double dt) const {
+    return steady ? Pencil{0, 1} : Pencil{1, -dt * a[stage][stage]};
+  }
+  /// The norm that errors are relative to: the result's, unless the start's rounding drowns it.
+  constexpr double error_scale(double start, double result) const {
+    return steady ? result : larger(result, 1e-6 * start);
+  }
+};
+
+Tableau make_tableau(Scheme scheme, bool with_error_estimate = false);
+
+/// Its one stage replaces F by the X of D₁ X + X D₂ᵀ = F, whatever the step.
+inline constexpr Tableau steady_tableau = {1, 0, {{{1}}}, {}, 0, true};
+
+}  // namespace kari::detail

@@ -1,0 +1,92 @@
+#pragma once
+
+// What differs between Kokkos 3.4 and 5, or between back ends.
+#include <Kokkos_Core.hpp>
+#include <chrono>
+#include <type_traits>
+
+#include "kari/base/index.hpp"
+
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
+
+/// A function that is compiled once, whoever calls it. That keeps kernels small, and makes both
+/// schedules round alike: a compiler may fuse the products of two inlined copies differently.
+#define KARI_ROUTINE __attribute__((noinline)) KOKKOS_INLINE_FUNCTION
+
+/// Goes before a template over a schedule. With Phased it calls host code, and only the host
+/// calls it.
+#ifdef __NVCC__
+#define KARI_SCHEDULED _Pragma("nv_exec_check_disable")
+#else
+#define KARI_SCHEDULED
+#endif
+
+namespace kari::detail {
+
+#if KOKKOS_VERSION >= 30700
+namespace math = Kokkos;
+inline constexpr const char* threads_flag = "--kokkos-num-threads=";
+#else
+namespace math = Kokkos::Experimental;
+inline constexpr const char* threads_flag = "--kokkos-threads=";
+#endif
+
+/// A template, so that the call that does not exist is discarded.
+template <class View>
+inline constexpr bool kokkos_blas_takes_an_instance = KOKKOS_VERSION >= 30600;
+
+using ExecutionSpace = Kokkos::DefaultExecutionSpace;
+using MemorySpace = ExecutionSpace::memory_space;
+
+inline constexpr bool runs_on_host =
+    std::is_same_v<ExecutionSpace, Kokkos::DefaultHostExecutionSpace>;
+
+#ifdef KOKKOS_ENABLE_HPX
+inline constexpr bool host_launches_block = false;
+#else
+inline constexpr bool host_launches_block = true;
+#endif
+
+/// On a GPU. The launch bounds leave a thread 128 registers, which is a quarter of full occupancy.
+inline constexpr int gpu_team_size = 64;
+using TeamPolicy = Kokkos::TeamPolicy<ExecutionSpace, Kokkos::LaunchBounds<gpu_team_size, 8>>;
+using Team = TeamPolicy::member_type;
+
+/// On a CPU a team has two threads where it can, so that a missing barrier shows without a GPU.
+inline int team_size(const ExecutionSpace& exec) {
+  return runs_on_host ? smaller(2, exec.concurrency()) : gpu_team_size;
+}
+
+/// A range of items that differ in cost.
+template <class Space>
+auto balanced_range(const Space& space, Index count) {
+  Kokkos::RangePolicy<Space, Kokkos::Schedule<Kokkos::Dynamic>, Kokkos::IndexType<Index>> policy(
+      space, 0, count);
+  policy.set_chunk_size(1);
+  return policy;
+}
+
+/// A clock for kernels. It stands still on a GPU.
+KOKKOS_INLINE_FUNCTION double kernel_seconds() {
+#if defined(KOKKOS_ENABLE_CUDA) || defined(KOKKOS_ENABLE_HIP) || defined(KOKKOS_ENABLE_SYCL)
+  return 0;
+#else
+  return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch()).count();
+#endif
+}
+
+/// A panel has more columns than the TLB has entries for small pages. This is only a hint.
+inline void prefer_huge_pages([[maybe_unused]] double* data, [[maybe_unused]] Index count) {
+#ifdef MADV_HUGEPAGE
+  constexpr std::size_t huge_page = std::size_t{1} << 21;
+  void* start = data;
+  std::size_t bytes = count * sizeof(double);
+  if (runs_on_host && std::align(huge_page, huge_page, start, bytes) != nullptr) {
+    madvise(start, bytes / huge_page * huge_page, MADV_HUGEPAGE);
+  }
+#endif
+}
+
+}  // namespace kari::detail

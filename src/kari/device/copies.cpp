@@ -1,0 +1,75 @@
+#include "kari/device/copies.hpp"
+
+namespace kari::detail {
+namespace {
+
+/// each_row(visit) calls visit(row, position) for the rows of a column.
+template <class EachRow>
+void scatter(const Device& device, const Matrix& values, const Block& to, const EachRow& each_row) {
+  if (values.cols() == 0) return;
+  const Block used = columns(to, 0, static_cast<int>(values.cols()));
+  const auto host = Kokkos::create_mirror_view(used);
+  device.exec.fence();
+  std::fill_n(host.data(), host.size(), 0.0);
+  for (Index j = 0; j < values.cols(); ++j) {
+    each_row([&](Index row, Index position) { host(position, j) = values(row, j); });
+  }
+  Kokkos::deep_copy(device.exec, used, host);
+  device.exec.fence();
+}
+
+template <class EachRow>
+Matrix gather(const Device& device, Index rows, const Block& from, const EachRow& each_row) {
+  Matrix values(rows, width(from));
+  if (values.size() == 0) return values;
+  const auto host = Kokkos::create_mirror_view(from);
+  Kokkos::deep_copy(device.exec, host, from);
+  device.exec.fence();
+  for (Index j = 0; j < values.cols(); ++j) {
+    each_row([&](Index row, Index position) { values(row, j) = host(position, j); });
+  }
+  return values;
+}
+
+auto interleaved(const RowOrder& order) {
+  return [order](const auto& visit) {
+    for (Index chunk = 0; chunk < order.chunks(); ++chunk) {
+      order.each_row(chunk, [&](Index row, Index position) {
+        if (row >= 0) visit(row, position);
+      });
+    }
+  };
+}
+
+auto plain(Index rows) {
+  return [rows](const auto& visit) {
+    for (Index row = 0; row < rows; ++row) visit(row, row);
+  };
+}
+
+}  // namespace
+
+void upload(const Device& device, const Matrix& values, const Block& to) {
+  scatter(device, values, to, interleaved(device.row_order(values.rows())));
+}
+
+Matrix download(const Device& device, Index n, const Block& from) {
+  return gather(device, n, from, interleaved(device.row_order(n)));
+}
+
+Panels upload(const Device& device, const char* label, const Matrix& values) {
+  Panels panels =
+      allocate_panels(label, device.row_order(values.rows()).stride(), values.cols(), 1);
+  upload(device, values, panel(panels, 0));
+  return panels;
+}
+
+void upload_plain(const Device& device, const Matrix& values, const Block& to) {
+  scatter(device, values, to, plain(values.rows()));
+}
+
+Matrix download_plain(const Device& device, Index rows, const Block& from) {
+  return gather(device, rows, from, plain(rows));
+}
+
+}  // namespace kari::detail

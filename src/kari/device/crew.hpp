@@ -1,0 +1,102 @@
+#pragma once
+
+#include "kari/device/views.hpp"
+
+// A crew is whoever does one piece of work: a thread, or a team. A routine written on a crew serves
+// both. All members run the code between its loops alike, so that code may read but never write.
+namespace kari::detail {
+
+/// One thread, with SIMD registers.
+struct Alone {
+  using Lanes = OneRegister;
+
+  template <class Body>
+  KARI_INLINE void each(int count, const Body& body) const {
+    for (int i = 0; i < count; ++i) body(i);
+  }
+
+  /// body(i, j), where neighbouring i should touch neighbouring addresses.
+  template <class Body>
+  KARI_INLINE void each(int rows, int cols, const Body& body) const {
+    for (int j = 0; j < cols; ++j) {
+      for (int i = 0; i < rows; ++i) body(i, j);
+    }
+  }
+
+  template <class Body>
+  KARI_INLINE void once(const Body& body) const {
+    body();
+  }
+
+  /// Joins zero and term(0) to term(count - 1).
+  template <class Term, class Join>
+  KARI_INLINE double fold(int count, const Term& term, const Join& join) const {
+    double result = 0;
+    for (int i = 0; i < count; ++i) result = join(result, term(i));
+    return result;
+  }
+};
+
+/// A team's scratch memory: one line of a tile, for several columns. The odd stride keeps the
+/// columns in different banks.
+struct TeamScratch {
+  static constexpr int cols = 32;
+
+  double x[cols][team_lanes + 1];
+  double y[cols][team_lanes + 1];
+};
+
+/// The threads of a team. Each loop stands between two barriers, and no result depends on the
+/// number of threads.
+struct Together {
+  using Lanes = OneLane;
+
+  const Team& team;
+  TeamScratch& scratch;
+
+  template <class Body>
+  KARI_INLINE void each(int count, const Body& body) const {
+    team.team_barrier();
+    Kokkos::parallel_for(Kokkos::TeamThreadRange(team, count), body);
+    team.team_barrier();
+  }
+
+  template <class Body>
+  KARI_INLINE void each(int rows, int cols, const Body& body) const {
+    each(rows * cols, [&](int k) { body(k % rows, k / rows); });
+  }
+
+  template <class Body>
+  KARI_INLINE void once(const Body& body) const {
+    each(1, [&](int) { body(); });
+  }
+
+  template <class Term, class Join>
+  KARI_INLINE double fold(int count, const Term& term, const Join& join) const {
+    double* partial = scratch.x[0];
+    const int parts = smaller(count, team_lanes);
+    each(parts, [&](int part) {
+      double own = 0;
+      for (int i = part; i < count; i += team_lanes) own = join(own, term(i));
+      partial[part] = own;
+    });
+    return Alone().fold(
+        parts, [&](int part) { return partial[part]; }, join);
+  }
+};
+
+template <class Crew>
+inline constexpr bool is_team = std::is_same_v<Crew, Together>;
+
+template <class Crew, class Term>
+KARI_INLINE double sum_of(const Crew& crew, int count, const Term& term) {
+  return crew.fold(count, term, [](double a, double b) { return a + b; });
+}
+
+/// Of terms that are not negative.
+template <class Crew, class Term>
+KARI_INLINE double most_of(const Crew& crew, int count, const Term& term) {
+  return crew.fold(count, term, [](double a, double b) { return larger(a, b); });
+}
+
+}  // namespace kari::detail

@@ -1,0 +1,171 @@
+#pragma once
+
+#include "kari/base/row_order.hpp"
+#include "kari/device/compat.hpp"
+
+// Kokkos SIMD does not exist in 3.4, so the kernels are written on this small stand-in.
+namespace kari::detail {
+
+template <class Part>
+struct InMemory {
+  using type = Part;
+};
+
+#if defined(__GNUC__) && !defined(__CUDACC__) && !defined(__HIPCC__) && !defined(KOKKOS_ENABLE_SYCL)
+#if defined(__AVX512F__)
+inline constexpr int register_width = 8;
+#elif defined(__AVX__)
+inline constexpr int register_width = 4;
+#else
+inline constexpr int register_width = 2;
+#endif
+using Register = double __attribute__((vector_size(register_width * sizeof(double))));
+/// Unlike memcpy, a store through this can change only doubles, so sizes and pointers stay in
+/// registers.
+template <>
+struct InMemory<Register> {
+  using type __attribute__((aligned(sizeof(double)))) = Register;
+};
+#define KARI_INLINE inline __attribute__((always_inline))
+#define KARI_UNROLL _Pragma("GCC unroll 16")
+#define KARI_UNROLL_TWICE _Pragma("GCC unroll 2")
+KARI_INLINE Register in_register(Register value) {
+#ifdef __x86_64__
+  // Left alone, the compiler loads an operand again for each of its products.
+  asm("" : "+v"(value));
+#endif
+  return value;
+}
+KARI_INLINE void prefetch(const double* base, Index offset) {
+  // As an integer, because the address may lie past the end of the panel.
+  const auto address = reinterpret_cast<std::uintptr_t>(base) + offset * sizeof(double);
+  __builtin_prefetch(reinterpret_cast<const void*>(address), 0, 2);  // NOLINT(*-int-to-ptr)
+}
+#else
+inline constexpr int register_width = 1;
+using Register = double;
+#define KARI_INLINE KOKKOS_FORCEINLINE_FUNCTION
+#define KARI_UNROLL
+#define KARI_UNROLL_TWICE
+KARI_INLINE void prefetch(const double* /*base*/, Index /*offset*/) {}
+#endif
+
+KARI_INLINE double in_register(double value) { return value; }
+
+/// Consecutive doubles in `count` registers.
+template <class Part, int count>
+struct Pack {
+  static constexpr int part_width = std::is_same_v<Part, double> ? 1 : register_width;
+  static constexpr int width = count * part_width;
+
+  using Unaligned = typename InMemory<Part>::type;
+
+  Part part[count];
+
+  Pack() = default;
+  KARI_INLINE Pack(double value) {  // NOLINT(google-explicit-constructor): scalars broadcast
+    KARI_UNROLL
+    for (int k = 0; k < count; ++k) part[k] = value - Part{};
+  }
+
+  KARI_INLINE static Pack load(const double* from) {
+    Pack pack;
+    KARI_UNROLL
+    for (int k = 0; k < count; ++k) pack.part[k] = reinterpret_cast<const Unaligned*>(from)[k];
+    return pack;
+  }
+
+  /// For an operand of several products.
+  KARI_INLINE static Pack load_once(const double* from) {
+    Pack pack = load(from);
+    KARI_UNROLL
+    for (int k = 0; k < count; ++k) pack.part[k] = in_register(pack.part[k]);
+    return pack;
+  }
+
+  KARI_INLINE void store(double* to) const {
+    KARI_UNROLL
+    for (int k = 0; k < count; ++k) reinterpret_cast<Unaligned*>(to)[k] = part[k];
+  }
+
+  /// Lane k holds value(k).
+  template <class Function>
+  KARI_INLINE static Pack generate(const Function& value) {
+    Pack pack;
+    KARI_UNROLL
+    for (int k = 0; k < width; ++k) {
+      if constexpr (part_width == 1) {
+        pack.part[k] = value(k);
+      } else {
+        pack.part[k / part_width][k % part_width] = value(k);
+      }
+    }
+    return pack;
+  }
+
+  KARI_INLINE double operator[](int lane) const {
+    if constexpr (part_width == 1) {
+      return part[lane];
+    } else {
+      return part[lane / part_width][lane % part_width];
+    }
+  }
+
+  KARI_INLINE double sum() const {
+    double lanes[width];
+    store(lanes);
+    KARI_UNROLL
+    for (int half = width / 2; half > 0; half /= 2) {
+      KARI_UNROLL
+      for (int k = 0; k < half; ++k) lanes[k] += lanes[k + half];
+    }
+    return lanes[0];
+  }
+
+#define KARI_PACK_OPERATOR(op)                                          \
+  KARI_INLINE friend Pack operator op(const Pack& a, const Pack& b) {   \
+    Pack c;                                                             \
+    KARI_UNROLL                                                         \
+    for (int k = 0; k < count; ++k) c.part[k] = a.part[k] op b.part[k]; \
+    return c;                                                           \
+  }
+  KARI_PACK_OPERATOR(+)
+  KARI_PACK_OPERATOR(-)
+  KARI_PACK_OPERATOR(*)
+  KARI_PACK_OPERATOR(/)
+#undef KARI_PACK_OPERATOR
+
+  KARI_INLINE void operator+=(const Pack& other) { *this = *this + other; }
+
+  KARI_INLINE double largest() const {
+    double most = (*this)[0];
+    KARI_UNROLL
+    for (int k = 1; k < width; ++k) most = larger(most, (*this)[k]);
+    return most;
+  }
+
+  /// a < b ? yes : no, lane by lane.
+  KARI_INLINE friend Pack if_less(const Pack& a, const Pack& b, const Pack& yes, const Pack& no) {
+    Pack c;
+    KARI_UNROLL
+    for (int k = 0; k < count; ++k) c.part[k] = a.part[k] < b.part[k] ? yes.part[k] : no.part[k];
+    return c;
+  }
+
+  KARI_INLINE friend Pack magnitude(const Pack& a) { return if_less(0.0 - a, a, a, 0.0 - a); }
+};
+
+using OneLane = Pack<double, 1>;
+using OneRegister = Pack<Register, 1>;
+using AllLanes = Pack<Register, simd_lanes / register_width>;
+
+/// Calls body(std::integral_constant<int, value>) for a run-time value from 1 to `most`.
+template <int most, class Body>
+KARI_INLINE void with_constant(int value, const Body& body) {
+  if constexpr (most > 1) {
+    if (value < most) return with_constant<most - 1>(value, body);
+  }
+  body(std::integral_constant<int, most>());
+}
+
+}  // namespace kari::detail

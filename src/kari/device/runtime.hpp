@@ -1,0 +1,32 @@
+#pragma once
+
+#include <functional>
+#include <string>
+#include <vector>
+
+#include "kari/base/index.hpp"
+
+namespace kari::detail {
+
+/// Kokkos for as long as it lives, for programs that include no Kokkos header.
+class Runtime {
+ public:
+  /// `arguments` are Kokkos's own, such as --kokkos-tools-library. Zero threads leaves their number
+  /// to OpenMP. Ranks of a node take its GPUs in turn. Throws Error if a GPU build finds none.
+  explicit Runtime(std::vector<std::string> arguments = {}, int threads = 0, int local_rank = 0);
+  ~Runtime();
+  Runtime(const Runtime&) = delete;
+  Runtime& operator=(const Runtime&) = delete;
+
+  static std::string backend();
+  static std::string kokkos_version();
+  static bool on_gpu();
+  static int host_threads();
+  /// Runs body(0) ... body(count - 1) on the host's threads, and rethrows the first exception.
+  static void for_each(const char* label, Index count, const std::function<void(Index)>& body);
+  /// Empty on a CPU.
+  static std::string gpu_name();
+  static double free_gpu_bytes();
+};
+
+}  // namespace kari::detail

@@ -1,0 +1,42 @@
+#pragma once
+
+#include "kari/device/pack.hpp"
+
+namespace kari::detail {
+
+template <class Data>
+using Array = Kokkos::View<Data, Kokkos::LayoutLeft, ExecutionSpace::device_type>;
+template <class Data>
+using Borrowed =
+    Kokkos::View<Data, Kokkos::LayoutLeft, ExecutionSpace::device_type, Kokkos::MemoryUnmanaged>;
+
+/// Columns in device memory. The first extent is their stride, and may exceed the rows in use.
+using Block = Borrowed<double**>;
+/// Owns a Block for each of many slots: row, column, slot.
+using Panels = Array<double***>;
+
+KARI_INLINE int width(const Block& block) { return static_cast<int>(block.extent(1)); }
+KARI_INLINE Index stride(const Block& block) { return static_cast<Index>(block.extent(0)); }
+
+KARI_INLINE Block columns(const Block& block, int first, int count) {
+  if (count == 0) return {};
+  return Kokkos::subview(block, Kokkos::ALL, Kokkos::make_pair(first, first + count));
+}
+
+/// It takes no share in the ownership, which threads would contend for.
+KARI_INLINE Block panel(const Panels& panels, Index slot) {
+  if (panels.extent(1) == 0) return {};
+  return Kokkos::subview(Borrowed<double***>(panels), Kokkos::ALL, Kokkos::ALL, slot);
+}
+
+/// The contents are undefined. On a CPU, columns that are never written take no memory.
+inline Panels allocate_panels(const char* label, Index rows, Index cols, Index slots) {
+  Panels panels(Kokkos::view_alloc(std::string(label), Kokkos::WithoutInitializing), rows, cols,
+                slots);
+  // With shorter columns, huge pages would be mostly unwritten ones.
+  constexpr Index long_column = 8192;
+  if (rows >= long_column) prefer_huge_pages(panels.data(), length(panels));
+  return panels;
+}
+
+}  // namespace kari::detail

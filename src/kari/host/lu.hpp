@@ -1,0 +1,22 @@
+#pragma once
+
+#include "kari/host/matrix.hpp"
+
+namespace kari::detail {
+
+/// The pivoted LU factorisation of a small matrix, after scaling its rows to one size.
+class Lu {
+ public:
+  explicit Lu(Matrix a);
+
+  bool singular() const { return singular_; }
+  std::vector<double> solve(std::vector<double> b) const;
+
+ private:
+  Matrix factors_;
+  std::vector<double> row_scales_;
+  std::vector<int> pivots_;
+  bool singular_ = false;
+};
+
+}  // namespace kari::detail

@@ -1,0 +1,48 @@
+#include "kari/host/stages.hpp"
+
+#include <algorithm>
+
+namespace kari::detail {
+
+DenseStages solve_stages(const DenseSystem& system, const Tableau& tableau, double dt) {
+  const auto solve = [&](int k, const Matrix& B) {
+    return solve_sylvester(system.at_stage(0, k), system.at_stage(1, k), tableau.pencil(k, dt), B);
+  };
+  DenseStages stages;
+  std::vector<Matrix> slopes;  // times dt
+  for (int k = 0; k < tableau.stages; ++k) {
+    Matrix known = system.start;
+    for (int l = 0; l < k; ++l) known.add(tableau.a[k][l], slopes[l]);
+    Matrix B = known;
+    if (!system.sources.empty()) B.add(dt * tableau.a[k][k], system.sources[k]);
+    auto [S, round_off, worst_round_off] = solve(k, B);
+    slopes.push_back((1 / tableau.a[k][k]) * (S - known));
+    stages.values.push_back(std::move(S));
+    stages.round_off = std::max(stages.round_off, round_off);
+    stages.worst_round_off = std::max(stages.worst_round_off, worst_round_off);
+  }
+  const double start = norm(system.start);
+  stages.scale = tableau.error_scale(start, norm(stages.values.back()));
+  if (tableau.error_order == 0 || stages.scale == 0) return stages;
+
+  Matrix difference(system.start.rows(), system.start.cols());
+  for (int k = 0; k < tableau.stages; ++k) difference.add(tableau.error_weights[k], slopes[k]);
+  stages.time_error = norm(solve(tableau.last(), difference).X) / std::max(stages.scale, start);
+  return stages;
+}
+
+Matrix dense_from_flux_form(const Matrix& columns) {
+  const Index n = columns.rows();
+  Matrix D(n, n);
+  for (Index i = 0; i < n; ++i) {
+    const Index next = (i + 1) % n;
+    const double upper = columns(i, 0), lower = upper - columns(i, 1);
+    D(i, next) += upper;
+    D(next, next) -= upper;
+    D(next, i) += lower;
+    D(i, i) += columns(i, 2) - lower;
+  }
+  return D;
+}
+
+}  // namespace kari::detail

@@ -1,0 +1,34 @@
+#pragma once
+
+#include "kari/base/per_axis.hpp"
+#include "kari/base/status.hpp"
+#include "kari/host/sylvester.hpp"
+
+namespace kari::detail {
+
+/// S' = D₁ S + S D₂ᵀ + G: the whole problem at full rank, or a projected one that is indefinite.
+struct DenseSystem {
+  PerAxis<std::vector<Schur>> operators;  // one for each stage, or one for all
+  Matrix start;
+  std::vector<Matrix> sources;  // one for each stage, or none
+
+  const Schur& at_stage(int axis, int stage) const {
+    return operators[axis][operators[axis].size() == 1 ? 0 : stage];
+  }
+};
+
+struct DenseStages {
+  std::vector<Matrix> values;
+  double round_off = 0;  // the largest of the stages' solves
+  double worst_round_off = 0;
+  double scale = 0;
+  double time_error = 0;
+};
+
+/// By Bartels-Stewart. Throws SolveError if a stage overflows.
+DenseStages solve_stages(const DenseSystem& system, const Tableau& tableau, double dt);
+
+/// The n×n matrix that the three columns of an operator in flux form stand for.
+Matrix dense_from_flux_form(const Matrix& columns);
+
+}  // namespace kari::detail

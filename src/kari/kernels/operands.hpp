@@ -1,0 +1,98 @@
+#pragma once
+
+#include "kari/small/matrix.hpp"
+
+// What the work of length N is done on. Each operation in this folder describes the work of one
+// axis of one field, and does it a tile at a time, so that several can share a pass over the rows.
+namespace kari::detail {
+
+struct Tile {
+  Index index;
+  int block;
+  Range siblings;  // the tiles of that block
+
+  KARI_INLINE bool opens_block() const { return index == siblings.first; }
+};
+
+/// Two sets of columns, read as one. With `picks`, the tail is those columns of it.
+struct Joined {
+  Block head;
+  Block tail = {};
+  Borrowed<const int*> picks = {};
+
+  KARI_INLINE int tail_count() const {
+    return picks.data() != nullptr ? static_cast<int>(picks.size()) : width(tail);
+  }
+  KARI_INLINE int count() const { return width(head) + tail_count(); }
+  KARI_INLINE const double* at(Index position, int j) const {
+    const int k = j - width(head);
+    if (k < 0) return &head(position, j);
+    return &tail(position, picks.data() != nullptr ? picks(k) : k);
+  }
+};
+
+/// A tridiagonal matrix D in flux form:
+///
+///     flux(i) = diffusion(i) (x(i+1) - x(i)) + drift(i) x(i)
+///     (D x)(i) = flux(i) - flux(i-1) + gain(i) x(i)
+///
+/// Indices wrap, so the last face holds the periodic corners and `gain` the column sums. Any
+/// tridiagonal matrix has this form, and unlike three diagonals it stays conservative however
+/// stiff it is.
+struct Operator {
+  enum Column { diffusion, drift, gain, columns };
+
+  Block values;
+
+  KARI_INLINE double* operator[](Column column) const { return &values(0, int{column}); }
+};
+
+/// Operators side by side.
+struct Operators {
+  Block values = {};
+
+  KARI_INLINE int count() const { return width(values) / Operator::columns; }
+  KARI_INLINE Operator operator[](int k) const {
+    return {columns(values, k * Operator::columns, Operator::columns)};
+  }
+};
+
+/// A sum over the rows has a column of shares for each block. Adding them in a fixed order, which
+/// atomics would not, leaves the total in the first.
+struct Shares {
+  Block values;
+  int entries;
+  int blocks;
+
+  KARI_INLINE double* of_block(int block) const {
+    if (entries > stride(values))
+      Kokkos::abort("kari: a sum does not fit the room reserved for it");
+    return &values(0, block);
+  }
+
+  template <class Crew>
+  KARI_ROUTINE void add_up(const Crew& crew, int part, int parts) const {
+    constexpr int run = is_team<Crew> ? 1 : 64;
+    const int runs = divide_up(entries, run), first = Index{runs} * part / parts;
+    crew.each(Index{runs} * (part + 1) / parts - first, [&](int r) {
+      const int start = (first + r) * run, end = smaller(start + run, entries);
+      for (int block = 1; block < blocks; ++block) {
+        for (int i = start; i < end; ++i) values(i, 0) += values(i, block);
+      }
+    });
+  }
+};
+
+/// Runs the operations in turn on each tile of a block, while the tile is in cache.
+template <class Crew, class First, class... Rest>
+KARI_INLINE void sweep(const Crew& crew, int block, const First& first, const Rest&... rest) {
+  if (block >= first.order.blocks) return;
+  const Range tiles = first.order.block(block);
+  for (Index index = tiles.first; index < tiles.last; ++index) {
+    const Tile tile{index, block, tiles};
+    first(crew, tile);
+    (rest(crew, tile), ...);
+  }
+}
+
+}  // namespace kari::detail

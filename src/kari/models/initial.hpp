@@ -1,0 +1,38 @@
+#pragma once
+
+#include "kari/base/grid.hpp"
+#include "kari/base/per_axis.hpp"
+#include "kari/host/factors.hpp"
+
+namespace kari::detail {
+
+/// One separable bell of initial data. For heat: amplitude, centre and sharpness. For a plasma:
+/// density, drift and temperature.
+struct Bell {
+  double amount = 0;
+  PerAxis<double> center = {};
+  PerAxis<double> shape = {};
+};
+
+using Mixture = std::vector<Bell>;
+using CellState = std::vector<Mixture>;  // by field
+
+/// A column of values at the cells' centres.
+template <class Function>
+Matrix sample(const Grid& grid, const Function& function) {
+  Matrix column(grid.n, 1);
+  for (Index i = 0; i < grid.n; ++i) column(i, 0) = function(grid.center(i));
+  return column;
+}
+
+/// exp(-x), cut off before squares of it turn subnormal and slow.
+inline double bell_tail(double x) { return x < 300 ? std::exp(-x) : 0; }
+
+/// Appends the term amount * first * secondᵀ.
+inline void add_term(Factors& factors, double amount, const Matrix& first, const Matrix& second) {
+  factors.U.append_columns(first);
+  factors.S.push_back(amount);
+  factors.V.append_columns(second);
+}
+
+}  // namespace kari::detail

@@ -1,0 +1,18 @@
+#pragma once
+
+#include "kari/base/per_axis.hpp"
+
+namespace kari::detail {
+
+/// What a field's moments mean. A model leaves at zero what it does not have.
+struct Observables {
+  double mass = 0;
+  PerAxis<double> momentum = {};
+  double energy = 0;
+  double density = 0;
+  double temperature = 0;
+  double mass_scale = 0;  // what the drifts are relative to
+  double momentum_scale = 0;
+};
+
+}  // namespace kari::detail

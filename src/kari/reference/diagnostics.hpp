@@ -1,0 +1,21 @@
+#pragma once
+
+#include "kari/models/initial.hpp"
+
+// Sums over the whole grid cost O(N²). These take at most `max_samples` rows of each axis, which
+// is exact on smaller grids and O(N) on larger ones.
+namespace kari::detail {
+
+inline constexpr Index max_samples = 1024;
+
+/// Σ|F - exact| / Σ|exact|; relative to Σ|F| if the exact field is zero.
+double l1_error(const Factors& field, const Factors& exact);
+
+struct Pointwise {
+  double entropy = 0;  // ∫ f ln f where f > 0: the H-function, which collisions lower
+  double minimum = infinity;
+};
+
+Pointwise pointwise(const Factors& field, const PerAxis<Grid>& grids);
+
+}  // namespace kari::detail

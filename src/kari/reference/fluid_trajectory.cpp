@@ -1,0 +1,144 @@
+#include "kari/reference/fluid_trajectory.hpp"
+
+#include <algorithm>
+
+#include "kari/host/lu.hpp"
+
+namespace kari::detail {
+namespace {
+
+using Vector = std::vector<double>;
+
+/// Four numbers a species: two drifts, the temperature and ∫ν dt.
+class FluidOde {
+ public:
+  static constexpr int order = 6;
+
+  FluidOde(const Plasma& plasma, std::vector<Fluid> start)
+      : plasma_(plasma), fluids_(std::move(start)) {}
+
+  const std::vector<Fluid>& fluids(const Vector& y) {
+    for (Index a = 0; a < plasma_.size(); ++a) {
+      fluids_[a] = {fluids_[a].density, {y[4 * a], y[4 * a + 1]}, y[4 * a + 2]};
+    }
+    return fluids_;
+  }
+
+  Vector rate(const Vector& y) {
+    fluids(y);
+    Vector slope;
+    slope.reserve(y.size());
+    for (Index a = 0; a < plasma_.size(); ++a) {
+      const Exchange e = plasma_.exchange(a, fluids_);
+      slope.insert(slope.end(), {e.drift[0], e.drift[1], e.temperature, e.frequency});
+    }
+    return slope;
+  }
+
+  double scale(const Vector& y, Index i) const {
+    const double temperature = y[i / 4 * 4 + 2];
+    if (i % 4 == 3) return std::exp(std::min(y[i], 30.0));  // only exp(-∫ν dt) matters
+    if (i % 4 == 2) return temperature;
+    return std::sqrt(temperature / plasma_.species[i / 4].mass) + std::abs(y[i]);
+  }
+
+  /// Whether all species that collide agree. Rounding would limit the step from here on.
+  bool settled(const Vector& y, double tolerance) {
+    fluids(y);
+    for (Index i = 0; i < length(y); ++i) {
+      for (Index j = i % 4; j < i && i % 4 != 3; j += 4) {
+        const bool differ = std::abs(y[i] - y[j]) > tolerance * std::min(scale(y, i), scale(y, j));
+        if (differ && plasma_.coupling(i / 4, j / 4, fluids_).frequency > 0) return false;
+      }
+    }
+    return true;
+  }
+
+  /// The end of a step, and its relative error.
+  std::pair<Vector, double> step(const Vector& y, double h) {
+    const Matrix J = jacobian(y);
+    std::vector<Vector> table;
+    for (int n = 1; n <= order; ++n) {
+      const Lu lu(Matrix::identity(J.rows()).add(-h / n, J));
+      if (lu.singular()) return {y, infinity};
+      Vector z = y;
+      for (int substep = 0; substep < n; ++substep) {
+        const Vector slope = lu.solve(rate(z));
+        for (Index i = 0; i < length(z); ++i) z[i] += h / n * slope[i];
+      }
+      table.push_back(std::move(z));
+      for (int k = n - 2; k >= 0; --k) {
+        const double weight = 1 / (static_cast<double>(n) / (k + 1) - 1);
+        for (Index i = 0; i < length(y); ++i) {
+          table[k][i] = table[k + 1][i] + weight * (table[k + 1][i] - table[k][i]);
+        }
+      }
+    }
+    double error = 0;
+    for (Index i = 0; i < length(y); ++i) {
+      if (!std::isfinite(table[0][i]) || (i % 4 == 2 && table[0][i] <= 0)) return {y, infinity};
+      error = std::max(error, std::abs(table[0][i] - table[1][i]) / scale(y, i));
+    }
+    return {table[0], error};
+  }
+
+ private:
+  Matrix jacobian(const Vector& y) {
+    const Vector base = rate(y);
+    Matrix J(length(y), length(y));
+    for (Index j = 0; j < length(y); ++j) {
+      if (j % 4 == 3) continue;
+      Vector moved = y;
+      moved[j] += 1e-8 * scale(y, j);
+      const Vector slope = rate(moved);
+      for (Index i = 0; i < length(y); ++i) J(i, j) = (slope[i] - base[i]) / (moved[j] - y[j]);
+    }
+    return J;
+  }
+
+  const Plasma& plasma_;
+  std::vector<Fluid> fluids_;
+};
+
+}  // namespace
+
+FluidTrajectory fluid_trajectory(const Plasma& plasma, const std::vector<Fluid>& start, double time,
+                                 double tolerance) {
+  FluidOde ode(plasma, start);
+  Vector y;
+  for (const Fluid& f : start) y.insert(y.end(), {f.drift[0], f.drift[1], f.temperature, 0});
+  FluidTrajectory path;
+  const auto record = [&] {
+    FluidState& state = path.states.emplace_back(FluidState{ode.fluids(y), {}});
+    for (Index i = 3; i < length(y); i += 4) state.memory.push_back(std::exp(-y[i]));
+  };
+  record();
+
+  double t = 0, h = time;
+  const Vector first = ode.rate(y);
+  for (Index i = 3; i < length(y); i += 4) h = first[i] > 0 ? std::min(h, 0.01 / first[i]) : h;
+  constexpr int max_tries = 20000;
+  for (int tries = 0; t < time; ++tries) {
+    if (tries == max_tries) return path;
+    if (ode.settled(y, 100 * tolerance)) {
+      const Vector slope = ode.rate(y);
+      for (Index i = 3; i < length(y); i += 4) y[i] += slope[i] > 0 ? slope[i] * (time - t) : 0;
+      record();
+      break;
+    }
+    const bool last = h >= time - t;
+    if (last) h = time - t;
+    const auto [next, error] = ode.step(y, h);
+    if (error <= tolerance) {
+      y = next;
+      t = last ? time : t + h;
+      record();
+    }
+    h *= std::clamp(0.8 * std::pow(tolerance / std::max(error, 1e-300), 1.0 / FluidOde::order), 0.1,
+                    4.0);
+  }
+  path.complete = true;
+  return path;
+}
+
+}  // namespace kari::detail

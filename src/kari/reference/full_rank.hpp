@@ -1,0 +1,38 @@
+#pragma once
+
+#include "kari/host/stages.hpp"
+#include "kari/step/stepper.hpp"
+
+namespace kari::detail {
+
+/// The paper's reference: Bartels-Stewart on the whole grid, on the host. The equations and the
+/// control of the time step are those of the low-rank methods.
+class FullRankStepper final : public Stepper {
+ public:
+  using Stepper::Stepper;
+
+  void assign(Index field, const Factors& factors) override;
+  void settle() override {}
+  Factors factors(Index field) override;
+  const Measurement* measure() override;
+  Factors save(Index field) override;
+  void restore(Index field, const Factors& saved) override;
+
+ private:
+  struct Slot {
+    DenseSystem system;
+    PerAxis<std::vector<Matrix>> decomposed;  // the operators that system's Schur forms are of
+    Matrix result;
+  };
+
+  void attempt(const Attempt& attempt) override;
+  Matrix fetch(const AxisWork& axis, const Block& block) const;
+  void update_schur_forms(const FieldWork& field, Slot& slot) const;
+  void solve(const FieldWork& field, Slot& slot) const;
+  void conserve(const FieldWork& field, Matrix& F) const;
+
+  std::vector<Matrix> fields_ = std::vector<Matrix>(scheduler.layout.fields());
+  std::vector<Slot> slots_ = std::vector<Slot>(scheduler.work().progress.size());
+};
+
+}  // namespace kari::detail

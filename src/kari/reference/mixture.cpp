@@ -1,0 +1,94 @@
+#include "kari/reference/mixture.hpp"
+
+#include <algorithm>
+
+#include "kari/reference/fluid_trajectory.hpp"
+
+namespace kari::detail {
+namespace {
+
+std::vector<Fluid> fluids_of(const Plasma& plasma, const CellState& state) {
+  std::vector<Fluid> fluids;
+  for (Index a = 0; a < plasma.size(); ++a) fluids.push_back(plasma.fluid(a, state[a]));
+  return fluids;
+}
+
+/// The equation is an Ornstein-Uhlenbeck process, so a Maxwellian's offset from its species' drift
+/// shrinks by memory = exp(-∫ν dt), and the offset of its temperature by the square of that.
+Bell evolved(Bell bell, const Fluid& before, const Fluid& after, double memory) {
+  for (int axis = 0; axis < 2; ++axis) {
+    bell.center[axis] = after.drift[axis] + memory * (bell.center[axis] - before.drift[axis]);
+    bell.shape[axis] = memory * memory * bell.shape[axis] +
+                       std::max(0.0, after.temperature - memory * memory * before.temperature);
+  }
+  return bell;
+}
+
+}  // namespace
+
+std::optional<CellState> evolve_mixture(const Plasma& plasma, const CellState& start, double time) {
+  const std::vector<Fluid> before = fluids_of(plasma, start);
+  const auto path = fluid_trajectory(plasma, before, time, 1e-11);
+  if (!path.complete) return std::nullopt;
+  CellState state = start;
+  const FluidState& end = path.states.back();
+  for (Index a = 0; a < plasma.size(); ++a) {
+    for (Bell& bell : state[a]) bell = evolved(bell, before[a], end.fluids[a], end.memory[a]);
+  }
+  return state;
+}
+
+std::vector<Factors> exact_fields(const Plasma& plasma, const CellState& start, double time) {
+  const auto from_file = [](const PlasmaSpecies& species) { return species.data.has_value(); };
+  if (std::any_of(plasma.species.begin(), plasma.species.end(), from_file)) return {};
+  const std::optional<CellState> evolved = evolve_mixture(plasma, start, time);
+  std::vector<Factors> result;
+  for (Index s = 0; evolved && s < plasma.size(); ++s) {
+    result.push_back(plasma.species[s].initial((*evolved)[s]));
+  }
+  return result;
+}
+
+void Envelope::merge(const Envelope& other) {
+  lo = std::min(lo, other.lo);
+  hi = std::max(hi, other.hi);
+  narrowest = std::min(narrowest, other.narrowest);
+}
+
+std::vector<PerAxis<Envelope>> envelopes(const Plasma& plasma, const CellState& start, double time,
+                                         double widths) {
+  const std::vector<Fluid> before = fluids_of(plasma, start);
+  const std::vector<FluidState> path = fluid_trajectory(plasma, before, time, 1e-5).states;
+  std::vector<PerAxis<Envelope>> result(plasma.size());
+  const auto include = [&](Index a, const Fluid& fluid, double memory) {
+    for (const Bell& initial : start[a]) {
+      const Bell bell = evolved(initial, before[a], fluid, memory);
+      for (int axis = 0; axis < 2; ++axis) {
+        const double speed = std::sqrt(bell.shape[axis] / plasma.species[a].mass);
+        result[a][axis].merge(
+            {bell.center[axis] - widths * speed, bell.center[axis] + widths * speed, speed});
+      }
+    }
+  };
+  for (Index a = 0; a < plasma.size(); ++a) {
+    include(a, before[a], 1);
+    // The moments can stand still while the shape relaxes, so a step is cut up by its memory.
+    for (Index i = 1; i < length(path); ++i) {
+      const Fluid &from = path[i - 1].fluids[a], &to = path[i].fluids[a];
+      const double lost = path[i - 1].memory[a] - path[i].memory[a];
+      const int pieces = 1 + static_cast<int>(20 * std::abs(lost));
+      for (int piece = 1; piece <= pieces; ++piece) {
+        const double part = static_cast<double>(piece) / pieces;
+        const auto between = [&](double x, double y) { return x + part * (y - x); };
+        include(a,
+                {to.density,
+                 {between(from.drift[0], to.drift[0]), between(from.drift[1], to.drift[1])},
+                 between(from.temperature, to.temperature)},
+                path[i - 1].memory[a] - part * lost);
+      }
+    }
+  }
+  return result;
+}
+
+}  // namespace kari::detail

@@ -1,0 +1,29 @@
+#pragma once
+
+#include <optional>
+
+#include "kari/models/plasma.hpp"
+
+// The exact solution for mixtures of Maxwellians, on an unbounded domain.
+namespace kari::detail {
+
+/// The mixtures at the given time; nothing if their moment equations cannot be integrated.
+std::optional<CellState> evolve_mixture(const Plasma& plasma, const CellState& start, double time);
+
+/// Each species' field at the given time; none if that is not known.
+std::vector<Factors> exact_fields(const Plasma& plasma, const CellState& start, double time);
+
+/// The velocities that a species occupies on one axis, over a span of time.
+struct Envelope {
+  double lo = infinity;
+  double hi = -infinity;
+  double narrowest = infinity;  // the least thermal speed of any of its Maxwellians
+
+  void merge(const Envelope& other);
+};
+
+/// By species, out to `widths` thermal speeds from each Maxwellian's mean. `time` may be infinite.
+std::vector<PerAxis<Envelope>> envelopes(const Plasma& plasma, const CellState& start, double time,
+                                         double widths);
+
+}  // namespace kari::detail

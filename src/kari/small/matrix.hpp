@@ -1,0 +1,146 @@
+#pragma once
+
+#include "kari/device/crew.hpp"
+
+// The r×r algebra of one field. Routines take a crew, own nothing and launch nothing.
+namespace kari::detail {
+
+/// Columns are filled up with zeros to whole registers, so that no loop has a remainder.
+KARI_INLINE constexpr int padded(int rows) {
+  return divide_up(larger(rows, 1), register_width) * register_width;
+}
+
+/// The leading rows of a Block.
+class Small {
+ public:
+  Small() = default;
+  KARI_INLINE Small(const Block& values, int rows) : values_(values), rows_(rows) {}
+
+  KARI_INLINE int rows() const { return rows_; }
+  KARI_INLINE int cols() const { return width(values_); }
+  KARI_INLINE int stride() const { return static_cast<int>(values_.extent(0)); }
+  KARI_INLINE const Block& values() const { return values_; }
+  KARI_INLINE double& operator()(int i, int j = 0) const { return values_(i, j); }
+  KARI_INLINE Small columns(int first, int count) const {
+    return {detail::columns(values_, first, count), rows_};
+  }
+
+ private:
+  Block values_;
+  int rows_ = 0;
+};
+
+/// Hands out matrices with undefined contents. It is passed by value, so that what a routine takes
+/// is free again when it returns.
+class Arena {
+ public:
+  KARI_INLINE explicit Arena(const Block& memory)
+      : next_(memory.data()), left_(static_cast<Index>(memory.size())) {}
+
+  KARI_INLINE Small take(int rows, int cols = 1) {
+    const Index size = Index{padded(rows)} * cols;
+    if (size > left_) Kokkos::abort("kari: a small matrix does not fit the room reserved for it");
+    const Block values(next_, padded(rows), cols);
+    next_ += size;
+    left_ -= size;
+    return {values, rows};
+  }
+
+ private:
+  double* next_;
+  Index left_;
+};
+
+/// How many of a crew's Lanes cover a column.
+template <class Crew>
+KARI_INLINE int packs(const Crew& /*crew*/, const Small& a) {
+  return divide_up(a.rows(), Crew::Lanes::width);
+}
+
+/// body(i, j) for the first row i of each pack of each column j.
+template <class Crew, class Body>
+KARI_INLINE void each_pack(const Crew& crew, const Small& a, const Body& body) {
+  crew.each(packs(crew, a), a.cols(), [&](int i, int j) { body(i * Crew::Lanes::width, j); });
+}
+
+/// a(i, j) = entry(i, j), which may read a(i, j) itself.
+template <class Crew, class Entry>
+KARI_INLINE void fill(const Crew& crew, const Small& a, const Entry& entry) {
+  crew.each(packs(crew, a) * Crew::Lanes::width, a.cols(),
+            [&](int i, int j) { a(i, j) = i < a.rows() ? entry(i, j) : 0.0; });
+}
+
+/// to = factor from, extended by zeros where `from` is the smaller.
+template <class Crew>
+KARI_ROUTINE void assign(const Crew& crew, const Small& to, double factor, const Small& from) {
+  using Lanes = typename Crew::Lanes;
+  each_pack(crew, to, [&](int i, int j) {
+    const bool inside = i < from.rows() && j < from.cols();
+    (inside ? factor * Lanes::load(&from(i, j)) : Lanes(0.0)).store(&to(i, j));
+  });
+}
+
+template <class Crew>
+KARI_INLINE void clear(const Crew& crew, const Small& a) {
+  assign(crew, a, 0, Small());
+}
+
+/// to += factor from
+template <class Crew>
+KARI_ROUTINE void add(const Crew& crew, const Small& to, double factor, const Small& from) {
+  using Lanes = typename Crew::Lanes;
+  each_pack(crew, to, [&](int i, int j) {
+    (Lanes::load(&to(i, j)) + factor * Lanes::load(&from(i, j))).store(&to(i, j));
+  });
+}
+
+template <class Crew>
+KARI_ROUTINE void transpose(const Crew& crew, const Small& to, double factor, const Small& from) {
+  fill(crew, to, [&](int i, int j) { return factor * from(j, i); });
+}
+
+/// Of columns j of a and k of b, by one thread.
+template <class Lanes>
+KARI_INLINE double dot(const Small& a, int j, const Small& b, int k) {
+  Lanes sum = 0.0;
+  const double *x = &a(0, j), *y = &b(0, k);
+  for (int i = 0; i < a.rows(); i += Lanes::width) sum += Lanes::load(x + i) * Lanes::load(y + i);
+  return sum.sum();
+}
+
+/// join(so far, entries) along each row, from zero.
+template <class Lanes, class Join>
+KARI_INLINE Lanes along_rows(const Small& a, int first_row, const Join& join) {
+  Lanes result = 0.0;
+  for (int j = 0; j < a.cols(); ++j) result = join(result, Lanes::load(&a(first_row, j)));
+  return result;
+}
+
+/// The sum of the squares of factor a.
+template <class Crew>
+KARI_ROUTINE double squares(const Crew& crew, const Small& a, double factor = 1) {
+  using Lanes = typename Crew::Lanes;
+  const auto join = [&](Lanes sum, Lanes x) { return sum + (factor * x) * (factor * x); };
+  return sum_of(crew, packs(crew, a),
+                [&](int i) { return along_rows<Lanes>(a, i * Lanes::width, join).sum(); });
+}
+
+/// The largest sum of magnitudes in a row.
+template <class Crew>
+KARI_ROUTINE double row_norm(const Crew& crew, const Small& a) {
+  using Lanes = typename Crew::Lanes;
+  const auto join = [](Lanes sum, Lanes x) { return sum + magnitude(x); };
+  return most_of(crew, packs(crew, a),
+                 [&](int i) { return along_rows<Lanes>(a, i * Lanes::width, join).largest(); });
+}
+
+/// The Frobenius norm, safe from overflow and underflow. It is not finite if an entry is not.
+template <class Crew>
+KARI_ROUTINE double norm(const Crew& crew, const Small& a) {
+  const double plain = squares(crew, a);
+  if (!(plain < 1e-280 || plain == infinity)) return math::sqrt(plain);
+  const double size = row_norm(crew, a);
+  return is_usable(size) ? size * math::sqrt(squares(crew, a, 1 / size)) : size;
+}
+
+}  // namespace kari::detail

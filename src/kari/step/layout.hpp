@@ -1,0 +1,26 @@
+#pragma once
+
+#include <vector>
+
+#include "kari/base/per_axis.hpp"
+#include "kari/base/settings.hpp"
+
+namespace kari::detail {
+
+/// The sizes of a batch, and how it is to be worked on. This header needs no Kokkos.
+struct Layout {
+  KernelOptions kernels;  // with nothing left automatic
+  Index cells;
+  std::vector<PerAxis<Index>> rows;  // by species
+  int places;                        // the cells in hand at once
+
+  int species() const { return static_cast<int>(rows.size()); }
+  Index fields() const { return cells * species(); }
+};
+
+/// `places` may be zero, to leave the choice. Throws InputError for options that do not go
+/// together.
+Layout plan_layout(KernelOptions kernels, Method method, Index cells,
+                   const std::vector<PerAxis<Index>>& rows, Index places = 0);
+
+}  // namespace kari::detail

@@ -1,0 +1,143 @@
+#pragma once
+
+#include "kari/base/clock.hpp"
+#include "kari/base/moments.hpp"
+#include "kari/base/per_axis.hpp"
+#include "kari/base/status.hpp"
+#include "kari/kernels/shifted.hpp"
+
+// What the parts of a step tell each other, and at its end the host.
+namespace kari::detail {
+
+/// Columns for a field with its basis, and for what is on the way there.
+struct Room {
+  int basis = 0;
+  int scratch = 0;
+
+  constexpr Room covering(Room other) const {
+    return {larger(basis, other.basis), larger(scratch, other.scratch)};
+  }
+  constexpr bool holds(Room other) const {
+    return basis >= other.basis && scratch >= other.scratch;
+  }
+};
+
+/// Some columns of one of the panels that an axis can see.
+struct Span {
+  enum class Of { field, scratch, modes, weights, source };
+
+  Of panel = Of::scratch;
+  int first = 0;
+  int count = 0;
+
+  constexpr int end() const { return first + count; }
+};
+
+enum class Reach {
+  /// Every direction longer than the threshold, measured relative to each candidate's length.
+  span,
+  /// Directions longer than the threshold itself, as far as one Gram product resolves them.
+  dominant
+};
+
+/// Columns on their way into a basis.
+struct Extension {
+  Span candidates;  // left unchanged
+  double threshold = 0;
+  Reach reach = Reach::span;
+  int free_scratch = 0;  // the first column that it may use
+  bool pending = false;
+  int round = 0;
+  int picked = 0;   // the columns that the next product reads
+  int drafted = 0;  // orthonormal at once, or else after a polish
+  bool polish = false;
+  int polished = 0;
+};
+
+struct AxisProgress {
+  RowOrder order;
+  int first = 0;      // where the basis starts among the field's columns
+  int size = 0;       // of the basis
+  int projected = 0;  // the columns that Uᵀ D U and the stages' cores cover
+  int kept = 0;       // the columns of the result
+  // The axes work at the same time, so each has a status of its own until the field collects it.
+  Status status = Status::fine;
+  Room needed;
+  Extension extension;
+  PerStage<int> residual_ends = {};
+  Shifts shifts;
+  Span right_side;  // of the shifted solves
+  Span solution;
+  Span forward;  // the newest blocks of the extended Krylov space
+  Span backward;
+};
+
+/// Bodies of a field write this, and bodies of an axis only that axis's part.
+struct Progress {
+  enum class State { idle, iterating, solved, accepted };
+
+  State state = State::idle;
+  Status status = Status::fine;
+  Index field = 0;
+  double dt = 0;
+  MomentValues targets = {};
+  double model_error = 0;    // the time error of what the model steps beside the field
+  double unit = 1;           // cores are held in this unit, so that their squares are safe
+  double scale = 0;          // the norm that errors are relative to, in that unit
+  double noise = 0;          // the relative error that rounding causes as a rule
+  double separation = 0;     // about the least eigenvalue of a steady equation, with its sign
+  double operator_size = 0;  // of `extended`
+  bool direct = false;       // whether the host solves the reduced stages
+  bool doubtful = false;     // whether their solution may serve only to grow the basis
+  bool chosen = false;       // for a part of the step that not every field needs
+  int remedy = 0;
+  int rank = 0;
+  StepReport report;
+  PerAxis<AxisProgress> axes;
+
+  constexpr bool iterating() const { return state == State::iterating; }
+  constexpr bool solved() const { return state == State::solved; }
+
+  constexpr void fail(Status cause) {
+    state = State::idle;
+    status = cause;
+    chosen = false;
+  }
+
+  constexpr void collect() {
+    for (const AxisProgress& axis : axes) {
+      if (axis.status != Status::fine && state != State::idle) fail(axis.status);
+    }
+  }
+
+  constexpr bool grew() const {
+    for (const AxisProgress& axis : axes) {
+      if (axis.size > axis.projected) return true;
+    }
+    return false;
+  }
+};
+
+/// One try at one step, in every cell that is due.
+struct Attempt {
+  TimeControl control;
+  double until;
+  Index round;  // counts the accepted steps that were asked for
+};
+
+/// The few numbers that the host reads of a cell after each attempt.
+struct CellProgress {
+  Clock clock;
+  Index round = 0;  // the last in which a step was accepted
+  int tries = 0;
+  bool direct = false;
+  Status status = Status::fine;
+  int failed = 0;  // the species that the status is of
+  Room needed;
+
+  constexpr bool due(const Attempt& attempt) const {
+    return clock.time < attempt.until && round != attempt.round;
+  }
+};
+
+}  // namespace kari::detail

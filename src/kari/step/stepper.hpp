@@ -1,0 +1,84 @@
+#pragma once
+
+#include "kari/host/svd.hpp"
+#include "kari/step/scheduler.hpp"
+
+namespace kari::detail {
+
+/// What is stepped: an equation, and the kernels that fill it in for each attempt.
+class Problem {
+ public:
+  virtual ~Problem() = default;
+
+  /// Evaluates on the host what no kernel can, for the cells that are due.
+  virtual void evaluate(const CellProgress* /*cells*/, const Attempt& /*attempt*/) {}
+  /// Sets each field's targets and each cell's next state.
+  virtual void prepare(const Phased& run) const = 0;
+  /// Writes the operators and the modes.
+  virtual void assemble(const Phased& run) const = 0;
+  /// Both of those and the step, in one kernel.
+  virtual void attempt_fused(Scheduler& scheduler, const Attempt& attempt) const = 0;
+
+  Equation equation;
+};
+
+/// Holds the fields of independent cells, and advances each cell on its own clock.
+class Stepper {
+ public:
+  Stepper(const ExecutionSpace& exec, const Layout& layout, Problem& problem,
+          const Tableau& tableau, const SolverSettings& settings);
+  virtual ~Stepper() = default;
+
+  /// Takes one accepted step in each cell that is short of `until`, landing on it exactly. Throws
+  /// StepFailure for the first cell that cannot, which then is as it was.
+  void advance(double until, TimeControl control);
+  /// One step of this length in every cell, whatever its clock said.
+  void step(double dt);
+  /// Of the last advance(); empty for a field that took no step in it.
+  StepReport report(Index field) const;
+
+  /// Takes any factors. Call settle() once all fields are set.
+  virtual void assign(Index field, const Factors& factors) = 0;
+  /// Brings the fields into the form that a step needs. Throws StepFailure.
+  virtual void settle() = 0;
+  /// The field's SVD.
+  virtual Factors factors(Index field) = 0;
+  /// By field.
+  virtual const Measurement* measure() = 0;
+
+  /// Everything that the next step depends on, bit for bit. U and V may be wider than S.
+  virtual Factors save(Index field) = 0;
+  virtual void restore(Index field, const Factors& saved) = 0;
+
+  Scheduler scheduler;
+
+ protected:
+  /// On some or all of the cells that are due.
+  virtual void attempt(const Attempt& attempt) = 0;
+  /// Throws the first failure, and makes the room that was asked for. Returns whether any was.
+  bool review();
+
+  Problem& problem_;
+
+ private:
+  Index round_ = 0;
+};
+
+/// The `adaptive`, `extended` and `split` methods.
+class LowRankStepper final : public Stepper {
+ public:
+  using Stepper::Stepper;
+
+  void assign(Index field, const Factors& factors) override;
+  void settle() override;
+  Factors factors(Index field) override;
+  const Measurement* measure() override;
+  Factors save(Index field) override;
+  void restore(Index field, const Factors& saved) override;
+
+ private:
+  void attempt(const Attempt& attempt) override;
+  Factors download_field(Index field, bool with_spares);
+};
+
+}  // namespace kari::detail

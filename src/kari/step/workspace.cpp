@@ -1,0 +1,39 @@
+#include "kari/step/workspace.hpp"
+
+#include "kari/small/smith.hpp"
+
+namespace kari::detail {
+
+void Workspace::allocate(Room wanted, const PerAxis<RowOrder>& longest, int most_blocks) {
+  const Index slots = length(progress);
+  const Index r = padded(wanted.basis + max_moments), w = padded(wanted.scratch + max_moments);
+  const auto matrices = [&](const char* label, Index rows, Index cols) {
+    return allocate_panels(label, rows, cols, slots);
+  };
+  for (int index = 0; index < axes.size(); ++index) {
+    const RowOrder& order = longest[index];
+    const Index sums = std::max(2 * max_stages * r * r, (r + w) * w);
+    if (sums > std::numeric_limits<int>::max()) throw SolveError("the basis is too large to index");
+    // Field bodies borrow the first axis's arena, and keep Smith's powers there.
+    const Index squares = 16 + (index == 0 ? 2 * (Smith::max_doublings + 1) : 0);
+    axes[index] = {
+        matrices("kari::step::scratch", order.stride(), wanted.scratch),
+        matrices("kari::step::factors", order.stride(), ShiftedSystem::factor_columns),
+        matrices("kari::step::ring", order.chunks(), ShiftedSystem::ring_columns(wanted.scratch)),
+        matrices("kari::step::shares", sums, most_blocks),
+        matrices("kari::step::reduced", r, max_stages * r),
+        matrices("kari::step::coordinates", r, w),
+        matrices("kari::step::directions", r, r),
+        matrices("kari::step::head", r, w),
+        matrices("kari::step::tail", w, r),
+        matrices("kari::step::scales", w, 1),
+        matrices("kari::step::arena", 8, divide_up<Index>(squares * r * r + (3 * r + w) * w, 8)),
+        Array<int**>(Kokkos::view_alloc("kari::step::picks", Kokkos::WithoutInitializing), w,
+                     slots)};
+  }
+  cores = matrices("kari::step::cores", r, (max_stages + 1) * r);
+  singular_values = matrices("kari::step::singular_values", r, 1);
+  room = wanted;
+}
+
+}  // namespace kari::detail

@@ -1,0 +1,186 @@
+#pragma once
+
+#include "kari/kernels/operands.hpp"
+#include "kari/step/equation.hpp"
+#include "kari/step/fields.hpp"
+#include "kari/step/progress.hpp"
+
+namespace kari::detail {
+
+/// By slot. Each cell in hand has a place, and that has a slot for each species.
+struct AxisWorkspace {
+  Panels scratch;  // these two have columns of length N
+  Panels factors;
+  Panels ring;
+  Panels shares;
+  Panels reduced;      // Uᵀ D U for each operator
+  Panels coordinates;  // of the source, or of what a new basis was made from
+  Panels directions;   // see AxisWork::frame
+  Panels head;         // the coefficients of the next tall product
+  Panels tail;
+  Panels scales;  // of an extension's candidates
+  Panels arena;
+  Array<int**> picks;
+};
+
+/// All that a kernel of the step can see.
+struct Workspace {
+  Tableau tableau = {};
+  SolverSettings settings;
+  Tolerances tolerances = {};
+  int species = 0;
+  Room room;
+  Equation equation;
+  Fields fields;
+  Array<PerAxis<RowOrder>*> orders;  // by species
+
+  Array<CellProgress*> cells;
+  Borrowed<double**> states;   // entry, cell
+  Array<StepReport*> reports;  // by field
+  Array<Measurement*> measurements;
+
+  Array<double**> next_states;  // entry, place
+  Array<Progress*> progress;    // by slot, like the rest
+  PerAxis<AxisWorkspace> axes;
+  Panels cores;
+  Panels singular_values;
+
+  /// Replaces what depends on the room, but for the fields. `longest` has each axis's most rows.
+  void allocate(Room wanted, const PerAxis<RowOrder>& longest, int most_blocks);
+};
+
+struct AxisWork;
+
+/// A field in its slot.
+struct FieldWork {
+  const Workspace& work;
+  int slot;
+  Progress& progress;
+
+  KARI_INLINE int axes() const { return progress.axes.size(); }
+  KARI_INLINE AxisWork axis(int index) const;
+  KARI_INLINE Index cell() const { return progress.field / work.species; }
+  KARI_INLINE int species() const { return slot % work.species; }
+  KARI_INLINE Tucker stored() const { return work.fields(progress.field); }
+  KARI_INLINE Pencil pencil(int stage) const { return work.tableau.pencil(stage, progress.dt); }
+  KARI_INLINE Arena arena() const { return Arena(panel(work.axes[0].arena, slot)); }
+  KARI_INLINE Small singular_values() const {
+    return {panel(work.singular_values, slot), progress.rank};
+  }
+
+  /// Of a stage. After the last one comes the start's.
+  KARI_INLINE Small core(int stage) const {
+    const int rows = progress.axes[0].projected, cols = progress.axes[1].projected;
+    return Arena(panel(work.cores, slot))
+        .take(rows, (stage + 1) * cols)
+        .columns(stage * cols, cols);
+  }
+};
+
+/// One axis of it.
+struct AxisWork : FieldWork {
+  int index;
+  AxisProgress& own;
+
+  KARI_INLINE const RowOrder& order() const { return own.order; }
+  KARI_INLINE Block basis() const { return at({Span::Of::field, own.first, own.size}); }
+  KARI_INLINE Operators operators() const { return {of_equation(equation().operators)}; }
+  KARI_INLINE Operator operator_of(int stage) const {
+    return operators()[work.equation.operator_of_stage[stage]];
+  }
+  KARI_INLINE Block modes() const { return of_equation(equation().modes); }
+  KARI_INLINE Block weights() const { return panel(equation().weights, species()); }
+  KARI_INLINE Block shares() const { return panel(space().shares, slot); }
+
+  KARI_ROUTINE Block at(Span span) const {
+    if (span.count == 0) return {};
+    const Block all = span.panel == Span::Of::field
+                          ? panel(work.fields.vectors[index], progress.field)
+                      : span.panel == Span::Of::scratch ? panel(space().scratch, slot)
+                      : span.panel == Span::Of::modes   ? modes()
+                      : span.panel == Span::Of::weights ? weights()
+                                                        : panel(equation().source, 0);
+    return columns(all, span.first, span.count);
+  }
+
+  KARI_ROUTINE ShiftedSystem shifted(int stage) const {
+    return {own.order,
+            operator_of(stage),
+            own.shifts,
+            panel(space().factors, slot),
+            panel(space().ring, slot),
+            at(own.right_side),
+            at(own.solution)};
+  }
+
+  KARI_INLINE Small reduced(int k, int size) const {
+    return {columns(panel(space().reduced, slot), k * work.room.basis, size), size};
+  }
+  KARI_INLINE Small reduced_of(int stage) const {
+    return reduced(work.equation.operator_of_stage[stage], own.projected);
+  }
+  KARI_INLINE Small coordinates(int rows, int cols) const {
+    return {columns(panel(space().coordinates, slot), 0, cols), rows};
+  }
+  /// Directions in the other axis's basis, along each of which the error obeys one shifted
+  /// equation.
+  KARI_INLINE Small frame() const { return compact(space().directions, across(), across()); }
+  /// A row for each of them: its shift, how far that is from singular, and a factor on its error.
+  KARI_INLINE Small spectrum() const {
+    return compact(space().directions, across(), across() + 3).columns(across(), 3);
+  }
+  KARI_INLINE int across() const { return progress.axes[1 - index].projected; }
+
+  KARI_INLINE Small head(int rows, int cols) const { return compact(space().head, rows, cols); }
+  KARI_INLINE Small tail(int rows, int cols) const { return compact(space().tail, rows, cols); }
+  KARI_INLINE Small scales(int count) const { return compact(space().scales, count, 1); }
+  KARI_INLINE Borrowed<int*> picks(int count) const {
+    return Kokkos::subview(Borrowed<int**>(space().picks), Kokkos::make_pair(0, count), slot);
+  }
+  /// The result's vectors, in the coordinates of the basis.
+  KARI_INLINE Small result(int cols) const { return head(own.size, cols); }
+  KARI_INLINE Arena own_arena() const { return Arena(panel(space().arena, slot)); }
+
+  /// to = factor times a stage's core, with its rows on this axis.
+  template <class Crew>
+  KARI_INLINE void unfold(const Crew& crew, const Small& to, double factor, int stage) const {
+    index == 0 ? assign(crew, to, factor, core(stage)) : transpose(crew, to, factor, core(stage));
+  }
+
+  /// For one thread. Where the room falls short, the host widens it and the attempt is repeated.
+  KARI_INLINE bool claim(Room needed) const {
+    if (work.room.holds(needed)) return true;
+    own.status = Status::needs_room;
+    own.needed = needed;
+    return false;
+  }
+
+ private:
+  KARI_INLINE const AxisWorkspace& space() const { return work.axes[index]; }
+  KARI_INLINE const AxisEquation& equation() const { return work.equation.axes[index]; }
+  KARI_INLINE Block of_equation(const Panels& panels) const {
+    return panel(panels, work.equation.assembled ? slot : 0);
+  }
+  KARI_INLINE Small compact(const Panels& panels, int rows, int cols) const {
+    return Arena(panel(panels, slot)).take(rows, cols);
+  }
+};
+
+KARI_INLINE AxisWork FieldWork::axis(int index) const {
+  return {*this, index, progress.axes[index]};
+}
+
+/// A cell in its place.
+struct CellWork {
+  const Workspace& work;
+  Index cell;
+  int place;
+
+  KARI_INLINE CellProgress& progress() const { return work.cells(cell); }
+  KARI_INLINE FieldWork field(int species) const {
+    const int slot = place * work.species + species;
+    return {work, slot, work.progress(slot)};
+  }
+};
+
+}  // namespace kari::detail

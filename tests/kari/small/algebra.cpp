@@ -1,0 +1,113 @@
+#include "kari/small/smith.hpp"
+#include "kari/small/svd.hpp"
+#include "support/rig.hpp"
+
+namespace kari::testing {
+namespace {
+
+struct SmallCall {
+  enum Routine { product, inverse, svd, cholesky, series } routine;
+  Block memory;
+  Small answer;  // what the routine returns
+  double parameter;
+  Small a, b, c, d;
+
+  template <class Crew>
+  KOKKOS_FUNCTION void operator()(const Crew& crew, Index /*item*/) const {
+    Arena arena(memory);
+    int result = 0;
+    if (routine == product) multiply(crew, c, a, b, Right::transposed, parameter, true);
+    if (routine == inverse) invert(crew, a, arena);
+    if (routine == svd) result = truncated_svd(crew, a, parameter, b, c, d, arena);
+    if (routine == cholesky) {
+      const Small L = arena.take(a.rows(), a.rows());
+      result = pivoted_cholesky(crew, a, parameter, L, c, arena);
+      whiten(crew, {columns(b.values(), 0, result), result}, L, c);
+    }
+    if (routine == series) {
+      Smith smith(c.rows(), c.cols(), arena);
+      result = smith.prepare(crew, {a, b}, {1, parameter}, 0.5, 1e-14, arena);
+      if (result != 0) smith.solve(crew, c, arena);
+    }
+    crew.once([&] { answer(0) = result; });
+  }
+};
+
+struct SmallRig : Rig {
+  SmallRig() : Rig({GENERATE(Shape::simd, Shape::team)}) {}
+
+  int call(SmallCall::Routine routine, double parameter, const Small& a, const Small& b = {},
+           const Small& c = {}, const Small& d = {}) {
+    const Small answer = put_small(Matrix(1, 1));
+    device.launch("test", 1, SmallCall{routine, room(1 << 17, 1), answer, parameter, a, b, c, d});
+    return static_cast<int>(get(answer)(0, 0));
+  }
+};
+
+}  // namespace
+
+TEST_CASE("The small product and inverse agree with a plain loop and with LAPACK") {
+  SmallRig rig;
+  for (const Index n : {1, 2, 5, 12, 16, 19, 37}) {
+    const Matrix a = random_matrix(n, n, 1), b = random_matrix(n + 2, n, 2),
+                 c = random_matrix(n, n + 2, 3);
+    const Small A = rig.put_small(a), C = rig.put_small(c);
+    rig.call(SmallCall::product, -2, A, rig.put_small(b), C);
+    CHECK(distance(rig.get(C), c - 2.0 * plain_product(a, transpose(b))) < 1e-14);
+    rig.call(SmallCall::inverse, 0, A);
+    CHECK(distance(rig.get(A), lapack_solve(a, Matrix::identity(n))) < 1e-11);
+  }
+}
+
+TEST_CASE("The small SVD has LAPACK's values, whether graded, repeated or of any scale") {
+  SmallRig rig;
+  for (unsigned seed = 0; seed < 12; ++seed) {
+    const Index rows = 1 + seed * 5 % 23, cols = 1 + seed * 7 % 19, most = std::min(rows, cols);
+    Factors exact = truncated_svd(random_matrix(rows, cols, seed), 0);
+    const double scale = std::pow(1e150, static_cast<double>(seed % 3) - 1);
+    for (Index j = 0; j < most; ++j) exact.S[j] = scale * std::pow(0.03, j / (1 + seed % 2));
+    const Matrix x = exact.dense();
+    const Factors expected = truncated_svd(x, 1e-10);
+    const Small U = rig.put_small(Matrix(rows, most)), S = rig.put_small(Matrix(most, 1)),
+                V = rig.put_small(Matrix(cols, most));
+    const int rank = rig.call(SmallCall::svd, 1e-10, rig.put_small(x), U, S, V);
+    CAPTURE(seed);
+    REQUIRE(rank == expected.rank());
+    const Matrix values = rig.get(S);
+    const Factors found{rig.get(U.columns(0, rank)),
+                        {values.data(), values.data() + rank},
+                        rig.get(V.columns(0, rank))};
+    CHECK(distance(Matrix::diagonal(found.S), Matrix::diagonal(expected.S)) < 1e-13);
+    CHECK(distance(found.dense(), expected.dense()) < 1e-11);
+    CHECK(orthogonality_loss(found.U) + orthogonality_loss(found.V) < 1e-14);
+  }
+}
+
+TEST_CASE("Pivoted Cholesky finds the rank of a block, and whitens it") {
+  SmallRig rig;
+  const Matrix Z = random_matrix(30, 4, 1) * random_matrix(4, 9, 2);
+  const Small T = rig.put_small(Matrix(9, 9)), pivots = rig.put_small(Matrix(9, 1));
+  REQUIRE(rig.call(SmallCall::cholesky, 1e-10, rig.put_small(transpose_times(Z, Z)), T, pivots) ==
+          4);
+  const Matrix order = rig.get(pivots);
+  const Matrix picked =
+      tabulate(30, 4, [&](Index i, Index j) { return Z(i, static_cast<Index>(order(j, 0))); });
+  CHECK(orthogonality_loss(picked * rig.get(T).resized(4, 4)) < 1e-13);
+}
+
+TEST_CASE("Smith's series solves stable equations of any stiffness, and reports the others") {
+  SmallRig rig;
+  const Matrix D1 = Bands(13, 3, -4, 1, true).dense(), D2 = Bands(6, 5, -2, -3, false).dense(),
+               B = random_matrix(13, 6, 1);
+  for (const double weight : {-1e-9, -1.0, -1e3, -1e6, 1.0}) {
+    const Small X = rig.put_small(B);
+    CAPTURE(weight);
+    const bool converged =
+        rig.call(SmallCall::series, weight, rig.put_small(D1), rig.put_small(D2), X) != 0;
+    REQUIRE(converged == (weight < 0));
+    if (converged)
+      CHECK(distance(rig.get(X), kronecker_solve(1, weight * D1, weight * D2, B)) < 1e-11);
+  }
+}
+
+}  // namespace kari::testing
