@@ -73,7 +73,7 @@ if(MPI_C_FOUND)
   target_compile_definitions(kari_app PRIVATE KARI_HAS_MPI OMPI_SKIP_MPICXX MPICH_SKIP_MPICXX)
 endif()
 
-add_executable(kari_driver main.cpp)
+add_executable(kari_driver main.cpp machine/spin.cpp)
 kari_configure(kari_driver)
 target_link_libraries(kari_driver PRIVATE kari_app kari)
 set_target_properties(kari_driver PROPERTIES

@@ -44,18 +44,30 @@ struct Device {
   /// Runs body(crew, item) for each item.
   template <class Body>
   void launch(const char* label, Index items, const Body& body) const {
-    using Kokkos::Experimental::require;
-    // As an argument: through constant memory, each launch would wait for the one before.
-    constexpr auto light = Kokkos::Experimental::WorkItemProperty::HintLightWeight;
     if (items == 0) return;
-    if (shape == Shape::simd) {
-      Kokkos::parallel_for(label, require(balanced_range(exec, items), light),
-                           ByThread<Body>{body});
+    if (shape == Shape::team) {
+      TeamPolicy policy(exec, static_cast<int>(items), team_size(exec));
+      policy.set_scratch_size(0, Kokkos::PerTeam(sizeof(TeamScratch)));
+      launch_light(label, policy, ByTeam<Body>{body});
       return;
     }
-    TeamPolicy policy(exec, static_cast<int>(items), team_size(exec));
-    policy.set_scratch_size(0, Kokkos::PerTeam(sizeof(TeamScratch)));
-    Kokkos::parallel_for(label, require(policy, light), ByTeam<Body>{body});
+    if constexpr (runs_on_host) {
+      // Balancing costs a barrier, which a few items do not repay.
+      if (items > 2 * crews()) {
+        return launch_light(label, balanced_range(exec, items), ByThread<Body>{body});
+      }
+    }
+    launch_light(label,
+                 Kokkos::RangePolicy<ExecutionSpace, Kokkos::IndexType<Index>>(exec, 0, items),
+                 ByThread<Body>{body});
+  }
+
+ private:
+  /// The kernel goes as an argument: through constant memory, each launch would wait for the last.
+  template <class Policy, class Kernel>
+  static void launch_light(const char* label, const Policy& policy, const Kernel& kernel) {
+    constexpr auto light = Kokkos::Experimental::WorkItemProperty::HintLightWeight;
+    Kokkos::parallel_for(label, Kokkos::Experimental::require(policy, light), kernel);
   }
 };
 
