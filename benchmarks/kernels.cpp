@@ -161,7 +161,7 @@ class Bench {
     return {order_,
             laplacian(),
             Shifts::single({1, -1e6}, width_),
-            filled(order_.stride(), Factorization::row_arrays),
+            filled(order_.stride(), ShiftedSystem::factor_columns(1)),
             filled(order_.chunks(), ShiftedSystem::ring_columns(width_)),
             tall(),
             tall()};

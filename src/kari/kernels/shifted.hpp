@@ -15,7 +15,7 @@ namespace kari::detail {
 
 /// Which matrix solves which columns. The columns come in runs, and run r has pencil r mod groups.
 struct Shifts {
-  static constexpr int max_groups = 4;
+  static constexpr int max_groups = 8;
 
   int groups = 0;
   int runs = 0;
@@ -67,7 +67,7 @@ struct Factorization {
 
 /// x = M⁻¹ b. x may be b.
 struct ShiftedSystem {
-  static constexpr int factor_columns = Shifts::max_groups * Factorization::row_arrays;
+  static constexpr int factor_columns(int groups) { return groups * Factorization::row_arrays; }
   static constexpr int ring_columns(int count) {
     return Shifts::max_groups * Factorization::chunk_arrays + 2 * count;
   }

@@ -33,8 +33,6 @@ class PlanError {
   }
 
  private:
-  // Gaps within this ratio share a factorisation. A smaller one saves no iteration.
-  static constexpr double gap_ratio = 16;
   // Below this norm of the other axis's term, the identity's shift alone costs no iteration.
   static constexpr double mild = 1e3;
 
@@ -112,12 +110,13 @@ class PlanError {
     const auto at = [&](int place) { return static_cast<int>(order(place)); };
     const double smallest = rows(at(0), gap), range = rows(at(n - 1), gap) / smallest;
     if (!(smallest > 0)) return;
-    const double ratio = larger(gap_ratio, 1.001 * math::pow(range, 1.0 / Shifts::max_groups));
+    const Grouping grouping = Grouping::of(axis.work.tableau);
+    const double ratio = larger(grouping.ratio, 1.001 * math::pow(range, 1.0 / grouping.most));
     const double weight = axis.pencil(axis.work.tableau.last()).weight;
     int& groups = plan.shifts.groups;
     for (int first = 0, end = 1; first < n; first = end++) {
       const int leader = at(first);
-      const bool is_last = groups + 1 == Shifts::max_groups;
+      const bool is_last = groups + 1 == grouping.most;
       while (end < n && (is_last || rows(at(end), gap) <= ratio * rows(leader, gap))) ++end;
       fill(crew, sorted.columns(first, end - first),
            [&](int i, int j) { return rows(leader, boost) * Q(i, at(first + j)); });

@@ -22,6 +22,17 @@ struct Room {
   }
 };
 
+/// How directions share the factorisations of the error estimate.
+struct Grouping {
+  int most;
+  double ratio;  // of the gaps in one group
+
+  /// Finer groups save a steady equation a third of its iterations, and a time step none.
+  static constexpr Grouping of(const Tableau& tableau) {
+    return tableau.steady ? Grouping{Shifts::max_groups, 2} : Grouping{4, 16};
+  }
+};
+
 /// Some columns of one of the panels that an axis can see.
 struct Span {
   enum class Of { field, scratch, modes, weights, source };

@@ -7,6 +7,7 @@ namespace kari::detail {
 void Workspace::allocate(Room wanted, const PerAxis<RowOrder>& longest, int most_blocks) {
   const Index slots = length(progress);
   const Index r = padded(wanted.basis + max_moments), w = padded(wanted.scratch + max_moments);
+  const int groups = Grouping::of(tableau).most;
   const auto matrices = [&](const char* label, Index rows, Index cols) {
     return allocate_panels(label, rows, cols, slots);
   };
@@ -18,7 +19,7 @@ void Workspace::allocate(Room wanted, const PerAxis<RowOrder>& longest, int most
     const Index squares = 16 + (index == 0 ? 2 * (Smith::max_doublings + 1) : 0);
     axes[index] = {
         matrices("kari::step::scratch", order.stride(), wanted.scratch),
-        matrices("kari::step::factors", order.stride(), ShiftedSystem::factor_columns),
+        matrices("kari::step::factors", order.stride(), ShiftedSystem::factor_columns(groups)),
         matrices("kari::step::ring", order.chunks(), ShiftedSystem::ring_columns(wanted.scratch)),
         matrices("kari::step::shares", sums, most_blocks),
         matrices("kari::step::reduced", r, max_stages * r),

@@ -13,7 +13,7 @@ Matrix solve_shifted(Rig& rig, const Bands& D, Pencil pencil, const Matrix& b,
   const ShiftedSystem system{order,
                              rig.put({D})[0],
                              Shifts::single(pencil, width(B)),
-                             rig.room(order.stride(), ShiftedSystem::factor_columns),
+                             rig.room(order.stride(), ShiftedSystem::factor_columns(1)),
                              rig.room(order.chunks(), ShiftedSystem::ring_columns(width(B))),
                              B,
                              in_place ? B : rig.put(b)};
