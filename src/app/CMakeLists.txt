@@ -27,10 +27,14 @@ add_custom_target(kari_commit BYPRODUCTS commit.cpp
 add_library(kari_app OBJECT
   built_in.cpp
   commit.cpp
+  text.cpp
   commands/bench.cpp
   commands/command_line.cpp
   commands/run.cpp
   commands/verify.cpp
+  files/format.cpp
+  files/hdf5.cpp
+  files/whole_file.cpp
   input/cells.cpp
   input/csv.cpp
   input/deck.cpp
@@ -40,7 +44,6 @@ add_library(kari_app OBJECT
   input/field_file.cpp
   input/heat_deck.cpp
   input/plasma_deck.cpp
-  input/text.cpp
   input/toml_advice.cpp
   machine/exact_sum.cpp
   machine/session.cpp
@@ -49,12 +52,9 @@ add_library(kari_app OBJECT
   output/cell_tables.cpp
   output/checkpoint.cpp
   output/folder.cpp
-  output/format.cpp
-  output/hdf5.cpp
   output/identity.cpp
   output/report.cpp
   output/snapshot.cpp
-  output/whole_file.cpp
   simulation/domains.cpp
   simulation/footprint.cpp
   simulation/outcome.cpp

@@ -1,5 +1,5 @@
 #include "app/input/cells.hpp"
-#include "app/input/text.hpp"
+#include "app/text.hpp"
 
 // The input is read as a table of cells, and as a dense array.
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {

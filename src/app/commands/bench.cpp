@@ -2,8 +2,8 @@
 
 #include "app/commands/built_in_run.hpp"
 #include "app/commands/commands.hpp"
+#include "app/files/whole_file.hpp"
 #include "app/output/report.hpp"
-#include "app/output/whole_file.hpp"
 
 namespace kari::app {
 namespace {

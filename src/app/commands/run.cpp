@@ -1,14 +1,14 @@
 #include <nlohmann/json.hpp>
 
 #include "app/commands/commands.hpp"
-#include "app/input/text.hpp"
+#include "app/files/whole_file.hpp"
 #include "app/machine/system.hpp"
 #include "app/output/cell_tables.hpp"
 #include "app/output/checkpoint.hpp"
 #include "app/output/folder.hpp"
 #include "app/output/report.hpp"
 #include "app/output/snapshot.hpp"
-#include "app/output/whole_file.hpp"
+#include "app/text.hpp"
 
 namespace kari::app {
 namespace {

@@ -3,7 +3,7 @@
 #include <map>
 #include <set>
 
-#include "app/input/text.hpp"
+#include "app/text.hpp"
 
 namespace kari::app {
 namespace {

@@ -5,8 +5,8 @@
 #include <algorithm>
 #include <map>
 
-#include "app/input/text.hpp"
 #include "app/input/toml_advice.hpp"
+#include "app/text.hpp"
 
 namespace kari::app {
 namespace {

@@ -5,7 +5,7 @@
 #include <optional>
 
 #include "app/input/document.hpp"
-#include "app/input/text.hpp"
+#include "app/text.hpp"
 
 namespace kari::app {
 

@@ -1,7 +1,7 @@
 #include "app/input/field_file.hpp"
 
-#include "app/input/text.hpp"
-#include "app/output/format.hpp"
+#include "app/files/format.hpp"
+#include "app/text.hpp"
 #include "kari/host/factors.hpp"
 
 namespace kari::app {

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "app/input/text.hpp"
+#include "app/text.hpp"
 
 namespace kari::app {
 namespace {

@@ -7,7 +7,7 @@
 #include <csignal>
 #include <fstream>
 
-#include "app/input/text.hpp"
+#include "app/text.hpp"
 
 namespace kari::app {
 namespace {

@@ -1,6 +1,6 @@
 #include "app/output/cell_tables.hpp"
 
-#include "app/output/whole_file.hpp"
+#include "app/files/whole_file.hpp"
 #include "app/simulation/record.hpp"
 
 namespace kari::app {

@@ -2,7 +2,7 @@
 
 #include <nlohmann/json.hpp>
 
-#include "app/output/format.hpp"
+#include "app/files/format.hpp"
 #include "app/output/identity.hpp"
 #include "app/simulation/record.hpp"
 

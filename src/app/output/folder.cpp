@@ -6,9 +6,9 @@
 
 #include <cstring>
 
-#include "app/input/text.hpp"
+#include "app/files/whole_file.hpp"
 #include "app/output/identity.hpp"
-#include "app/output/whole_file.hpp"
+#include "app/text.hpp"
 
 namespace kari::app {
 namespace {

@@ -1,6 +1,6 @@
 #include "app/output/snapshot.hpp"
 
-#include "app/output/format.hpp"
+#include "app/files/format.hpp"
 #include "app/simulation/record.hpp"
 
 namespace kari::app {

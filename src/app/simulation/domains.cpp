@@ -3,7 +3,7 @@
 #include <mutex>
 #include <nlohmann/json.hpp>
 
-#include "app/input/text.hpp"
+#include "app/text.hpp"
 #include "kari/reference/mixture.hpp"
 
 namespace kari::app {

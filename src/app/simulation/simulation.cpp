@@ -1,10 +1,10 @@
 #include "app/simulation/simulation.hpp"
 
 #include "app/input/field_file.hpp"
-#include "app/input/text.hpp"
 #include "app/simulation/domains.hpp"
 #include "app/simulation/footprint.hpp"
 #include "app/simulation/record.hpp"
+#include "app/text.hpp"
 
 namespace kari::app {
 

@@ -1,4 +1,4 @@
-#include "app/output/format.hpp"
+#include "app/files/format.hpp"
 
 #include "app/built_in.hpp"
 

@@ -1,4 +1,4 @@
-#include "app/output/hdf5.hpp"
+#include "app/files/hdf5.hpp"
 
 #include <hdf5.h>
 

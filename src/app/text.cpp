@@ -1,4 +1,4 @@
-#include "app/input/text.hpp"
+#include "app/text.hpp"
 
 #include <algorithm>
 #include <array>

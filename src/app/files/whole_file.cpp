@@ -1,4 +1,4 @@
-#include "app/output/whole_file.hpp"
+#include "app/files/whole_file.hpp"
 
 #include <fcntl.h>
 #include <unistd.h>

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "app/output/hdf5.hpp"
-#include "app/output/whole_file.hpp"
+#include "app/files/hdf5.hpp"
+#include "app/files/whole_file.hpp"
 
 // What snapshots and checkpoints share. docs/output.md describes the format.
 namespace kari::app {
