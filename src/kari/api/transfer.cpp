@@ -22,8 +22,8 @@ struct Transfer {
 
   KARI_INLINE int columns() const { return static_cast<int>(natural.weights.extent(0)); }
   Index items() const { return static_cast<Index>(natural.weights.size()); }
-  KARI_INLINE double root_weight(int axis, Index position) const {
-    return axis == 1 && width(natural.root_weights) > 0 ? natural.root_weights(position, 0) : 1;
+  KARI_INLINE bool is_weighed(int axis) const {
+    return axis == 1 && width(natural.root_weights) > 0;
   }
 };
 
@@ -52,7 +52,7 @@ struct Import : Transfer {
       const double inverse = 1 / divisor;
       each_stored_row(crew, orders[axis], [&](Index row, Index position) {
         vectors[axis](position, first_column + j, slot) =
-            entry(row) * inverse * root_weight(axis, position);
+            entry(row) * inverse * (is_weighed(axis) ? natural.root_weights(position, 0) : 1);
       });
       weight *= divisor;
     }
@@ -67,10 +67,13 @@ struct Export : Transfer {
     const auto j = static_cast<int>(item % columns());
     const bool used = j < widths(slot).rank;
     for (int axis = 0; axis < orders.size(); ++axis) {
+      const auto to = Kokkos::subview(natural.vectors[axis], Kokkos::ALL, j, cell);
+      const Block from = panel(vectors[axis], slot);
+      const bool weighed = is_weighed(axis);
       each_stored_row(crew, orders[axis], [&](Index row, Index position) {
         if (row < 0) return;
-        natural.vectors[axis](row, j, cell) =
-            used ? vectors[axis](position, j, slot) / root_weight(axis, position) : 0;
+        const double value = used ? from(position, j) : 0;
+        to(row) = weighed ? value / natural.root_weights(position, 0) : value;
       });
     }
     crew.once([&] { natural.weights(j, cell) = used ? weights(j, 0, slot) : 0; });

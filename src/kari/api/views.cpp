@@ -54,8 +54,9 @@ void check_time_step(double dt) {
 }
 
 GivenProblem::GivenProblem(const ExecutionSpace& exec, const LowRank& field, const char* name,
-                           const Tableau& tableau, const Options& options)
-    : stepper_(exec, lone_field(field, name), problem_, tableau, make_settings(options)),
+                           const Tableau& tableau, const Options& options, Workspace spent)
+    : stepper_(exec, lone_field(field, name), problem_, tableau, make_settings(options),
+               std::move(spent)),
       source_weights_(tableau.stages) {
   Scheduler& scheduler = stepper_.scheduler;
   import_fields(scheduler, 0, natural(field, name));

@@ -14,7 +14,9 @@ void check_time_step(double dt);
 class GivenProblem {
  public:
   GivenProblem(const ExecutionSpace& exec, const LowRank& field, const char* name,
-               const Tableau& tableau, const Options& options);
+               const Tableau& tableau, const Options& options, Workspace spent = {});
+
+  const Workspace& work() const { return stepper_.scheduler.work(); }
 
   void set_operator(int axis, int stage, const Tridiagonal& matrix, const char* name);
   /// Call it for the stages in order. Their sources stand side by side, and each picks its own.

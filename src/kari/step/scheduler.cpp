@@ -29,7 +29,7 @@ struct MoveFields {
 }  // namespace
 
 Scheduler::Scheduler(const ExecutionSpace& exec, const Layout& planned, const Tableau& tableau,
-                     const SolverSettings& settings, const Equation& equation)
+                     const SolverSettings& settings, const Equation& equation, Workspace spent)
     : layout(planned),
       device(exec, planned.kernels),
       cells(exec, "kari::cells", layout.cells),
@@ -51,6 +51,7 @@ Scheduler::Scheduler(const ExecutionSpace& exec, const Layout& planned, const Ta
     }
   }
   orders_.lend_to_read();
+  static_cast<Workspace&>(work_) = std::move(spent);
   work_.tableau = tableau;
   work_.settings = settings;
   work_.tolerances = Tolerances::of(settings);

@@ -9,8 +9,9 @@ namespace kari::detail {
 /// Owns a batch's Views, and runs programs on its cells. A program is called with a schedule.
 class Scheduler {
  public:
+  /// It takes over the room of `spent`, which must be of the same layout and kind of tableau.
   Scheduler(const ExecutionSpace& exec, const Layout& planned, const Tableau& tableau,
-            const SolverSettings& settings, const Equation& equation);
+            const SolverSettings& settings, const Equation& equation, Workspace spent = {});
 
   const Workspace& work() const { return work_; }
   const RowOrder& order(Index field, int axis) const {

@@ -3,8 +3,9 @@
 namespace kari::detail {
 
 Stepper::Stepper(const ExecutionSpace& exec, const Layout& layout, Problem& problem,
-                 const Tableau& tableau, const SolverSettings& settings)
-    : scheduler(exec, layout, tableau, settings, problem.equation), problem_(problem) {}
+                 const Tableau& tableau, const SolverSettings& settings, Workspace spent)
+    : scheduler(exec, layout, tableau, settings, problem.equation, std::move(spent)),
+      problem_(problem) {}
 
 void Stepper::advance(double until, TimeControl control) {
   const Attempt wanted{control, until, ++round_};

@@ -26,7 +26,7 @@ class Problem {
 class Stepper {
  public:
   Stepper(const ExecutionSpace& exec, const Layout& layout, Problem& problem,
-          const Tableau& tableau, const SolverSettings& settings);
+          const Tableau& tableau, const SolverSettings& settings, Workspace spent = {});
   virtual ~Stepper() = default;
 
   /// Takes one accepted step in each cell that is short of `until`, landing on it exactly. Throws

@@ -137,7 +137,7 @@ struct KeepSpares {
   template <class Crew>
   KARI_INLINE void operator()(const Crew& crew, const AxisWork& axis) const {
     const Progress& progress = axis.progress;
-    if (!progress.solved() || !is_usable(progress.scale)) return;
+    if (!progress.solved() || !is_usable(progress.scale) || axis.work.tableau.steady) return;
     const int size = axis.own.size, across = axis.across(), stages = axis.work.tableau.stages;
     Arena arena = axis.own_arena();
     const Small cores = arena.take(size, stages * across), visited = arena.take(cores.cols(), size);

@@ -62,6 +62,16 @@ TEST_CASE("solve_sylvester takes data and operators of any scale") {
   CHECK(norm(solved(A, A, {B.U, {0, 0}, B.V}).dense()) == 0);
 }
 
+TEST_CASE("A solve does not depend on the solves before it") {
+  const Bands A(70, -1, 2, -1, false), other(70, -30, 3, 28, true), shorter(9, -1, 3, -1, false);
+  const Factors B = random_factors(70, 70, 1);
+  solved(shorter, A, random_factors(9, 70, 3));
+  const Matrix fresh = solved(A, A, B).dense();
+  solved(other, other, random_factors(70, 70, 2));
+  CHECK(max_abs(solved(A, A, B).dense() - fresh) == 0);
+  CHECK(distance(fresh, reference(A, A, B)) < 1e-7);
+}
+
 TEST_CASE("A singular or nearly singular equation is refused") {
   const double gap = GENERATE(0.0, 1e-15, 1e-13);
   const Bands A(40, -1, 2 + gap, -1, true);
