@@ -39,15 +39,15 @@ std::string mend_number(std::string_view word) {
   };
   constexpr std::string_view digits = "0123456789";
   const std::string sign = take("+-", 1), whole = take(digits), point = take(".,", 1);
-  const std::string fraction = take(digits), letter = take("eEdD", 1);
+  const std::string decimals = take(digits), letter = take("eEdD", 1);
   const std::string exponent_sign = take("+-", letter.size()), exponent = take(digits);
-  if (i < word.size() || (whole + fraction).empty() || letter.empty() != exponent.empty())
+  if (i < word.size() || (whole + decimals).empty() || letter.empty() != exponent.empty())
     return {};
   std::string mended =
       sign + (whole.empty()
                   ? "0"
                   : whole.substr(std::min(whole.find_first_not_of('0'), whole.size() - 1)));
-  if (!point.empty()) mended += "." + (fraction.empty() ? "0" : fraction);
+  if (!point.empty()) mended += "." + (decimals.empty() ? "0" : decimals);
   if (!letter.empty()) mended += "e" + exponent_sign + exponent;
   return mended == lower(word) ? "" : mended;
 }

@@ -15,6 +15,10 @@ class Small {
  public:
   Small() = default;
   KARI_INLINE Small(const Block& values, int rows) : values_(values), rows_(rows) {}
+  /// Were it implicit, nvcc would take it for host code in PerAxis, and drop the call in silence.
+  // NOLINTNEXTLINE(modernize-use-equals-default)
+  KARI_INLINE Small(const Small& other) : values_(other.values_), rows_(other.rows_) {}
+  Small& operator=(const Small&) = default;
 
   KARI_INLINE int rows() const { return rows_; }
   KARI_INLINE int cols() const { return width(values_); }

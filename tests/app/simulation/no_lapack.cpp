@@ -46,7 +46,8 @@ long calls_while_stepping(const std::filesystem::path& path, app::Strings settin
 }  // namespace
 
 TEST_CASE("No step of a shipped deck calls BLAS or LAPACK", "[long]") {
-  const std::filesystem::path inputs = KARI_INPUTS;
+  const std::filesystem::path inputs =
+      std::filesystem::path(__FILE__).parent_path() / "../../../inputs";
   for (const auto& entry : std::filesystem::directory_iterator(inputs)) {
     CAPTURE(entry.path());
     CHECK(calls_while_stepping(entry.path(), {}) == 0);
