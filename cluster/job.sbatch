@@ -10,6 +10,7 @@
 set -euo pipefail
 
 export OMP_NUM_THREADS=$SLURM_CPUS_PER_TASK OMP_PLACES=cores OMP_PROC_BIND=close
+export OMP_WAIT_POLICY=active  # the cores are this job's alone
 kari=(srun --cpus-per-task="$SLURM_CPUS_PER_TASK" build/kari)
 mkdir -p out
 

@@ -38,11 +38,15 @@ inline Matrix random_matrix(Index rows, Index cols, unsigned seed) {
 }
 
 inline Matrix plain_product(const Matrix& a, const Matrix& b) {
-  return tabulate(a.rows(), b.cols(), [&](Index i, Index j) {
-    long double sum = 0;
-    for (Index k = 0; k < a.cols(); ++k) sum += static_cast<long double>(a(i, k)) * b(k, j);
-    return static_cast<double>(sum);
-  });
+  Matrix product(a.rows(), b.cols());
+  for (Index j = 0; j < b.cols(); ++j) {
+    for (Index i = 0; i < a.rows(); ++i) {
+      long double sum = 0;
+      for (Index k = 0; k < a.cols(); ++k) sum += static_cast<long double>(a(i, k)) * b(k, j);
+      product(i, j) = static_cast<double>(sum);
+    }
+  }
+  return product;
 }
 
 inline double distance(const Matrix& a, const Matrix& expected) {
