@@ -15,6 +15,13 @@
 /// schedules round alike: a compiler may fuse the products of two inlined copies differently.
 #define KARI_ROUTINE __attribute__((noinline)) KOKKOS_INLINE_FUNCTION
 
+/// Goes before a loop over calls of routines, which nvcc would unroll to no gain.
+#ifdef __CUDA_ARCH__
+#define KARI_ROLLED _Pragma("unroll 1")
+#else
+#define KARI_ROLLED
+#endif
+
 /// Goes before a template over a schedule. With Phased it calls host code, and only the host
 /// calls it.
 #ifdef __NVCC__

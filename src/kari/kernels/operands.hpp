@@ -88,6 +88,7 @@ template <class Crew, class First, class... Rest>
 KARI_INLINE void sweep(const Crew& crew, int block, const First& first, const Rest&... rest) {
   if (block >= first.order.blocks) return;
   const Range tiles = first.order.block(block);
+  KARI_ROLLED
   for (Index index = tiles.first; index < tiles.last; ++index) {
     const Tile tile{index, block, tiles};
     first(crew, tile);

@@ -48,6 +48,7 @@ struct Fused {
 
   template <class Body>
   KARI_INLINE void fields(const Body& body) const {
+    KARI_ROLLED
     for (int slot = first; slot < last; ++slot) call_on_field(crew, work, slot, body);
   }
 
@@ -60,6 +61,7 @@ struct Fused {
   KARI_INLINE void rows(const Bodies&... bodies) const {
     each_axis([&](int slot, int axis) {
       const int blocks = work.progress(slot).axes[axis].order.blocks;
+      KARI_ROLLED
       for (int block = 0; block < blocks; ++block) {
         call_on_block(crew, work, slot, axis, block, bodies...);
       }
@@ -86,7 +88,9 @@ struct Fused {
  private:
   template <class Visit>
   KARI_INLINE void each_axis(const Visit& visit) const {
+    KARI_ROLLED
     for (int slot = first; slot < last; ++slot) {
+      KARI_ROLLED
       for (int axis = 0; axis < work.axes.size(); ++axis) visit(slot, axis);
     }
   }

@@ -59,6 +59,7 @@ KARI_INLINE void attempt_step(const Run& run, const Physics& physics, const Atte
   run.enter(Phase::assemble);
   run.cells(Begin{attempt});
   physics.prepare(run);
+  KARI_ROLLED
   for (int k = 0; k < run.turns(); ++k) {
     run.enter(Phase::assemble);
     physics.assemble(run.turn(k));
