@@ -117,12 +117,28 @@ struct OnBlock<Last> {
   }
 };
 
+/// One crew suffices. Kokkos 3.4's parallel_reduce relies on warps that move in step.
+template <class Test>
+struct Ask {
+  Borrowed<const Progress*> progress;
+  int slots;
+  Test test;
+  Borrowed<int*> answer;
+
+  template <class Crew>
+  KOKKOS_FUNCTION void operator()(const Crew& crew, Index /*item*/) const {
+    const double any = most_of(crew, slots, [&](int slot) { return test(progress(slot)) ? 1 : 0; });
+    crew.once([&] { answer(0) = any > 0 ? 1 : 0; });
+  }
+};
+
 /// The schedule for a few long fields: each body is a launch over the fields of some cells, their
 /// axes and their blocks of rows. The host reads one integer for each test of a loop.
 struct Phased {
   const Device& device;
   const Resident<Workspace>& work;
   Mirrored<Progress>& progress;
+  Mirrored<int>& answer;
   Vendor& vendor;
   PhaseTimer& timer;
   int blocks;  // the most on any axis
@@ -180,12 +196,9 @@ struct Phased {
       if (!host_launches_block) device.exec.fence();
       return std::any_of(work.progress.data(), work.progress.data() + slots(), test);
     } else {
-      int count = 0;
-      progress.lend();
-      Kokkos::parallel_reduce("kari::any",
-                              Kokkos::RangePolicy<ExecutionSpace>(device.exec, 0, slots()),
-                              Count<Test>{work.progress, test}, count);
-      return count > 0;
+      answer.lend();
+      launch("kari::any", 1, Ask<Test>{work.progress, slots(), test, answer.view()});
+      return *answer.read() != 0;
     }
   }
 
@@ -194,14 +207,6 @@ struct Phased {
 
   /// With the host's copy of the progress. Columns can be named through it, but not read.
   FieldWork on_host(int slot) const { return {work, slot, progress.write()[slot]}; }
-
-  template <class Test>
-  struct Count {
-    Borrowed<const Progress*> progress;
-    Test test;
-
-    KOKKOS_FUNCTION void operator()(int slot, int& count) const { count += test(progress(slot)); }
-  };
 
  private:
   template <class Kernel>

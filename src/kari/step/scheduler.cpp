@@ -39,6 +39,7 @@ Scheduler::Scheduler(const ExecutionSpace& exec, const Layout& planned, const Ta
       measurements(exec, "kari::measurements", layout.fields()),
       orders_(exec, "kari::orders", layout.species()),
       progress_(exec, "kari::step::progress", Index{layout.places} * layout.species()),
+      answer_(exec, "kari::step::answer", 1),
       laps_(exec, "kari::step::laps", std::min<Index>(layout.places, layout.cells)),
       tickets_(Kokkos::view_alloc(exec, "kari::step::tickets"), 1 + layout.places),
       vendor_(device) {

@@ -46,7 +46,7 @@ class Scheduler {
     lend();
     PhaseTimer timer(device.exec, phase_seconds);
     for (const Group& group : groups) {
-      program(Phased{device, work_, progress_, vendor_, timer, most_blocks_, group.first,
+      program(Phased{device, work_, progress_, answer_, vendor_, timer, most_blocks_, group.first,
                      group.count, group.direct});
     }
   }
@@ -77,6 +77,7 @@ class Scheduler {
   Resident<Workspace> work_;
   Mirrored<PerAxis<RowOrder>> orders_;
   Mirrored<Progress> progress_;
+  Mirrored<int> answer_;
   Mirrored<PhaseSeconds> laps_;
   Array<Index*> tickets_;
   Index first_ticket_ = 0;
