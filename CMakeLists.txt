@@ -20,6 +20,7 @@ set(CMAKE_CXX_EXTENSIONS OFF)
 
 find_package(Kokkos REQUIRED)
 find_package(KokkosKernels REQUIRED)
+set(BLA_SIZEOF_INTEGER 4)
 find_package(LAPACK REQUIRED)
 
 set(KARI_REQUIRE_BACKEND "" CACHE STRING "Refuse a Kokkos whose default back end is not this one")

@@ -38,13 +38,17 @@ add_library(kari_app OBJECT
   input/cells.cpp
   input/csv.cpp
   input/deck.cpp
+  input/dense_file.cpp
   input/document.cpp
   input/entry.cpp
   input/expression.cpp
   input/field_file.cpp
+  input/formula_syntax.cpp
   input/heat_deck.cpp
+  input/npy.cpp
   input/plasma_deck.cpp
   input/toml_advice.cpp
+  input/units.cpp
   machine/exact_sum.cpp
   machine/session.cpp
   machine/system.cpp
@@ -55,11 +59,15 @@ add_library(kari_app OBJECT
   output/identity.cpp
   output/report.cpp
   output/snapshot.cpp
+  output/snapshot_list.cpp
   simulation/domains.cpp
   simulation/footprint.cpp
   simulation/outcome.cpp
+  simulation/plasma_checks.cpp
+  simulation/resolution.cpp
   simulation/simulation.cpp
-  simulation/tally.cpp)
+  simulation/tally.cpp
+  simulation/wiggles.cpp)
 kari_configure(kari_app)
 add_dependencies(kari_app kari_commit)
 # Nothing here is hot, and -O3 would double the time to compile it.

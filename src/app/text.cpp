@@ -61,6 +61,19 @@ std::string to_utf8(std::string_view bytes) {
   return text;
 }
 
+struct LookAlike {
+  std::string_view character;
+  const char* name;
+  std::string_view plain;
+};
+
+constexpr LookAlike look_alikes[] = {
+    {"\u00A0", "a no-break space", " "},     {"\u202F", "a narrow no-break space", " "},
+    {"\u2009", "a thin space", " "},         {"\u2007", "a figure space", " "},
+    {"\u3000", "an ideographic space", " "}, {"\u200B", "a zero-width space", ""},
+    {"\uFEFF", "a byte order mark", ""},     {"\u2212", "a minus sign", "-"},
+    {"\u2013", "an en dash", "-"},           {"\u2011", "a no-break hyphen", "-"}};
+
 Index edit_distance(std::string_view a, std::string_view b) {
   std::vector<Index> row(b.size() + 1);
   std::iota(row.begin(), row.end(), 0);
@@ -141,6 +154,37 @@ std::string quote(std::string_view text) {
   std::replace_if(
       shown.begin(), shown.end(), [](unsigned char c) { return c < ' '; }, '?');
   return "'" + shown + (size < text.size() ? "...'" : "'");
+}
+
+std::string without_look_alikes(std::string text) {
+  for (const auto& [character, name, plain] : look_alikes) {
+    std::string mended;
+    std::size_t done = 0;
+    for (std::size_t at = 0; (at = text.find(character, done)) != npos;
+         done = at + character.size()) {
+      mended.append(text, done, at - done).append(plain);
+    }
+    if (done > 0) text = mended.append(text, done);
+  }
+  return text;
+}
+
+std::string name_odd_character(std::string_view text) {
+  std::size_t first = 0;
+  while (first < text.size() && byte(text, first) < 0x80) ++first;
+  if (first == text.size()) return "";
+  std::size_t size = 1;
+  while (size < 4 && first + size < text.size() && byte(text, first + size) >> 6 == 2) ++size;
+  unsigned code = byte(text, first) & 0x7FU >> size;
+  for (std::size_t i = 1; i < size; ++i) code = code << 6 | (byte(text, first + i) & 0x3F);
+  for (const auto& [character, name, plain] : look_alikes) {
+    if (character != text.substr(first, size)) continue;
+    return fmt::format("it has {} (U+{:04X}): {}", name, code,
+                       plain.empty()  ? "delete it"
+                       : plain == "-" ? "write a hyphen (-)"
+                                      : "write a plain space");
+  }
+  return fmt::format("it has the character {} (U+{:04X})", quote(text.substr(first, size)), code);
 }
 
 std::string suggest(std::string_view word, const Strings& known) {

@@ -19,6 +19,12 @@ Strings split(std::string_view text, char separator);
 /// In quotes, cut short and without control characters, for a message.
 std::string quote(std::string_view text);
 
+/// With plain spaces and hyphens for the look-alikes that word processors and spreadsheets write.
+std::string without_look_alikes(std::string text);
+
+/// A sentence on the first character that is not ASCII; empty if there is none.
+std::string name_odd_character(std::string_view text);
+
 /// "did you mean 'x'?" if a known word is close, or else a list of them.
 std::string suggest(std::string_view word, const Strings& known);
 

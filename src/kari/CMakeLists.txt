@@ -10,7 +10,9 @@ add_library(kari_host OBJECT
   host/stages.cpp
   host/svd.cpp
   host/sylvester.cpp
+  models/heat_operator.cpp
   models/heat_spec.cpp
+  models/survey.cpp
   reference/diagnostics.cpp
   reference/fluid_trajectory.cpp
   reference/heat_exact.cpp

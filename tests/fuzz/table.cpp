@@ -8,7 +8,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   for (const bool dense : {false, true}) {
     try {
       if (dense) {
-        parse_numbers(text, "fuzz.csv");
+        parse_array(text, "fuzz.csv");
         continue;
       }
       Cells cells;

@@ -20,6 +20,7 @@ struct CommandLine {
   RunOptions run;
   BenchOptions bench;
   Strings overrides;
+  bool alone = false;
   std::string kernels = "native";
   std::string shape = "auto";
   std::string schedule = "auto";
@@ -34,13 +35,14 @@ struct CommandLine {
         ->type_name("KEY=VALUE")
         ->allow_extra_args(false);
     app.add_option("--threads", session.threads, "Threads of each rank")
-        ->check(CLI::Range(1, 4096));
+        ->check(CLI::Range(1, limit::threads));
     app.add_option("--kernels", kernels, "Our kernels, or KokkosKernels on BLAS")
         ->transform(CLI::IsMember({"native", "vendor"}, CLI::ignore_case));
     app.add_option("--shape", shape, "Kernels shaped for a CPU (simd) or a GPU (team)")
         ->transform(CLI::IsMember({"auto", "simd", "team"}, CLI::ignore_case));
     app.add_option("--schedule", schedule, "A kernel for a whole step (fused), or for each part")
         ->transform(CLI::IsMember({"auto", "fused", "phased"}, CLI::ignore_case));
+    app.add_flag("--alone", alone, "Run without MPI, even as one task of many");
     app.footer(
         "Options that start with --kokkos- go to Kokkos.\nExit status: 0 for success, 1 for a "
         "failed solve or check, 2 for bad input.");
@@ -127,6 +129,7 @@ int dispatch(const World& world, int argc, char** argv) {
     if (world.root()) std::fputs(answer.c_str(), stdout);
     return 0;
   }
+  if (!line.alone) world.refuse_lone_ranks();
   Session session(world, line.session);
   if (line.run_command->parsed()) return run(session, line.run, line.overrides);
   if (line.bench_command->parsed()) return bench(session, line.bench, line.overrides);
@@ -146,7 +149,9 @@ int execute(int argc, char** argv) {
   std::signal(SIGPIPE, SIG_IGN);
   std::optional<World> world;
   try {
-    return dispatch(world.emplace(), argc, argv);
+    // MPI has to start before any rank can report a bad command line.
+    const bool alone = std::count(argv, argv + argc, std::string_view("--alone")) > 0;
+    return dispatch(world.emplace(alone), argc, argv);
   } catch (const AgreedError& error) {
     return world->root() ? report(error) : error.status;
   } catch (const std::exception&) {

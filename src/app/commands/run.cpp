@@ -8,6 +8,8 @@
 #include "app/output/folder.hpp"
 #include "app/output/report.hpp"
 #include "app/output/snapshot.hpp"
+#include "app/output/snapshot_list.hpp"
+#include "app/simulation/wiggles.hpp"
 #include "app/text.hpp"
 
 namespace kari::app {
@@ -19,46 +21,53 @@ class Run {
   Run(Session& session, Deck deck)
       : session_(session), world_(session.world), simulation_(session, std::move(deck)) {}
 
-  void begin(const RunOptions& options) {
-    const Reuse reuse = options.restart     ? Reuse::restart
-                        : options.overwrite ? Reuse::overwrite
-                                            : Reuse::refuse;
+  /// Returns false if the folder holds this very run, finished.
+  bool begin(const RunOptions& options) {
     if (!options.restart) simulation_.start();
-    std::string found;
-    world_.on_root([&] {
-      folder_.emplace(
-          options.out.empty() ? Folder::fresh(options.deck.stem().string()) : options.out, reuse);
-      if (options.restart && exists(folder_->path() / file_name::checkpoint)) found = "checkpoint";
-    });
-    out_ = world_.broadcast(folder_ ? folder_->path().string() : "");
-    const bool resumes = !world_.broadcast(found).empty();
-    if (resumes) {
-      read_checkpoint(simulation_, snapshots_, out_ / file_name::checkpoint);
+    const FolderContents contents = open_folder(options);
+    Json listed = Json::array();
+    if (contents.has_checkpoint) {
+      read_checkpoint(simulation_, listed, out_ / file_name::checkpoint);
       session_.print(fmt::format("restarting from step {}, t = {}", tally().step, tally().time));
     } else if (options.restart) {
       session_.print("there is no checkpoint yet: starting from t = 0");
       simulation_.start();
     }
-    world_.on_root([&] { folder_->claim(deck()); });
-
-    const std::vector<double>& times = deck().output.times;
-    if (resumes)
-      next_snapshot_ = std::upper_bound(times.begin(), times.end(), tally().time) - times.begin();
-    if (!times.empty() && times.back() > deck().end) {
-      session_.warn(
-          fmt::format("output.times goes on to {}, past time.end: those snapshots are not written",
-                      times.back()));
+    if (contents.final_time > deck().end) {
+      throw AgreedError(
+          fmt::format("{} is at t = {}, past time.end = {}: choose another --out",
+                      (out_ / file_name::last_snapshot).string(), contents.final_time, deck().end),
+          2);
     }
+    snapshots_.emplace(simulation_, out_, listed, contents);
+    const bool has_final = contents.final_time == deck().end;
+    if (has_final && contents.has_summary && !snapshots_->lacks_any(deck().end)) {
+      session_.print("the run has finished already: results are in " + out_.string());
+      return false;
+    }
+
+    defer_stop_signals();
+    keeps_final_ = has_final && tally().time == deck().end;
+    world_.on_root([&] {
+      folder_->claim(deck());
+      if (options.restart && !keeps_final_) folder_->set_aside_result();
+    });
+    return true;
   }
 
   /// Returns the signal that stopped the run, or zero at the end time.
   int evolve() {
     ProgressLine progress(simulation_);
-    write_due_snapshot();
+    WiggleWatch wiggles(simulation_);
+    const auto look = [&] {
+      wiggles.check(tally().time >= next_stop());
+      snapshots_->write_if_due(simulation_);
+    };
+    look();
     while (tally().time < deck().end) {
       step();
       progress.update();
-      write_due_snapshot();
+      look();
       if (tally().time >= deck().end) break;
       if (const int signal = checkpoint_if_due(); signal != 0) return signal;
     }
@@ -66,7 +75,8 @@ class Run {
   }
 
   void finish() {
-    write_snapshot(simulation_, out_ / file_name::last_snapshot);
+    if (!keeps_final_) write_snapshot(simulation_, out_ / file_name::last_snapshot);
+    write_checkpoint(simulation_, snapshots_->entries(), out_ / file_name::checkpoint);
     write_history();
     const Outcome outcome(simulation_);
     if (deck().cells.batch)
@@ -76,7 +86,7 @@ class Run {
     // The summary comes last, so that it marks a finished run.
     world_.on_root([&] {
       Json summary = summarize(simulation_, outcome);
-      summary["snapshots"] = snapshots_;
+      summary["snapshots"] = snapshots_->entries();
       write_whole(out_ / file_name::summary, json_text(summary));
     });
     session_.print(describe_outcome(simulation_, outcome));
@@ -93,14 +103,25 @@ class Run {
   const Deck& deck() const { return simulation_.deck; }
   const Tally& tally() const { return simulation_.tally; }
 
-  double snapshot_time() const {
-    const std::vector<double>& times = deck().output.times;
-    return next_snapshot_ < length(times) ? times[next_snapshot_] : infinity;
+  double next_stop() const { return std::min(snapshots_->next_time(), deck().end); }
+
+  FolderContents open_folder(const RunOptions& options) {
+    const Reuse reuse = options.restart     ? Reuse::restart
+                        : options.overwrite ? Reuse::overwrite
+                                            : Reuse::refuse;
+    FolderContents contents;
+    world_.on_root([&] {
+      folder_.emplace(
+          options.out.empty() ? Folder::fresh(options.deck.stem().string()) : options.out, reuse);
+      if (options.restart) contents = folder_->inspect(deck());
+    });
+    out_ = world_.broadcast(folder_ ? folder_->path().string() : "");
+    return FolderContents::unpack(world_.broadcast(contents.pack()));
   }
 
   void step() {
     try {
-      simulation_.advance(std::min(snapshot_time(), deck().end));
+      simulation_.advance(next_stop());
     } catch (const AgreedError&) {
       write_history();
       throw;
@@ -111,17 +132,6 @@ class Run {
     world_.on_root([&] { write_whole(out_ / file_name::history, tally().history); });
   }
 
-  void write_due_snapshot() {
-    if (tally().time < snapshot_time()) return;
-    const std::string name = file_name::snapshot(next_snapshot_++);
-    write_snapshot(simulation_, out_ / name);
-    Json entry = {{"file", name}, {"time", tally().time}, {"step", tally().step}};
-    const Outcome outcome(simulation_);
-    for (Index f = 0; f < simulation_.fields(); ++f)
-      entry["l1_error"][deck().fields[f].name] = outcome.fields[f].error;
-    snapshots_.push_back(entry);
-  }
-
   int checkpoint_if_due() {
     const OutputSettings& output = deck().output;
     std::vector<double> seen = {static_cast<double>(stop_signal()), since_checkpoint_.seconds()};
@@ -129,7 +139,7 @@ class Run {
     const auto signal = static_cast<int>(seen[0]);
     if (signal != 0 || (output.checkpoint_seconds > 0 && seen[1] >= output.checkpoint_seconds) ||
         (output.checkpoint_steps > 0 && tally().step % output.checkpoint_steps == 0)) {
-      write_checkpoint(simulation_, snapshots_, out_ / file_name::checkpoint);
+      write_checkpoint(simulation_, snapshots_->entries(), out_ / file_name::checkpoint);
       write_history();
       since_checkpoint_ = {};
     }
@@ -154,8 +164,8 @@ class Run {
   Simulation simulation_;
   std::optional<Folder> folder_;  // on the root
   Path out_;
-  Index next_snapshot_ = 0;
-  Json snapshots_ = Json::array();
+  std::optional<SnapshotList> snapshots_;
+  bool keeps_final_ = false;
   Stopwatch since_checkpoint_;
 };
 
@@ -167,8 +177,7 @@ int run(Session& session, const RunOptions& options, const Strings& overrides) {
   session.print_banner();
   session.print(describe_problem(deck));
   Run job(session, std::move(deck));
-  job.begin(options);
-  defer_stop_signals();
+  if (!job.begin(options)) return 0;
   if (const int signal = job.evolve(); signal != 0)
     throw AgreedError(job.how_to_go_on(), 128 + signal);
   job.finish();

@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "app/machine/system.hpp"
+#include "app/text.hpp"
 
 namespace kari::app::hdf5 {
 namespace {
@@ -17,12 +18,17 @@ constexpr Index vector_chunk = Index{1} << 16;
 Extents extents(const Sizes& sizes) { return {sizes.begin(), sizes.end()}; }
 
 void start_library(const Handle& handle) {
+  // Finished files never change, and many cluster file systems have no locks. HDF5 reads this when
+  // it starts.
+  setenv("HDF5_USE_FILE_LOCKING", "FALSE", 0);
   // After a failed write, HDF5's own clean-up at exit crashes on the file that it cannot close.
   [[maybe_unused]] static const herr_t first_call_only = H5dont_atexit();
   handle.check(H5Eset_auto2(H5E_DEFAULT, nullptr, nullptr), "start HDF5");
-  // Finished files never change, and many cluster file systems have no locks.
-  setenv("HDF5_USE_FILE_LOCKING", "FALSE", 0);
 }
+
+/// Unlike H5Idec_ref, H5Dclose drops a dataset that it cannot flush. Closing the file would crash
+/// on that one.
+herr_t release(hid_t id) { return H5Iget_type(id) == H5I_DATASET ? H5Dclose(id) : H5Idec_ref(id); }
 
 std::string innermost_error() {
   std::string cause = "HDF5 gives no cause";
@@ -59,7 +65,7 @@ Handle Handle::own(std::int64_t id, const std::string& action) const {
   check(id, action);
   Handle handle(file_, writing_);
   handle.id_ = std::shared_ptr<std::int64_t>(new std::int64_t(id), [](const std::int64_t* open) {
-    if (*open >= 0) H5Idec_ref(*open);
+    if (*open >= 0) release(*open);
     delete open;
   });
   return handle;
@@ -72,7 +78,7 @@ void Handle::check(std::int64_t status, const std::string& action) const {
                                innermost_error()));
 }
 
-void Handle::close() { check(H5Idec_ref(std::exchange(*id_, -1)), "its end"); }
+void Handle::close() { check(release(std::exchange(*id_, -1)), "its end"); }
 
 Array::Array(Handle handle, std::string path) : handle_(std::move(handle)), path_(std::move(path)) {
   const Handle space = handle_.own(H5Dget_space(handle_.id()), path_);
@@ -105,6 +111,49 @@ void Array::write(const Sizes& start, const Sizes& count, const double* values) 
       path_);
 }
 
+void Array::check_readable() const {
+  const auto refuse = [&](const std::string& why) {
+    throw InputError(fmt::format("{} in {} {}", quote(path_), handle_.file(), why));
+  };
+  const H5T_class_t kind = H5Tget_class(handle_.own(H5Dget_type(handle_.id()), path_).id());
+  if (kind != H5T_FLOAT && kind != H5T_INTEGER && kind != H5T_ENUM) {
+    refuse("holds no real numbers, but text, complex numbers or records");
+  }
+  const Handle layout = handle_.own(H5Dget_create_plist(handle_.id()), path_);
+  for (int k = 0; k < H5Pget_nfilters(layout.id()); ++k) {
+    char name[64] = "";
+    std::size_t no_values = 0;
+    const H5Z_filter_t filter =
+        H5Pget_filter2(layout.id(), k, nullptr, &no_values, nullptr, sizeof(name), name, nullptr);
+    if (filter < 0 || H5Zfilter_avail(filter) > 0) continue;
+    refuse(
+        fmt::format("is compressed by the filter {} (number {}), which this HDF5 lacks: save it "
+                    "with gzip or none, or put the plugin on HDF5_PLUGIN_PATH",
+                    quote(name), filter));
+  }
+}
+
+bool Array::has_attribute(const char* name) const { return H5Aexists(handle_.id(), name) > 0; }
+
+std::vector<double> Array::attribute(const char* name) const {
+  if (!has_attribute(name)) return {};
+  const Handle attribute = handle_.own(H5Aopen(handle_.id(), name, H5P_DEFAULT), name);
+  const hssize_t count =
+      H5Sget_simple_extent_npoints(handle_.own(H5Aget_space(attribute.id()), name).id());
+  std::vector<double> values(std::clamp<hssize_t>(count, 0, 1000));
+  if (length(values) != count || H5Aread(attribute.id(), H5T_NATIVE_DOUBLE, values.data()) < 0) {
+    throw InputError(fmt::format("the attribute {} of {} in {} is not a number", name, quote(path_),
+                                 handle_.file()));
+  }
+  return values;
+}
+
+double Array::fill_value() const {
+  const Handle layout = handle_.own(H5Dget_create_plist(handle_.id()), path_);
+  double value = 0;
+  return H5Pget_fill_value(layout.id(), H5T_NATIVE_DOUBLE, &value) < 0 ? 0 : value;
+}
+
 std::vector<double> Array::read(const Sizes& start, const Sizes& count) const {
   double size = 1;
   for (Index axis = 0; axis < length(sizes_); ++axis) {
@@ -120,6 +169,7 @@ std::vector<double> Array::read(const Sizes& start, const Sizes& count) const {
   }
   std::vector<double> values(static_cast<Index>(size));
   if (values.empty()) return values;
+  check_readable();
   const auto [memory, stored] = select(start, count);
   handle_.check(H5Dread(handle_.id(), H5T_NATIVE_DOUBLE, memory.id(), stored.id(), H5P_DEFAULT,
                         values.data()),

@@ -41,7 +41,14 @@ class Array {
   std::vector<double> read(const Sizes& start, const Sizes& count) const;
   std::vector<double> read() const { return read(Sizes(sizes_.size()), sizes_); }
 
+  bool has_attribute(const char* name) const;
+  /// Empty if there is none.
+  std::vector<double> attribute(const char* name) const;
+  /// What the entries that were never written read as.
+  double fill_value() const;
+
  private:
+  void check_readable() const;
   std::pair<Handle, Handle> select(const Sizes& start, const Sizes& count) const;
 
   Handle handle_;

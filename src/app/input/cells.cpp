@@ -48,6 +48,7 @@ CellState Cells::scattered(Index cell) const {
   for (Index f = 0; f < length(state); ++f) {
     for (Bell& bell : state[f]) {
       bell.amount *= amount;
+      if (has_data(f)) continue;
       const double shape = 1 + deviation();
       for (int axis = 0; axis < 2; ++axis) {
         const double s = bell.shape[axis];
@@ -77,7 +78,7 @@ std::vector<std::pair<std::string, Cells::Target>> Cells::known_columns() const 
   const auto key_names = keys(!masses.empty());
   for (Index f = 0; f < length(base); ++f) {
     for (Index b = 0; b < length(base[f]); ++b) {
-      for (int k = 0; k <= bell_size; ++k) {
+      for (int k = 0; k <= (has_data(f) ? 0 : bell_size); ++k) {
         const Target target = k < bell_size ? Target{f, b, k, k} : Target{f, b, 3, 4};
         columns.emplace_back(fmt::format("{}.{}.{}", names[f], b, key_names[k]), target);
         if (base[f].size() > 1) continue;
@@ -111,7 +112,7 @@ void Cells::read_table(const std::string& text, const std::string& file) {
   }
   // Any name that ends in a key marks the header, so that a wrong one is reported as such.
   const auto key_names = keys(!masses.empty());
-  table_ = parse_numbers(text, file, [&](const std::string& name) {
+  table_ = parse_table(text, file, [&](const std::string& name) {
     const std::string plain = plain_name(name), last = lower(name.substr(name.rfind('.') + 1));
     return loose.count(plain) > 0 || std::count(key_names.begin(), key_names.end(), last) > 0;
   });
@@ -149,7 +150,7 @@ Strings Cells::all_columns() const {
   Strings columns;
   const auto key_names = keys(!masses.empty());
   for (Index f = 0; f < length(base); ++f) {
-    for (Index i = 0; i < length(base[f]) * bell_size; ++i) {
+    for (Index i = 0; i < (has_data(f) ? 1 : length(base[f]) * bell_size); ++i) {
       columns.push_back(fmt::format("{}.{}.{}", names[f], i / bell_size, key_names[i % bell_size]));
     }
   }
@@ -158,9 +159,10 @@ Strings Cells::all_columns() const {
 
 std::vector<double> Cells::row(Index cell) const {
   std::vector<double> values;
-  for (Mixture& mixture : state(cell)) {
-    for (Bell& bell : mixture) {
-      for (int k = 0; k < bell_size; ++k) values.push_back(number_of(bell, k));
+  CellState own = state(cell);
+  for (Index f = 0; f < length(own); ++f) {
+    for (Bell& bell : own[f]) {
+      for (int k = 0; k < (has_data(f) ? 1 : bell_size); ++k) values.push_back(number_of(bell, k));
     }
   }
   return values;

@@ -11,6 +11,7 @@ class Cells {
   CellState base;              // the deck's
   Strings names;               // by field
   std::vector<double> masses;  // by field; empty for heat
+  std::vector<bool> data;      // likewise: whether a file or a formula gives all but the density
   bool axisymmetric = false;
   bool batch = false;
   Index count = 1;
@@ -21,6 +22,7 @@ class Cells {
   /// Takes a cell from each row. What the table leaves out is as in the deck.
   void read_table(const std::string& text, const std::string& file);
   bool from_table() const { return !targets_.empty(); }
+  const Strings& ignored_columns() const { return table_.ignored; }
   bool varied() const { return from_table() || spread > 0; }
   const std::vector<double>& table_values() const { return table_.values; }
 
@@ -39,6 +41,7 @@ class Cells {
 
   std::vector<std::pair<std::string, Target>> known_columns() const;
   void check_value(const Target& target, double value, const std::string& where) const;
+  bool has_data(Index field) const { return !data.empty() && data[field]; }
   CellState scattered(Index cell) const;
 
   NumberTable table_;

@@ -1,5 +1,6 @@
 #include "app/input/deck.hpp"
 
+#include "app/input/dense_file.hpp"
 #include "app/input/model_decks.hpp"
 
 namespace kari::app {
@@ -45,6 +46,11 @@ void read_solver(const Entry& entry, Deck& deck) {
   if (heat != nullptr && !heat->sources.empty()) {
     entry["method"].refuse("cannot be \"split\" with heat.sources: a source does not separate");
   }
+  for (int side = 0; heat != nullptr && side < 4; ++side) {
+    if (heat->axes[side / 2].wall(side % 2).data.is_zero()) continue;
+    entry["method"].refuse(
+        "cannot be \"split\" with heat.walls that feed heat in: that is a source");
+  }
   if (deck.control.tolerance > 0) {
     entry["method"].refuse("cannot be \"split\" with time.tolerance: it has no error estimate");
   }
@@ -58,9 +64,7 @@ void read_batch(const Entry& batch, const Path& folder, Deck& deck) {
   cells.spread = batch["spread"].number(fraction, 0);
   deck.chunk = batch["chunk"].integer(0, 1 << 20, 0);
   const Entry table = batch["table"];
-  const auto from_file = [](const DeckField& field) { return field.file.has_value(); };
-  if (std::any_of(deck.fields.begin(), deck.fields.end(), from_file) &&
-      (table.given() || cells.spread > 0)) {
+  if (deck.plasma() == nullptr && deck.fields[0].file && (table.given() || cells.spread > 0)) {
     batch[table.given() ? "table" : "spread"].refuse(
         "cannot vary initial data that come from a file");
   }
@@ -70,7 +74,7 @@ void read_batch(const Entry& batch, const Path& folder, Deck& deck) {
   }
   // The table stands instead of `cells` and `spread`.
   const Path path = table.file(folder);
-  cells.read_table(decode(read_bytes(path, limit::table_bytes)), path.string());
+  cells.read_table(read_table_text(path), path.string());
   deck.add_to_checksum(cells.table_values().data(), length(cells.table_values()));
   batch["cells"].integer(1, limit::cells, cells.count);
 }
@@ -109,6 +113,8 @@ PerAxis<Grid> read_domain(const Entry& domain, PerAxis<Index> n) {
   return grids;
 }
 
+bool read_units(const Entry& units) { return units.choice<bool>({{"none", false}, {"SI", true}}); }
+
 std::optional<FieldFile> read_field_file(const Entry& table, const Path& folder) {
   if (table["file"].given()) {
     return FieldFile{table["file"].file(folder), table["dataset"].text(""),
@@ -125,8 +131,8 @@ Deck parse_deck(const std::string& bytes, const Path& path, const Strings& overr
   for (const std::string& assignment : overrides) apply_override(document, assignment);
   Json resolved;
   const Entry root = Entry(document, resolved)
-                         .table({"title", "model", "grid", "time", "solver", "heat", "species",
-                                 "collisions", "batch", "output"});
+                         .table({"title", "model", "units", "grid", "time", "solver", "heat",
+                                 "species", "collisions", "batch", "output"});
   if (root["title"].given()) root["title"].text();
   const auto read_model = root["model"].choice<decltype(&read_heat)>(
       {{"heat", read_heat}, {"lbfp", read_plasma}}, true);

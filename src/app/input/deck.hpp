@@ -7,7 +7,7 @@
 
 namespace kari::app {
 
-/// Initial data in a snapshot, or in a dense HDF5 or CSV array.
+/// Initial data in a snapshot, or in a dense array.
 struct FieldFile {
   Path path;
   std::string dataset;  // the field of a snapshot or the array's path; empty to find it
@@ -15,10 +15,18 @@ struct FieldFile {
   std::string where;  // in the deck
 };
 
+/// A species' initial data as a function of its two velocities.
+struct FieldFormula {
+  std::function<double(double, double)> function;
+  std::string where;
+};
+
 struct DeckField {
   std::string name;
   std::optional<FieldFile> file = {};
   bool has_domain = true;
+  std::optional<FieldFormula> formula = {};
+  double density = 0;  // to scale a file or a formula to; zero to leave it
 };
 
 struct OutputSettings {
@@ -48,6 +56,7 @@ struct Deck {
 
   void add_to_checksum(const double* values, Index count);
   const Plasma* plasma() const { return std::get_if<Plasma>(&physics); }
+  bool keeps_energy() const { return plasma() != nullptr && plasma()->closed(); }
 };
 
 Deck read_deck(const Path& path, const Strings& overrides);

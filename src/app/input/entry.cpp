@@ -10,7 +10,10 @@ namespace {
 std::string describe(const Node& node) {
   if (node.is<double>()) return fmt::format("{}", std::get<double>(node.value));
   if (node.is<bool>()) return std::get<bool>(node.value) ? "true" : "false";
-  if (node.is<std::string>()) return "the text " + quote(std::get<std::string>(node.value));
+  if (const auto* text = std::get_if<std::string>(&node.value)) {
+    const bool deceives = without_look_alikes(*text) != *text;
+    return "the text " + quote(*text) + (deceives ? "; " + name_odd_character(*text) : "");
+  }
   if (node.is<Node::List>()) return fmt::format("a list of {}", node.children.size());
   return node.is<Node::Table>() ? "a table" : "a date";
 }
@@ -130,7 +133,8 @@ Index Entry::choose(const Strings& names, bool required) const {
   const std::string word = text(names[0]);
   std::string plain = lower(trim(word));
   std::replace(plain.begin(), plain.end(), '_', '-');
-  const auto found = std::find(names.begin(), names.end(), plain);
+  const auto found = std::find_if(names.begin(), names.end(),
+                                  [&](const std::string& name) { return lower(name) == plain; });
   if (found == names.end())
     refuse(fmt::format("cannot be {}; {}", quote(word), suggest(word, names)));
   note(*found);

@@ -2,42 +2,85 @@
 
 #include <muParser.h>
 
+#include <cmath>
 #include <mutex>
+
+#include "app/input/formula_syntax.hpp"
 
 namespace kari::app {
 namespace {
 
+/// Beside muparser's own. docs/decks.md lists them all.
+void define_functions(mu::Parser& parser) {
+  const std::pair<const char*, double (*)(double)> of_one[] = {
+      {"log", std::log},
+      {"log1p", std::log1p},
+      {"expm1", std::expm1},
+      {"cbrt", std::cbrt},
+      {"asinh", std::asinh},
+      {"erf", std::erf},
+      {"erfc", std::erfc},
+      {"gamma", std::tgamma},
+      {"floor", std::floor},
+      {"ceil", std::ceil},
+      {"round", std::round},
+      {"j0", ::j0},
+      {"j1", ::j1},
+      {"sech", [](double x) { return 1 / std::cosh(x); }},
+      {"heaviside", [](double x) { return x > 0   ? 1
+                                          : x < 0 ? 0
+                                                  : x + 0.5; }}};
+  const std::pair<const char*, double (*)(double, double)> of_two[] = {
+      {"pow", std::pow}, {"hypot", std::hypot}, {"mod", [](double x, double y) {
+                                                   return x - y * std::floor(x / y);
+                                                 }}};
+  for (const auto& [name, function] : of_one) parser.DefineFun(name, function);
+  for (const auto& [name, function] : of_two) parser.DefineFun(name, function);
+  // muparser's own _pi has twelve digits.
+  for (const char* name : {"pi", "_pi"}) parser.DefineConst(name, pi);
+  parser.DefineConst("e", std::exp(1.0));
+}
+
 class Formula {
  public:
-  Formula(const Entry& entry, const char* variable, Bounds bounds)
-      : where_(entry.where()), variable_(variable), bounds_(bounds) {
+  Formula(const Entry& entry, Strings variables, Bounds bounds)
+      : where_(entry.where()), variables_(std::move(variables)), bounds_(bounds) {
     const std::string text = entry.text();
     try {
-      parser_.DefineConst("pi", pi);
-      parser_.DefineVar(variable, &argument_);
-      parser_.SetExpr(lower(text));
+      define_functions(parser_);
+      for (Index k = 0; k < length(variables_); ++k) parser_.DefineVar(variables_[k], &point_[k]);
+      parser_.SetExpr(in_parser_syntax(text));
       parser_.Eval();
+    } catch (const InputError& error) {
+      entry.refuse(error.what());
     } catch (const mu::Parser::exception_type& error) {
-      entry.refuse(fmt::format("is not a formula in {}: {}", variable, error.GetMsg()));
+      const std::string odd = name_odd_character(text);
+      entry.refuse(fmt::format("is not a formula in {}{}: {}", variables_[0],
+                               variables_.size() > 1 ? " and " + variables_[1] : "",
+                               odd.empty() ? error.GetMsg() : odd));
     }
     if (parser_.GetNumResults() != 1) entry.refuse("has a comma: write decimals with a point");
   }
 
-  double operator()(double argument) {
+  double operator()(double first, double second = 0) {
     const std::lock_guard<std::mutex> lock(mutex_);
-    argument_ = argument;
+    point_ = {first, second};
     const double value = parser_.Eval();
     if (value >= bounds_.least && value <= bounds_.most) return value;
-    throw InputError(fmt::format("{} is {} at {} = {}, and must be {}", where_, value, variable_,
-                                 argument, bounds_.description));
+    std::string place;
+    for (Index k = 0; k < length(variables_); ++k) {
+      place += fmt::format("{} = {}, ", variables_[k], point_[k]);
+    }
+    throw InputError(
+        fmt::format("{} is {} at {}and must be {}", where_, value, place, bounds_.description));
   }
 
  private:
   std::string where_;
-  const char* variable_;
+  Strings variables_;
   Bounds bounds_;
   mu::Parser parser_;
-  double argument_ = 0;
+  std::array<double, 2> point_ = {};
   std::mutex mutex_;
 };
 
@@ -46,8 +89,14 @@ class Formula {
 Profile read_profile(const Entry& entry, const char* variable, Bounds bounds,
                      std::optional<double> fallback) {
   if (!entry.is<std::string>()) return {entry.number(bounds, fallback)};
-  const auto formula = std::make_shared<Formula>(entry, variable, bounds);
-  return {0, [formula](double argument) { return (*formula)(argument); }};
+  const auto formula = std::make_shared<Formula>(entry, Strings{variable}, bounds);
+  return {0, [formula](double argument) { return (*formula)(argument); },
+          landmarks_of(lower(entry.text())), entry.where()};
+}
+
+std::function<double(double, double)> read_distribution(const Entry& entry) {
+  const auto formula = std::make_shared<Formula>(entry, Strings{"v1", "v2"}, any_number);
+  return [formula](double v1, double v2) { return (*formula)(v1, v2); };
 }
 
 }  // namespace kari::app

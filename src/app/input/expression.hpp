@@ -10,4 +10,7 @@ namespace kari::app {
 Profile read_profile(const Entry& entry, const char* variable, Bounds bounds,
                      std::optional<double> fallback);
 
+/// A formula in v1 and v2.
+std::function<double(double, double)> read_distribution(const Entry& entry);
+
 }  // namespace kari::app

@@ -1,6 +1,8 @@
 #include "app/input/field_file.hpp"
 
 #include "app/files/format.hpp"
+#include "app/input/dense_file.hpp"
+#include "app/machine/system.hpp"
 #include "app/text.hpp"
 #include "kari/host/factors.hpp"
 
@@ -20,14 +22,7 @@ Matrix from_rows(const std::vector<double>& values, Index rows, Index cols, cons
   return matrix;
 }
 
-void check_size(const Path& path, Index rows, Index cols, const Deck& deck) {
-  if (rows == deck.n[0] && cols == deck.n[1]) return;
-  throw InputError(fmt::format("{} holds {} x {} values, but grid.n is [{}, {}]", path.string(),
-                               rows, cols, deck.n[0], deck.n[1]));
-}
-
 FileData from_dense(const std::vector<double>& values, const Path& path, Deck& deck) {
-  deck.add_to_checksum(values.data(), length(values));
   const SolverSettings& solver = deck.solver;
   Factors factors =
       compress(from_rows(values, deck.n[0], deck.n[1], path), solver.accuracy.truncation);
@@ -72,7 +67,7 @@ FileData read_snapshot(const hdf5::File& file, const FieldFile& source, const st
   };
 
   FileData data{{}, {file.array(group + "/x1").read(), file.array(group + "/x2").read()}};
-  check_size(source.path, length(data.centers[0]), length(data.centers[1]), deck);
+  check_size(source.path, length(data.centers[0]), length(data.centers[1]), deck.n);
   data.factors.S = read(S, {rank});
   from_rows(data.factors.S, rank, 1, source.path);
   for (int axis = 0; axis < 2; ++axis) {
@@ -83,33 +78,31 @@ FileData read_snapshot(const hdf5::File& file, const FieldFile& source, const st
   return data;
 }
 
-FileData read_dense_hdf5(const hdf5::File& file, const FieldFile& source, Deck& deck) {
-  Strings arrays;
-  for (const std::string& child : file.children("/")) {
-    if (file.is_array(child) && file.array(child).sizes().size() == 2) arrays.push_back(child);
-  }
-  const std::string path =
-      source.dataset.empty() && arrays.size() == 1 ? arrays[0] : source.dataset;
-  if (path.empty() || !file.is_array(path) || file.array(path).sizes().size() != 2) {
-    throw InputError(fmt::format("`dataset` must name a two-dimensional array in {}{}", file.name(),
-                                 arrays.empty() ? "" : "; " + suggest(path, arrays)));
-  }
-  const hdf5::Array array = file.array(path);
-  check_size(source.path, array.sizes()[0], array.sizes()[1], deck);
-  return from_dense(array.read(), source.path, deck);
-}
-
 FileData read_data(const FieldFile& source, const std::string& name, Deck& deck) {
   const std::string ending = lower(source.path.extension().string());
+  std::vector<double> values;
   if (ending == ".h5" || ending == ".hdf5" || hdf5::File::is_hdf5(source.path)) {
     const auto file = hdf5::File::open(source.path);
-    return file.has_attribute("format_version") ? read_snapshot(file, source, name, deck)
-                                                : read_dense_hdf5(file, source, deck);
+    if (file.has_attribute("format_version")) return read_snapshot(file, source, name, deck);
+    values = read_dense(file, source.dataset, deck.n);
+  } else {
+    values = read_dense(source.path, deck.n);
   }
-  const NumberTable table =
-      parse_numbers(decode(read_bytes(source.path, limit::table_bytes)), source.path.string());
-  check_size(source.path, table.rows(), table.columns, deck);
-  return from_dense(table.values, source.path, deck);
+  deck.add_to_checksum(values.data(), length(values));
+  return from_dense(values, source.path, deck);
+}
+
+FileData sample_formula(const FieldFormula& formula, const PerAxis<Grid>& grids, Deck& deck) {
+  const double count = static_cast<double>(deck.n[0]) * static_cast<double>(deck.n[1]);
+  if (const double bytes = 4 * count * sizeof(double); bytes > available_bytes()) {
+    throw InputError(fmt::format("sampling it on all of grid.n needs {:.3g} GB, more than is free",
+                                 1e-9 * bytes));
+  }
+  std::vector<double> values(deck.n[0] * deck.n[1]);
+  for (Index i = 0; i < length(values); ++i) {
+    values[i] = formula.function(grids[0].center(i / deck.n[1]), grids[1].center(i % deck.n[1]));
+  }
+  return from_dense(values, "it", deck);
 }
 
 void match_grid(const std::vector<double>& centers, bool has_domain, Grid& grid) {
@@ -127,10 +120,11 @@ void match_grid(const std::vector<double>& centers, bool has_domain, Grid& grid)
 
 void load(Index index, Deck& deck) {
   DeckField& field = deck.fields[index];
-  FileData data = read_data(*field.file, field.name, deck);
   auto* heat = std::get_if<HeatSpec>(&deck.physics);
   PlasmaSpecies* species =
       heat != nullptr ? nullptr : &std::get<Plasma>(deck.physics).species[index];
+  FileData data = field.file ? read_data(*field.file, field.name, deck)
+                             : sample_formula(*field.formula, species->grids, deck);
   for (int axis = 0; axis < 2; ++axis) {
     match_grid(data.centers[axis], field.has_domain,
                heat != nullptr ? heat->axes[axis].grid : species->grids[axis]);
@@ -138,18 +132,25 @@ void load(Index index, Deck& deck) {
   field.has_domain = true;
   (heat != nullptr ? heat->data : species->data) = std::move(data.factors);
   deck.cells.base[index].clear();
-  if (species != nullptr) deck.cells.base[index] = {equivalent_maxwellian(*species)};
+  if (species == nullptr) return;
+  Bell bell = equivalent_maxwellian(*species);
+  species->data_density = bell.amount;
+  if (field.density > 0) bell.amount = field.density;
+  deck.cells.base[index] = {bell};
 }
 
 }  // namespace
 
 void load_field_files(Deck& deck) {
   for (Index index = 0; index < length(deck.fields); ++index) {
-    if (!deck.fields[index].file) continue;
+    const DeckField& field = deck.fields[index];
+    if (!field.file && !field.formula) continue;
     try {
       load(index, deck);
     } catch (const InputError& error) {
-      throw InputError(deck.fields[index].file->where + ": " + error.what());
+      const std::string where = field.file ? field.file->where : field.formula->where;
+      if (std::string_view(error.what()).substr(0, where.size()) == where) throw;
+      throw InputError(where + ": " + error.what());
     }
   }
 }

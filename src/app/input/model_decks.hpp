@@ -13,6 +13,9 @@ void read_plasma(const Entry& root, const Path& folder, Deck& deck);
 /// [[lo, hi], [lo, hi]], or [lo, hi] for both axes.
 PerAxis<Grid> read_domain(const Entry& domain, PerAxis<Index> n);
 
+/// Whether they are SI.
+bool read_units(const Entry& units);
+
 /// The keys `file`, `dataset` and `cell` of a table.
 std::optional<FieldFile> read_field_file(const Entry& table, const Path& folder);
 

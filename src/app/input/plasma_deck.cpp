@@ -1,3 +1,4 @@
+#include "app/input/expression.hpp"
 #include "app/input/model_decks.hpp"
 
 namespace kari::app {
@@ -33,26 +34,73 @@ Mixture read_maxwellians(const Entry& list, bool axisymmetric) {
   return mixture;
 }
 
-void read_frequency(const Entry& entry, Plasma& plasma) {
-  if (!entry.is<Node::List>()) {
-    plasma.law = entry.choice<FrequencyLaw>(
-        {{"coulomb", FrequencyLaw::coulomb}, {"printed", FrequencyLaw::printed}});
-    return;
-  }
-  const Index size = plasma.size();
+Matrix read_pairs(const Entry& entry, Index size, Bounds bounds) {
   const auto entries = [&](const Entry& list) {
     std::vector<Entry> found = list.list(limit::species);
     if (length(found) != size)
       list.refuse(fmt::format("needs {} entries, one for each species", size));
     return found;
   };
-  plasma.law = FrequencyLaw::constant;
-  plasma.frequencies = Matrix(size, size);
+  Matrix pairs(size, size);
   const std::vector<Entry> rows = entries(entry);
   for (Index a = 0; a < size; ++a) {
     const std::vector<Entry> row = entries(rows[a]);
-    for (Index b = 0; b < size; ++b) plasma.frequencies(a, b) = row[b].number(not_negative);
+    for (Index b = 0; b < size; ++b) pairs(a, b) = row[b].number(bounds);
   }
+  return pairs;
+}
+
+void read_coulomb_log(const Entry& entry, Plasma& plasma) {
+  const Index size = plasma.size();
+  Matrix& logs = plasma.coulomb_logs;
+  if (entry.is<Node::List>()) {
+    logs = read_pairs(entry, size, not_negative);
+    if (max_abs(logs - transpose(logs)) > 0) entry.refuse("must be a symmetric matrix");
+  } else if (entry.is<std::string>() || (plasma.in_si && !entry.given())) {
+    plasma.nrl_logs = entry.choice<bool>({{"nrl", true}});
+    if (!plasma.in_si) entry.refuse("can be \"nrl\" only with units = \"SI\"");
+  } else {
+    logs = Matrix(size, size);
+    std::fill_n(logs.data(), logs.size(), entry.number(positive, 1));
+  }
+}
+
+void read_collisions(const Entry& collisions, Plasma& plasma) {
+  const Entry frequency = collisions["frequency"], log = collisions["coulomb_log"];
+  if (frequency.is<Node::List>()) {
+    if (log.given()) log.refuse("has no effect on a constant collisions.frequency: remove it");
+    plasma.law = FrequencyLaw::constant;
+    plasma.frequencies = read_pairs(frequency, plasma.size(), not_negative);
+    return;
+  }
+  plasma.law = frequency.choice<FrequencyLaw>(
+      {{"coulomb", FrequencyLaw::coulomb}, {"printed", FrequencyLaw::printed}});
+  if (plasma.in_si && plasma.law == FrequencyLaw::printed) {
+    frequency.refuse("cannot be \"printed\" with units = \"SI\": that law is no rate in any units");
+  }
+  read_coulomb_log(log, plasma);
+}
+
+/// Maxwellians, or else a file or a formula.
+void read_initial_data(const Entry& entry, const Path& folder, DeckField& field, Cells& cells) {
+  Mixture mixture = read_maxwellians(entry["maxwellians"], cells.axisymmetric);
+  field.file = read_field_file(entry, folder);
+  if (const Entry formula = entry["formula"]; formula.given()) {
+    if (field.file) formula.refuse("cannot stand beside a `file`: remove one");
+    if (!field.has_domain) formula.refuse("needs a `domain` beside it");
+    field.formula = {read_distribution(formula), formula.where()};
+  }
+  const bool has_data = field.file || field.formula;
+  if (const Entry density = entry["density"]; density.given()) {
+    if (!has_data) density.refuse("scales a `formula` or a `file`: Maxwellians have their own");
+    field.density = density.number(positive);
+  }
+  if (mixture.empty() && !has_data) {
+    entry["maxwellians"].refuse(
+        "needs at least one entry, unless a `formula` or a `file` gives the species");
+  }
+  cells.base.push_back(has_data ? Mixture(1) : std::move(mixture));
+  cells.data.push_back(has_data);
 }
 
 }  // namespace
@@ -60,30 +108,29 @@ void read_frequency(const Entry& entry, Plasma& plasma) {
 void read_plasma(const Entry& root, const Path& folder, Deck& deck) {
   if (root["heat"].given()) root["heat"].refuse("belongs to model = \"heat\", not to \"lbfp\"");
   Plasma plasma;
-  plasma.axisymmetric =
+  plasma.in_si = read_units(root["units"]);
+  deck.cells.axisymmetric = plasma.axisymmetric =
       root["grid"]["geometry"].choice<bool>({{"cartesian", false}, {"axisymmetric", true}});
   for (const Entry& entry : root["species"].list(limit::species)) {
-    entry.table({"name", "mass", "charge", "domain", "maxwellians", "file", "dataset", "cell"});
+    entry.table({"name", "mass", "charge", "fixed", "domain", "maxwellians", "formula", "density",
+                 "file", "dataset", "cell"});
     PlasmaSpecies& species = plasma.species.emplace_back();
     species.name = read_name(entry["name"], deck.fields);
-    species.mass = entry["mass"].number(positive);
+    species.mass = entry["mass"].number(positive) / plasma.mass_unit();
     species.charge = entry["charge"].number(any_number);
+    species.fixed = entry["fixed"].flag(false);
     species.grids = {Grid{deck.n[0]}, Grid{deck.n[1]}};
     if (entry["domain"].given()) species.grids = read_domain(entry["domain"], deck.n);
     species.grids[1].radial = plasma.axisymmetric;
     if (plasma.axisymmetric && species.grids[1].lo != 0) {
       entry["domain"].refuse("must start at 0 on the second axis, v_perpendicular");
     }
-    deck.cells.base.push_back(read_maxwellians(entry["maxwellians"], plasma.axisymmetric));
-    deck.fields.push_back({species.name, read_field_file(entry, folder), entry["domain"].given()});
-    if (deck.cells.base.back().empty() && !deck.fields.back().file) {
-      entry["maxwellians"].refuse("needs at least one entry, unless a `file` gives the species");
-    }
+    deck.fields.push_back({species.name, {}, entry["domain"].given()});
+    read_initial_data(entry, folder, deck.fields.back(), deck.cells);
     deck.cells.masses.push_back(species.mass);
   }
   if (plasma.species.empty()) root["species"].refuse("is missing: add a [[species]] table");
-  read_frequency(root["collisions"].table({"frequency"})["frequency"], plasma);
-  deck.cells.axisymmetric = plasma.axisymmetric;
+  read_collisions(root["collisions"].table({"frequency", "coulomb_log"}), plasma);
   deck.physics = std::move(plasma);
 }
 

@@ -58,11 +58,13 @@ std::string mend_line(std::string_view line) {
   };
   const std::size_t equals = line.find('=');
   const bool list = line.find_first_of("[]{}") != npos;
+  std::string code;
+  for (std::size_t i = 0; i < line.size(); i = std::max(skip_text(line, i), i + 1)) code += line[i];
+  if (line.find("\xE2\x80\x9C") != npos) return "write straight quotes (\") for the curly ones";
+  if (without_look_alikes(code) != code) return name_odd_character(code);
   if (equals == npos && !list && !trim(line).empty()) {
     return "write key = value, or start a title or a comment with #";
   }
-  if (line.find("\xE2\x80\x9C") != npos) return "write straight quotes (\") for the curly ones";
-  if (line.find("\xE2\x88\x92") != npos) return "write a hyphen (-) for the minus sign";
   std::string word;
   for (std::size_t i = equals == npos ? 0 : equals + 1; i <= line.size();) {
     const std::size_t after = i < line.size() ? skip_text(line, i) : i;

@@ -1,9 +1,11 @@
 #include "app/machine/session.hpp"
 
+#include <charconv>
 #include <nlohmann/json.hpp>
 
 #include "app/built_in.hpp"
 #include "app/machine/system.hpp"
+#include "app/text.hpp"
 
 namespace kari::app {
 namespace {
@@ -41,6 +43,32 @@ int default_threads(const std::vector<Placement>& placements, const Placement& o
   return static_cast<int>(std::max<Index>(1, length(own.processors) / sharers));
 }
 
+int read_thread_count(const std::string& name, std::string_view text) {
+  int count = 0;
+  const char* end = std::from_chars(text.begin(), text.end(), count).ptr;
+  if (end == text.end() && count >= 1 && count <= limit::threads) return count;
+  throw InputError(fmt::format("{} must be a whole number from 1 to {}, not {}", name,
+                               limit::threads, quote(text)));
+}
+
+/// Takes Kokkos's own ways to ask for threads out of its arguments. Zero if nothing asks.
+int requested_threads(int threads, Strings& arguments) {
+  Strings others;
+  for (const std::string& argument : arguments) {
+    const std::string name = argument.substr(0, argument.find('='));
+    if (name == "--kokkos-threads" || name == "--kokkos-num-threads") {
+      threads =
+          read_thread_count(name, argument.substr(std::min(name.size() + 1, argument.size())));
+    } else {
+      others.push_back(argument);
+    }
+  }
+  arguments = others;
+  const char* variable = std::getenv("KOKKOS_NUM_THREADS");
+  return threads == 0 && variable != nullptr ? read_thread_count("KOKKOS_NUM_THREADS", variable)
+                                             : threads;
+}
+
 std::string describe_crowding(const std::vector<Placement>& placements, int rank) {
   const Placement& own = placements[rank];
   const Index sharers = count_sharers(placements, own), threads = Runtime::host_threads();
@@ -63,8 +91,10 @@ Session::Session(const World& ranks, const SessionOptions& options)
   const auto local_rank =
       std::count_if(placements.begin(), placements.begin() + world.rank(), on_node);
   world.together([&] {
-    const int threads = options.threads > 0 ? options.threads : default_threads(placements, own);
-    runtime_.emplace(options.kokkos_arguments, threads, static_cast<int>(local_rank));
+    Strings arguments = options.kokkos_arguments;
+    const int asked = requested_threads(options.threads, arguments);
+    runtime_.emplace(arguments, asked > 0 ? asked : default_threads(placements, own),
+                     static_cast<int>(local_rank));
   });
 
   // Only now do the threads exist, and have their places.
@@ -91,6 +121,12 @@ void Session::print_banner() {
     binding += " " + bindings_[rank];
   print(binding + (length(bindings_) > shown ? " ..." : ""));
   if (!crowding_.empty()) warn(crowding_ + ", so timings will be poor");
+  for (const std::string& warning : runtime_->warnings()) warn(warning);
+  if (kernels_.provider == Provider::vendor && Runtime::vendor_library() == "none") {
+    warn(
+        "this KokkosKernels was built without BLAS or cuBLAS, so --kernels vendor runs its "
+        "fallback");
+  }
 }
 
 void Session::print(const std::string& line) const {

@@ -4,6 +4,7 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <csignal>
 #include <fstream>
 
@@ -29,11 +30,27 @@ double bytes_in(const std::string& text, double unit) {
   return value > 0 ? value * unit : infinity;
 }
 
+/// The files of a version of control groups.
+struct GroupFiles {
+  const char* mount;
+  const char* limit;
+  const char* usage;
+  const char* cache_prefix;
+};
+
 /// A batch system sets its limit on some ancestor of the process's control group.
-double group_limit(const Path& mount, const std::string& group, const char* file) {
+double group_room(const GroupFiles& files, const std::string& group) {
   double least = infinity;
   for (Path path = Path(group).relative_path();; path = path.parent_path()) {
-    least = std::min(least, bytes_in(system_value(mount / path / file, ""), 1));
+    const auto value = [&](const char* file, const std::string& key) {
+      return std::strtod(system_value(files.mount / path / file, key).c_str(), nullptr);
+    };
+    // The kernel gives cached files up on demand.
+    const std::string prefix = files.cache_prefix;
+    const double used = value(files.usage, "") - value("memory.stat", prefix + "active_file") -
+                        value("memory.stat", prefix + "inactive_file");
+    const double limit = value(files.limit, "");
+    if (limit > 0) least = std::min(least, limit - std::clamp(used, 0.0, limit));
     if (path.empty()) return least;
   }
 }
@@ -81,11 +98,11 @@ double available_bytes() {
   for (std::string line; std::getline(groups, line);) {
     const Strings parts = split(line, ':');
     if (parts.size() < 3) continue;
-    if (parts[1].empty())
-      least = std::min(least, group_limit("/sys/fs/cgroup", parts[2], "memory.max"));
-    if (parts[1] != "memory") continue;
-    least =
-        std::min(least, group_limit("/sys/fs/cgroup/memory", parts[2], "memory.limit_in_bytes"));
+    constexpr GroupFiles first = {"/sys/fs/cgroup/memory", "memory.limit_in_bytes",
+                                  "memory.usage_in_bytes", "total_"};
+    constexpr GroupFiles second = {"/sys/fs/cgroup", "memory.max", "memory.current", ""};
+    if (parts[1] == "memory") least = std::min(least, group_room(first, parts[2]));
+    if (parts[1].empty()) least = std::min(least, group_room(second, parts[2]));
   }
   return least;
 }
@@ -101,8 +118,11 @@ double peak_resident_bytes() {
 }
 
 void defer_stop_signals() {
-  for (const int number : {SIGINT, SIGTERM}) {
+  for (const int number : {SIGINT, SIGTERM, SIGHUP, SIGUSR1, SIGUSR2, SIGXCPU}) {
     struct sigaction action = {};
+    sigaction(number, nullptr, &action);
+    if (number == SIGHUP && action.sa_handler == SIG_IGN) continue;  // as under nohup
+    action = {};
     action.sa_handler = [](int received) { received_signal = received; };
     action.sa_flags = static_cast<int>(SA_RESTART | (number == SIGINT ? SA_RESETHAND : 0));
     if (sigaction(number, &action, nullptr) != 0) throw Error("cannot catch signals");

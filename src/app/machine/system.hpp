@@ -21,7 +21,8 @@ double available_bytes();
 double process_limit_bytes();
 double peak_resident_bytes();
 
-/// From here on SIGINT and SIGTERM only set stop_signal(). A second SIGINT ends the process.
+/// From here on the signals that ask a job to stop only set stop_signal(). A second SIGINT ends the
+/// process.
 void defer_stop_signals();
 int stop_signal();
 

@@ -14,19 +14,20 @@ bool launched() {
          is_set("PALS_RANKID");
 }
 
-/// Ranks that do not know of each other would each run every cell.
-void refuse_lone_ranks() {
+}  // namespace
+
+void World::refuse_lone_ranks() const {
+  if (size_ > 1) return;
   for (const char* name : {"OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"}) {
     const char* value = std::getenv(name);
     if (value == nullptr || std::strtol(value, nullptr, 10) <= 1) continue;
-    throw InputError(fmt::format("{} ranks were started, but {}", value,
-                                 mpi::available
-                                     ? "the launcher gave them no MPI (try srun --mpi=pmix)"
-                                     : "this kari was built without MPI"));
+    throw InputError(fmt::format(
+        "{} ranks were started, but {}. If each is meant to be a run of its own, add --alone",
+        value,
+        mpi::available ? "the launcher gave them no MPI (try srun --mpi=pmix)"
+                       : "this kari was built without MPI"));
   }
 }
-
-}  // namespace
 
 AgreedError current_error() {
   try {
@@ -42,9 +43,8 @@ AgreedError current_error() {
   }
 }
 
-World::World() {
-  if (launched()) mpi::start(rank_, size_);
-  if (size_ == 1) refuse_lone_ranks();
+World::World(bool alone) {
+  if (!alone && launched()) mpi::start(rank_, size_);
 }
 
 World::~World() { mpi::stop(); }

@@ -20,12 +20,15 @@ AgreedError current_error();
 /// The MPI ranks, or one process alone. MPI starts only under a launcher.
 class World {
  public:
-  World();
+  /// `alone` keeps a process to itself even under a launcher.
+  explicit World(bool alone = false);
   ~World();
   World(const World&) = delete;
   World& operator=(const World&) = delete;
 
   static bool has_mpi();
+  /// Throws if a launcher started ranks that do not know of each other: each would run every cell.
+  void refuse_lone_ranks() const;
   int rank() const { return rank_; }
   int size() const { return size_; }
   bool root() const { return rank_ == 0; }

@@ -32,6 +32,11 @@ void restore_progress(const hdf5::File& file, Simulation& simulation, Json& snap
     simulation.timing.busy = saved.at("solve_seconds").get_to(simulation.timing.solve);
     saved.at("phase_seconds").get_to(simulation.timing.phases);
     snapshots = saved.at("snapshots").get<Json::array_t>();
+    for (const Json& entry : snapshots) {
+      if (!entry.at("file").is_string() || !entry.at("time").is_number()) {
+        file.refuse("its list of snapshots is malformed");
+      }
+    }
   } catch (const Json::exception& error) {
     file.refuse(error.what());
   }

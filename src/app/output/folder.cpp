@@ -5,8 +5,9 @@
 #include <sys/file.h>
 
 #include <cstring>
+#include <nlohmann/json.hpp>
 
-#include "app/files/whole_file.hpp"
+#include "app/files/format.hpp"
 #include "app/output/identity.hpp"
 #include "app/text.hpp"
 
@@ -15,12 +16,35 @@ namespace {
 
 namespace fs = std::filesystem;
 
+// The summary goes first, since it vouches for the others.
+const Strings of_an_end = {file_name::summary, file_name::last_snapshot, file_name::cell_results};
+
+std::string numbered(const Path& name, const std::string& number) {
+  return name.stem().string() + "_" + number + name.extension().string();
+}
+
+bool is_numbered(const std::string& name, const Path& plain) {
+  return fnmatch(numbered(plain, "[0-9][0-9][0-9]+([0-9])").c_str(), name.c_str(), FNM_EXTMATCH) ==
+         0;
+}
+
 bool is_result(const std::string& name) {
   using namespace file_name;
   const Strings known = {deck,       summary,      history,    last_snapshot,
                          checkpoint, cell_results, cell_states};
-  return std::count(known.begin(), known.end(), name) > 0 ||
-         fnmatch("snapshot_[0-9][0-9][0-9][0-9]*.h5", name.c_str(), 0) == 0;
+  const auto set_aside = [&](const std::string& plain) { return is_numbered(name, plain); };
+  return std::count(known.begin(), known.end(), name) > 0 || snapshot_number(name) >= 0 ||
+         std::any_of(of_an_end.begin(), of_an_end.end(), set_aside);
+}
+
+/// A file that does not open is left alone, and has no time.
+std::optional<FolderContents::Snapshot> read_stamp(const Path& path) try {
+  const auto file = hdf5::File::open(path);
+  const double time = file.number("time"), step = file.number("step");
+  if (!(std::isfinite(time) && step >= 0 && step <= limit::steps)) return std::nullopt;
+  return {{path.filename().string(), time, static_cast<Index>(step)}};
+} catch (const InputError&) {
+  return std::nullopt;
 }
 
 InputError unusable(const Path& path, const std::string& cause) {
@@ -30,6 +54,21 @@ InputError unusable(const Path& path, const std::string& cause) {
 }  // namespace
 
 std::string file_name::snapshot(Index number) { return fmt::format("snapshot_{:04}.h5", number); }
+
+Index file_name::snapshot_number(const std::string& name) {
+  const bool plausible = is_numbered(name, "snapshot.h5") && name.size() < 28;
+  return plausible ? std::stoll(name.substr(name.find('_') + 1)) : -1;
+}
+
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(FolderContents::Snapshot, file, time, step)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(FolderContents, snapshots, next_snapshot, final_time,
+                                   has_summary, has_checkpoint)
+
+std::string FolderContents::pack() const { return nlohmann::json(*this).dump(); }
+
+FolderContents FolderContents::unpack(const std::string& text) {
+  return nlohmann::json::parse(text).get<FolderContents>();
+}
 
 Path Folder::fresh(const std::string& name) {
   for (int number = 1;; ++number) {
@@ -67,14 +106,43 @@ std::vector<Path> Folder::results() const {
   return found;
 }
 
-void Folder::claim(const Deck& deck) const {
-  const Path marker = path_ / file_name::deck;
-  if (reuse_ == Reuse::restart && !fs::exists(path_ / file_name::checkpoint) &&
-      !results().empty()) {
+FolderContents Folder::inspect(const Deck& deck) const {
+  FolderContents contents;
+  contents.has_checkpoint = fs::exists(path_ / file_name::checkpoint);
+  contents.has_summary = fs::exists(path_ / file_name::summary);
+  if (const Path marker = path_ / file_name::deck; !contents.has_checkpoint && !results().empty()) {
     if (!fs::exists(marker))
       throw unusable(path_, "it holds results, and no checkpoint to restart from");
     check_same_problem(read_bytes(marker, limit::table_bytes), marker, deck);
   }
+  for (const Path& path : results()) {
+    const Index number = file_name::snapshot_number(path.filename().string());
+    if (number < 0) continue;
+    contents.next_snapshot = std::max(contents.next_snapshot, number + 1);
+    if (const auto stamp = read_stamp(path)) contents.snapshots.push_back(*stamp);
+  }
+  if (const auto stamp = read_stamp(path_ / file_name::last_snapshot)) {
+    contents.final_time = stamp->time;
+  }
+  return contents;
+}
+
+void Folder::set_aside_result() const {
+  for (Index count = 0;; ++count) {
+    const std::string number = fmt::format("{:04}", count);
+    const auto taken = [&](const std::string& name) {
+      return fs::exists(fs::symlink_status(path_ / numbered(name, number)));
+    };
+    if (std::any_of(of_an_end.begin(), of_an_end.end(), taken)) continue;
+    for (const std::string& name : of_an_end) {
+      if (fs::exists(path_ / name)) fs::rename(path_ / name, path_ / numbered(name, number));
+    }
+    return;
+  }
+}
+
+void Folder::claim(const Deck& deck) const {
+  const Path marker = path_ / file_name::deck;
   try {
     for (const auto& entry : fs::directory_iterator(path_)) {
       const Path& path = entry.path();
@@ -84,6 +152,7 @@ void Folder::claim(const Deck& deck) const {
     WholeFile file(marker);
     file.append(identity(deck));
     if (reuse_ == Reuse::overwrite) {
+      fs::remove(path_ / file_name::summary);
       for (const Path& path : results()) fs::remove(path);
     }
     file.commit();

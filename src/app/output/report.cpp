@@ -26,8 +26,8 @@ Json summarize(const Simulation& simulation, const Outcome& outcome) {
   const auto if_kept = [](bool kept, double drift) { return kept ? Json(drift) : Json(); };
   summary["conservation"] = {
       {"mass", if_kept(simulation.solver().conservative(), tally.mass_drift)},
-      {"momentum", if_kept(deck.plasma() != nullptr, tally.momentum_drift)},
-      {"energy", if_kept(deck.plasma() != nullptr, tally.energy_drift)}};
+      {"momentum", if_kept(deck.keeps_energy(), tally.momentum_drift)},
+      {"energy", if_kept(deck.keeps_energy(), tally.energy_drift)}};
   for (Index p = 0; p < length(phase_names); ++p)
     summary["phase_seconds"][phase_names[p]] = outcome.slowest.phases[p];
   summary["imbalance"] = outcome.imbalance;
@@ -35,6 +35,7 @@ Json summarize(const Simulation& simulation, const Outcome& outcome) {
   summary.update(simulation.session.record());
   const KernelOptions& kernels = simulation.layout.kernels;
   summary["kernels"] = kernels.provider == Provider::native ? "native" : "vendor";
+  summary["vendor_library"] = Runtime::vendor_library();
   summary["shape"] = kernels.shape == Shape::simd ? "simd" : "team";
   summary["schedule"] = kernels.schedule == Schedule::fused ? "fused" : "phased";
   summary["deck"] = Json::parse(deck.resolved);
@@ -72,7 +73,7 @@ std::string describe_outcome(const Simulation& simulation, const Outcome& outcom
   }
   if (!simulation.solver().conservative()) return text + "this problem conserves nothing";
   text += fmt::format("drift: mass {:.1e}", tally.mass_drift);
-  if (simulation.deck.plasma() == nullptr) return text;
+  if (!simulation.deck.keeps_energy()) return text;
   return text +
          fmt::format(", momentum {:.1e}, energy {:.1e}", tally.momentum_drift, tally.energy_drift);
 }

@@ -92,7 +92,6 @@ void warn_of_fit(const PlasmaSpecies& species, const PerAxis<Envelope>& reached,
 }  // namespace
 
 void settle_domains(Deck& deck, Session& session) {
-  if (deck.plasma() == nullptr) return;
   choose_domains(deck, session.world);
   const Envelopes reached = over_all_cells(deck, session.world, deck.end, warning_reach);
   for (Index s = 0; s < length(reached); ++s)

@@ -55,7 +55,8 @@ void check_footprint(const Deck& deck, const Layout& layout, const Session& sess
       static_cast<double>(std::min<Index>(session.neighbours(), deck.cells.count));
   check(footprint.host + (Runtime::on_gpu() ? 0 : footprint.device),
         std::min(available_bytes() / busy_ranks, process_limit_bytes()), "memory");
-  check(footprint.device, Runtime::free_gpu_bytes(), "GPU memory");
+  const double ranks_per_gpu = std::ceil(busy_ranks / std::max(1, Runtime::gpus()));
+  check(footprint.device, Runtime::free_gpu_bytes() / ranks_per_gpu, "GPU memory");
 }
 
 }  // namespace kari::app

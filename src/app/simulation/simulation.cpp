@@ -3,7 +3,9 @@
 #include "app/input/field_file.hpp"
 #include "app/simulation/domains.hpp"
 #include "app/simulation/footprint.hpp"
+#include "app/simulation/plasma_checks.hpp"
 #include "app/simulation/record.hpp"
+#include "app/simulation/resolution.hpp"
 #include "app/text.hpp"
 
 namespace kari::app {
@@ -16,9 +18,18 @@ Simulation::Simulation(Session& shared, Deck read)
     check_footprint(deck, layout, session);
     load_field_files(deck);
   });
-  settle_domains(deck, session);
+  for (const std::string& name : deck.cells.ignored_columns()) {
+    session.warn("batch.table: the column " + quote(name) + " holds no numbers, and is ignored");
+  }
+  if (deck.plasma() != nullptr) {
+    check_plasma(deck, session);
+    settle_domains(deck, session);
+  } else {
+    for (const std::string& doubt : unresolved_formulas(deck)) session.warn(doubt);
+  }
   session.world.together([&] {
-    const Solver::Settings settings{deck.scheme, deck.control, deck.solver, deck.conserve};
+    const Solver::Settings settings{deck.scheme, deck.control, deck.solver, deck.conserve,
+                                    deck.end};
     solver_ = std::make_unique<Solver>(deck.physics, layout, settings);
     peaks.resize(layout.fields());
   });
@@ -33,7 +44,6 @@ void Simulation::start() {
     for (Index cell = 0; cell < cells(); ++cell) {
       const CellState state = deck.cells.state(own.first + cell);
       try {
-        if (const Plasma* plasma = deck.plasma()) plasma->check_symmetry(state);
         solver_->set(cell, state);
       } catch (const Error& error) {
         throw InputError(in_cell(cell) + error.what());

@@ -114,7 +114,7 @@ void Tally::record(const World& world, const Deck& deck, const std::vector<Sampl
           fmt::format("the moments of the fields overflow at t = {}: rescale the problem", time),
           step == 0 ? 2 : 1);
     }
-    if (initial.scales[k] == 0) continue;
+    if (initial.scales[k] == 0 || (k >= fields && !deck.keeps_energy())) continue;
     double& drift = k < fields ? mass_drift : k < fields + 2 ? momentum_drift : energy_drift;
     drift = std::max(drift, std::abs(now.values[k] - initial.values[k]) / initial.scales[k]);
   }

@@ -47,7 +47,7 @@ Solver::Solver(const Physics& physics, const Layout& layout, const Settings& set
         std::make_unique<LenardBernstein>(device, layout, tableau, *plasma, settings.conserve);
   } else {
     parts_->model = std::make_unique<Heat>(device, layout, tableau, std::get<HeatSpec>(physics),
-                                           settings.conserve);
+                                           settings.conserve, settings.end);
   }
   Model& model = *parts_->model;
   if (settings.solver.method == Method::split && model.equation.source_terms > 0) {

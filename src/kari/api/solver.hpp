@@ -29,6 +29,7 @@ class Solver {
     TimeControl control;
     SolverSettings solver;
     bool conserve;
+    double end = 0;  // no step may pass it
   };
 
   /// `physics` must outlive it.

@@ -46,6 +46,8 @@ SolverSettings make_settings(const Options& options) {
   }
   SolverSettings settings;
   settings.accuracy = options;
+  // Where a flow carries the solution along, an iteration adds a single column to one basis.
+  settings.max_iterations = 2 * settings.max_basis;
   return settings;
 }
 

@@ -18,6 +18,7 @@ struct Clock {
   Index ticks = 0;  // whole fixed steps passed; an output time may cut one in two
   Index steps = 0;
   Index rejected = 0;
+  double horizon = infinity;  // under error control: a step past it could miss what a source does
 
   /// Where the next step ends. It lands on `until` exactly.
   constexpr double next_time(TimeControl control, double until) const {
@@ -26,8 +27,8 @@ struct Clock {
       return tick < until - slack * control.dt ? tick : until;
     }
     // Two even steps, rather than a whole one and a sliver.
-    const double left = until - time;
-    return left <= 1.05 * dt ? until : time + smaller(dt, left / 2);
+    const double stop = smaller(until, horizon), left = stop - time;
+    return left <= 1.05 * dt ? stop : time + smaller(dt, left / 2);
   }
 
   constexpr void step_to(double end, TimeControl control) {

@@ -15,6 +15,14 @@ std::string shortfall(const char* cause, const StepReport& report) {
   return text.str();
 }
 
+std::string ill_conditioning(const StepReport& report) {
+  std::ostringstream text;
+  text.precision(1);
+  text << "the Sylvester equation is singular, or too ill-conditioned for double precision: its "
+       << "condition number is about " << report.round_off / epsilon << " or more";
+  return text.str();
+}
+
 }  // namespace
 
 std::string describe(Status status, const StepReport& report) {
@@ -28,8 +36,7 @@ std::string describe(Status status, const StepReport& report) {
     case Status::overflow:
       return "the equation is singular or its solution overflows";
     case Status::singular_equation:
-      return "the Sylvester equation is singular, or too nearly so for double precision: an "
-             "eigenvalue of A1 cancels one of A2";
+      return ill_conditioning(report);
     case Status::singular_step:
       return "the step's equations are singular to double precision: take a smaller time step, or "
              "turn the conservation correction on";

@@ -35,9 +35,13 @@ namespace kari::detail {
 #if KOKKOS_VERSION >= 30700
 namespace math = Kokkos;
 inline constexpr const char* threads_flag = "--kokkos-num-threads=";
+inline constexpr const char* tools_flag = "--kokkos-tools-libs=";
+inline constexpr bool kokkos_has_todays_variables = true;
 #else
 namespace math = Kokkos::Experimental;
 inline constexpr const char* threads_flag = "--kokkos-threads=";
+inline constexpr const char* tools_flag = "--kokkos-tools-library=";
+inline constexpr bool kokkos_has_todays_variables = false;
 #endif
 
 /// A template, so that the call that does not exist is discarded.

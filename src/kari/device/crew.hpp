@@ -46,6 +46,8 @@ struct TeamScratch {
   double y[cols][team_lanes + 1];
 };
 
+static_assert(sizeof(TeamScratch) <= 32768, "Kokkos allows no more on a CPU or with SYCL");
+
 /// The threads of a team. Each loop stands between two barriers, and no result depends on the
 /// number of threads.
 struct Together {

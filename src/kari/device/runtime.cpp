@@ -1,10 +1,19 @@
 #include "kari/device/runtime.hpp"
 
+#include <KokkosKernels_config.h>
+
+#include <cstdlib>
 #include <exception>
 #include <mutex>
 
 #include "kari/device/compat.hpp"
 #include "kari/error.hpp"
+
+#ifdef KOKKOS_ENABLE_OPENMP
+#include <omp.h>
+#endif
+
+extern "C" int openblas_get_parallel() __attribute__((weak));
 
 namespace kari::detail {
 namespace {
@@ -25,36 +34,106 @@ int count_gpus() {
 int count_gpus() { return 0; }
 #endif
 
+using Arguments = std::vector<std::string>;
+
+bool has_flag(const Arguments& arguments, const std::string& start) {
+  const auto given = [&](const std::string& argument) { return argument.rfind(start, 0) == 0; };
+  return std::any_of(arguments.begin(), arguments.end(), given);
+}
+
+/// Kokkos needs all the threads that it asks OpenMP for.
+int grant_threads(int threads, [[maybe_unused]] Arguments& warnings) {
+#ifdef KOKKOS_ENABLE_OPENMP
+  omp_set_dynamic(0);
+  if (omp_get_max_active_levels() < 1) omp_set_max_active_levels(1);
+  const int wanted = threads > 0 ? threads : omp_get_max_threads(), limit = omp_get_thread_limit();
+  if (wanted > limit) {
+    warnings.push_back("OMP_THREAD_LIMIT allows " + std::to_string(limit) + " of the " +
+                       std::to_string(wanted) + " threads");
+    return limit;
+  }
+#endif
+  return threads;
+}
+
+/// Either spelling, for any version.
+void name_tools(Arguments& arguments) {
+  for (std::string& argument : arguments) {
+    for (const std::string flag : {"--kokkos-tools-libs=", "--kokkos-tools-library="}) {
+      if (argument.rfind(flag, 0) == 0) argument.replace(0, flag.size(), tools_flag);
+    }
+  }
+  const char* tools = std::getenv("KOKKOS_TOOLS_LIBS");
+  if (!kokkos_has_todays_variables && tools != nullptr && !has_flag(arguments, tools_flag)) {
+    setenv("KOKKOS_PROFILE_LIBRARY", tools, 0);
+  }
+}
+
+bool site_binds_gpus(const Arguments& arguments) {
+  const auto is_set = [](const char* name) { return std::getenv(name) != nullptr; };
+  const bool anew = is_set("KOKKOS_VISIBLE_DEVICES") || is_set("KOKKOS_MAP_DEVICE_ID_BY") ||
+                    has_flag(arguments, "--kokkos-map-device-id-by");
+  return (anew && kokkos_has_todays_variables) || is_set("KOKKOS_DEVICE_ID") ||
+         is_set("KOKKOS_NUM_DEVICES") || is_set("KOKKOS_RAND_DEVICES") ||
+         has_flag(arguments, "--kokkos-device") || has_flag(arguments, "--kokkos-num-devices");
+}
+
 }  // namespace
 
 Runtime::Runtime(std::vector<std::string> arguments, int threads, int local_rank) {
-  const auto add_default = [&](const std::string& flag, const std::string& value) {
-    const auto given = [&](const std::string& argument) { return argument.rfind(flag, 0) == 0; };
-    if (std::none_of(arguments.begin(), arguments.end(), given)) arguments.push_back(flag + value);
-  };
-  // The driver's banner reports the binding that Kokkos would warn about.
-  add_default("--kokkos-disable-warnings", "");
-  if (threads > 0) add_default(threads_flag, std::to_string(threads));
-  if (const int gpus = count_gpus(); gpus > 0) {
-    add_default("--kokkos-device-id=", std::to_string(local_rank % gpus));
+  name_tools(arguments);
+  threads = grant_threads(threads, warnings_);
+  if (threads > 0) {
+    unsetenv("KOKKOS_NUM_THREADS");  // Kokkos 3.4 refuses the two if they differ
+    arguments.push_back(threads_flag + std::to_string(threads));
   }
-  arguments.insert(arguments.begin(), "kari");
+  if (const int count = gpus(); count > 0 && !site_binds_gpus(arguments)) {
+    arguments.push_back("--kokkos-device-id=" + std::to_string(local_rank % count));
+  }
+  // The driver's banner reports the binding that Kokkos would warn about.
+  arguments.insert(arguments.begin(), {"kari", "--kokkos-disable-warnings"});
   std::vector<char*> argv(arguments.size() + 1);
   for (Index i = 0; i < length(arguments); ++i) argv[i] = arguments[i].data();
   int argc = static_cast<int>(arguments.size());
-  Kokkos::initialize(argc, argv.data());
+  try {
+    Kokkos::initialize(argc, argv.data());
+  } catch (const std::logic_error&) {
+    throw InputError("a --kokkos- option or a KOKKOS_ variable has a value that is no number");
+  }
+  for (int i = 1; i < argc; ++i) {
+    warnings_.push_back("Kokkos " + kokkos_version() + " has no option " + argv[i] +
+                        ", so it is ignored: see --kokkos-help");
+  }
 }
 
 Runtime::~Runtime() { Kokkos::finalize(); }
 
 std::string Runtime::backend() { return ExecutionSpace::name(); }
 
+std::string Runtime::vendor_library() {
+#if defined(KOKKOSKERNELS_ENABLE_TPL_CUBLAS)
+  return "cuBLAS";
+#elif defined(KOKKOSKERNELS_ENABLE_TPL_ROCBLAS)
+  return "rocBLAS";
+#elif defined(KOKKOSKERNELS_ENABLE_TPL_BLAS)
+  return runs_on_host ? "BLAS" : "none";
+#else
+  return "none";
+#endif
+}
+
+int Runtime::gpus() { return count_gpus(); }
+
 bool Runtime::on_gpu() { return !runs_on_host; }
 
 int Runtime::host_threads() { return Kokkos::DefaultHostExecutionSpace().concurrency(); }
 
 void Runtime::for_each(const char* label, Index count, const std::function<void(Index)>& body) {
-  if (count == 0) return;
+  // The bodies call LAPACK, and a serial OpenBLAS may have been built without locks.
+  if (count == 0 || (openblas_get_parallel != nullptr && openblas_get_parallel() == 0)) {
+    for (Index i = 0; i < count; ++i) body(i);
+    return;
+  }
   std::mutex mutex;
   std::exception_ptr failure;
   Index failed = count;

@@ -12,13 +12,20 @@ namespace kari::detail {
 class Runtime {
  public:
   /// `arguments` are Kokkos's own, such as --kokkos-tools-library. Zero threads leaves their number
-  /// to OpenMP. Ranks of a node take its GPUs in turn. Throws Error if a GPU build finds none.
+  /// to OpenMP. Ranks of a node take its GPUs in turn, unless Kokkos is told otherwise. Throws
+  /// Error if a GPU build finds none.
   explicit Runtime(std::vector<std::string> arguments = {}, int threads = 0, int local_rank = 0);
   ~Runtime();
   Runtime(const Runtime&) = delete;
   Runtime& operator=(const Runtime&) = delete;
 
+  /// Of arguments and settings that could not be followed.
+  const std::vector<std::string>& warnings() const { return warnings_; }
+
   static std::string backend();
+  /// What computes the products of the vendor kernels.
+  static std::string vendor_library();
+  static int gpus();
   static std::string kokkos_version();
   static bool on_gpu();
   static int host_threads();
@@ -27,6 +34,9 @@ class Runtime {
   /// Empty on a CPU.
   static std::string gpu_name();
   static double free_gpu_bytes();
+
+ private:
+  std::vector<std::string> warnings_;
 };
 
 }  // namespace kari::detail

@@ -1,7 +1,6 @@
 #pragma once
 
-#include "kari/device/compat.hpp"
-#include "kari/models/plasma.hpp"
+#include "kari/models/coulomb_log.hpp"
 
 // The formulas of the Lenard-Bernstein operator. `plasma` is a Plasma on the host, or its
 // PlasmaTable in a kernel.
@@ -18,17 +17,27 @@ constexpr double slip_squared(const Fluid& a, const Fluid& b) {
 
 KARI_SCHEDULED
 template <class Table>
+KOKKOS_INLINE_FUNCTION double nrl_log(const Table& plasma, Index a, Index b, const Fluid* fluids) {
+  return nrl::coulomb_log(nrl::Particles::of(plasma.species[a], fluids[a]),
+                          nrl::Particles::of(plasma.species[b], fluids[b]), a == b);
+}
+
+KARI_SCHEDULED
+template <class Table>
 KOKKOS_INLINE_FUNCTION double frequency(const Table& plasma, Index a, Index b,
                                         const Fluid* fluids) {
   const auto &first = plasma.species[a], &second = plasma.species[b];
+  if (first.fixed) return 0;
   if (plasma.law == FrequencyLaw::constant) {
+    if (second.fixed) return plasma.frequencies(a, b);
     // The mean restores the symmetry that sampling the densities disturbs.
     const double ratio = second.mass * fluids[b].density / (first.mass * fluids[a].density);
     return (plasma.frequencies(a, b) + ratio * plasma.frequencies(b, a)) / 2;
   }
   const double share = second.mass / (first.mass + second.mass);
-  const double c =
-      4 * math::sqrt(2.0) * square(first.charge * second.charge) * fluids[b].density * share;
+  double c = 4 * math::sqrt(2.0) * square(first.charge * second.charge) * fluids[b].density * share;
+  c *= plasma.strength(a, b);
+  if (plasma.nrl_logs) c *= larger(nrl_log(plasma, a, b, fluids), nrl::least_log);
   const double va2 = fluids[a].temperature / first.mass, vb2 = fluids[b].temperature / second.mass;
   if (plasma.law == FrequencyLaw::printed) {
     const double speed = math::sqrt(va2) + math::sqrt(vb2);
@@ -58,11 +67,15 @@ KOKKOS_INLINE_FUNCTION Coupling coupling(const Table& plasma, Index a, Index b,
           (first.temperature + temperature_lead(plasma, a, b, fluids)) / plasma.species[a].mass};
 }
 
+enum class Partners { all, fixed };
+
 KARI_SCHEDULED
 template <class Table>
-KOKKOS_INLINE_FUNCTION Exchange exchange(const Table& plasma, Index a, const Fluid* fluids) {
+KOKKOS_INLINE_FUNCTION Exchange exchange(const Table& plasma, Index a, const Fluid* fluids,
+                                         Partners partners = Partners::all) {
   Exchange total;
   for (Index b = 0; b < plasma.size(); ++b) {
+    if (partners == Partners::fixed && !plasma.species[b].fixed) continue;
     const double nu = frequency(plasma, a, b, fluids);
     for (int axis = 0; axis < total.drift.size(); ++axis) {
       total.drift[axis] += nu * (fluids[b].drift[axis] - fluids[a].drift[axis]) / 2;

@@ -3,29 +3,35 @@
 #include "kari/models/heat_spec.hpp"
 #include "kari/models/linear.hpp"
 #include "kari/models/model.hpp"
+#include "kari/models/survey.hpp"
 
 namespace kari::detail {
 
 /// A cell's state is its mass.
 class Heat final : public Linear<Model> {
  public:
+  /// `end` is the last time that any step will reach.
   Heat(const Device& device, const Layout& layout, const Tableau& tableau, const HeatSpec& spec,
-       bool conserve);
+       bool conserve, double end);
 
-  void evaluate(const CellProgress* cells, const Attempt& attempt) override;
+  void evaluate(Mirrored<CellProgress>& cells, const Attempt& attempt) override;
 
   Observables observe(int species, const Measurement& measured) const override;
   bool conservative() const override { return conservative_; }
   void start(const Measurement* measured, double* state) const override;
 
  private:
+  void look_ahead(CellProgress& cell, double until) const;
+
   Tableau tableau_;
   Index cells_;
   PerAxis<Grid> grids_;
   std::vector<SeparableTerm> sources_;
   std::vector<double> source_sizes_;
-  Mirrored<double> source_weights_;
-  bool conservative_;
+  std::optional<Mirrored<double>> source_weights_;
+  std::vector<Survey> surveys_;  // of the sources in time, under error control
+  double fastest_rate_ = 0;
+  bool conservative_ = true;
 };
 
 }  // namespace kari::detail

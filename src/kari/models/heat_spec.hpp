@@ -1,21 +1,14 @@
 #pragma once
 
-#include <functional>
+#include <array>
 #include <optional>
 
 #include "kari/models/initial.hpp"
+#include "kari/models/profile.hpp"
 
 namespace kari::detail {
 
 enum class Boundary { periodic, dirichlet, neumann };
-
-/// A coefficient: a number, or a function of one coordinate.
-struct Profile {
-  double constant = 0;
-  std::function<double(double)> function = {};
-
-  double operator()(double x) const { return function ? function(x) : constant; }
-};
 
 /// amplitude * space[0](x₁) * space[1](x₂) * time(t)
 struct SeparableTerm {
@@ -24,14 +17,29 @@ struct SeparableTerm {
   Profile time = {1};
 };
 
+/// Heat is conducted in at transfer × (data - u). An infinite transfer holds u at the data, and
+/// with none the data are the flux itself.
+struct Wall {
+  double transfer = 0;
+  Profile data = {};  // along the wall
+  Profile time = {1};
+};
+
 struct HeatAxis {
   Grid grid;
   Boundary boundary = Boundary::periodic;
   Profile diffusivity;
   Profile advection;
+  std::array<std::optional<Wall>, 2> walls = {};  // at lo and hi, in place of `boundary`
+
+  bool has_walls() const { return walls[0] || walls[1]; }
+  bool periodic() const { return boundary == Boundary::periodic && !has_walls(); }
+  Wall wall(int side) const {
+    return walls[side].value_or(Wall{boundary == Boundary::dirichlet ? infinity : 0});
+  }
 };
 
-/// u' = Σ ∂(diffusivity ∂u - advection u) + sources, with homogeneous boundaries.
+/// u' = Σ ∂(diffusivity ∂u - advection u) + sources.
 struct HeatSpec {
   PerAxis<HeatAxis> axes;
   std::vector<SeparableTerm> terms;  // initial data besides the Gaussians
@@ -44,8 +52,5 @@ struct HeatSpec {
   Factors sum(const std::vector<SeparableTerm>& list, std::optional<double> time) const;
   Factors initial(const Mixture& gaussians) const;
 };
-
-/// An axis's operator in flux form, by second-order central differences.
-Matrix heat_operator(const HeatAxis& axis);
 
 }  // namespace kari::detail

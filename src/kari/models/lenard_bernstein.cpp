@@ -48,15 +48,26 @@ View uninitialized(const char* label, Sizes... sizes) {
 
 PlasmaTable PlasmaTable::of(const Device& device, const Plasma& plasma) {
   Mirrored<PlasmaTable::Species> species(device.exec, "kari::collisions::species", plasma.size());
+  Matrix strengths(plasma.size(), plasma.size());
   for (Index s = 0; s < plasma.size(); ++s) {
     const PlasmaSpecies& own = plasma.species[s];
-    species.write()[s] = {own.mass, own.charge, own.grids};
+    species.write()[s] = {own.mass, own.charge, own.grids, own.fixed};
+    for (Index b = 0; b < plasma.size(); ++b) strengths(s, b) = plasma.strength(s, b);
   }
   species.lend();
-  const Array<double**> frequencies("kari::collisions::frequencies", plasma.size(), plasma.size());
-  upload_plain(device, plasma.frequencies, frequencies);
-  device.exec.fence();
-  return {species.view(), frequencies, plasma.law, plasma.axisymmetric};
+  const auto by_pair = [&](const char* label, const Matrix& values) {
+    Array<double**> view(std::string(label), plasma.size(), plasma.size());
+    upload_plain(device, values, view);
+    device.exec.fence();
+    return view;
+  };
+  return {species.view(),
+          by_pair("kari::collisions::frequencies", plasma.frequencies),
+          by_pair("kari::collisions::strengths", strengths),
+          plasma.law,
+          plasma.axisymmetric,
+          plasma.nrl_logs,
+          plasma.closed()};
 }
 
 LenardBernstein::LenardBernstein(const Device& device, const Layout& layout, const Tableau& tableau,
@@ -113,7 +124,7 @@ Block LenardBernstein::root_weights(int species) const {
 
 Observables LenardBernstein::observe(int species, const Measurement& measured) const {
   const MomentValues& values = measured.moments;
-  const double m = plasma_.species[species].mass;
+  const double held = plasma_.species[species].mass, m = held * plasma_.mass_unit();
   const Fluid fluid = plasma_.fluid(species, values);
   Observables result;
   result.mass = result.mass_scale = m * values[0];
@@ -121,7 +132,7 @@ Observables LenardBernstein::observe(int species, const Measurement& measured) c
   result.momentum = {m * values[2], m * values[3]};
   result.density = fluid.density;
   result.temperature = fluid.temperature;
-  result.momentum_scale = result.mass * std::sqrt(std::abs(fluid.temperature) / m);
+  result.momentum_scale = result.mass * std::sqrt(std::abs(fluid.temperature) / held);
   return result;
 }
 

@@ -13,12 +13,16 @@ struct PlasmaTable {
     double mass;
     double charge;
     PerAxis<Grid> grids;
+    bool fixed;
   };
 
   Array<Species*> species;
   Array<double**> frequencies;
+  Array<double**> strength;
   FrequencyLaw law;
   bool axisymmetric;
+  bool nrl_logs;
+  bool closed;
 
   static PlasmaTable of(const Device& device, const Plasma& plasma);
 
@@ -105,32 +109,42 @@ class MomentEquations {
     return math::sqrt(temperature / plasma_.species(i / 3).mass) + math::fabs(unknown(i));
   }
 
-  /// y - known - weight rate(y) at the trial. The conservation laws replace the equations of the
-  /// species that holds most of each quantity. That keeps them exact, and keeps the Jacobian
-  /// regular however large the step.
+  /// Of a species' drifts and specific energy at the trial.
+  KARI_INLINE Invariants slopes(int a, collision_law::Partners partners) const {
+    const Fluid* fluids = &fluids_(0, int{trial});
+    const Exchange rate = collision_law::exchange(plasma_, a, fluids, partners);
+    const double heating =
+        collision_law::dimensions(plasma_) * rate.temperature / (2 * plasma_.species(a).mass);
+    return {rate.drift[0], rate.drift[1],
+            fluids[a].drift[0] * rate.drift[0] + fluids[a].drift[1] * rate.drift[1] + heating};
+  }
+
+  /// y - known - weight rate(y) at the trial. The balances of momentum and energy replace the
+  /// equations of the species that holds most of each. That keeps them exact, and keeps the
+  /// Jacobian regular however large the step.
   KARI_ROUTINE void defect(int column) const {
     using namespace collision_law;
     const Fluid* fluids = &fluids_(0, int{trial});
     Invariants total = {};
-    int heaviest = 0, densest = 0;
+    int heaviest = -1, densest = -1;
     const auto mass = [&](int a) { return plasma_.species(a).mass * fluids[a].density; };
     for (int a = 0; a < plasma_.size(); ++a) {
-      const double u1 = fluids[a].drift[0], u2 = fluids[a].drift[1];
-      const Exchange rate = exchange(plasma_, a, fluids);
-      const double heating = dimensions(plasma_) * rate.temperature / (2 * plasma_.species(a).mass);
-      const double y[] = {u1, u2, specific_energy(plasma_, a, fluids[a])};
-      const double slope[] = {rate.drift[0], rate.drift[1],
-                              u1 * rate.drift[0] + u2 * rate.drift[1] + heating};
-      for (int i = 0; i < 3; ++i) {
-        system_(3 * a + i, column) = y[i] - known_(3 * a + i) - weight_ * slope[i];
-        total[i] += mass(a) * y[i];
-      }
-      if (mass(a) > mass(heaviest)) heaviest = a;
-      if (fluids[a].density > fluids[densest].density) densest = a;
+      const Invariants y = {fluids[a].drift[0], fluids[a].drift[1],
+                            specific_energy(plasma_, a, fluids[a])};
+      const auto left = [&](int i, const Invariants& slope) {
+        return y[i] - known_(3 * a + i) - weight_ * slope[i];
+      };
+      const Invariants slope = slopes(a, Partners::all);
+      for (int i = 0; i < 3; ++i) system_(3 * a + i, column) = left(i, slope);
+      if (plasma_.species(a).fixed) continue;
+      const Invariants supplied = plasma_.closed ? Invariants() : slopes(a, Partners::fixed);
+      for (int i = 0; i < 3; ++i) total[i] += mass(a) * (plasma_.closed ? y[i] : left(i, supplied));
+      if (heaviest < 0 || mass(a) > mass(heaviest)) heaviest = a;
+      if (densest < 0 || fluids[a].density > fluids[densest].density) densest = a;
     }
-    for (int i = 0; i < 3; ++i) {
+    for (int i = 0; i < 3 && densest >= 0; ++i) {
       const int a = i == 2 ? densest : heaviest;
-      system_(3 * a + i, column) = (total[i] - conserved_[i]) / mass(a);
+      system_(3 * a + i, column) = (total[i] - (plasma_.closed ? conserved_[i] : 0)) / mass(a);
     }
   }
 

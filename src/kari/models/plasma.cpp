@@ -6,7 +6,11 @@
 namespace kari::detail {
 
 Factors PlasmaSpecies::initial(const Mixture& maxwellians) const {
-  if (data) return *data;
+  if (data) {
+    Factors scaled = *data;
+    for (double& value : scaled.S) value *= maxwellians[0].amount / data_density;
+    return scaled;
+  }
   Factors factors;
   for (const Bell& bell : maxwellians) {
     const auto column = [&](int axis) {
@@ -46,6 +50,25 @@ Bell equivalent_maxwellian(const PlasmaSpecies& species) {
   return bell;
 }
 
+double Plasma::strength(Index a, Index b) const {
+  return (in_si ? si::coulomb_factor / square(mass_unit()) : 1) *
+         (coulomb_logs.size() > 0 ? coulomb_logs(a, b) : 1);
+}
+
+bool Plasma::closed() const {
+  return std::none_of(species.begin(), species.end(), [](const auto& own) { return own.fixed; });
+}
+
+double Plasma::least_coulomb_log(const std::vector<Fluid>& fluids) const {
+  double least = infinity;
+  for (Index a = 0; a < size(); ++a) {
+    for (Index b = 0; b < size() && !species[a].fixed; ++b) {
+      least = std::min(least, collision_law::nrl_log(*this, a, b, fluids.data()));
+    }
+  }
+  return least;
+}
+
 Coupling Plasma::coupling(Index a, Index b, const std::vector<Fluid>& fluids) const {
   return collision_law::coupling(*this, a, b, fluids.data());
 }
@@ -83,16 +106,19 @@ Fluid Plasma::fluid(Index a, const Mixture& mixture) const {
   return total;
 }
 
-void Plasma::check_symmetry(const CellState& state) const {
+Plasma::Imbalance Plasma::worst_imbalance(const CellState& state) const {
+  Imbalance worst;
+  const auto side = [&](Index a, Index b) {
+    return species[a].mass * fluid(a, state[a]).density * frequencies(a, b);
+  };
   for (Index a = 0; a < size() && law == FrequencyLaw::constant; ++a) {
-    for (Index b = 0; b < a; ++b) {
-      const double ab = species[a].mass * fluid(a, state[a]).density * frequencies(a, b);
-      const double ba = species[b].mass * fluid(b, state[b]).density * frequencies(b, a);
-      if (std::abs(ab - ba) <= 1e-6 * std::max(ab, ba)) continue;
-      throw InputError("the frequencies between '" + species[b].name + "' and '" + species[a].name +
-                       "' do not conserve momentum: m_a n_a nu_ab must equal m_b n_b nu_ba");
+    for (Index b = 0; b < size(); ++b) {
+      if (species[a].fixed || species[b].fixed) continue;
+      const double excess = side(a, b) / side(b, a) - 1;
+      if (excess > worst.excess) worst = {excess, a, b};
     }
   }
+  return worst;
 }
 
 }  // namespace kari::detail

@@ -10,13 +10,24 @@ namespace kari::detail {
 
 enum class FrequencyLaw { coulomb, printed, constant };
 
+namespace si {
+inline constexpr double elementary_charge = 1.602176634e-19;
+inline constexpr double proton_mass = 1.67262192369e-27;
+/// 1 / (48 π^(3/2) ε₀²), which gives the Coulomb law Spitzer's rate of equilibration.
+inline constexpr double coulomb_factor =
+    1 / (48 * pi * 1.7724538509055160 * square(8.8541878128e-12));
+}  // namespace si
+
 struct PlasmaSpecies {
   std::string name;
-  double mass = 1;
+  double mass = 1;  // such that temperature / mass is a squared speed: see Plasma::mass_unit
   double charge = 1;
   PerAxis<Grid> grids = {};
+  bool fixed = false;                // a background, which acts on the others and never changes
   std::optional<Factors> data = {};  // initial data instead of Maxwellians
+  double data_density = 1;
 
+  /// With data, the one Maxwellian gives only their density.
   Factors initial(const Mixture& maxwellians) const;
 };
 
@@ -49,8 +60,19 @@ struct Plasma {
   FrequencyLaw law = FrequencyLaw::coulomb;
   Matrix frequencies;  // for the constant law
   bool axisymmetric = false;
+  bool in_si = false;
+  Matrix coulomb_logs;    // by pair; all are 1 if it is empty
+  bool nrl_logs = false;  // they follow the temperatures instead
 
   Index size() const { return length(species); }
+  /// In SI temperatures stay in eV, so masses are held in this many kg.
+  double mass_unit() const { return in_si ? si::elementary_charge : 1; }
+  /// The constant factor of a pair's frequency.
+  double strength(Index a, Index b) const;
+  /// Whether momentum and energy are conserved, as they are with no fixed species.
+  bool closed() const;
+  /// The least of the NRL formulas, before their floor.
+  double least_coulomb_log(const std::vector<Fluid>& fluids) const;
 
   Coupling coupling(Index a, Index b, const std::vector<Fluid>& fluids) const;
   Exchange exchange(Index a, const std::vector<Fluid>& fluids) const;
@@ -60,8 +82,13 @@ struct Plasma {
   /// The fluid of a mixture of Maxwellians, on an unbounded domain.
   Fluid fluid(Index a, const Mixture& mixture) const;
 
-  /// Throws InputError unless constant frequencies satisfy m_a n_a ν_ab = m_b n_b ν_ba.
-  void check_symmetry(const CellState& state) const;
+  /// Constant frequencies conserve momentum if m_a n_a ν_ab = m_b n_b ν_ba.
+  struct Imbalance {
+    double excess = 0;  // the larger side over the smaller, less one
+    Index larger = 0;
+    Index smaller = 0;
+  };
+  Imbalance worst_imbalance(const CellState& state) const;
 };
 
 }  // namespace kari::detail

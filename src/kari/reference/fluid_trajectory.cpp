@@ -48,7 +48,10 @@ class FluidOde {
     for (Index i = 0; i < length(y); ++i) {
       for (Index j = i % 4; j < i && i % 4 != 3; j += 4) {
         const bool differ = std::abs(y[i] - y[j]) > tolerance * std::min(scale(y, i), scale(y, j));
-        if (differ && plasma_.coupling(i / 4, j / 4, fluids_).frequency > 0) return false;
+        const auto acts = [&](Index a, Index b) {
+          return plasma_.coupling(a / 4, b / 4, fluids_).frequency > 0;
+        };
+        if (differ && (acts(i, j) || acts(j, i))) return false;
       }
     }
     return true;
@@ -117,10 +120,12 @@ FluidTrajectory fluid_trajectory(const Plasma& plasma, const std::vector<Fluid>&
   double t = 0, h = time;
   const Vector first = ode.rate(y);
   for (Index i = 3; i < length(y); i += 4) h = first[i] > 0 ? std::min(h, 0.01 / first[i]) : h;
+  const double for_ever = 1e30 * h;
   constexpr int max_tries = 20000;
   for (int tries = 0; t < time; ++tries) {
     if (tries == max_tries) return path;
-    if (ode.settled(y, 100 * tolerance)) {
+    // Between backgrounds that differ, a species comes to rest without agreeing with them.
+    if (ode.settled(y, 100 * tolerance) || h > for_ever) {
       const Vector slope = ode.rate(y);
       for (Index i = 3; i < length(y); i += 4) y[i] += slope[i] > 0 ? slope[i] * (time - t) : 0;
       record();

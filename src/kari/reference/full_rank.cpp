@@ -65,6 +65,7 @@ void FullRankStepper::solve(const FieldWork& field, Slot& slot) const {
   DenseStages stages = solve_stages(system, tableau, progress.dt);
   progress.report.basis = std::max(system.start.rows(), system.start.cols());
   progress.report.time_error = stages.time_error;
+  progress.scale = stages.scale;
   slot.result = std::move(stages.values.back());
   if (!equation.conserve && stages.scale != 0 && stages.worst_round_off > most_round_off) {
     progress.fail(Status::singular_step);

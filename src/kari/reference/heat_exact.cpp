@@ -50,7 +50,7 @@ std::vector<double> exponential(const std::vector<double>& x, double c, double s
 }  // namespace
 
 bool is_plain_diffusion(const HeatAxis& axis) {
-  return !axis.diffusivity.function && !axis.advection.function && axis.advection.constant == 0;
+  return !axis.diffusivity.function && axis.advection.is_zero() && !axis.has_walls();
 }
 
 void diffuse_exactly(const HeatAxis& axis, double time, Matrix& columns) {

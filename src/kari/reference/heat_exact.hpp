@@ -4,7 +4,7 @@
 
 namespace kari::detail {
 
-/// Whether the diffusivity is a number and there is no advection.
+/// Whether the diffusivity is a number, with no advection and no walls of its own.
 bool is_plain_diffusion(const HeatAxis& axis);
 
 /// Replaces each column x by exp(time D) x, to about 1e-12, in O(N).

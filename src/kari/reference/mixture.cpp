@@ -49,6 +49,14 @@ std::vector<Factors> exact_fields(const Plasma& plasma, const CellState& start, 
   return result;
 }
 
+bool coulomb_log_is_floored(const Plasma& plasma, const CellState& start, double time) {
+  if (!plasma.nrl_logs) return false;
+  const auto path = fluid_trajectory(plasma, fluids_of(plasma, start), time, 1e-5).states;
+  return std::any_of(path.begin(), path.end(), [&](const FluidState& state) {
+    return plasma.least_coulomb_log(state.fluids) < 2;
+  });
+}
+
 void Envelope::merge(const Envelope& other) {
   lo = std::min(lo, other.lo);
   hi = std::max(hi, other.hi);

@@ -13,6 +13,9 @@ std::optional<CellState> evolve_mixture(const Plasma& plasma, const CellState& s
 /// Each species' field at the given time; none if that is not known.
 std::vector<Factors> exact_fields(const Plasma& plasma, const CellState& start, double time);
 
+/// Whether an NRL formula falls below its floor of 2 before that time.
+bool coulomb_log_is_floored(const Plasma& plasma, const CellState& start, double time);
+
 /// The velocities that a species occupies on one axis, over a span of time.
 struct Envelope {
   double lo = infinity;

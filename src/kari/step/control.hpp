@@ -112,6 +112,8 @@ class Judge {
     for (int s = 0; s < work.species; ++s) {
       const Progress& progress = cell.field(s).progress;
       StepReport& report = work.reports(progress.field) = progress.report;
+      const double size = progress.scale * progress.unit;
+      if (size < own.negligible) report.time_error *= size / own.negligible;
       report.time_error = larger(report.time_error, progress.model_error);
       error = larger(report.time_error, error);
     }

@@ -145,6 +145,9 @@ struct CellProgress {
   Status status = Status::fine;
   int failed = 0;  // the species that the status is of
   Room needed;
+  /// Errors in time are relative to at least this norm. Relative to a field that grows from
+  /// nothing, no step would be small enough.
+  double negligible = 0;
 
   constexpr bool due(const Attempt& attempt) const {
     return clock.time < attempt.until && round != attempt.round;

@@ -15,7 +15,7 @@ void Stepper::advance(double until, TimeControl control) {
                        [&](const CellProgress& cell) { return cell.due(wanted); });
   };
   while (any_due()) {
-    problem_.evaluate(scheduler.cells.read(), wanted);
+    problem_.evaluate(scheduler.cells, wanted);
     attempt(wanted);
     review();
   }

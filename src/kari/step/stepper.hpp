@@ -11,7 +11,7 @@ class Problem {
   virtual ~Problem() = default;
 
   /// Evaluates on the host what no kernel can, for the cells that are due.
-  virtual void evaluate(const CellProgress* /*cells*/, const Attempt& /*attempt*/) {}
+  virtual void evaluate(Mirrored<CellProgress>& /*cells*/, const Attempt& /*attempt*/) {}
   /// Sets each field's targets and each cell's next state.
   virtual void prepare(const Phased& run) const = 0;
   /// Writes the operators and the modes.

@@ -1,4 +1,5 @@
 #include "kari/host/stages.hpp"
+#include "kari/models/heat_operator.hpp"
 #include "kari/reference/diagnostics.hpp"
 #include "kari/reference/heat_exact.hpp"
 #include "support/support.hpp"
@@ -14,7 +15,7 @@ TEST_CASE("The heat operator and its exact exponential have the known eigenvecto
     return boundary == Boundary::neumann ? std::cos(wavenumber * x) : std::sin(wavenumber * x);
   });
   const double rate = -2 * std::pow(std::sin(wavenumber * h / 2) / h, 2);
-  CHECK(distance(dense_from_flux_form(heat_operator(axis)) * mode, rate * mode) < 1e-12);
+  CHECK(distance(dense_from_flux_form(discretize(axis, 0).flux_form) * mode, rate * mode) < 1e-12);
   Matrix evolved = mode;
   diffuse_exactly(axis, 0.02, evolved);
   CHECK(distance(evolved, std::exp(0.02 * rate) * mode) < 1e-11);

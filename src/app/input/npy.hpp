@@ -1,0 +1,34 @@
+#pragma once
+
+#include <string_view>
+
+#include "app/common.hpp"
+
+namespace kari::app {
+
+inline constexpr std::string_view npy_magic = "\x93NUMPY";
+
+/// A two-dimensional array of real numbers in NumPy's .npy format. Throws InputError.
+class Npy {
+ public:
+  explicit Npy(Path path);
+
+  /// In the order of the file.
+  std::vector<double> read() const;
+
+  Index rows = 0;
+  Index cols = 0;
+  bool by_columns = false;
+
+ private:
+  [[noreturn]] void refuse(const std::string& why) const;
+  double convert(const unsigned char* bytes) const;
+
+  Path path_;
+  Index offset_ = 0;
+  bool big_endian_ = false;
+  char kind_ = 'f';
+  int size_ = 8;
+};
+
+}  // namespace kari::app

@@ -1,0 +1,118 @@
+#include "app/simulation/resolution.hpp"
+
+#include <cmath>
+#include <set>
+
+#include "kari/models/survey.hpp"
+
+namespace kari::app {
+namespace {
+
+constexpr double tolerated_share = 0.1;
+
+double magnitude(double value) { return std::abs(value); }
+
+/// Equal intervals from `lo` on, each of which is sampled by the same rule.
+struct Sampling {
+  double lo;
+  double hi;
+  double width;
+  std::vector<std::pair<double, double>> rule;  // a place within the interval, and its weight
+};
+
+/// The share of a profile's integral that sampling gets wrong, where it is too coarse to trust.
+double missed_share(const Profile& profile, const Sampling& sampling) try {
+  const auto& [lo, hi, width, rule] = sampling;
+  const Survey survey(profile, lo, hi);
+  if (!survey.complete()) return infinity;
+  std::set<double> suspects;
+  for (const Survey::Piece& piece : survey.pieces()) {
+    if (piece.width() < 2 * width) {
+      suspects.insert(std::floor((piece.lo - lo) / width));
+      suspects.insert(std::floor(((piece.lo + piece.hi) / 2 - lo) / width));
+    }
+    if (piece.width() < 2 * width || piece.jumps)
+      suspects.insert(std::floor((piece.hi - lo) / width));
+  }
+  double missed = 0;
+  for (const double number : suspects) {
+    const double a = lo + number * width, b = std::min(hi, a + width);
+    if (b - a < 1e-9 * width) continue;
+    missed += survey.integral(a, b, magnitude);
+    for (const auto& [place, weight] : rule) {
+      missed -= (b - a) * weight * std::abs(profile(a + place * (b - a)));
+    }
+  }
+  const double whole = missed == 0 ? 0 : survey.integral(lo, hi, magnitude);
+  return whole > 0 ? std::abs(missed) / whole : 0;
+} catch (const InputError&) {
+  return 0;  // the run itself refuses a formula where it needs one
+}
+
+class Doubts {
+ public:
+  explicit Doubts(const Deck& deck) : deck_(deck) {}
+
+  void of_diffusivity(const HeatAxis& axis) {
+    if (Survey(axis.diffusivity, axis.grid.lo, axis.grid.hi).complete()) return;
+    found.push_back(axis.diffusivity.name + " varies too fast to average over a cell");
+  }
+
+  void in_space(const Profile& profile, const Grid& grid) {
+    if (!profile.function) return;
+    note(profile, missed_share(profile, {grid.lo, grid.hi, grid.spacing(), {{0.5, 1}}}), "the grid",
+         "raise grid.n");
+  }
+
+  void in_time(const Profile& profile) {
+    if (!profile.function) return;
+    if (deck_.control.tolerance > 0) {
+      if (Survey(profile, 0, deck_.end).complete()) return;
+      found.push_back(profile.name + " varies too fast to follow: steps may pass over some of it");
+      return;
+    }
+    const Tableau tableau = make_tableau(deck_.scheme);
+    Sampling steps{0, deck_.end, deck_.control.dt, {}};
+    for (int k = 0; k < tableau.stages; ++k) {
+      steps.rule.emplace_back(tableau.node(k), tableau.a[tableau.last()][k]);
+    }
+    note(profile, missed_share(profile, steps), "the time step",
+         "lower time.dt, or set time.tolerance");
+  }
+
+  Strings found;
+
+ private:
+  void note(const Profile& profile, double share, const char* sampler, const char* mend) {
+    if (share <= tolerated_share) return;
+    found.push_back(fmt::format(
+        "{} varies faster than {} resolves{}: {}", profile.name, sampler,
+        share < infinity ? fmt::format(", so its total is off by {:.0f}%", 100 * share) : "",
+        mend));
+  }
+
+  const Deck& deck_;
+};
+
+}  // namespace
+
+Strings unresolved_formulas(const Deck& deck) {
+  const auto& heat = std::get<HeatSpec>(deck.physics);
+  Doubts doubts(deck);
+  for (int index = 0; index < heat.axes.size(); ++index) {
+    const HeatAxis& axis = heat.axes[index];
+    doubts.of_diffusivity(axis);
+    for (const auto* terms : {&heat.terms, &heat.sources}) {
+      for (const SeparableTerm& term : *terms) doubts.in_space(term.space[index], axis.grid);
+    }
+    for (const std::optional<Wall>& wall : axis.walls) {
+      if (!wall) continue;
+      doubts.in_space(wall->data, heat.axes[1 - index].grid);
+      doubts.in_time(wall->time);
+    }
+  }
+  for (const SeparableTerm& source : heat.sources) doubts.in_time(source.time);
+  return doubts.found;
+}
+
+}  // namespace kari::app
