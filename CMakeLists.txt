@@ -20,6 +20,10 @@ set(CMAKE_CXX_EXTENSIONS OFF)
 
 find_package(Kokkos REQUIRED)
 find_package(KokkosKernels REQUIRED)
+# Debian's default OpenBLAS may be the pthreads one, which fights OpenMP for the cores.
+if(NOT BLA_VENDOR AND NOT DEFINED ENV{BLA_VENDOR})
+  list(APPEND CMAKE_LIBRARY_PATH /usr/lib/${CMAKE_LIBRARY_ARCHITECTURE}/openblas-openmp)
+endif()
 set(BLA_SIZEOF_INTEGER 4)
 find_package(LAPACK REQUIRED)
 
@@ -34,6 +38,11 @@ if(KARI_REQUIRE_BACKEND)
     message(FATAL_ERROR "The back end is to be ${KARI_REQUIRE_BACKEND}, but the Kokkos in "
                         "${Kokkos_DIR} runs on ${backend}. Ask for that, or use another Kokkos.")
   endif()
+endif()
+
+# Most of nvcc's time goes on Kokkos's headers, so it reads several files as one.
+if("CUDA" IN_LIST Kokkos_DEVICES AND NOT DEFINED CMAKE_UNITY_BUILD)
+  set(CMAKE_UNITY_BUILD ON)
 endif()
 
 include(GNUInstallDirs)

@@ -8,7 +8,11 @@ install(FILES ${public_headers} DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/kari)
 install(FILES LICENSE DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/kari)
 
 # The set-up scripts build Kokkos inside the checkout, which an installed kari must outlive.
-set(KARI_BUNDLE_KOKKOS "" CACHE PATH "A Kokkos prefix to install together with kari")
+get_filename_component(kokkos_prefix ${Kokkos_DIR}/../../.. REALPATH)
+if(NOT EXISTS ${kokkos_prefix}/complete)  # the scripts' mark
+  set(kokkos_prefix "")
+endif()
+set(KARI_BUNDLE_KOKKOS "${kokkos_prefix}" CACHE PATH "A Kokkos prefix to install together with kari")
 if(KARI_BUNDLE_KOKKOS)
   install(DIRECTORY ${KARI_BUNDLE_KOKKOS}/ DESTINATION ${package_folder}/kokkos
           USE_SOURCE_PERMISSIONS)

@@ -1,6 +1,7 @@
 """Runs the driver as a user would, and reads its results with h5py and NumPy alone."""
 
 import csv
+import functools
 import itertools
 import json
 import os
@@ -36,7 +37,21 @@ class Results:
 
     @property
     def drift(self):
-        return max(value or 0 for value in self.summary["conservation"].values())
+        """Of a problem that conserves all that its model can."""
+        summary = self.summary
+        kept = ["mass", "momentum", "energy"] if summary["deck"]["model"] == "lbfp" else ["mass"]
+        drifts = [summary["conservation"][key] for key in kept]
+        assert None not in drifts
+        return max(drifts)
+
+    @property
+    def warnings(self):
+        """But for the one that a crowded test machine draws."""
+        lines = [line for line in self.stderr.splitlines() if "warning" in line]
+        return "\n".join(line for line in lines if "share cores" not in line)
+
+    def last(self, key, field="u"):
+        return self.column(key, field)[-1]
 
     @property
     def error(self):
@@ -135,6 +150,13 @@ class Driver:
 @pytest.fixture
 def kari(tmp_path):
     return Driver(tmp_path)
+
+
+@pytest.fixture
+def plate(kari):
+    """Runs a heat deck that has only the keys given."""
+    deck = kari.write("plate.toml", 'model = "heat"\ngrid.n = 8\ntime = { dt = 0.01, end = 0.01 }')
+    return functools.partial(kari, deck)
 
 
 @pytest.fixture

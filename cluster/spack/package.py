@@ -1,7 +1,8 @@
-"""Untried. Copy this to packages/kari/ in a Spack repository, and from the checkout run
-`spack dev-build kari@develop`."""
+"""For Spack 1.0 or later; untried. Copy this to packages/kari/ in a Spack repository, and from the
+checkout run `spack dev-build kari@develop`."""
 
-from spack.package import CMakePackage, depends_on, variant, version
+from spack.package import conflicts, depends_on, variant, version
+from spack_repo.builtin.build_systems.cmake import CMakePackage
 
 
 class Kari(CMakePackage):
@@ -10,13 +11,17 @@ class Kari(CMakePackage):
     version("develop")
 
     variant("mpi", default=True, description="Spread cells over MPI ranks")
+    variant("openmp", default=True, description="Run on threads")
 
     depends_on("c", type="build")
     depends_on("cxx", type="build")
     depends_on("cmake@3.22:", type="build")
-    depends_on("kokkos@3.4.01:")
-    depends_on("kokkos-kernels@3.4.01:")
+    depends_on("kokkos")
+    depends_on("kokkos-kernels +blas")
+    depends_on("kokkos +openmp", when="+openmp")
+    depends_on("kokkos-kernels +openmp", when="+openmp")
     depends_on("lapack")
+    conflicts("^openblas +ilp64", msg="kari calls LAPACK with 32-bit integers")
     depends_on("hdf5@1.10.2:")
     depends_on("cli11")
     depends_on("fmt")

@@ -29,14 +29,20 @@ read_build_options() {
 # As Kokkos names it, from that name, a compute capability such as sm_80, or the GPU at hand.
 gpu_architecture() {
   local name=$arch
-  [[ -n $name ]] || name=$(nvidia-smi --query-gpu=compute_cap --format=csv,noheader 2>/dev/null | head -n 1) || true
+  # nvidia-smi prints its errors where its answers go.
+  [[ -n $name ]] || name=$(nvidia-smi --query-gpu=compute_cap --format=csv,noheader 2>/dev/null |
+    grep -m 1 -xE '[0-9]+\.[0-9]') || true
   name=${name#SM_}
   case ${name/./} in
+    30 | 32 | 35 | 37) echo "KEPLER${name/./}" ;;
+    50 | 52 | 53) echo "MAXWELL${name/./}" ;;
+    60 | 61) echo "PASCAL${name/./}" ;;
     70 | 72) echo "VOLTA${name/./}" ;;
     75) echo TURING75 ;;
     80 | 86) echo "AMPERE${name/./}" ;;
     89) echo ADA89 ;;
     90) echo HOPPER90 ;;
+    100 | 120) echo "BLACKWELL${name/./}" ;;
     "") echo AMPERE80 ;;
     *) echo "$name" ;;
   esac
@@ -58,14 +64,8 @@ configure_kari() {
     build_kokkos "$kokkos" "$backend" "$arch"
     # The cuda preset cannot know the architecture.
     [[ $backend != cuda ]] || ln -sfn "${kokkos##*/}" "$deps/kokkos-cuda-latest"
-    options+=("-DCMAKE_PREFIX_PATH=$kokkos" "-DKARI_BUNDLE_KOKKOS=$kokkos")
+    options+=("-DCMAKE_PREFIX_PATH=$kokkos")
   fi
-  # Most of nvcc's time goes on Kokkos's headers, so it reads several files as one.
-  [[ $backend != cuda ]] || options+=(-DCMAKE_UNITY_BUILD=ON)
-  # Debian's default OpenBLAS may be the pthreads one, which fights OpenMP for the cores.
-  local blas
-  blas=/usr/lib/$(uname -m)-linux-gnu/openblas-openmp
-  [[ -d $blas && -z ${BLA_VENDOR:-} ]] && options+=("-DCMAKE_LIBRARY_PATH=$blas")
   command -v ninja >/dev/null && export CMAKE_GENERATOR=${CMAKE_GENERATOR:-Ninja}
 
   # CMake's cache would go on with the old Kokkos, compiler or folder.

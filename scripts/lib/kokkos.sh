@@ -3,7 +3,7 @@
 # package is Serial only.
 
 trilinos_sha256=0ddb47784ba7b8a6b9a07a4822b33be508feb4ccd54301b2a5d10c9e54524b90
-kokkos_advice="install Kokkos and KokkosKernels (spack install kokkos-kernels +openmp) and put them on CMAKE_PREFIX_PATH"
+kokkos_advice="install Kokkos and KokkosKernels (spack install kokkos-kernels +openmp +blas) and put them on CMAKE_PREFIX_PATH"
 
 kokkos_on_prefix_path() {
   local prefix prefixes

@@ -53,9 +53,13 @@ def test_the_package_holds_the_driver_the_decks_and_the_library(tmp_path):
     )
     for origin in filter(None, (str(ROOT), cached("KARI_BUNDLE_KOKKOS"))):
         assert not [path for path in prefix.rglob("*.cmake") if origin in path.read_text()]
-    build_and_relax(
-        shutil.copytree(ROOT / "examples", tmp_path / "user"), f"-DCMAKE_PREFIX_PATH={prefix}"
-    )
+    other = tmp_path / "other/lib/cmake/Kokkos"
+    other.mkdir(parents=True)
+    (other / "KokkosConfig.cmake").write_text("set(Kokkos_VERSION 1.2.3)")
+    user = shutil.copytree(ROOT / "examples", tmp_path / "user")
+    build_and_relax(user, f"-DCMAKE_PREFIX_PATH={tmp_path / 'other'};{prefix}")
+    forced = ["cmake", "-S", user, "-B", user / "build", f"-DKokkos_DIR={other}"]
+    assert subprocess.run(forced, capture_output=True, check=False).returncode != 0
 
 
 @pytest.mark.slow

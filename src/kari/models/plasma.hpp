@@ -61,8 +61,8 @@ struct Plasma {
   Matrix frequencies;  // for the constant law
   bool axisymmetric = false;
   bool in_si = false;
-  Matrix coulomb_logs;    // by pair; all are 1 if it is empty
-  bool nrl_logs = false;  // they follow the temperatures instead
+  Matrix coulomb_logs = {};  // by pair; all are 1 if it is empty
+  bool nrl_logs = false;     // they follow the temperatures instead
 
   Index size() const { return length(species); }
   /// In SI temperatures stay in eV, so masses are held in this many kg.

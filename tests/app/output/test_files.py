@@ -1,3 +1,4 @@
+import ctypes
 import fcntl
 import os
 import shutil
@@ -74,9 +75,29 @@ def test_an_unusable_folder_is_found_before_the_run(kari):
     fcntl.flock(descriptor, fcntl.LOCK_EX)
     assert "another run" in kari.refuses("heat", endless, out=busy)
     os.close(descriptor)
-    if os.geteuid() != 0:
-        busy.chmod(0o555)
-        assert "Permission denied" in kari.refuses("heat", endless, out=busy)
+
+
+def test_a_folder_that_takes_no_files_is_found_before_the_run(kari):
+    out = kari.folder()
+    out.mkdir(mode=0o555)
+
+    def obey_permissions():
+        drop_from_bounding_set, override_permissions = 24, 1
+        ctypes.CDLL(None).prctl(drop_from_bounding_set, override_permissions, 0, 0, 0)
+
+    probe = kari.call(["touch", out / "probe"], preexec_fn=obey_permissions)
+    if probe.returncode == 0:
+        pytest.skip("this user may write anywhere")
+    message = kari.refuses("heat", {"time.end": 1e5}, out=out, preexec_fn=obey_permissions)
+    assert "Permission denied" in message
+
+
+def test_an_input_file_that_another_program_has_locked_is_read(kari):
+    first = kari("heat")
+    with (first.folder / "final.h5").open() as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        second = kari("heat", {"heat.file": file.name, "time.end": 0})
+    assert second.distance(first) < 1e-7
 
 
 @pytest.mark.parametrize(

@@ -23,8 +23,9 @@ def interrupt(command, folder, number):
         return process.communicate(timeout=100)[1], process.returncode
 
 
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
-def test_a_signal_leaves_a_checkpoint_that_goes_on_bit_for_bit(kari, number):
+@pytest.mark.parametrize("name", ["TERM", "INT", "HUP", "USR1", "USR2", "XCPU"])
+def test_a_signal_leaves_a_checkpoint_that_goes_on_bit_for_bit(kari, name):
+    number = signal.Signals["SIG" + name]
     settings, out = CONTROLLED | {"output.times": [0], "grid.n": 3000}, kari.folder()
     message, status = interrupt(kari.command("relaxation", settings, out=out), out, number)
     assert (status, "--restart" in message) == (128 + number, True)
@@ -33,22 +34,44 @@ def test_a_signal_leaves_a_checkpoint_that_goes_on_bit_for_bit(kari, number):
     assert resumed.contents() == kari("relaxation", settings).contents()
 
 
-@pytest.mark.parametrize(
-    ("deck", "settings"),
-    [
-        ("relaxation", {"time.end": 1, "solver.method": "extended"}),
-        ("axisymmetric", {"output.diagnostics": True}),
-        ("heat", {"solver.method": "split"}),
-        ("drifting", {"solver.method": "full-rank", "grid.n": [30, 40], "time.end": 0.2}),
-        ("stirred", {"grid.n": 64, "time.end": 0.1}),
-    ],
-)
-def test_every_method_restarts_bit_for_bit(kari, deck, settings):
-    whole = kari(deck, settings | {"output.checkpoint_steps": 7})
+def resume_from(kari, deck, settings, time, *flags, first=None, then=None):
+    """Goes on from the checkpoint alone of a run that ended at that time."""
+    early = kari(deck, settings | {"time.end": time}, *flags, **(first or {}))
     out = kari.folder()
     out.mkdir()
-    shutil.copy(whole.folder / "checkpoint.h5", out)
-    assert kari(deck, settings, "--restart", out=out).contents() == whole.contents()
+    for name in ("checkpoint.h5", "snapshot_0000.h5"):
+        shutil.copy(early.folder / name, out)
+    resumed = kari(deck, settings, "--restart", *flags, out=out, **(then or {}))
+    assert f"restarting from step {early.summary['steps']}," in resumed.stdout
+    assert 0 < early.summary["steps"] < resumed.summary["steps"]
+    return resumed
+
+
+CELLS = {"batch.cells": 3, "time.tolerance": 1e-4}
+
+
+@pytest.mark.parametrize(
+    ("deck", "settings", "time"),
+    [
+        ("relaxation", {"time.end": 1, "solver.method": "extended"}, 0.7),
+        ("axisymmetric", {"output.diagnostics": True}, 0.3),
+        ("heat", {"solver.method": "split"}, 0.04),
+        ("drifting", {"solver.method": "full-rank", "grid.n": [30, 40], "time.end": 0.2}, 0.1),
+        ("stirred", {"grid.n": 64, "time.end": 0.1}, 0.05),
+        ("spitzer", CELLS | {"batch.spread": 0.1}, 1e-3),
+        ("background", CELLS | {"batch.spread": 0.1}, 1),
+        ("ring", CELLS | {"batch.spread": 0.1}, 1),
+        ("walls", CELLS | {"grid.n": 64, "heat.walls.x2_lo.time": 1}, 0.5),
+    ],
+)
+def test_every_method_and_key_restarts_bit_for_bit_in_the_other_schedule(
+    kari, deck, settings, time
+):
+    settings = settings | {"output.times": [time]}
+    whole = kari(deck, settings, "--schedule=fused")
+    assert (
+        resume_from(kari, deck, settings, time, "--schedule=phased").contents() == whole.contents()
+    )
 
 
 def test_kills_at_random_moments_lose_nothing(kari):
@@ -74,18 +97,12 @@ def test_kills_at_random_moments_lose_nothing(kari):
 
 @pytest.mark.usefixtures("mpi")
 def test_a_batch_restarts_on_other_ranks(kari):
-    settings = {
-        "grid.n": 96,
-        "batch.cells": 5,
-        "time.tolerance": 1e-3,
-        "output.checkpoint_steps": 5,
-    }
-    whole = kari("cells", settings, "--threads=1", ranks=2)
-    expected = whole.contents()
+    settings = {"grid.n": 96, "batch.cells": 5, "time.tolerance": 1e-3, "output.times": [0.4]}
+    expected = kari("cells", settings, "--threads=1", ranks=2).contents()
     for ranks in (3, 0):
-        (whole.folder / "final.h5").unlink()
-        resumed = kari("cells", settings, "--restart", "--threads=1", out=whole.folder, ranks=ranks)
-        assert "restarting" in resumed.stdout
+        resumed = resume_from(
+            kari, "cells", settings, 0.4, "--threads=1", first={"ranks": 2}, then={"ranks": ranks}
+        )
         assert resumed.contents() == expected
 
 

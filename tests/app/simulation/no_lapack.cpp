@@ -1,6 +1,6 @@
 #include <atomic>
 
-#include "app/input/deck.hpp"
+#include "app/input/field_file.hpp"
 #include "support/support.hpp"
 
 namespace {
@@ -31,11 +31,12 @@ long calls_while_stepping(const std::filesystem::path& path, app::Strings settin
                                      "species.1.domain=[[-120,120],[0,120]]"});
   }
   if (path.stem() == "cells") settings.emplace_back("batch.cells=8");
-  const app::Deck deck = app::read_deck(path, settings);
+  app::Deck deck = app::read_deck(path, settings);
+  app::load_field_files(deck);
   const Index cells = deck.cells.count;
   Solver solver(deck.physics,
                 plan_layout({}, deck.solver.method, cells, std::vector(deck.fields.size(), deck.n)),
-                {deck.scheme, deck.control, deck.solver, deck.conserve});
+                {deck.scheme, deck.control, deck.solver, deck.conserve, deck.end});
   for (Index cell = 0; cell < cells; ++cell) solver.set(cell, deck.cells.state(cell));
   const long before = library_calls;
   solver.start();

@@ -15,7 +15,7 @@ def check_row(kari, row, *flags):
     run = kari(ROOT / "inputs" / row["deck"], {}, *overrides, *flags)
     assert run.summary["fields"][row["field"]]["l1_error"] <= 1.05 * float(row["l1_error"]) + 1e-7
     assert run.drift < 1e-13
-    assert "warning" not in run.stderr or "share cores" in run.stderr
+    assert not run.warnings
 
 
 @pytest.mark.parametrize(
@@ -128,5 +128,7 @@ def test_threads_shapes_and_kernels_agree_and_each_repeats_exactly(kari):
         ["--shape=team", "--kernels=vendor"],
     ):
         first, second = (kari("drifting", settings, *flags) for _ in range(2))
-        assert first.contents() == second.contents()
+        # On a GPU, KokkosKernels adds narrow products with atomics.
+        if "--kernels=vendor" not in flags or not first.summary["hardware"]["gpu"]:
+            assert first.contents() == second.contents()
         assert first.distance(reference) < 1e-7

@@ -72,4 +72,7 @@ def test_agrees_with_full_rank_and_conserves(kari, seed):
     )
     full = kari(deck, settings | {"solver.method": "full-rank"})
     assert low.distance(full) < (1e-5 if method == "split" else 3e-7)
-    assert max(low.drift, full.drift) < 1e-13
+    if full.summary["conservation"]["mass"] is None:
+        assert low.summary["deck"]["model"] == "heat"
+    else:
+        assert max(low.drift, full.drift) < 1e-13

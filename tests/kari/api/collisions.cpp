@@ -48,7 +48,13 @@ Matrix cell_field(const Distributions& f, Index cell) {
 
 TEST_CASE("Collisions advance each cell of the caller's Views to its exact answer") {
   const Anisotropic problem{GENERATE(false, true), 12};
-  const Distributions f = problem.distributions();
+  Distributions f = problem.distributions();
+  // A caller's S may be some rows of a taller View.
+  const MatrixView taller("S", problem.width + 3, Anisotropic::cells);
+  const MatrixView padded =
+      Kokkos::subview(taller, std::pair(Index{0}, problem.width), Kokkos::ALL);
+  Kokkos::deep_copy(padded, f.S);
+  f.S = padded;
   Collisions collisions = problem.collisions();
   for (int step = 0; step < 10; ++step) collisions.step(0.02, {f});
   for (Index cell = 0; cell < Anisotropic::cells; ++cell) {

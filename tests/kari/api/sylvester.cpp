@@ -5,6 +5,9 @@
 namespace kari::testing {
 namespace {
 
+constexpr bool on_host =
+    std::is_same_v<Kokkos::DefaultExecutionSpace, Kokkos::DefaultHostExecutionSpace>;
+
 Factors solved(const Bands& A1, const Bands& A2, const Factors& B, const Options& options = {}) {
   return to_host(kari::solve_sylvester({}, to_view(A1), to_view(A2), to_view(B), options));
 }
@@ -16,7 +19,8 @@ Matrix reference(const Bands& A1, const Bands& A2, const Factors& B) {
 }  // namespace
 
 TEST_CASE("solve_sylvester agrees with Bartels-Stewart on easy and hard operators") {
-  const Index n1 = 150, n2 = 90;
+  // Some of these fill the space, at a cost of n⁴.
+  const Index n1 = on_host ? 150 : 50, n2 = on_host ? 90 : 36;
   const std::vector<std::pair<Bands, Bands>> problems = {
       {Bands(n1, -1, 2, -1, false), Bands(n2, -1, 2, -1, true)},       // one is singular alone
       {Bands(n1, 1, -2.1, 1, true), Bands(n2, 3, -7, 3, false)},       // negative definite
@@ -80,6 +84,31 @@ TEST_CASE("A singular or nearly singular equation is refused") {
   const Bands L(40, -1, 2, -1, false), negated(40, 1, gap - 2, 1, false);
   CHECK(mentions(complaint<SolveError>([&] { solved(L, negated, random_factors(40, 40, 1)); }),
                  "singular"));
+}
+
+TEST_CASE("A basis that gains one column an iteration still converges", "[long]") {
+  const auto lyapunov = [](const Bands& A) {
+    Matrix b(A.dense().rows(), 1);
+    b(0, 0) = 1;
+    return solved(A, A, {b, {1}, b}).dense();
+  };
+  const Matrix flow = lyapunov(Bands(300, -11, 2, 9, false));
+  CHECK(std::abs(norm(flow) / 0.713716966 - 1) < 1e-6);
+  CHECK(std::abs(trace(flow) / 4.30502293 - 1) < 1e-6);
+
+  Bands springs(1000, -1, 0, 1, false);
+  for (Index i = 0; i < 1000; i += 2) springs.diagonal[i] = 0.25;
+  const Matrix chain = lyapunov(springs);
+  CHECK(std::abs(norm(chain) / 1.60722431 - 1) < 1e-6);
+  CHECK(std::abs(trace(chain) / 4 - 1) < 1e-6);
+}
+
+TEST_CASE("An equation far from normal is refused as ill-conditioned") {
+  const Bands A(30, 0, 1, 2, false);
+  const Matrix b = tabulate(30, 1, [](Index, Index) { return 1.0; });
+  const std::string message = complaint<SolveError>([&] { solved(A, A, {b, {1}, b}); });
+  CHECK(mentions(message, "ill-conditioned"));
+  CHECK(!mentions(message, "eigenvalue"));
 }
 
 TEST_CASE("Bad arguments are refused by name") {

@@ -1,0 +1,175 @@
+"""SI units, backgrounds, formulas and constant frequencies."""
+
+import numpy as np
+import pytest
+
+CHARGE, EPSILON_0, ELECTRON, DEUTERON = (
+    1.602176634e-19,
+    8.8541878128e-12,
+    9.1093837e-31,
+    3.3435838e-27,
+)
+
+
+@pytest.mark.parametrize(
+    ("log", "electron"), [(15, 169.03), ([[15, 10], [10, 15]], 176.97), ("nrl", 171.79)]
+)
+def test_temperatures_in_si(kari, log, electron):
+    run = kari("spitzer", {"collisions.coulomb_log": log, "time.end": 5e-4})
+    assert run.last("temperature", "electron") == pytest.approx(electron, abs=0.15)
+    assert run.last("temperature", "deuteron") == pytest.approx(300 - electron, abs=0.15)
+    assert run.column("energy", "electron")[0] == pytest.approx(1.5e20 * 200 * CHARGE, rel=3e-3)
+    assert run.last("mass", "deuteron") == pytest.approx(1e20 * DEUTERON, rel=3e-3)
+    assert max(run.drift, 1e-10 * run.error) < 1e-13
+    assert not run.warnings
+
+
+@pytest.mark.parametrize(
+    ("electron", "ion", "log"),
+    [
+        (200, 100, 24 - np.log(1e7 / 200)),
+        (5, 2, 23 - np.log(1e7 / 5**1.5)),
+        (1, 1e4, 16 - np.log(1e7 * 1.999 / 1e4**1.5)),
+    ],
+)
+def test_the_rate_is_spitzers_in_each_range_of_the_formulary(kari, electron, ion, log):
+    speed = np.sqrt(CHARGE * (electron / ELECTRON + ion / DEUTERON))
+    coulomb = (CHARGE**2 / (4 * np.pi * EPSILON_0)) ** 2
+    rate = 8 * np.sqrt(2 * np.pi) * log * coulomb * 1e20 / (3 * ELECTRON * DEUTERON * speed**3)
+    dt = 1e-4 * min(1, electron / ion) / rate
+    species = [
+        {
+            "name": name,
+            "mass": mass,
+            "charge": CHARGE,
+            "maxwellians": [{"density": 1e20, "temperature": t}],
+        }
+        for name, mass, t in (("e", ELECTRON, electron), ("i", DEUTERON, ion))
+    ]
+    run = kari("spitzer", {"species": species, "time": {"dt": dt, "end": dt}})
+    before, after = run.column("temperature", "e")
+    assert (after - before) / dt == pytest.approx(rate * (ion - electron), rel=5e-3)
+
+
+def test_electrons_that_warm_across_the_formularys_borders(kari):
+    species = [
+        {
+            "name": name,
+            "mass": mass,
+            "charge": CHARGE,
+            "maxwellians": [{"density": 1e20, "temperature": t}],
+        }
+        for name, mass, t in (("e", ELECTRON, 1), ("i", DEUTERON, 1e4))
+    ]
+    time = {"dt": 1e-12, "end": 1e-7, "tolerance": 1e-5}
+    run = kari("spitzer", {"species": species, "time": time, "grid.n": [400, 200]})
+    assert run.last("temperature", "e") > 12
+    assert run.error < 5e-3
+
+
+@pytest.mark.parametrize(
+    ("settings", "told"),
+    [
+        (
+            {
+                "units": "none",
+                "species.0.domain": [[-1e17, 1e17], [0, 1e17]],
+                "species.1.domain": [[-2e15, 2e15], [0, 2e15]],
+            },
+            'units = "SI"',
+        ),
+        ({"species.1.charge": 1, "time.end": 0}, "a charge of 1 C"),
+        ({"species.0.maxwellians.0.density": 1e34, "time.end": 0}, "below 2"),
+    ],
+)
+def test_doubtful_numbers_draw_a_warning(kari, settings, told):
+    assert told in kari("spitzer", settings).warnings
+
+
+@pytest.mark.parametrize(
+    ("deck", "settings", "told"),
+    [
+        ("spitzer", {"collisions.coulomb_log": [[1, 2], [3, 1]]}, "symmetric"),
+        ("spitzer", {"collisions.frequency": "printed"}, "collisions.frequency"),
+        ("relaxation", {"collisions.coulomb_log": "nrl"}, "units"),
+        ("ring", {"collisions.coulomb_log": 10}, "no effect"),
+        ("ring", {"species.0.formula": "exp(-x^2)"}, "v1 and v2"),
+        ("ring", {"species.0.formula": "0*v1"}, "species.0.formula"),
+        ("ring", {"grid.n": 10**6}, "GB"),
+        ("relaxation", {"species.0.density": 2}, "species.0.density"),
+        ("axisymmetric", {"species.0.formula": "1"}, "domain"),
+        ("heat", {"units": "SI"}, "units"),
+    ],
+)
+def test_keys_that_do_not_fit_are_refused(kari, deck, settings, told):
+    assert told in kari.refuses(deck, settings)
+
+
+def test_a_coulomb_logarithm_scales_time(kari):
+    scaled = {"collisions.coulomb_log": 4, "time": {"dt": 0.025, "end": 0.25}}
+    assert kari("relaxation", scaled).distance(kari("relaxation", {"time.end": 1})) < 1e-7
+
+
+@pytest.mark.parametrize(
+    ("fixed", "drift", "temperature"), [(True, 0.9217, 1.9126), (False, 1.2825, 2.2089)]
+)
+def test_a_beam_on_a_background(kari, fixed, drift, temperature):
+    run = kari("background", {"time.end": 1, "species.1.fixed": fixed, "species.1.domain": [-9, 9]})
+    assert run.last("momentum_1", "beam") / 0.5 == pytest.approx(drift, abs=2e-3)
+    assert run.last("temperature", "beam") == pytest.approx(temperature, abs=2e-3)
+    assert (run.last("temperature", "background") == pytest.approx(1, abs=1e-12)) == fixed
+    conservation = run.summary["conservation"]
+    assert (conservation["momentum"] is None, conservation["energy"] is None) == (fixed, fixed)
+    assert conservation["mass"] < 1e-13
+    assert run.error < 1e-3
+
+
+def test_huge_steps_between_two_backgrounds(kari):
+    species = [
+        {
+            "name": f"s{t}",
+            "mass": 1,
+            "charge": 1,
+            "fixed": t != 5,
+            "maxwellians": [{"density": 1, "temperature": t}],
+        }
+        for t in (1, 5, 3)
+    ]
+    settings = {"species": species, "collisions.frequency": [[0, 0, 0], [1, 1, 3], [0, 0, 0]]}
+    run = kari("background", settings | {"time": {"scheme": "be", "dt": 1e6, "end": 3e6}})
+    assert run.last("temperature", "s5") == pytest.approx((1 * 1 + 3 * 3) / 4, rel=1e-6)
+
+
+def test_a_ring_from_a_formula(kari):
+    run = kari("ring", {"time.end": 0.5, "output.times": [0]})
+    v1, v2 = run.axes("ring")
+    fields = [run.field("ring", file) for file in ("snapshot_0000.h5", "final.h5")]
+    fourth = [np.average((v1**2 + v2**2) ** 2, weights=f) for f in fields]
+    assert fourth == pytest.approx([129.75, 208.2], abs=0.2)
+    assert (run.last("mass", "ring"), run.last("temperature", "ring")) == pytest.approx(
+        (2, 5.25), abs=1e-3
+    )
+
+
+def test_a_table_varies_the_density_of_a_formula(kari):
+    run = kari("ring", {"time.end": 0.1, "batch.table": str(kari.write("n.csv", "density\n1\n3"))})
+    assert [float(row["mass"]) for row in run.table("cell_results.csv")] == pytest.approx([1, 3])
+    assert run.table("cell_states.csv")[1] == {"cell": "1", "ring.0.density": "3"}
+
+
+def test_frequencies_that_sampling_unbalances(kari):
+    light = {"name": "light", "mass": 1, "charge": 1, "domain": [-8.5, 8.5]}
+    heavy = {
+        "name": "heavy",
+        "mass": 4,
+        "charge": 1,
+        "maxwellians": [{"density": 1, "temperature": 2}],
+    }
+    hat = {"formula": "(abs(v1) < 1.5) * (abs(v2) < 1.5) / 9"}
+    settings = {"grid.n": 100, "time.end": 1, "species": [light | hat, heavy]}
+    run = kari("ring", settings | {"collisions.frequency": [[1, 1], [0.25, 1]]})
+    temperatures = [run.last("temperature", name) for name in ("light", "heavy")]
+    assert temperatures == pytest.approx([1.108, 1.657], abs=0.006)
+    assert "4.04%" in run.warnings
+    assert run.drift < 1e-13
+    assert "108%" in kari.refuses("ring", settings | {"collisions.frequency": [[1, 2], [0.25, 1]]})
