@@ -46,8 +46,7 @@ SolverSettings make_settings(const Options& options) {
   }
   SolverSettings settings;
   settings.accuracy = options;
-  // Where a flow carries the solution along, an iteration adds a single column to one basis.
-  settings.max_iterations = 2 * settings.max_basis;
+  settings.max_iterations = 2 * settings.max_basis;  // so that only the columns are a limit
   return settings;
 }
 

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "kari/step/error_plan.hpp"
-#include "kari/step/solves.hpp"
 #include "kari/step/stages.hpp"
+#include "kari/step/sweeps.hpp"
 
 namespace kari::detail {
 
@@ -60,6 +60,7 @@ struct ReviewGrowth {
       if (progress.grew()) {
         progress.chosen = false;
         ++progress.report.iterations;
+        plan_sweeps(field);
       } else if (++progress.remedy <= 2 && estimate >= 30 * progress.noise) {
         for (int index = 0; index < field.axes(); ++index) offer_remedy(field.axis(index));
       } else {
@@ -107,7 +108,9 @@ struct Adaptive {
       extend_bases(run);
       run.fields(ReviewGrowth());
     }
-    return run.any(Iterating());
+    if (!run.any(Iterating())) return false;
+    sweep_ahead(run);
+    return true;
   }
 };
 

@@ -6,9 +6,6 @@
 namespace kari::detail {
 namespace krylov {
 
-// A Krylov vector that the basis holds to this relative error is deflated.
-inline constexpr double breakdown = 1e-14;
-
 /// The paper splits the identity between the axes: A = I/2 - a dt D.
 KARI_INLINE Pencil half_pencil(const FieldWork& field, int stage) {
   return {field.pencil(stage).shift / 2, field.pencil(stage).weight};
@@ -18,15 +15,6 @@ KARI_INLINE void restart_sequences(Progress& progress) {
   for (AxisProgress& axis : progress.axes) {
     axis.forward = axis.backward = {Span::Of::field, 0, axis.size};
   }
-}
-
-/// For one thread: offers the images of a sequence's newest block, and opens the next one.
-KARI_INLINE void offer_images(const AxisWork& axis, Span& block) {
-  const int count = axis.claim({0, block.count}) ? block.count : 0;
-  axis.own.right_side = {Span::Of::field, block.first, count};
-  axis.own.solution = {Span::Of::scratch, 0, count};
-  offer(axis, axis.own.solution, breakdown, count);
-  block = {Span::Of::field, axis.own.size, 0};
 }
 
 struct MeasureOperator : WhileIterating {

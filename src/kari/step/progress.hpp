@@ -81,6 +81,8 @@ struct AxisProgress {
   Span solution;
   Span forward;  // the newest blocks of the extended Krylov space
   Span backward;
+  int goal = 0;  // the size that sweeps take the basis to
+  Pencil slowest;
 };
 
 /// Bodies of a field write this, and bodies of an axis only that axis's part.

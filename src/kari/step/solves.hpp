@@ -3,7 +3,7 @@
 #include "kari/kernels/combine.hpp"
 #include "kari/kernels/ring.hpp"
 #include "kari/kernels/tridiagonal.hpp"
-#include "kari/step/bodies.hpp"
+#include "kari/step/extend.hpp"
 
 // The work along N that the ways to grow a basis share.
 namespace kari::detail {
@@ -60,6 +60,16 @@ KARI_INLINE double measured_norm(const FieldWork& field) {
     for (int j = 0; j < width(squares.x); ++j) sum += squares.result(j);
   }
   return math::sqrt(sum);
+}
+
+/// For one thread: offers the images of a Krylov sequence's newest block, and opens the next one.
+KARI_INLINE void offer_images(const AxisWork& axis, Span& block) {
+  constexpr double breakdown = 1e-14;  // a vector that the basis holds this well is deflated
+  const int count = axis.claim({0, block.count}) ? block.count : 0;
+  axis.own.right_side = {Span::Of::field, block.first, count};
+  axis.own.solution = {Span::Of::scratch, 0, count};
+  offer(axis, axis.own.solution, breakdown, count);
+  block = {Span::Of::field, axis.own.size, 0};
 }
 
 /// All of a solve but its Expand. The bodies in `before` write the right-hand side in the same

@@ -11,6 +11,20 @@ CHARGE, EPSILON_0, ELECTRON, DEUTERON = (
 )
 
 
+def pair(electron, ion, widening):
+    species = []
+    for name, mass, temperature in (("e", ELECTRON, electron), ("i", DEUTERON, ion)):
+        reach = 8 * (CHARGE * temperature / mass) ** 0.5 * (widening if name == "e" else 1)
+        own = {
+            "name": name,
+            "mass": mass,
+            "charge": CHARGE,
+            "domain": [[-reach, reach], [0, reach]],
+        }
+        species.append(own | {"maxwellians": [{"density": 1e20, "temperature": temperature}]})
+    return species
+
+
 @pytest.mark.parametrize(
     ("log", "electron"), [(15, 169.03), ([[15, 10], [10, 15]], 176.97), ("nrl", 171.79)]
 )
@@ -37,32 +51,14 @@ def test_the_rate_is_spitzers_in_each_range_of_the_formulary(kari, electron, ion
     coulomb = (CHARGE**2 / (4 * np.pi * EPSILON_0)) ** 2
     rate = 8 * np.sqrt(2 * np.pi) * log * coulomb * 1e20 / (3 * ELECTRON * DEUTERON * speed**3)
     dt = 1e-4 * min(1, electron / ion) / rate
-    species = [
-        {
-            "name": name,
-            "mass": mass,
-            "charge": CHARGE,
-            "maxwellians": [{"density": 1e20, "temperature": t}],
-        }
-        for name, mass, t in (("e", ELECTRON, electron), ("i", DEUTERON, ion))
-    ]
-    run = kari("spitzer", {"species": species, "time": {"dt": dt, "end": dt}})
+    run = kari("spitzer", {"species": pair(electron, ion, 1), "time": {"dt": dt, "end": dt}})
     before, after = run.column("temperature", "e")
     assert (after - before) / dt == pytest.approx(rate * (ion - electron), rel=5e-3)
 
 
 def test_electrons_that_warm_across_the_formularys_borders(kari):
-    species = [
-        {
-            "name": name,
-            "mass": mass,
-            "charge": CHARGE,
-            "maxwellians": [{"density": 1e20, "temperature": t}],
-        }
-        for name, mass, t in (("e", ELECTRON, 1), ("i", DEUTERON, 1e4))
-    ]
     time = {"dt": 1e-12, "end": 1e-7, "tolerance": 1e-5}
-    run = kari("spitzer", {"species": species, "time": time, "grid.n": [400, 200]})
+    run = kari("spitzer", {"species": pair(1, 1e4, 6), "time": time, "grid.n": [400, 200]})
     assert run.last("temperature", "e") > 12
     assert run.error < 5e-3
 
