@@ -63,8 +63,8 @@ KARI_INLINE double measured_norm(const FieldWork& field) {
 }
 
 /// For one thread: offers the images of a Krylov sequence's newest block, and opens the next one.
-KARI_INLINE void offer_images(const AxisWork& axis, Span& block) {
-  constexpr double breakdown = 1e-14;  // a vector that the basis holds this well is deflated
+/// An image that the basis holds to within `breakdown` of its length is deflated.
+KARI_INLINE void offer_images(const AxisWork& axis, Span& block, double breakdown = 1e-14) {
   const int count = axis.claim({0, block.count}) ? block.count : 0;
   axis.own.right_side = {Span::Of::field, block.first, count};
   axis.own.solution = {Span::Of::scratch, 0, count};

@@ -28,8 +28,8 @@ struct Sweeping {
   }
 };
 
-/// Shifts alternate between the slowest and the scale of the newest column. Either alone needs up
-/// to three times the columns.
+/// Shifts alternate between the slowest and the scale of the newest column. Either alone needs more
+/// columns.
 struct OpenSweep {
   static constexpr const char* label = "kari::adaptive::sweep";
 
@@ -48,7 +48,8 @@ struct OpenSweep {
           own.goal = 0;
           continue;
         }
-        offer_images(axis, own.backward);
+        // Faint directions would widen every later block, to no gain.
+        offer_images(axis, own.backward, 1e-2);
         own.shifts = Shifts::single(pencil(axis), own.solution.count);
       }
     });

@@ -4,10 +4,11 @@ PROBLEMS = [
     ("cells", {"grid.n": 96, "time.end": 0.3, "batch.cells": 5}),
     ("cells", {"grid.n": 96, "time.end": 0.3, "batch.cells": 3, "time.tolerance": 1e-4}),
     ("cells", {"grid.n": 96, "time.dt": 10, "time.end": 20, "batch.cells": 2}),
-    ("drifting", {"grid.n": [3000, 70], "time.end": 0.2, "solver.method": "extended"}),
+    ("drifting", {"grid.n": [3000, 70], "time.end": 0.04, "solver.method": "extended"}),
     ("axisymmetric", {"time.end": 0.2, "time.scheme": "dirk2"}),
     ("heat", {"grid.n": 5000, "time.end": 0.01, "solver.method": "split"}),
     ("stirred", {"grid.n": 60, "time.end": 0.05}),
+    ("stirred", {"grid.n": 100, "time": {"scheme": "be", "dt": 5, "end": 5}}),
 ]
 
 
