@@ -129,7 +129,7 @@ def modelled_work(run: Run) -> Array:
         m, p = own["basis"][1:], own["iterations"][1:] + 1
         along = rows * ((2 * s + 8 * p - 2) * m**2 + (12 * s * p + 30) * m)
         traffic = 8 * rows * ((8 * p + 2) * m + 3 * s * (2 * p + 1))
-        work += [along.mean(), (((50 + 20 * s) * p + 22) * m**3).mean(), traffic.mean()]
+        work += [along.mean(), (((30 + 48 * s) * p + 30) * m**3).mean(), traffic.mean()]
     return work
 
 

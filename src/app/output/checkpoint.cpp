@@ -86,7 +86,7 @@ void write_checkpoint(const Simulation& simulation, const Json& snapshots, const
   world.funnel(simulation.cells(), pack, [&](const World::Record& record) {
     const Index size = length(record);
     if (!records)
-      records = output->file.add_array("/state/records", {0}, {std::min(size, Index{1} << 16)});
+      records = output->file.add_array("/state/records", {0}, {std::min(size, Index{1} << 14)});
     records->write({records->sizes()[0]}, {size}, record.data());
     offsets.push_back(static_cast<double>(records->sizes()[0]));
   });

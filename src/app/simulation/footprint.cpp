@@ -6,7 +6,7 @@ namespace kari::app {
 namespace {
 
 // Columns of length N, as measured on the relaxation deck.
-constexpr double stored_columns = 22;
+constexpr double stored_columns = 26;
 constexpr double working_columns = 72;
 constexpr double host_columns = 12;
 constexpr double bytes_per_field = 2000;

@@ -22,6 +22,7 @@ struct RecordWriter {
 
   void put_factors(const Factors& factors) {
     put_list(factors.S);
+    values.reserve(values.size() + 2 + factors.U.size() + factors.V.size());
     for (const Matrix* vectors : {&factors.U, &factors.V}) {
       put(vectors->cols());
       values.insert(values.end(), vectors->data(), vectors->data() + vectors->size());

@@ -31,19 +31,22 @@ class Samples {
  public:
   Samples(const Profile& profile, double lo, double hi)
       : profile_(profile), finest_(1e-20 * (hi - lo)) {
-    std::vector<double> places = {hi};
+    std::vector<double> places;
     for (Index i = 0; i < first_intervals; ++i) {
       places.push_back(lo + (hi - lo) * static_cast<double>(i) / first_intervals);
     }
+    places.push_back(hi);
     for (const double x : profile.landmarks) {
       if (lo < x && x < hi) places.push_back(x);
     }
-    std::inplace_merge(places.begin(), places.begin() + 1, places.begin() + 1 + first_intervals);
-    std::sort(places.begin() + 1 + first_intervals, places.end());
-    std::inplace_merge(places.begin(), places.begin() + 1 + first_intervals, places.end());
+    const auto marks = places.begin() + first_intervals;
+    std::sort(marks, places.end());
+    std::inplace_merge(places.begin(), marks, places.end());
     places.erase(std::unique(places.begin(), places.end()), places.end());
 
     std::vector<Point> first;
+    first.reserve(places.size());
+    points.reserve(2 * places.size() + 4096);
     for (const double x : places) {
       if (const Point point = take(x); !std::isnan(point.y)) first.push_back(point);
     }
