@@ -40,13 +40,13 @@ Block Vendor::reserve(const RowOrder& order, int count, Panels& storage) {
 
 Block Vendor::tail_of(const RowOrder& order, const Joined& x, Panels& storage) {
   if (x.picks.data() == nullptr) return x.tail;
-  const Block picked = reserve(order, x.tail_count(), storage);
+  Block picked = reserve(order, x.tail_count(), storage);
   launch_blocks(device_, "kari::vendor::pick", Copy{order, {{}, x.tail, x.picks}, picked});
   return picked;
 }
 
 Block Vendor::applied(const RowOrder& order, const Operator& D, const Block& x, Panels& storage) {
-  const Block y = reserve(order, width(x), storage);
+  Block y = reserve(order, width(x), storage);
   launch_blocks(device_, "kari::vendor::apply", Apply{order, D, x, y});
   return y;
 }

@@ -27,9 +27,9 @@ double probe(const Profile& profile, double x) try {
 }
 
 /// Samples that are dense enough for a line through any two neighbours to be a fair guess.
-class Samples {
+class Trace {
  public:
-  Samples(const Profile& profile, double lo, double hi)
+  Trace(const Profile& profile, double lo, double hi)
       : profile_(profile), finest_(1e-20 * (hi - lo)) {
     std::vector<double> places;
     for (Index i = 0; i < first_intervals; ++i) {
@@ -187,16 +187,16 @@ Survey::Survey(Profile profile, double lo, double hi) : profile_(std::move(profi
     pieces_ = {{lo, hi, std::abs(profile_.constant), false}};
     return;
   }
-  const Samples samples(profile_, lo, hi);
-  const std::vector<Point>& points = samples.points;
-  const Cutter cutter{profile_, points, 1e-10 * samples.absolute_integral(), pieces_};
+  const Trace trace(profile_, lo, hi);
+  const std::vector<Point>& points = trace.points;
+  const Cutter cutter{profile_, points, 1e-10 * trace.absolute_integral(), pieces_};
   for (Index i = 1; i < length(points); ++i) {
-    if (!samples.is_jump(points[i - 1], points[i])) continue;
+    if (!trace.is_jump(points[i - 1], points[i])) continue;
     cutter.cut(std::exchange(lo, points[i - 1].x), points[i - 1].x);
     pieces_.back().jumps = true;
   }
   cutter.cut(lo, hi);
-  complete_ = samples.complete() && length(pieces_) < most_pieces;
+  complete_ = trace.complete() && length(pieces_) < most_pieces;
 }
 
 std::vector<Survey::Piece>::const_iterator Survey::piece_at(double x) const {
