@@ -18,21 +18,24 @@ namespace fs = std::filesystem;
 
 // The summary goes first, since it vouches for the others.
 const Strings of_an_end = {file_name::summary, file_name::last_snapshot, file_name::cell_results};
+constexpr const char* four_digits = "[0-9][0-9][0-9]+([0-9])";
 
-std::string numbered(const Path& name, const std::string& number) {
-  return name.stem().string() + "_" + number + name.extension().string();
+/// --overwrite removes these, so they must not look like a user's own copy, such as final_1000.h5.
+std::string earlier(const Path& name, const std::string& number) {
+  return name.stem().string() + "_earlier_" + number + name.extension().string();
 }
 
-bool is_numbered(const std::string& name, const Path& plain) {
-  return fnmatch(numbered(plain, "[0-9][0-9][0-9]+([0-9])").c_str(), name.c_str(), FNM_EXTMATCH) ==
-         0;
+bool matches(const std::string& name, const std::string& pattern) {
+  return fnmatch(pattern.c_str(), name.c_str(), FNM_EXTMATCH) == 0;
 }
 
 bool is_result(const std::string& name) {
   using namespace file_name;
   const Strings known = {deck,       summary,      history,    last_snapshot,
                          checkpoint, cell_results, cell_states};
-  const auto set_aside = [&](const std::string& plain) { return is_numbered(name, plain); };
+  const auto set_aside = [&](const std::string& plain) {
+    return matches(name, earlier(plain, four_digits));
+  };
   return std::count(known.begin(), known.end(), name) > 0 || snapshot_number(name) >= 0 ||
          std::any_of(of_an_end.begin(), of_an_end.end(), set_aside);
 }
@@ -56,7 +59,8 @@ InputError unusable(const Path& path, const std::string& cause) {
 std::string file_name::snapshot(Index number) { return fmt::format("snapshot_{:04}.h5", number); }
 
 Index file_name::snapshot_number(const std::string& name) {
-  const bool plausible = is_numbered(name, "snapshot.h5") && name.size() < 28;
+  const bool plausible =
+      matches(name, fmt::format("snapshot_{}.h5", four_digits)) && name.size() < 28;
   return plausible ? std::stoll(name.substr(name.find('_') + 1)) : -1;
 }
 
@@ -131,11 +135,11 @@ void Folder::set_aside_result() const {
   for (Index count = 0;; ++count) {
     const std::string number = fmt::format("{:04}", count);
     const auto taken = [&](const std::string& name) {
-      return fs::exists(fs::symlink_status(path_ / numbered(name, number)));
+      return fs::exists(fs::symlink_status(path_ / earlier(name, number)));
     };
     if (std::any_of(of_an_end.begin(), of_an_end.end(), taken)) continue;
     for (const std::string& name : of_an_end) {
-      if (fs::exists(path_ / name)) fs::rename(path_ / name, path_ / numbered(name, number));
+      if (fs::exists(path_ / name)) fs::rename(path_ / name, path_ / earlier(name, number));
     }
     return;
   }

@@ -49,7 +49,7 @@ class Folder {
 
   /// For a restart. Throws if the folder is another problem's.
   FolderContents inspect(const Deck& deck) const;
-  /// Renames an earlier end's files to final_0000.h5, summary_0000.json and so on.
+  /// Renames an earlier end's files to final_earlier_0000.h5 and so on.
   void set_aside_result() const;
   /// Proves the folder writable, marks it as this problem's and clears what the run replaces.
   void claim(const Deck& deck) const;

@@ -38,7 +38,7 @@ def test_an_extension_adds_snapshots_and_keeps_the_old_end(kari):
     listed = {entry["file"]: entry["time"] for entry in longer.summary["snapshots"]}
     assert listed == times_of(out)
     assert list(listed.values()) == [0.2, 0.4, 1.5, 2]
-    assert results(out)["final_0000.h5"] == before["final.h5"]
+    assert results(out)["final_earlier_0000.h5"] == before["final.h5"]
     assert set(before.values()) < set(results(out).values())
     kari("heat", SHORT, "--overwrite", out=out)
     assert results(out).keys() == before.keys()

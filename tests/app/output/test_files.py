@@ -47,14 +47,14 @@ def test_the_files_hold_what_the_manual_says(kari):
 def test_results_are_not_overwritten_unless_told(kari):
     first = kari("heat", {"output.times": [0.05]})
     expected = first.contents()
-    (first.folder / "notes.txt").write_text("mine")
+    (first.folder / "final_1000.h5").write_text("mine")
     assert "--overwrite" in kari.refuses("heat", out=first.folder)
     assert "another problem" in kari.refuses("relaxation", {}, "--restart", out=first.folder)
     assert "grid.n" in kari.refuses("heat", {"grid.n": 1}, "--overwrite", out=first.folder)
     assert first.contents() == expected
     kari("heat", {}, "--overwrite", out=first.folder)
     assert not (first.folder / "snapshot_0000.h5").exists()
-    assert (first.folder / "notes.txt").read_text() == "mine"
+    assert (first.folder / "final_1000.h5").read_text() == "mine"
 
 
 def test_each_run_without_out_gets_a_new_folder(kari):
