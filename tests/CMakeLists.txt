@@ -55,8 +55,9 @@ if(KARI_BUILD_DRIVER)
   target_link_libraries(kari_tests PRIVATE kari_app)
 endif()
 
+add_test(NAME unit_long COMMAND kari_tests "[long]")
 foreach(threads 1 2 4)
-  add_test(NAME unit_${threads}_threads COMMAND kari_tests)
+  add_test(NAME unit_${threads}_threads COMMAND kari_tests "~[long]")
   set_tests_properties(unit_${threads}_threads PROPERTIES
     ENVIRONMENT OMP_NUM_THREADS=${threads} PROCESSORS ${threads})
 endforeach()
