@@ -35,9 +35,10 @@ if(KARI_REQUIRE_BACKEND)
   endif()
 endif()
 
-# Most of nvcc's time goes on Kokkos's headers, so it reads several files as one.
-if("CUDA" IN_LIST Kokkos_DEVICES AND NOT DEFINED CMAKE_UNITY_BUILD)
+# Most of a compiler's time goes on the libraries' headers, so it reads several files as one.
+if(NOT DEFINED CMAKE_UNITY_BUILD)
   set(CMAKE_UNITY_BUILD ON)
+  set(CMAKE_UNITY_BUILD_BATCH_SIZE 12)
 endif()
 
 include(GNUInstallDirs)

@@ -154,7 +154,7 @@ class Bench {
   Block tall() { return filled(order_.stride(), width_); }
 
   Operator laplacian() {
-    Matrix D(order_.n, Operator::columns);
+    Matrix D(order_.n, Operator::column_count);
     std::fill_n(D.column(Operator::diffusion), order_.n, 1.0);
     return {panel(panels_.emplace_back(upload(device_, "kari::benchmark", D)), 0)};
   }

@@ -61,6 +61,9 @@ add_library(kari_app OBJECT
   simulation/streaming.cpp
   simulation/tally.cpp
   simulation/wiggles.cpp)
+# It changes with every commit.
+set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/commit.cpp
+  PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 kari_configure(kari_app)
 add_dependencies(kari_app kari_commit)
 # Nothing here is hot, and -O3 would double the time to compile it.

@@ -55,7 +55,7 @@ add_library(kari STATIC
   step/stepper.cpp
   step/workspace.cpp)
 # Each of these holds a whole step, so they are worth a compiler of their own.
-set_source_files_properties(models/lenard_bernstein.cpp models/linear.cpp
+set_source_files_properties(step/low_rank_stepper.cpp models/lenard_bernstein.cpp models/linear.cpp
   PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 add_library(kari::kari ALIAS kari)
 kari_configure_with_kokkos(kari)

@@ -35,11 +35,11 @@ struct Rig {
   /// The operators in flux form, side by side.
   static Matrix flux_form(const std::vector<Bands>& operators) {
     const Index n = length(operators[0].lower);
-    return tabulate(n, Operator::columns * length(operators), [&](Index i, Index j) {
-      const Bands& D = operators[j / Operator::columns];
+    return tabulate(n, Operator::column_count * length(operators), [&](Index i, Index j) {
+      const Bands& D = operators[j / Operator::column_count];
       const double below = D.lower[(i + 1) % n], above = D.upper[(i + n - 1) % n];
       const double columns[] = {D.upper[i], D.upper[i] - below, above + below + D.diagonal[i]};
-      return columns[j % Operator::columns];
+      return columns[j % Operator::column_count];
     });
   }
   Operators put(const std::vector<Bands>& operators) { return {put(flux_form(operators))}; }

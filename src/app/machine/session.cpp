@@ -95,7 +95,7 @@ Session::Session(const World& ranks, const SessionOptions& options)
     Strings arguments = options.kokkos_arguments;
     const int asked = requested_threads(options.threads, arguments);
     runtime_.emplace(arguments, asked > 0 ? asked : default_threads(placements, own),
-                     static_cast<int>(local_rank), kernels_);
+                     static_cast<int>(local_rank));
   });
 
   // Only now do the threads exist, and have their places.

@@ -56,10 +56,10 @@ GivenProducts::GivenProducts(const Device& device, const PerAxis<RowOrder>& orde
 
 Operator GivenProducts::append(int axis) {
   Panels& held = operators_[axis];
-  const int used = Operator::columns * counts_[axis];
+  const int used = Operator::column_count * counts_[axis];
   if (used == width(panel(held, 0))) {
     const Panels wider = allocate_panels("kari::given::operators", orders_[axis].stride(),
-                                         2 * (used + Operator::columns), 1);
+                                         2 * (used + Operator::column_count), 1);
     launch_blocks(device_, "kari::copy", Copy{orders_[axis], {panel(held, 0)}, panel(wider, 0)});
     device_.exec.fence();
     held = wider;
@@ -103,7 +103,7 @@ void GivenProducts::describe(Equation& equation) {
                   Ramp{order, 0, 1 / static_cast<double>(order.n), append(axis)});
     launch_blocks(device_, "kari::given::ramp", Ramp{order, 1, 0, append(axis)});
     own.operators =
-        Panels(operators_[axis].data(), order.stride(), Operator::columns * counts_[axis], 1);
+        Panels(operators_[axis].data(), order.stride(), Operator::column_count * counts_[axis], 1);
   }
   if (!table_ || length(table_->view()) != length(products_)) {
     table_.emplace(device_.exec, "kari::given::products", length(products_));

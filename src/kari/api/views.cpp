@@ -88,7 +88,7 @@ GivenProblem::GivenProblem(const ExecutionSpace& exec, const NaturalFactors& fie
   for (int axis = 0; axis < field.axes; ++axis) {
     equation.axes[axis].operators =
         allocate_panels("kari::given::operators", scheduler.order(0, axis).stride(),
-                        Operator::columns * tableau.stages, 1);
+                        Operator::column_count * tableau.stages, 1);
   }
 }
 

@@ -82,6 +82,17 @@ inline constexpr bool ranges_spread_out = false;
 inline constexpr bool ranges_spread_out = true;
 #endif
 
+/// For what one routine returns, where another returns it in turn after more barriers. Intel's
+/// OpenCL for CPUs (2025.3) loses such a value unless it passes through memory.
+KOKKOS_INLINE_FUNCTION int relayed(int value) {
+#ifdef __SYCL_DEVICE_ONLY__
+  const volatile int kept = value;
+  return kept;
+#else
+  return value;
+#endif
+}
+
 /// On a GPU. The launch bounds leave a thread 128 registers, which is a quarter of full occupancy.
 inline constexpr int gpu_team_size = 64;
 using TeamPolicy = Kokkos::TeamPolicy<ExecutionSpace, Kokkos::LaunchBounds<gpu_team_size, 8>>;

@@ -69,10 +69,9 @@ void name_tools(Arguments& arguments) {
   }
 }
 
-/// Intel's OpenCL for CPUs would spend minutes on vectorising across the threads of teams of one.
-void spare_vectorizer([[maybe_unused]] KernelOptions kernels) {
+/// Intel's OpenCL for CPUs would spend minutes on vectorising each routine across a team.
+void spare_vectorizer() {
 #ifdef KOKKOS_ENABLE_SYCL
-  if (kernels.shape == Shape::team || kernels.provider == Provider::vendor) return;
   setenv("CL_CONFIG_CPU_VECTORIZER_MODE", "1", 0);
 #endif
 }
@@ -88,10 +87,9 @@ bool site_binds_gpus(const Arguments& arguments) {
 
 }  // namespace
 
-Runtime::Runtime(std::vector<std::string> arguments, int threads, int local_rank,
-                 KernelOptions kernels) {
+Runtime::Runtime(std::vector<std::string> arguments, int threads, int local_rank) {
   name_tools(arguments);
-  spare_vectorizer(kernels);
+  spare_vectorizer();
   threads = grant_threads(threads, warnings_);
   if (threads > 0) {
     unsetenv("KOKKOS_NUM_THREADS");  // Kokkos 3.4 refuses the two if they differ

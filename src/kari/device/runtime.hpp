@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "kari/base/settings.hpp"
+#include "kari/base/index.hpp"
 
 namespace kari::detail {
 
@@ -14,8 +14,7 @@ class Runtime {
   /// `arguments` are Kokkos's own, such as --kokkos-tools-library. Zero threads leaves their number
   /// to OpenMP. Ranks of a node take its GPUs in turn, unless Kokkos is told otherwise. Throws
   /// Error if a GPU build finds none.
-  explicit Runtime(std::vector<std::string> arguments = {}, int threads = 0, int local_rank = 0,
-                   KernelOptions kernels = {});
+  explicit Runtime(std::vector<std::string> arguments = {}, int threads = 0, int local_rank = 0);
   ~Runtime();
   Runtime(const Runtime&) = delete;
   Runtime& operator=(const Runtime&) = delete;

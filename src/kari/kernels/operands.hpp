@@ -40,7 +40,7 @@ struct Joined {
 /// tridiagonal matrix has this form, and unlike three diagonals it stays conservative however
 /// stiff it is.
 struct Operator {
-  enum Column { diffusion, drift, gain, columns };
+  enum Column { diffusion, drift, gain, column_count };
 
   Block values;
 
@@ -51,12 +51,12 @@ struct Operator {
 struct Operators {
   Block values = {};
 
-  KARI_INLINE int count() const { return width(values) / Operator::columns; }
+  KARI_INLINE int count() const { return width(values) / Operator::column_count; }
   KARI_INLINE Operators first(int number) const {
-    return {columns(values, 0, number * Operator::columns)};
+    return {columns(values, 0, number * Operator::column_count)};
   }
   KARI_INLINE Operator operator[](int k) const {
-    return {columns(values, k * Operator::columns, Operator::columns)};
+    return {columns(values, k * Operator::column_count, Operator::column_count)};
   }
 };
 

@@ -126,7 +126,7 @@ struct ChangCooper {
       }
       KARI_UNROLL
       for (int k = 0; k < stages; ++k) {
-        const int first = k * Operator::columns;
+        const int first = k * Operator::column_count;
         (scale * above.diffusion[k]).store(&out(p, first + Operator::diffusion));
         (scale * above.drift[k]).store(&out(p, first + Operator::drift));
         gain[k].store(&out(p, first + Operator::gain));

@@ -27,7 +27,7 @@ struct ForceOperators {
         const double gain = row == 0 ? -rate / 2 : row + 1 == order.n ? rate / 2 : 0;
         const double entries[] = {drift / 2, drift, gain};
         const double v = grid.lo + (static_cast<double>(row) + 0.5) * grid.spacing();
-        for (int c = 0; c < Operator::columns; ++c) {
+        for (int c = 0; c < Operator::column_count; ++c) {
           const auto entry = [&](int k) -> double& { return operators[k].values(p, c); };
           for (int k = 0; k < stages; ++k) entry(k) += electric * entries[c];
           if (operators.count() == stages) continue;

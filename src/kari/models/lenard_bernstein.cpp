@@ -102,7 +102,7 @@ LenardBernstein::LenardBernstein(const Device& device, const Layout& layout, con
     for (const auto& rows : layout.rows)
       stride = std::max(stride, device.row_order(rows[axis]).stride());
     AxisEquation& own = equation.axes[axis] = {
-        allocate_panels("kari::collisions::operators", stride, Operator::columns * operators,
+        allocate_panels("kari::collisions::operators", stride, Operator::column_count * operators,
                         slots),
         allocate_panels("kari::collisions::modes", stride, conserve ? powers : 0, slots),
         allocate_panels("kari::collisions::weights", stride, powers, species),

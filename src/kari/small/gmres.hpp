@@ -22,7 +22,7 @@ class Gmres {
     cycle_ = smaller(size, larger(least_cycle, smaller(longest_cycle, affordable)));
     basis_ = memory.take(size, cycle_ + 1);
     triangle_ = memory.take(cycle_ + 1, cycle_);
-    table_ = memory.take(cycle_ + 1, columns);
+    table_ = memory.take(cycle_ + 1, column_count);
   }
 
   /// X holds a guess. Returns whether the error fell to that share of the solution. It gives up
@@ -51,7 +51,7 @@ class Gmres {
   static constexpr Index budget = 1 << 19;
   static constexpr int least_cycle = 60;
   static constexpr int longest_cycle = 300;
-  enum Column { cosine, sine, residual, overlap, columns };
+  enum Column { cosine, sine, residual, overlap, column_count };
 
   /// From the negated residual, of that size. Returns the size of the new one.
   template <class Crew, class System>

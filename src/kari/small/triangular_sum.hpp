@@ -78,7 +78,7 @@ class TriangularSum {
   };
 
   struct Axis {
-    enum Column { center, above, below, starts, columns };
+    enum Column { center, above, below, starts, column_count };
 
     Small upper;  // what lies above the diagonal blocks
     Small table;  // those blocks by their first row, and where each starts
@@ -92,7 +92,7 @@ class TriangularSum {
       };
       const auto opens_pair = [&](int i) { return i + 1 < n && entry(i + 1, i) != 0; };
       upper = arena.take(n, n);
-      table = arena.take(n + 1, columns);
+      table = arena.take(n + 1, column_count);
       fill(crew, upper, [&](int i, int j) {
         return j > i + (opens_pair(i) ? 1 : 0) ? weight * entry(i, j) : 0;
       });

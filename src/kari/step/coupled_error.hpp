@@ -28,8 +28,8 @@ KARI_INLINE Pencil pencil_of_nearest(const AxisWork& axis) {
 KARI_INLINE void blend_in(const AxisWork& axis, const Small& amounts, int group, int factor,
                           double weight) {
   const int k = factor == Product::none ? axis.all_operators().count() - 1 : factor;
-  for (int c = 0; c < Operator::columns; ++c) {
-    amounts(Operator::columns * k + c, Operator::columns * group + c) += weight;
+  for (int c = 0; c < Operator::column_count; ++c) {
+    amounts(Operator::column_count * k + c, Operator::column_count * group + c) += weight;
   }
 }
 

@@ -79,7 +79,7 @@ KARI_ROUTINE int orthonormalize(const Crew& crew, const AxisWork& axis, const Sm
     return overlaps(size + smaller(i, j), larger(i, j)) * scales(i) * scales(j);
   });
   multiply(crew, G, inside, inside, Right::transposed, -1, true);
-  const int taken = pivoted_cholesky(crew, G, floor, L, pivots, arena);
+  const int taken = relayed(pivoted_cholesky(crew, G, floor, L, pivots, arena));
   if (taken == 0 || axis.own.first + size + taken > axis.work.room.basis) return taken;
 
   const auto pivot = [&](int k) { return static_cast<int>(pivots(k)); };

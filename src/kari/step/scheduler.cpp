@@ -90,7 +90,7 @@ void Scheduler::set_equation(const Equation& equation) {
     room = room.covering({source.ranks.most(), 0});
   }
   for (const AxisEquation& axis : equation.axes) {
-    const auto operators = static_cast<int>(axis.operators.extent(1)) / Operator::columns;
+    const auto operators = static_cast<int>(axis.operators.extent(1)) / Operator::column_count;
     if (!equation.coupled() || operators <= work_.coupled_operators) continue;
     work_.coupled_operators = operators;
     room = room.covering(std::exchange(work_.room, {}));

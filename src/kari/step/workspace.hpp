@@ -163,11 +163,12 @@ struct AxisWork : FieldWork {
   /// With products: how much of each column of all_operators() goes into each of blends(), and what
   /// each used operator is applied to in the residual.
   KARI_INLINE Small blend_amounts(int groups) const {
-    return compact(space().couplings, width(all_operators().values), Operator::columns * groups);
+    return compact(space().couplings, width(all_operators().values),
+                   Operator::column_count * groups);
   }
   KARI_INLINE Small sketches(int cols) const {
     Arena arena(panel(space().couplings, slot));
-    arena.take(width(all_operators().values), Operator::columns * Shifts::max_groups);
+    arena.take(width(all_operators().values), Operator::column_count * Shifts::max_groups);
     return arena.take(own.size, cols * used_operators().count());
   }
   /// See CompactUnfoldings.

@@ -59,7 +59,7 @@ TEST_CASE("Chang-Cooper columns sum to zero and a sampled Maxwellian is a null v
   Rig rig({GENERATE(Shape::simd, Shape::team)});
   const Grid grid{GENERATE(20, 300), -6, 8};
   const double variance = GENERATE(1.5, 1e-2, 1e-9), drift = grid.center(grid.n / 2);
-  const Operators operators{rig.put(Matrix(grid.n, Operator::columns))};
+  const Operators operators{rig.put(Matrix(grid.n, Operator::column_count))};
   Mirrored<Collision> collision({}, "test", 1);
   collision.write()[0] = Collision::on(grid, 2, drift, variance);
   collision.lend_to_read();
