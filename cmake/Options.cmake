@@ -37,10 +37,6 @@ endfunction()
 function(kari_configure_with_kokkos target)
   kari_configure(${target})
   target_link_libraries(${target} PRIVATE Kokkos::kokkos Kokkos::kokkoskernels)
-  if(Kokkos_ENABLE_SYCL)
-    # A kernel is compiled when it first runs, and with it all others of its module.
-    target_compile_options(${target} PRIVATE -fsycl-device-code-split=per_kernel)
-  endif()
   if(Kokkos_ENABLE_CUDA AND NOT Kokkos_CXX_COMPILER_ID STREQUAL "Clang")
     # Kernels call the constexpr functions of src/kari/base, which knows nothing of Kokkos.
     target_compile_options(${target} PRIVATE --expt-relaxed-constexpr)
