@@ -18,17 +18,20 @@ extern "C" int openblas_get_parallel() __attribute__((weak));
 namespace kari::detail {
 namespace {
 
-#ifdef KOKKOS_ENABLE_CUDA
-void check(cudaError_t status) {
-  if (status != cudaSuccess) throw Error(std::string("CUDA failed: ") + cudaGetErrorString(status));
-}
+// HIP has CUDA's calls, under its own prefix.
+#if defined(KOKKOS_ENABLE_CUDA)
+#define KARI_GPU(name) cuda##name
+#elif defined(KOKKOS_ENABLE_HIP)
+#define KARI_GPU(name) hip##name
+#endif
 
+#ifdef KARI_GPU
 int count_gpus() {
   int count = 0;
-  const cudaError_t status = cudaGetDeviceCount(&count);
-  if (status == cudaSuccess && count > 0) return count;
-  throw Error(std::string("this is a CUDA build, and there is no usable GPU here (") +
-              cudaGetErrorString(status) + ")");
+  const auto status = KARI_GPU(GetDeviceCount)(&count);
+  if (status == KARI_GPU(Success) && count > 0) return count;
+  throw Error("this is a " + Runtime::backend() + " build, and there is no usable GPU here (" +
+              KARI_GPU(GetErrorString)(status) + ")");
 }
 #else
 int count_gpus() { return 0; }
@@ -166,25 +169,26 @@ std::string Runtime::kokkos_version() {
          "." + std::to_string(KOKKOS_VERSION % 100);
 }
 
-#ifdef KOKKOS_ENABLE_CUDA
-std::string Runtime::gpu_name() { return ExecutionSpace().cuda_device_prop().name; }
+std::string Runtime::gpu_name() {
+#if defined(KARI_GPU)
+  return ExecutionSpace().KARI_GPU(_device_prop)().name;
+#elif defined(KOKKOS_ENABLE_SYCL)
+  const sycl::device device = ExecutionSpace().sycl_queue().get_device();
+  return on_gpu() ? device.get_info<sycl::info::device::name>() : "";
+#else
+  return on_gpu() ? backend() : "";
+#endif
+}
 
 double Runtime::free_gpu_bytes() {
+#ifdef KARI_GPU
   std::size_t free = 0, total = 0;
-  check(cudaMemGetInfo(&free, &total));
-  return static_cast<double>(free);
-}
+  const auto status = KARI_GPU(MemGetInfo)(&free, &total);
+  if (status == KARI_GPU(Success)) return static_cast<double>(free);
+  throw Error(backend() + " failed: " + KARI_GPU(GetErrorString)(status));
 #else
-std::string Runtime::gpu_name() {
-  if (!on_gpu()) return "";
-#if defined(KOKKOS_ENABLE_SYCL)
-  return ExecutionSpace().sycl_queue().get_device().get_info<sycl::info::device::name>();
-#else
-  return backend();
+  return infinity;
 #endif
 }
-
-double Runtime::free_gpu_bytes() { return infinity; }
-#endif
 
 }  // namespace kari::detail
