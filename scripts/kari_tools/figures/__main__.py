@@ -29,7 +29,7 @@ def main() -> None:
         "names", nargs="*", metavar="NAME", help=f"any of {', '.join(FIGURES)}; by default all"
     )
     parser.add_argument(
-        "--full", action="store_true", help="the paper's sizes at full rank too: hours"
+        "--full", action="store_true", help="the paper's sizes at full rank too: an hour"
     )
     parser.add_argument(
         "--out", type=Path, default=Path("out/figures"), help="the folder for results"
