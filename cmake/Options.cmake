@@ -33,6 +33,14 @@ function(kari_configure target)
   set_target_properties(${target} PROPERTIES POSITION_INDEPENDENT_CODE ON)
 endfunction()
 
+function(kari_configure_without_kokkos target)
+  kari_configure(${target})
+  if(Kokkos_ENABLE_HIP)
+    # hipcc would take every file for HIP, and CLI11 does not compile as that.
+    target_compile_options(${target} PRIVATE -xc++)
+  endif()
+endfunction()
+
 # Kokkos sends whatever links it through the device compiler, so only such targets do.
 function(kari_configure_with_kokkos target)
   kari_configure(${target})

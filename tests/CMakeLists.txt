@@ -14,7 +14,7 @@ add_library(kari_host_tests OBJECT
   kari/reference/heat.cpp
   support/main.cpp)
 set_source_files_properties(support/main.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
-kari_configure(kari_host_tests)
+kari_configure_without_kokkos(kari_host_tests)
 target_link_libraries(kari_host_tests PUBLIC Catch2::Catch2)
 target_include_directories(kari_host_tests PUBLIC .)
 target_compile_definitions(kari_host_tests PUBLIC KARI_CATCH_MAJOR=${Catch2_VERSION_MAJOR})

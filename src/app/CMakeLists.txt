@@ -64,7 +64,7 @@ add_library(kari_app OBJECT
 # It changes with every commit.
 set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/commit.cpp
   PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
-kari_configure(kari_app)
+kari_configure_without_kokkos(kari_app)
 add_dependencies(kari_app kari_commit)
 # Nothing here is hot, and -O3 would double the time to compile it.
 target_compile_options(kari_app PRIVATE $<$<CONFIG:Release>:-O1>)

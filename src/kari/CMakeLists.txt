@@ -25,7 +25,7 @@ add_library(kari_host OBJECT
   reference/heat_gaussians.cpp
   reference/mixture.cpp
   space/poisson.cpp)
-kari_configure(kari_host)
+kari_configure_without_kokkos(kari_host)
 
 add_library(kari STATIC
   $<TARGET_OBJECTS:kari_host>
