@@ -27,11 +27,20 @@ def interrupt(command, folder, number):
 def test_a_signal_leaves_a_checkpoint_that_goes_on_bit_for_bit(kari, name):
     number = signal.Signals["SIG" + name]
     settings, out = CONTROLLED | {"output.times": [0], "grid.n": 3000}, kari.folder()
-    message, status = interrupt(kari.command("relaxation", settings, out=out), out, number)
+    # These tests may themselves run under nohup.
+    command = ["env", "--default-signal", *kari.command("relaxation", settings, out=out)]
+    message, status = interrupt(command, out, number)
     assert (status, "--restart" in message) == (128 + number, True)
     resumed = kari("relaxation", settings, "--restart", out=out)
     assert "restarting from step" in resumed.stdout
     assert resumed.contents() == kari("relaxation", settings).contents()
+
+
+def test_a_run_under_nohup_outlives_a_hangup(kari):
+    settings, out = CONTROLLED | {"output.times": [0], "grid.n": 3000}, kari.folder()
+    command = ["env", "--ignore-signal=HUP", *kari.command("relaxation", settings, out=out)]
+    assert interrupt(command, out, signal.SIGHUP)[1] == 0
+    assert (out / "summary.json").exists()
 
 
 def resume_from(kari, deck, settings, time, *flags, first=None, then=None):
