@@ -3,7 +3,7 @@
 namespace kari::testing {
 namespace {
 
-constexpr Index n1 = 40, n2 = 27;
+constexpr Index field_rows = 40, field_cols = 27;
 
 Matrix wave(Index n) {
   return tabulate(n, 1, [&](Index i, Index) {
@@ -13,11 +13,13 @@ Matrix wave(Index n) {
 
 /// Diffusion at a rate that varies, with the source that makes the field cos(t) times two waves.
 Terms manufactured(double t) {
-  const double rate = 10 * (1 + t),
-               decay = 4 * rate * (std::pow(std::sin(pi / n1), 2) + std::pow(std::sin(pi / n2), 2));
-  return {to_view(Bands(n1, rate, -2 * rate, rate, true)),
-          to_view(Bands(n2, rate, -2 * rate, rate, true)),
-          to_view(Factors{{wave(n1), wave(n2)}, {decay * std::cos(t) - std::sin(t)}})};
+  const double rate = 10 * (1 + t), decay = 4 * rate *
+                                            (std::pow(std::sin(pi / field_rows), 2) +
+                                             std::pow(std::sin(pi / field_cols), 2));
+  return {
+      to_view(Bands(field_rows, rate, -2 * rate, rate, true)),
+      to_view(Bands(field_cols, rate, -2 * rate, rate, true)),
+      to_view(Factors{{wave(field_rows), wave(field_cols)}, {decay * std::cos(t) - std::sin(t)}})};
 }
 
 }  // namespace
@@ -25,17 +27,17 @@ Terms manufactured(double t) {
 TEST_CASE("The integrator has each scheme's order on time-dependent terms") {
   const int order = GENERATE(1, 2, 3);
   const auto error = [&](int steps) {
-    Integrator integrator({}, to_view(Factors{{wave(n1), wave(n2)}, {1}}), manufactured,
-                          static_cast<Scheme>(order - 1));
+    Integrator integrator({}, to_view(Factors{{wave(field_rows), wave(field_cols)}, {1}}),
+                          manufactured, static_cast<Scheme>(order - 1));
     for (int step = 0; step < steps; ++step) integrator.step(1.0 * step / steps, 1.0 / steps);
     return distance(to_host(integrator.field()).dense(),
-                    std::cos(1.0) * times_transpose(wave(n1), wave(n2)));
+                    std::cos(1.0) * times_transpose(wave(field_rows), wave(field_cols)));
   };
   CHECK(std::abs(std::log2(error(20) / error(40)) - order) < 0.1);
 }
 
 TEST_CASE("A step that throws leaves the field as it was") {
-  const Factors start = random_factors(n1, n2, 1);
+  const Factors start = random_factors(field_rows, field_cols, 1);
   Integrator integrator({}, to_view(start),
                         [](double t) { return t < 0.5 ? manufactured(t) : Terms{}; });
   CHECK(mentions(complaint<InputError>([&] { integrator.step(0, 1); }), "D1.lower"));
