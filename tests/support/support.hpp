@@ -11,6 +11,7 @@
 #include <random>
 
 #include "kari/base/settings.hpp"
+#include "kari/device/runtime.hpp"
 #include "kari/host/factors.hpp"
 #include "kari/host/lapack.hpp"
 
@@ -134,16 +135,21 @@ struct Bands {
   Matrix dense() const { return times(Matrix::identity(length(lower))); }
 };
 
+/// On a SYCL device that is a CPU, the vendor's products would take hours.
+inline Provider vendor_if_usable() {
+  return Runtime::backend() == "SYCL" && !Runtime::on_gpu() ? Provider::native : Provider::vendor;
+}
+
 inline KernelOptions any_kernels() {
   const Shape shape = GENERATE(Shape::simd, Shape::team);
-  const Provider provider = GENERATE(Provider::native, Provider::vendor);
+  const Provider provider = GENERATE(Provider::native, vendor_if_usable());
   return {shape, provider};
 }
 
 inline KernelOptions any_schedule() {
   const Shape shape = GENERATE(Shape::simd, Shape::team);
   const int way = GENERATE(0, 1, 2);
-  return {shape, way == 2 ? Provider::vendor : Provider::native,
+  return {shape, way == 2 ? vendor_if_usable() : Provider::native,
           way == 0 ? Schedule::fused : Schedule::phased};
 }
 
