@@ -3,12 +3,23 @@
 namespace kari::detail {
 namespace {
 
+/// Kokkos would label a mirror after the block, which has no label.
+template <class View>
+auto mirror_of(const View& block) {
+  if constexpr (runs_on_host) {
+    return block;
+  } else {
+    return Kokkos::View<double**, Kokkos::LayoutLeft, Kokkos::HostSpace>(
+        "kari::mirror", block.extent(0), block.extent(1));
+  }
+}
+
 /// each_row(visit) calls visit(row, position) for the rows of a column.
 template <class EachRow>
 void scatter(const Device& device, const Matrix& values, const Block& to, const EachRow& each_row) {
   if (values.cols() == 0) return;
   const Block used = columns(to, 0, static_cast<int>(values.cols()));
-  const auto host = Kokkos::create_mirror_view(used);
+  const auto host = mirror_of(used);
   device.exec.fence();
   std::fill_n(host.data(), host.size(), 0.0);
   for (Index j = 0; j < values.cols(); ++j) {
@@ -22,7 +33,7 @@ template <class EachRow>
 Matrix gather(const Device& device, Index rows, const Block& from, const EachRow& each_row) {
   Matrix values(rows, width(from));
   if (values.size() == 0) return values;
-  const auto host = Kokkos::create_mirror_view(from);
+  const auto host = mirror_of(from);
   Kokkos::deep_copy(device.exec, host, from);
   device.exec.fence();
   for (Index j = 0; j < values.cols(); ++j) {

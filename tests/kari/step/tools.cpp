@@ -28,8 +28,8 @@ void listen() {
   tools::set_begin_parallel_for_callback(launch);
   tools::set_begin_parallel_reduce_callback(launch);
   tools::set_begin_fence_callback([](const char* label, std::uint32_t, std::uint64_t*) {
-    // Later versions of Kokkos fence for the tools' sake too.
-    if (!mentions(label, "Kokkos::Tools")) ++seen.waits;
+    // Later versions of Kokkos fence for the tools' sake too, and on SYCL for a launch's arguments.
+    if (!mentions(label, "Kokkos::Tools") && !mentions(label, "USMObject")) ++seen.waits;
   });
   tools::set_push_region_callback([](const char* name) { seen.regions.insert(name); });
   tools::set_allocate_data_callback(
