@@ -1,10 +1,10 @@
 #include "cases.hpp"
 #include "kari/device/copies.hpp"
-#include "kari/kernels/ring.hpp"
-#include "kari/kernels/tridiagonal.hpp"
-#include "kari/step/bases.hpp"
-#include "kari/step/control.hpp"
-#include "kari/step/scheduler.hpp"
+#include "kari/kernels/tridiagonal/chunks.hpp"
+#include "kari/kernels/tridiagonal/cyclic_reduction.hpp"
+#include "kari/step/basis/open.hpp"
+#include "kari/step/schedule/scheduler.hpp"
+#include "kari/step/time_control.hpp"
 
 namespace kari::benchmarks {
 namespace {

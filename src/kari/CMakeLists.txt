@@ -12,11 +12,11 @@ add_library(kari_host OBJECT
   host/svd.cpp
   host/sylvester.cpp
   host/tensor.cpp
-  models/heat_operator.cpp
-  models/heat_products.cpp
-  models/heat_spec.cpp
-  models/separation.cpp
-  models/survey.cpp
+  models/heat/heat_operator.cpp
+  models/heat/heat_products.cpp
+  models/heat/heat_spec.cpp
+  models/heat/separation.cpp
+  models/formulas/survey.cpp
   reference/diagnostics.cpp
   reference/fluid_trajectory.cpp
   reference/gaussians.cpp
@@ -24,38 +24,38 @@ add_library(kari_host OBJECT
   reference/heat_fourier.cpp
   reference/heat_gaussians.cpp
   reference/mixture.cpp
-  space/poisson.cpp)
+  transport/poisson.cpp)
 kari_configure_without_kokkos(kari_host)
 
 add_library(kari STATIC
   $<TARGET_OBJECTS:kari_host>
   step/low_rank_stepper.cpp
-  models/lenard_bernstein.cpp
-  models/linear.cpp
+  models/collisions/lenard_bernstein.cpp
+  models/common/linear.cpp
   api/collisions.cpp
   api/integrator.cpp
   api/products.cpp
-  api/solver.cpp
+  driver/solver.cpp
   api/sylvester.cpp
   api/transfer.cpp
   api/views.cpp
   device/copies.cpp
   device/mirrored.cpp
   device/runtime.cpp
-  kernels/vendor.cpp
-  models/heat.cpp
-  models/plasma.cpp
+  kernels/dense/vendor.cpp
+  models/heat/heat.cpp
+  models/collisions/plasma.cpp
   reference/full_rank.cpp
-  space/halo.cpp
-  space/slab.cpp
-  step/direct.cpp
-  step/layout.cpp
-  step/phased.cpp
-  step/scheduler.cpp
+  transport/halo.cpp
+  transport/transport.cpp
+  step/reduced/on_host.cpp
+  step/schedule/batch_layout.cpp
+  step/schedule/phased.cpp
+  step/schedule/scheduler.cpp
   step/stepper.cpp
-  step/workspace.cpp)
+  step/state/workspace.cpp)
 # Each of these holds a whole step, so they are worth a compiler of their own.
-set_source_files_properties(step/low_rank_stepper.cpp models/lenard_bernstein.cpp models/linear.cpp
+set_source_files_properties(step/low_rank_stepper.cpp models/collisions/lenard_bernstein.cpp models/common/linear.cpp
   PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 add_library(kari::kari ALIAS kari)
 kari_configure_with_kokkos(kari)

@@ -3,8 +3,8 @@
 #include <deque>
 
 #include "kari/device/copies.hpp"
-#include "kari/kernels/vendor.hpp"
-#include "kari/models/linear.hpp"
+#include "kari/kernels/dense/vendor.hpp"
+#include "kari/models/common/linear.hpp"
 #include "support/support.hpp"
 
 namespace kari::testing {

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "app/input/csv.hpp"
-#include "kari/models/initial.hpp"
-#include "kari/models/profile.hpp"
+#include "kari/models/common/initial.hpp"
+#include "kari/models/formulas/profile.hpp"
 
 namespace kari::app {
 

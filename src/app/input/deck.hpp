@@ -3,7 +3,7 @@
 #include <variant>
 
 #include "app/input/cells.hpp"
-#include "kari/api/solver.hpp"
+#include "kari/driver/solver.hpp"
 
 namespace kari::app {
 

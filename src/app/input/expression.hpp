@@ -1,7 +1,7 @@
 #pragma once
 
 #include "app/input/entry.hpp"
-#include "kari/models/heat_spec.hpp"
+#include "kari/models/heat/heat_spec.hpp"
 
 namespace kari::app {
 

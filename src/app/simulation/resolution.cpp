@@ -3,7 +3,7 @@
 #include <cmath>
 #include <set>
 
-#include "kari/models/survey.hpp"
+#include "kari/models/formulas/survey.hpp"
 
 namespace kari::app {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "kari/models/heat_operator.hpp"
+#include "kari/models/heat/heat_operator.hpp"
 
 namespace kari::app {
 namespace {

@@ -1,7 +1,7 @@
 #include "kari/collisions.hpp"
 
 #include "kari/api/views.hpp"
-#include "kari/models/lenard_bernstein.hpp"
+#include "kari/models/collisions/lenard_bernstein.hpp"
 
 namespace kari {
 namespace detail {

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "kari/low_rank.hpp"
-#include "kari/step/scheduler.hpp"
+#include "kari/step/schedule/scheduler.hpp"
 
 // Between a caller's Views and the stored order of rows. All of it stays on the device.
 namespace kari::detail {

@@ -2,7 +2,7 @@
 
 #include "kari/api/products.hpp"
 #include "kari/api/transfer.hpp"
-#include "kari/models/linear.hpp"
+#include "kari/models/common/linear.hpp"
 
 // Between the public Views and the library's own types. Arguments are checked here, and a message
 // calls one by the `name` that it has in the public header.

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "kari/device/crew.hpp"
 #include "kari/device/mirrored.hpp"
+#include "kari/device/worker.hpp"
 
 namespace kari::detail {
 

@@ -3,7 +3,7 @@
 #include <variant>
 
 #include "kari/host/cross.hpp"
-#include "kari/models/initial.hpp"
+#include "kari/models/common/initial.hpp"
 
 // Sums over the whole grid cost N² or N³. These take at most `max_samples` rows of each axis, which
 // is exact on smaller grids and O(N) on larger ones.

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kari/models/plasma.hpp"
+#include "kari/models/collisions/plasma.hpp"
 
 namespace kari::detail {
 

@@ -5,8 +5,8 @@
 #include "kari/device/copies.hpp"
 #include "kari/device/runtime.hpp"
 #include "kari/host/factors.hpp"
-#include "kari/step/control.hpp"
-#include "kari/step/correction.hpp"
+#include "kari/step/finish/lomac.hpp"
+#include "kari/step/time_control.hpp"
 
 namespace kari::detail {
 namespace {

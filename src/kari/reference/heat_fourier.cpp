@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <complex>
 
-#include "kari/models/survey.hpp"
+#include "kari/models/formulas/survey.hpp"
 
 namespace kari::detail {
 namespace {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kari/models/heat_spec.hpp"
+#include "kari/models/heat/heat_spec.hpp"
 
 // The heat equation on the grid, exact in time, where every axis is periodic with constant
 // coefficients. Each Fourier mode then evolves alone. Only the modes that matter are computed, so

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "kari/models/separation.hpp"
+#include "kari/models/heat/separation.hpp"
 
 namespace kari::detail {
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kari/models/heat_spec.hpp"
+#include "kari/models/heat/heat_spec.hpp"
 #include "kari/reference/gaussians.hpp"
 
 namespace kari::detail {

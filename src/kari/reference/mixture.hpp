@@ -2,7 +2,7 @@
 
 #include <optional>
 
-#include "kari/models/plasma.hpp"
+#include "kari/models/collisions/plasma.hpp"
 #include "kari/reference/diagnostics.hpp"
 
 // The exact solution for mixtures of Maxwellians, on an unbounded domain.

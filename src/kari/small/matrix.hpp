@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kari/device/crew.hpp"
+#include "kari/device/worker.hpp"
 
 // The r×r algebra of one field. Routines take a crew, own nothing and launch nothing.
 namespace kari::detail {

@@ -1,13 +1,13 @@
 #pragma once
 
-#include "kari/step/adaptive.hpp"
-#include "kari/step/conserve.hpp"
-#include "kari/step/control.hpp"
-#include "kari/step/extended.hpp"
-#include "kari/step/schur_stages.hpp"
-#include "kari/step/series_stages.hpp"
-#include "kari/step/split.hpp"
-#include "kari/step/truncate.hpp"
+#include "kari/step/finish/conserve.hpp"
+#include "kari/step/finish/truncate.hpp"
+#include "kari/step/methods/adaptive.hpp"
+#include "kari/step/methods/extended.hpp"
+#include "kari/step/methods/split.hpp"
+#include "kari/step/reduced/by_schur.hpp"
+#include "kari/step/reduced/by_smith.hpp"
+#include "kari/step/time_control.hpp"
 
 // The step, once, for both schedules. bodies.hpp says what `run` does.
 namespace kari::detail {

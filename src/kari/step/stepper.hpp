@@ -1,7 +1,7 @@
 #pragma once
 
 #include "kari/host/factors.hpp"
-#include "kari/step/scheduler.hpp"
+#include "kari/step/schedule/scheduler.hpp"
 
 namespace kari::detail {
 

@@ -1,6 +1,6 @@
-#include "kari/kernels/tridiagonal.hpp"
+#include "kari/kernels/tridiagonal/chunks.hpp"
 
-#include "kari/kernels/ring.hpp"
+#include "kari/kernels/tridiagonal/cyclic_reduction.hpp"
 #include "support/rig.hpp"
 
 namespace kari::testing {

@@ -1,6 +1,6 @@
 #include "kari/host/stages.hpp"
-#include "kari/models/chang_cooper.hpp"
-#include "kari/models/moment_equations.hpp"
+#include "kari/models/collisions/chang_cooper.hpp"
+#include "kari/models/collisions/moment_equations.hpp"
 #include "kari/reference/mixture.hpp"
 #include "support/rig.hpp"
 

@@ -1,5 +1,5 @@
 #include "kari/host/stages.hpp"
-#include "kari/models/heat_operator.hpp"
+#include "kari/models/heat/heat_operator.hpp"
 #include "kari/reference/diagnostics.hpp"
 #include "kari/reference/heat_exact.hpp"
 #include "support/support.hpp"

@@ -1,7 +1,7 @@
 #include <Kokkos_Core.hpp>
 #include <set>
 
-#include "kari/api/solver.hpp"
+#include "kari/driver/solver.hpp"
 #include "support/support.hpp"
 
 namespace kari::testing {

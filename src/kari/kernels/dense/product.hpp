@@ -1,0 +1,151 @@
+#pragma once
+
+#include "kari/kernels/common/operands.hpp"
+
+// The innermost loops of the tall products: y = base + x₁ C₁ + x₂ C₂, for a few rows at a time.
+namespace kari::detail {
+
+/// x C. Row 0 of x is the first row in hand.
+struct ProductTerm {
+  const double* x = nullptr;
+  Index stride = 0;
+  const int* picks = nullptr;
+  int count = 0;
+  const double* C = nullptr;
+  int C_stride = 0;
+
+  ProductTerm() = default;
+  KARI_INLINE ProductTerm(const double* inputs, Index input_stride, const Small& coefficients,
+                          const int* picked = nullptr)
+      : x(inputs),
+        stride(input_stride),
+        picks(picked),
+        count(coefficients.rows()),
+        C(coefficients.values().data()),
+        C_stride(coefficients.stride()) {}
+
+  KARI_INLINE ProductTerm(const Block& inputs, Index position, const Small& coefficients,
+                          const int* picked = nullptr)
+      : ProductTerm(coefficients.rows() > 0 ? &inputs(position, 0) : nullptr,
+                    detail::stride(inputs), coefficients, picked) {}
+
+  /// sums += load(input) C(i, col ...) for each input i below `last`.
+  template <class Rows, int cols, class Load>
+  KARI_INLINE void add_to(Rows (&sums)[cols], int col, int last, const Load& load) const {
+    if (last == 0) return;
+    const double* c = C + col * C_stride;
+    const Index across = C_stride;
+    const auto add = [&](const double* input, const double* factors) {
+      const Rows values = load(input);
+      KARI_UNROLL
+      for (int j = 0; j < cols; ++j) sums[j] += values * factors[j * across];
+    };
+    if (picks != nullptr) {
+      for (int i = 0; i < last; ++i) add(x + picks[i] * stride, c + i);
+    } else {
+      const double* input = x;
+      for (const double* end = c + last; c != end; ++c, input += stride) add(input, c);
+    }
+  }
+};
+
+/// The columns of a product's result, from the first row in hand.
+struct ProductResult {
+  double* y;
+  Index stride;
+  int count;
+  const double* base = nullptr;
+  Index base_stride = 0;
+
+  template <class Rows, int cols>
+  KARI_INLINE void open(Rows (&sums)[cols], int row, int col) const {
+    KARI_UNROLL
+    for (int j = 0; j < cols; ++j) {
+      sums[j] = base != nullptr ? Rows::load(base + row + (col + j) * base_stride) : Rows(0.0);
+    }
+  }
+
+  template <class Rows, int cols>
+  KARI_INLINE void store(const Rows (&sums)[cols], int row, int col) const {
+    KARI_UNROLL
+    for (int j = 0; j < cols; ++j) sums[j].store(y + row + (col + j) * stride);
+  }
+
+  /// visit(columns as a constant, the first of them, the block, the blocks), for blocks of at most
+  /// `most` columns that are as even as can be.
+  template <int most, class Visit>
+  KARI_INLINE void each_block(const Visit& visit) const {
+    const int blocks = divide_up(count, most);
+    for (int block = 0, col = 0; block < blocks; ++block) {
+      const int cols = divide_up(count - col, blocks - block);
+      with_constant<most>(cols, [&](auto constant) { visit(constant, col, block, blocks); });
+      col += cols;
+    }
+  }
+};
+
+/// The `simd` shape takes a slab of lines: few enough that all blocks of columns find it in L1.
+struct SlabProduct {
+  static constexpr int max_lines = 8;
+  static constexpr int block_cols = 6;
+  static constexpr int accumulators = register_width == 8 ? 24 : 12;
+  static constexpr int lookahead = 2 * max_lines * simd_lanes;
+
+  ProductTerm first;
+  ProductTerm second;
+  ProductResult result;
+  bool triangular = false;  // the second term's coefficients
+
+  KARI_ROUTINE void operator()(int lines) const {
+    result.each_block<block_cols>([&](auto constant, int col, int block, int blocks) {
+      constexpr int cols = decltype(constant)::value;
+      constexpr int fit = accumulators * register_width / (cols * simd_lanes);
+      constexpr int tall = fit >= 4 ? 4 : fit >= 2 ? 2 : 1;
+      int line = 0;
+      // The blocks take turns to prefetch, so that the loads overlap all of the work.
+      const int turn = lines * block / blocks, end = lines * (block + 1) / blocks;
+      for (; line + tall <= lines; line += tall) {
+        multiply<tall, cols>(line, col, line + tall > turn && line < end);
+      }
+      for (; line < lines; ++line) multiply<1, cols>(line, col, true);
+    });
+  }
+
+ private:
+  template <int lines, int cols>
+  KARI_INLINE void multiply(int line, int col, bool fetches) const {
+    using Rows = Pack<Register, lines * simd_lanes / register_width>;
+    const int row = line * simd_lanes;
+    const auto fetch = [](const double* rows, Index distance) {
+      KARI_UNROLL
+      for (int k = 0; k < lines; ++k) prefetch(rows, distance + k * simd_lanes);
+    };
+    const Index distance = fetches ? lookahead : 0;
+    const auto load = [&](const double* input) {
+      fetch(input + row, distance);
+      return Rows::load_once(input + row);
+    };
+    Rows sums[cols];
+    result.open(sums, row, col);
+    first.add_to(sums, col, first.count, load);
+    second.add_to(sums, col, triangular ? col + cols : second.count, load);
+    result.store(sums, row, col);
+    KARI_UNROLL
+    for (int j = 0; j < cols; ++j) fetch(result.y + row + (col + j) * result.stride, lookahead);
+  }
+};
+
+/// The `team` shape takes a row for each thread. second_input(column) loads for the second term.
+template <class Load>
+KARI_INLINE void row_product(const ProductTerm& first, const ProductTerm& second,
+                             const ProductResult& result, int row, const Load& second_input) {
+  result.each_block<8>([&](auto constant, int col, int /*block*/, int /*blocks*/) {
+    OneLane sums[decltype(constant)::value];
+    result.open(sums, row, col);
+    first.add_to(sums, col, first.count, [&](const double* input) { return input[row]; });
+    second.add_to(sums, col, second.count, second_input);
+    result.store(sums, row, col);
+  });
+}
+
+}  // namespace kari::detail

@@ -1,0 +1,190 @@
+#pragma once
+
+#include "kari/kernels/tridiagonal/system.hpp"
+
+// The parts of a shifted solve that stay within the chunks.
+namespace kari::detail {
+
+struct Eliminate : ShiftedSystem {
+  template <class Crew>
+  KARI_ROUTINE void operator()(const Crew& crew, const Tile& tile) const {
+    each_strip(crew, order, tile, shifts.groups, [&](const auto& strip, int group) {
+      if (strip.tile == 0 && order.padding() > 0) {
+        eliminate<true>(strip, group);
+      } else {
+        eliminate<false>(strip, group);
+      }
+    });
+  }
+
+ private:
+  /// Rows of padding become wires that pass values through, so row 0 meets the periodic face.
+  template <bool padded, class Lanes>
+  KARI_INLINE void eliminate(const Strip<Lanes> strip, int group) const {
+    const Factorization f = factorization(group);
+    const Operator D = operator_of(group);
+    const double *faces = D[Operator::diffusion], *drifts = D[Operator::drift],
+                 *gains = D[Operator::gain];
+    const double shift = shifts.pencils[group].shift, weight = shifts.pencils[group].weight;
+    const Lanes rows = strip.first_rows();
+    const auto column_sum = [&](Index p) { return shift + weight * Lanes::load(gains + p); };
+
+    const Index end = order.stored() - 1;
+    const Lanes diffusion = if_less(rows, 1.0, faces[end], strip.before(faces));
+    const Lanes drift = if_less(rows, 1.0, drifts[end], strip.before(drifts));
+    Lanes up = -weight * diffusion, down = -weight * (diffusion - drift);
+    up.store(f.entry_up + strip.chunk());
+    down.store(f.entry_down + strip.chunk());
+
+    Index p = strip.start();
+    Lanes sum = column_sum(p), passed_sum = 0.0;
+    for (int j = 0; j + 1 < strip.order.depth; ++j, p += strip.step) {
+      const Lanes face = Lanes::load(faces + p);
+      const Lanes above = -weight * face, below = -weight * (face - Lanes::load(drifts + p));
+      Lanes inverse = safe_inverse_pivot(sum, up, below);
+      Lanes forward = below * inverse, backward = above * inverse;
+      if constexpr (padded) {
+        const Lanes row = rows + static_cast<double>(j);
+        inverse = if_less(row, 0.0, 0.0, inverse);
+        forward = if_less(row, 0.0, 1.0, forward);
+        backward = if_less(row, 0.0, 1.0, backward);
+      }
+      forward.store(f.forward + p);
+      inverse.store(f.inverse_pivot + p);
+      backward.store(f.backward + p);
+      const Lanes share = sum * inverse;
+      passed_sum += share * down;
+      sum = column_sum(p + strip.step) + share * above;
+      up = up * backward;
+      down = down * forward;
+    }
+    up.store(f.up + strip.chunk());
+    down.store(f.down + strip.chunk());
+    sum.store(f.sum + strip.chunk());
+    passed_sum.store(f.passed_sum + strip.chunk());
+  }
+};
+
+/// visit(strip, factors, first column, columns as a constant) for a few columns at a time, which
+/// share the factors and hide each other's latency.
+template <int most, class Crew, class Visit>
+KARI_INLINE void each_bundle(const Crew& crew, const ShiftedSystem& system, const Tile& tile,
+                             const Visit& visit) {
+  const Shifts& shifts = system.shifts;
+  for (int run = 0; run < shifts.runs; ++run) {
+    const int first = shifts.first_of(run), count = shifts.ends[run] - first;
+    const Factorization f = system.factorization(run % shifts.groups);
+    each_strip(crew, system.order, tile, divide_up(count, most), [&](const auto& strip, int part) {
+      with_constant<most>(count - part * most,
+                          [&](auto cols) { visit(strip, f, first + part * most, cols); });
+    });
+  }
+}
+
+/// Reduces b onto the separators. It only reads, so the solve writes a panel just once.
+struct Condense : ShiftedSystem {
+  template <class Crew>
+  KARI_ROUTINE void operator()(const Crew& crew, const Tile& tile) const {
+    each_bundle<register_width == 4 ? 3 : 4>(
+        crew, *this, tile, [&](const auto& strip, const Factorization& f, int first, auto cols) {
+          condense<decltype(cols)::value>(strip, f, first);
+        });
+  }
+
+ private:
+  template <int count, class Lanes>
+  KARI_INLINE void condense(const Strip<Lanes> strip, const Factorization& f, int first) const {
+    const double* in[count];
+    Index p = strip.start();
+    Lanes up = Lanes::load(f.entry_up + strip.chunk());
+    Lanes y[count], sent[count] = {};
+    KARI_UNROLL
+    for (int c = 0; c < count; ++c) {
+      in[c] = &b(0, first + c);
+      y[c] = Lanes::load(in[c] + p);
+    }
+    for (int j = 0; j + 1 < strip.order.depth; ++j, p += strip.step) {
+      const Lanes reach = up * Lanes::load(f.inverse_pivot + p);
+      const Lanes forward = Lanes::load(f.forward + p);
+      KARI_UNROLL
+      for (int c = 0; c < count; ++c) {
+        strip.prefetch_next(in[c] + p);
+        sent[c] += reach * y[c];
+        y[c] = Lanes::load(in[c] + p + strip.step) + forward * y[c];
+      }
+      up = up * Lanes::load(f.backward + p);
+    }
+    KARI_UNROLL
+    for (int c = 0; c < count; ++c) {
+      y[c].store(&own()(strip.chunk(), first + c));
+      sent[c].store(&passed()(strip.chunk(), first + c));
+    }
+  }
+};
+
+/// Solves each chunk between its two known separators.
+struct Expand : ShiftedSystem {
+  template <class Crew>
+  KARI_ROUTINE void operator()(const Crew& crew, const Tile& tile) const {
+    each_bundle<4>(crew, *this, tile,
+                   [&](const auto& strip, const Factorization& f, int first, auto cols) {
+                     expand<decltype(cols)::value>(strip, f, first);
+                   });
+    if (tile.index > 0 || order.padding() == 0) return;
+    each_strip(crew, order, tile, width(x),
+               [&](const auto& strip, int c) { clear_padding(strip, &x(0, c)); });
+  }
+
+ private:
+  template <int count, class Lanes>
+  KARI_INLINE void expand(const Strip<Lanes> strip, const Factorization& f, int first) const {
+    const double* in[count];
+    double* out[count];
+    const int interior = strip.order.depth - 1;
+    Index p = strip.start();
+    Lanes link = Lanes::load(f.entry_down + strip.chunk());
+    Lanes y[count];
+    KARI_UNROLL
+    for (int c = 0; c < count; ++c) {
+      in[c] = &b(0, first + c);
+      out[c] = &x(0, first + c);
+      y[c] = Lanes::load(&passed()(strip.chunk(), first + c));
+    }
+    for (int j = 0; j < interior; ++j, p += strip.step) {
+      KARI_UNROLL
+      for (int c = 0; c < count; ++c) {
+        strip.prefetch_next(out[c] + p);
+        y[c] = Lanes::load(in[c] + p) + link * y[c];
+        y[c].store(out[c] + p);
+      }
+      link = Lanes::load(f.forward + p);
+    }
+    KARI_UNROLL
+    for (int c = 0; c < count; ++c) {
+      y[c] = Lanes::load(&own()(strip.chunk(), first + c));
+      y[c].store(out[c] + p);
+    }
+    for (int j = 0; j < interior; ++j) {
+      p -= strip.step;
+      const Lanes inverse = Lanes::load(f.inverse_pivot + p);
+      const Lanes backward = Lanes::load(f.backward + p);
+      KARI_UNROLL
+      for (int c = 0; c < count; ++c) {
+        strip.prefetch_next(in[c] + strip.position(j));
+        y[c] = inverse * Lanes::load(out[c] + p) + backward * y[c];
+        y[c].store(out[c] + p);
+      }
+    }
+  }
+
+  template <class Lanes>
+  KARI_INLINE static void clear_padding(const Strip<Lanes> strip, double* column) {
+    const Lanes rows = strip.first_rows();
+    for (int j = 0; j < strip.order.depth; ++j) {
+      double* entry = column + strip.position(j);
+      if_less(rows, -static_cast<double>(j), 0.0, Lanes::load(entry)).store(entry);
+    }
+  }
+};
+
+}  // namespace kari::detail

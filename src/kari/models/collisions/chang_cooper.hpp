@@ -1,0 +1,154 @@
+#pragma once
+
+#include "kari/base/grid.hpp"
+#include "kari/base/tableau.hpp"
+#include "kari/kernels/common/strip.hpp"
+
+namespace kari::detail {
+
+/// One axis of one collision partner at one stage, in units of the grid.
+struct Collision {
+  double drift;
+  double rate;    // ν / h
+  double spread;  // ν D / h²
+  double peclet;  // h / D
+
+  KARI_INLINE static Collision on(const Grid& grid, double frequency, double drift,
+                                  double diffusion) {
+    const double h = grid.spacing(), rate = frequency / h;
+    return {drift, rate, rate * diffusion / h, h / diffusion};
+  }
+};
+
+/// The columns that a radial axis needs.
+enum Radial { face_scale, gain_from_above, gain_from_below, root_weight, radial_columns };
+
+/// 1 - δ(w), where δ = 1/w - 1/(exp(w) - 1) is the Chang-Cooper weight. Up to |w| = 5, eleven
+/// levels of its continued fraction are exact to rounding, and unlike exp they vectorise.
+template <class Lanes>
+KARI_INLINE Lanes upper_weight(const Lanes& w) {
+  const Lanes s = w * w;
+  const Lanes above =
+      107941254220800.0 +
+      s * (2111894104320.0 + s * (11174042880.0 + s * (20420400.0 + s * (11700.0 + s))));
+  const Lanes below = 1295295050649600.0 +
+                      s * (46930980096000.0 +
+                           s * (402265543680.0 + s * (1176215040.0 + s * (1201200.0 + s * 312.0))));
+  const Lanes fraction = 0.5 + w * above / below;
+  if (s.largest() < 25) return fraction;
+  return Lanes::generate([&](int k) {
+    if (s[k] < 25) return fraction[k];
+    // Past 40, exp(w) is either lost in 1 or makes 1 lost, and would go on to overflow.
+    return 1 - 1 / w[k] + 1 / (math::exp(larger(-40.0, smaller(w[k], 40.0))) - 1);
+  });
+}
+
+/// exp(-x) to 1e-13 for x >= 0, by squaring a Taylor polynomial: libm does not vectorise.
+template <class Lanes>
+KARI_INLINE Lanes decay(const Lanes& x) {
+  constexpr double cutoff = 48;
+  const Lanes t = if_less(x, cutoff, x, cutoff) * (-1.0 / 128), t2 = t * t, t4 = t2 * t2;
+  const auto four_terms = [&](double a, double b, double c, double d) {
+    return (a + b * t) + (c + d * t) * t2;
+  };
+  Lanes y = four_terms(1, 1, 1.0 / 2, 1.0 / 6) +
+            t4 * (four_terms(1.0 / 24, 1.0 / 120, 1.0 / 720, 1.0 / 5040) +
+                  t4 * (four_terms(1.0 / 40320, 1.0 / 362880, 1.0 / 3628800, 1.0 / 39916800) +
+                        t4 * (1.0 / 479001600)));
+  KARI_UNROLL
+  for (int i = 0; i < 7; ++i) y = y * y;
+  return if_less(x, cutoff, y, 0.0);
+}
+
+/// Assembles one axis of one species for a step: the operator of each stage, and the modes
+/// w {1, z², z} of the conservation correction, where w = exp(-z²/2).
+struct ChangCooper {
+  RowOrder order;
+  Grid grid;
+  Block radial;                            // empty on a Cartesian axis
+  Borrowed<const Collision**> collisions;  // stage, partner
+  Operators operators;
+  double mode_center;
+  double mode_width;
+  Block modes;  // the first few are written
+
+  template <class Crew>
+  KARI_ROUTINE void operator()(const Crew& crew, const Tile& tile) const {
+    each_strip(crew, order, tile, width(modes) > 0 ? 2 : 1, [&](const auto& strip, int part) {
+      if (part == 1) return write_modes(strip);
+      with_constant<max_stages>(
+          operators.count(), [&](auto stages) { write_operators<decltype(stages)::value>(strip); });
+    });
+  }
+
+ private:
+  template <int stages, class Lanes>
+  struct Faces {
+    Lanes diffusion[stages] = {};
+    Lanes drift[stages] = {};
+
+    /// The weights come from the last stage alone, since weights that change within a step cost
+    /// order.
+    KARI_INLINE Faces(const Borrowed<const Collision**>& collisions, const Lanes& v) {
+      for (int b = 0; b < static_cast<int>(collisions.extent(1)); ++b) {
+        const Collision& last = collisions(stages - 1, b);
+        const Lanes weight = upper_weight((v - last.drift) * last.peclet);
+        KARI_UNROLL
+        for (int k = 0; k < stages; ++k) {
+          const Collision& c = collisions(k, b);
+          const Lanes drag = (v - c.drift) * c.rate;
+          diffusion[k] += drag * weight + c.spread;
+          drift[k] += drag;
+        }
+      }
+    }
+  };
+
+  template <int stages, class Lanes>
+  KARI_INLINE void write_operators(const Strip<Lanes> strip) const {
+    const Lanes first_rows = strip.first_rows();
+    const double h = grid.spacing(), lo = grid.lo, last_row = static_cast<double>(order.n - 1);
+    const Block out = operators.values;
+    for (int j = 0; j < strip.order.depth; ++j) {
+      const Index p = strip.position(j);
+      const Lanes row = first_rows + static_cast<double>(j), v = lo + (row + 1.0) * h;
+      const Faces<stages, Lanes> above(collisions, v);
+      Lanes scale = if_less(row, 0.0, 0.0, if_less(row, last_row, 1.0, 0.0));
+      Lanes gain[stages] = {};
+      if (width(radial) > 0) {
+        const auto geometry = [&](Radial column) { return Lanes::load(&radial(p, int{column})); };
+        const Faces<stages, Lanes> below(collisions, v - h);
+        scale = geometry(face_scale);
+        for (int k = 0; k < stages; ++k) {
+          gain[k] = (above.diffusion[k] - above.drift[k]) * geometry(gain_from_above) +
+                    below.diffusion[k] * geometry(gain_from_below);
+        }
+      }
+      KARI_UNROLL
+      for (int k = 0; k < stages; ++k) {
+        const int first = k * Operator::column_count;
+        (scale * above.diffusion[k]).store(&out(p, first + Operator::diffusion));
+        (scale * above.drift[k]).store(&out(p, first + Operator::drift));
+        gain[k].store(&out(p, first + Operator::gain));
+      }
+    }
+  }
+
+  template <class Lanes>
+  KARI_INLINE void write_modes(const Strip<Lanes> strip) const {
+    const Lanes first_rows = strip.first_rows();
+    const double offset = (grid.lo + grid.spacing() / 2 - mode_center) / mode_width;
+    const double step = grid.spacing() / mode_width;
+    for (int j = 0; j < strip.order.depth; ++j) {
+      const Index p = strip.position(j);
+      const Lanes row = first_rows + static_cast<double>(j), z = offset + row * step;
+      Lanes w = if_less(row, 0.0, 0.0, decay(0.5 * z * z));
+      if (width(radial) > 0) w = w * Lanes::load(&radial(p, int{root_weight}));
+      w.store(&modes(p, 0));
+      (w * z * z).store(&modes(p, 1));
+      if (width(modes) > 2) (w * z).store(&modes(p, 2));
+    }
+  }
+};
+
+}  // namespace kari::detail

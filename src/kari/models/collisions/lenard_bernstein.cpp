@@ -1,0 +1,202 @@
+#include "kari/models/collisions/lenard_bernstein.hpp"
+
+#include "kari/device/copies.hpp"
+#include "kari/step/step.hpp"
+
+namespace kari::detail {
+namespace {
+
+/// h {1, v²/2, v}, without the last on a radial axis.
+Matrix moment_weights(const Grid& grid) {
+  Matrix weights(grid.n, 3);
+  for (Index i = 0; i < grid.n; ++i) {
+    const double v = grid.center(i), volume = grid.spacing() * grid.root_weight(i);
+    weights(i, 0) = volume;
+    weights(i, 1) = volume * v * v / 2;
+    weights(i, 2) = volume * v;
+  }
+  return weights.columns(0, grid.radial ? 2 : 3);
+}
+
+/// Density, energy and the fluxes.
+MomentTerms moment_terms(const PerAxis<Grid>& grids) {
+  const auto only = [](int axis, int column) {
+    MomentTerms::Columns columns = {};
+    columns[axis] = column;
+    return columns;
+  };
+  MomentTerms terms;
+  terms.add(0, {});
+  for (int axis = 0; axis < grids.size(); ++axis) terms.add(1, only(axis, 1));
+  for (int axis = 0; axis < grids.size(); ++axis) {
+    if (!grids[axis].radial) terms.add(2 + axis, only(axis, 2));
+  }
+  return terms;
+}
+
+/// The flux through a face is weighted by its radius, and the unknowns by the root of theirs.
+Matrix radial_geometry(const Grid& grid) {
+  Matrix geometry(grid.n, radial_columns);
+  for (Index i = 0; i < grid.n; ++i) geometry(i, root_weight) = grid.root_weight(i);
+  for (Index i = 0; i + 1 < grid.n; ++i) {
+    const double inner = grid.center(i), outer = grid.center(i + 1), face = grid.face(i);
+    const double mean = std::sqrt(inner * outer), scale = face / mean;
+    geometry(i, face_scale) = scale;
+    geometry(i, gain_from_above) = -scale * grid.spacing() / (inner + mean);
+    geometry(i + 1, gain_from_below) = scale * grid.spacing() / (outer + mean);
+  }
+  return geometry;
+}
+
+template <class View, class... Sizes>
+View uninitialized(const char* label, Sizes... sizes) {
+  return View(Kokkos::view_alloc(std::string(label), Kokkos::WithoutInitializing), sizes...);
+}
+
+}  // namespace
+
+PlasmaTable PlasmaTable::of(const Device& device, const Plasma& plasma) {
+  Mirrored<PlasmaTable::Species> species(device.exec, "kari::collisions::species", plasma.size());
+  Matrix strengths(plasma.size(), plasma.size());
+  for (Index s = 0; s < plasma.size(); ++s) {
+    const PlasmaSpecies& own = plasma.species[s];
+    species.write()[s] = {own.mass, own.charge, own.grids, own.fixed, plasma.mobility(s)};
+    for (Index b = 0; b < plasma.size(); ++b) strengths(s, b) = plasma.strength(s, b);
+  }
+  species.lend();
+  const auto by_pair = [&](const char* label, const Matrix& values) {
+    Array<double**> view(std::string(label), plasma.size(), plasma.size());
+    upload_plain(device, values, view);
+    device.exec.fence();
+    return view;
+  };
+  std::array<bool, max_axes + 1> kept = {};
+  for (int i = 0; i < plasma.axes(); ++i) {
+    const Forces& forces = plasma.forces;
+    kept[i] = plasma.closed() && forces.electric[i] == 0 && forces.turn(i, (i + 1) % 3) == 0 &&
+              forces.turn(i, (i + 2) % 3) == 0;
+  }
+  kept[plasma.axes()] = plasma.keeps_energy();
+  return {species.view(),
+          by_pair("kari::collisions::frequencies", plasma.frequencies),
+          by_pair("kari::collisions::strengths", strengths),
+          plasma.law,
+          plasma.axisymmetric,
+          plasma.nrl_logs,
+          plasma.axes(),
+          plasma.forces,
+          kept,
+          plasma.closed() && !plasma.forces.any()};
+}
+
+LenardBernstein::LenardBernstein(const Device& device, const Layout& layout, const Tableau& tableau,
+                                 Plasma plasma, bool conserve)
+    : plasma_(std::move(plasma)) {
+  const int species = layout.species(), slots = layout.places * species;
+  const bool turns = plasma_.forces.turns();
+  const int operators = tableau.stages + (turns ? int{ForceOperators::count} : 0);
+  for (int axis = 0; axis < layout.axes(); ++axis) {
+    const bool radial = plasma_.species[0].grids[axis].radial;
+    const int powers = radial ? 2 : 3;
+    Index stride = 0;
+    for (const auto& rows : layout.rows)
+      stride = std::max(stride, device.row_order(rows[axis]).stride());
+    AxisEquation& own = equation.axes[axis] = {
+        allocate_panels("kari::collisions::operators", stride, Operator::column_count * operators,
+                        slots),
+        allocate_panels("kari::collisions::modes", stride, conserve ? powers : 0, slots),
+        allocate_panels("kari::collisions::weights", stride, powers, species),
+        {}};
+    own.factors = turns ? int{ForceOperators::identity} : 0;
+    own.symmetric_factors = turns ? 1 : 0;
+    if (radial)
+      views_.radial = allocate_panels("kari::collisions::radial", stride, radial_columns, species);
+    for (int s = 0; s < species; ++s) {
+      const Grid& grid = plasma_.species[s].grids[axis];
+      upload(device, moment_weights(grid), panel(own.weights, s));
+      if (radial) upload(device, radial_geometry(grid), panel(views_.radial, s));
+    }
+  }
+  if (turns) set_products(device, tableau.stages);
+  equation.assembled = true;
+  equation.gathered = plasma_.space.has_value();
+  equation.use_an_operator_per_stage();
+  equation.moments = moment_terms(plasma_.species[0].grids);
+  equation.conserve = conserve;
+  equation.state_size = CollisionState::size(species, layout.axes());
+
+  views_.plasma = PlasmaTable::of(device, plasma_);
+  views_.fluids = uninitialized<Array<Fluid***>>(
+      "kari::collisions::fluids", species, int{MomentEquations::fluid_columns}, layout.places);
+  views_.arena =
+      allocate_panels("kari::collisions::arena",
+                      MomentEquations::arena_size(species, layout.axes()), 1, layout.places);
+  views_.collisions = uninitialized<Array<Collision****>>(
+      "kari::collisions::partners", tableau.stages, species, layout.axes(), slots);
+  views_.publish(device.exec);
+}
+
+void LenardBernstein::set_products(const Device& device, int first) {
+  std::vector<Product> products;
+  for (int i = 0; i < plasma_.axes(); ++i) {
+    for (int j = 0; j < plasma_.axes(); ++j) {
+      if (plasma_.forces.turn(i, j) == 0) continue;
+      Product& product = products.emplace_back();
+      product.factors[i] = first + ForceOperators::push;
+      product.factors[j] = first + ForceOperators::velocity;
+      product.weight = plasma_.forces.turn(i, j);
+    }
+  }
+  products_.emplace(device.exec, "kari::collisions::products", length(products));
+  std::copy(products.begin(), products.end(), products_->write());
+  products_->lend_to_read();
+  equation.products = products_->view();
+}
+
+void LenardBernstein::prepare(const Phased& run) const { physics().prepare(run); }
+
+void LenardBernstein::assemble(const Phased& run) const { physics().assemble(run); }
+
+void LenardBernstein::attempt_fused(Scheduler& scheduler, const Attempt& attempt) const {
+  scheduler.run_fused("kari::collisions::step", AttemptStep<CollisionPhysics>{physics(), attempt});
+}
+
+Block LenardBernstein::root_weights(int species) const {
+  return plasma_.axisymmetric ? columns(panel(views_.radial, species), root_weight, 1) : Block();
+}
+
+Observables LenardBernstein::observe(int species, const Measurement& measured) const {
+  const MomentValues& values = measured.moments;
+  const double held = plasma_.species[species].mass, m = held * plasma_.mass_unit();
+  const Fluid fluid = plasma_.fluid(species, values);
+  Observables result;
+  result.mass = result.mass_scale = m * values[0];
+  result.energy = m * values[1];
+  result.momentum = {m * values[2], m * values[3], m * values[4]};
+  result.density = fluid.density;
+  result.temperature = fluid.temperature;
+  result.momentum_scale = result.mass * std::sqrt(std::abs(fluid.temperature) / held);
+  return result;
+}
+
+void LenardBernstein::start(const Measurement* measured, double* state) const {
+  const CollisionState cell{state, plasma_.axes()};
+  Invariants total = {};
+  for (int s = 0; s < plasma_.size(); ++s) {
+    const PlasmaSpecies& species = plasma_.species[s];
+    const Fluid fluid = plasma_.fluid(s, measured[s].moments);
+    const double coldest = 1e-10 * species.mass * square(species.grids[0].spacing());
+    if (!(fluid.density > 0 && fluid.temperature > coldest && std::isfinite(fluid.temperature))) {
+      throw InputError("species '" + species.name +
+                       "' has no positive density and temperature on its grid: it lies outside the "
+                       "domain or within a single cell");
+    }
+    cell.set(s, fluid);
+    const double mass = species.mass * fluid.density;
+    for (int axis = 0; axis < cell.axes; ++axis) total[axis] += mass * fluid.drift[axis];
+    total[cell.axes] += mass * collision_law::specific_energy(plasma_, s, fluid);
+  }
+  cell.set(total);
+}
+
+}  // namespace kari::detail

@@ -1,0 +1,148 @@
+#include "kari/models/collisions/plasma.hpp"
+
+#include "kari/error.hpp"
+#include "kari/host/pivoting.hpp"
+#include "kari/models/collisions/collision_law.hpp"
+
+namespace kari::detail {
+
+Factors PlasmaSpecies::initial(const Mixture& maxwellians) const {
+  if (data) {
+    Factors scaled = *data;
+    scaled.scale(maxwellians[0].amount / data_density);
+    return scaled;
+  }
+  Factors factors = Factors::zero(rows_of(grids));
+  for (const Bell& bell : maxwellians) {
+    const auto column = [&](int axis) {
+      const double variance = bell.shape[axis] / mass, center = bell.center[axis];
+      const double height = std::pow(2 * pi * variance, grids[axis].radial ? -1 : -0.5);
+      return sample(grids[axis], [&](double v) {
+        return height * bell_tail((v - center) * (v - center) / (2 * variance));
+      });
+    };
+    factors.add_term(bell.amount, per_axis(grids.size(), column));
+  }
+  return factors;
+}
+
+Bell equivalent_maxwellian(const PlasmaSpecies& species) {
+  Factors integrals = *species.data;
+  for (int axis = 0; axis < integrals.axes(); ++axis) {
+    const Grid& grid = species.grids[axis];
+    Matrix weights(grid.n, 3);
+    for (Index i = 0; i < grid.n; ++i) {
+      weights(i, 0) = grid.spacing() * square(grid.root_weight(i));
+      for (int power = 1; power < 3; ++power)
+        weights(i, power) = weights(i, power - 1) * grid.center(i);
+    }
+    integrals.vectors[axis] = transpose_times(weights, integrals.vectors[axis]);
+  }
+  const Tensor all = integrals.dense();
+  Bell bell{all(0, 0)};
+  for (int axis = 0; axis < all.axes(); ++axis) {
+    const Matrix moments = all.unfolded(axis);
+    const bool radial = species.grids[axis].radial;
+    bell.center[axis] = radial ? 0 : moments(1, 0) / bell.amount;
+    bell.shape[axis] =
+        species.mass * (moments(2, 0) / bell.amount - square(bell.center[axis])) / (radial ? 2 : 1);
+    if (bell.amount > 0 && bell.shape[axis] > 0 && std::isfinite(bell.shape[axis])) continue;
+    throw InputError("the data have no positive density and temperature");
+  }
+  return bell;
+}
+
+double Plasma::strength(Index a, Index b) const {
+  return scale * (in_si ? si::coulomb_factor / square(mass_unit()) : 1) *
+         (coulomb_logs.size() > 0 ? coulomb_logs(a, b) : 1);
+}
+
+bool Plasma::closed() const {
+  return std::none_of(species.begin(), species.end(), [](const auto& own) { return own.fixed; });
+}
+
+std::vector<Components> Plasma::kept_momenta() const {
+  // All that the forces can point along, and then what is left of the axes.
+  const int count = axisymmetric ? 1 : axes();
+  Matrix pushed(count, 1 + count), Q(count, 0);
+  for (int i = 0; i < count; ++i) {
+    pushed(i, 0) = forces.electric[i];
+    for (int j = 0; j < count; ++j) pushed(i, 1 + j) = forces.turn(i, j);
+  }
+  for (const Matrix& part : {pushed.columns(0, 1), pushed.columns(1, count)}) {
+    if (const double size = norm(part); size > 0) extend_orthonormal(Q, (1 / size) * part, 1e-14);
+  }
+  const Index lost = Q.cols();
+  extend_orthonormal(Q, Matrix::identity(count), 0.1);
+  std::vector<Components> kept(
+      closed() && (!space || space->walls == Walls::periodic) ? count - lost : 0);
+  for (Index k = 0; k < length(kept); ++k) std::copy_n(Q.column(lost + k), count, kept[k].begin());
+  return kept;
+}
+
+double Plasma::least_coulomb_log(const std::vector<Fluid>& fluids) const {
+  double least = infinity;
+  for (Index a = 0; a < size(); ++a) {
+    for (Index b = 0; b < size() && !species[a].fixed; ++b) {
+      least = std::min(least, collision_law::nrl_log(*this, a, b, fluids.data()));
+    }
+  }
+  return least;
+}
+
+Coupling Plasma::coupling(Index a, Index b, const std::vector<Fluid>& fluids) const {
+  return collision_law::coupling(*this, a, b, fluids.data());
+}
+
+Exchange Plasma::exchange(Index a, const std::vector<Fluid>& fluids) const {
+  Exchange rate = collision_law::exchange(*this, a, fluids.data());
+  const Components force = forces.at(fluids[a].drift);
+  for (int axis = 0; axis < max_axes; ++axis) rate.drift[axis] += mobility(a) * force[axis];
+  return rate;
+}
+
+Fluid Plasma::fluid(Index a, const MomentValues& moments) const {
+  const double n = moments[0], energy = moments[1] / n;
+  Fluid result{n, {moments[2] / n, moments[3] / n, moments[4] / n}};
+  const double per_energy = 2 * species[a].mass / collision_law::dimensions(*this);
+  result.temperature = per_energy * (energy - collision_law::slip_squared(result, {}) / 2);
+  for (int i = 0; axisymmetric && i < 200 && result.temperature > 0; ++i) {
+    const double change = per_energy * (energy - collision_law::specific_energy(*this, a, result));
+    result.temperature += change;
+    if (std::abs(change) <= epsilon * per_energy * energy) break;
+  }
+  return result;
+}
+
+Fluid Plasma::fluid(Index a, const Mixture& mixture) const {
+  Fluid total;
+  for (const Bell& bell : mixture) total.density += bell.amount;
+  for (const Bell& bell : mixture) {
+    for (int axis = 0; axis < axes(); ++axis)
+      total.drift[axis] += bell.amount / total.density * bell.center[axis];
+  }
+  for (const Bell& bell : mixture) {
+    const double thermal = bell.shape[0] + bell.shape[1] + bell.shape[axisymmetric ? 1 : 2];
+    const double kinetic = species[a].mass * collision_law::slip_squared(total, {0, bell.center});
+    total.temperature +=
+        bell.amount / total.density * (thermal + kinetic) / collision_law::dimensions(*this);
+  }
+  return total;
+}
+
+Plasma::Imbalance Plasma::worst_imbalance(const CellState& state) const {
+  Imbalance worst;
+  const auto side = [&](Index a, Index b) {
+    return species[a].mass * fluid(a, state[a]).density * frequencies(a, b);
+  };
+  for (Index a = 0; a < size() && law == FrequencyLaw::constant; ++a) {
+    for (Index b = 0; b < size(); ++b) {
+      if (species[a].fixed || species[b].fixed) continue;
+      const double excess = side(a, b) / side(b, a) - 1;
+      if (excess > worst.excess) worst = {excess, a, b};
+    }
+  }
+  return worst;
+}
+
+}  // namespace kari::detail

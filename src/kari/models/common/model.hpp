@@ -1,0 +1,32 @@
+#pragma once
+
+#include "kari/models/common/observables.hpp"
+#include "kari/step/stepper.hpp"
+
+namespace kari::detail {
+
+/// A physical problem.
+class Model : public Problem {
+ public:
+  virtual Observables observe(int species, const Measurement& measured) const = 0;
+  /// Whether the equations conserve mass at all.
+  virtual bool conservative() const = 0;
+  /// Writes a cell's state, from the moments of its initial fields. Throws InputError.
+  virtual void start(const Measurement* measured, double* state) const = 0;
+};
+
+/// Starts every cell from its settled fields. Throws StartFailure.
+inline void start_cells(const Model& model, Stepper& stepper) {
+  const Layout& layout = stepper.scheduler.layout;
+  const Measurement* measured = stepper.measure();
+  double* states = stepper.scheduler.states.write();
+  for (Index cell = 0; cell < layout.cells; ++cell) {
+    try {
+      model.start(measured + cell * layout.species(), states + cell * model.equation.state_size);
+    } catch (const InputError& error) {
+      throw StartFailure(error.what(), cell);
+    }
+  }
+}
+
+}  // namespace kari::detail

@@ -1,0 +1,130 @@
+#include "kari/models/heat/heat.hpp"
+
+#include "kari/device/copies.hpp"
+
+namespace kari::detail {
+namespace {
+
+bool keeps_mass(const Matrix& flux_form) {
+  return max_abs(flux_form.columns(Operator::gain, 1)) == 0;
+}
+
+}  // namespace
+
+Heat::Heat(const Device& device, const Layout& layout, const Tableau& tableau, const HeatSpec& spec,
+           bool conserve, double end, double tolerance)
+    : tableau_(tableau), cells_(layout.cells), grids_(spec.grids()), sources_(spec.sources) {
+  auto own = per_axis(grids_.size(), [&](int axis) { return discretize(spec.axes[axis], axis); });
+  const std::vector<HeatProduct> products = couple_axes(spec, tolerance, own);
+  for (const HeatOperator& axis : own) {
+    sources_.insert(sources_.end(), axis.sources.begin(), axis.sources.end());
+    conservative_ = conservative_ && keeps_mass(axis.flux_form);
+    fastest_rate_ += 4 * max_abs(axis.flux_form);
+  }
+  conservative_ = conservative_ && sources_.empty();
+  if (!products.empty()) set_products(device, products, own);
+  const Factors sources = balanced(spec.sum(sources_, std::nullopt));
+  source_sizes_ = sources.S;
+  source_weights_.emplace(device.exec, "kari::heat::source_weights",
+                          length(sources_) * tableau.stages * cells_);
+  for (Index j = 0; j < length(sources_) && tableau.error_order > 0; ++j) {
+    surveys_.emplace_back(sources_[j].time, 0, end);
+  }
+  for (int axis = 0; axis < grids_.size(); ++axis) {
+    const Matrix ones = sample(grids_[axis], [](double) { return 1.0; });
+    AxisEquation& held = equation.axes[axis];
+    held.operators = upload(device, "kari::heat::operator", own[axis].flux_form);
+    held.modes = upload(device, "kari::heat::mode", ones);
+    held.weights = upload(device, "kari::heat::weight", grids_[axis].spacing() * ones);
+    held.source = upload(device, "kari::heat::source", sources.vectors[axis]);
+    held.source_columns = static_cast<int>(sources_.size());
+  }
+  equation.source_weights =
+      Borrowed<double***>(source_weights_->view().data(), sources_.size(), tableau.stages, cells_);
+  equation.moments.add(0, {});
+  equation.conserve = conserve && conservative_;
+  equation.state_size = 1;
+}
+
+void Heat::set_products(const Device& device, const std::vector<HeatProduct>& products,
+                        PerAxis<HeatOperator>& axes) {
+  Product* table = products_.emplace(device.exec, "kari::heat::products", length(products)).write();
+  for (int axis = 0; axis < axes.size(); ++axis) {
+    Matrix& operators = axes[axis].flux_form;
+    AxisEquation& held = equation.axes[axis];
+    for (const bool symmetric : {false, true}) {
+      for (Index p = 0; p < length(products); ++p) {
+        if (products[p].symmetric[axis] != symmetric) continue;
+        table[p].factors[axis] = ++held.factors;
+        held.symmetric_factors += symmetric ? 1 : 0;
+        operators.append_columns(products[p].factors[axis]);
+      }
+    }
+    const Grid& grid = grids_[axis];
+    const auto position = [&](double x) { return (x - grid.lo) / (grid.hi - grid.lo); };
+    operators.append_columns(diagonal_form(sample(grid, position)));
+    operators.append_columns(diagonal_form(sample(grid, [](double) { return 1.0; })));
+  }
+  for (Index p = 0; p < length(products); ++p) {
+    const PerAxis<Matrix>& factors = products[p].factors;
+    table[p].owner = products[p].owner;
+    conservative_ = conservative_ && std::any_of(factors.begin(), factors.end(), keeps_mass);
+    fastest_rate_ += 4 * max_abs(factors[0]) * max_abs(factors[1]);
+  }
+  products_->lend_to_read();
+  equation.products = products_->view();
+  equation.strips = Shifts::max_groups;
+}
+
+void Heat::look_ahead(CellProgress& cell, double until) const {
+  Clock& clock = cell.clock;
+  clock.horizon = infinity;
+  cell.negligible = 0;
+  for (Index j = 0; j < length(surveys_); ++j) {
+    clock.horizon = std::min(clock.horizon, surveys_[j].furthest_step(clock.time));
+    // Even if it decayed at the fastest rate, the field would grow to a thousand times this.
+    const double feed = surveys_[j].largest_feed(clock.time, until, 1 / fastest_rate_);
+    cell.negligible = std::max(cell.negligible, 1e-3 * std::abs(source_sizes_[j]) * feed);
+  }
+}
+
+void Heat::evaluate(Mirrored<CellProgress>& cells, const Attempt& attempt) {
+  if (sources_.empty()) return;
+  double* weights = source_weights_->write();
+  for (Index cell = 0; cell < cells_; ++cell) {
+    if (!cells.read()[cell].due(attempt)) continue;
+    if (!surveys_.empty()) look_ahead(cells.write()[cell], attempt.until);
+    const Clock& clock = cells.read()[cell].clock;
+    const double end = clock.next_time(attempt.control, attempt.until);
+    double* next = weights + cell * tableau_.stages * length(sources_);
+    for (int k = 0; k < tableau_.stages; ++k) {
+      // Rounding must not carry a stage over a jump at either end.
+      const double time = std::clamp(clock.time + tableau_.node(k) * (end - clock.time),
+                                     std::nextafter(clock.time, end), end);
+      for (Index j = 0; j < length(sources_); ++j) {
+        *next++ = source_sizes_[j] * sources_[j].time(time);
+      }
+    }
+  }
+  source_weights_->lend_to_read();
+}
+
+Observables Heat::observe(int /*species*/, const Measurement& measured) const {
+  double cells = 1, volume = 1;
+  for (const Grid& grid : grids_) {
+    cells *= static_cast<double>(grid.n);
+    volume *= grid.spacing();
+  }
+  Observables result;
+  result.mass = measured.moments[0];
+  // A field of both signs can have no mass to be relative to.
+  result.mass_scale =
+      std::max(std::abs(result.mass), 0.05 * measured.norm * std::sqrt(cells) * volume);
+  return result;
+}
+
+void Heat::start(const Measurement* measured, double* state) const {
+  state[0] = measured->moments[0];
+}
+
+}  // namespace kari::detail

@@ -1,0 +1,31 @@
+#pragma once
+
+#include "kari/models/heat/heat_spec.hpp"
+
+namespace kari::detail {
+
+/// An axis on its grid, by second-order central differences.
+struct HeatOperator {
+  Matrix flux_form;
+  std::vector<SeparableTerm> sources;  // what its walls feed in
+};
+
+/// It leaves the maps, and the walls of an axis that has any, to couple_axes().
+HeatOperator discretize(const HeatAxis& axis, int index);
+
+/// The largest |advection| h / diffusivity on each face, of a few lines if they differ.
+std::vector<double> peclet_numbers(const HeatSpec& spec, int index);
+
+/// Heat leaves through a wall at the rate loss * (u of the nearest cell) - feed * (the wall's
+/// data).
+struct WallFlux {
+  double loss;
+  double feed;
+};
+
+WallFlux wall_flux(const Wall& wall, double conductance, double outward);
+
+/// The wall's data times `feed`, in the cells beside it.
+SeparableTerm wall_source(const HeatAxis& axis, int index, int side, const Wall& wall, double feed);
+
+}  // namespace kari::detail

@@ -1,0 +1,157 @@
+// Direct solves on the host, for reduced stages that no iteration on the device solves.
+#include <algorithm>
+
+#include "kari/device/copies.hpp"
+#include "kari/host/lu.hpp"
+#include "kari/host/stages.hpp"
+#include "kari/step/reduced/project.hpp"
+#include "kari/step/schedule/phased.hpp"
+
+namespace kari::detail {
+namespace {
+
+/// The error along each Schur vector of the other axis solves a shifted equation on this one.
+Matrix spectrum(const Schur& own, const Schur& other, Pencil pencil) {
+  const auto distance_from_singular = [&](std::complex<double> shift) {
+    double gap = infinity;
+    for (const auto& value : own.eigenvalues) {
+      const auto sum = shift + pencil.weight * value;
+      gap = std::min(gap, std::max(std::abs(sum.real()), std::abs(sum.imag())));
+    }
+    return gap;
+  };
+  const double noise = epsilon * std::abs(pencil.weight) * (max_abs(own.T) + max_abs(other.T));
+  Matrix rows(length(other.eigenvalues), 3);
+  for (Index j = 0; j < rows.rows(); ++j) {
+    const auto shift = pencil.shift + pencil.weight * other.eigenvalues[j];
+    // In a time step a shift below the identity's comes from a spurious Ritz value, as a rule.
+    const double real = pencil.shift > 0 ? std::max(shift.real(), pencil.shift) : shift.real();
+    const double gap = std::max(distance_from_singular(shift), noise);
+    rows(j, Spectrum::shift) = real;
+    rows(j, Spectrum::gap) = gap;
+    // Where the real shift is better conditioned than the true one, the estimate makes up for it.
+    rows(j, Spectrum::boost) = std::clamp(distance_from_singular(real) / gap, 1.0, 1e3);
+  }
+  return rows;
+}
+
+/// whole += weight times the matrix that applies each factor along its axis.
+void add_kronecker(Matrix& whole, double weight, const PerAxis<Matrix>& factors) {
+  const Matrix &A = factors[0], &B = factors[1],
+               C = factors.size() == 3 ? factors[2] : Matrix::identity(1);
+  const Index m = A.rows(), n = B.rows();
+  for (Index col = 0; col < whole.cols(); ++col) {
+    for (Index block = 0; block < n * C.rows(); ++block) {
+      const double outer = weight * B(block % n, col / m % n) * C(block / n, col / m / n);
+      for (Index i = 0; i < m && outer != 0; ++i)
+        whole(block * m + i, col) += outer * A(i, col % m);
+    }
+  }
+}
+
+/// A field whose stages were posed for the host.
+class DirectSolve {
+ public:
+  DirectSolve(const Device& device, const FieldWork& field)
+      : device_(device), field_(field), tableau_(field.work.tableau) {
+    system_.start = get(field.core(tableau_.stages).values);
+    for (int k = 0; k < tableau_.stages; ++k) system_.sources.push_back(get(field.core(k).values));
+  }
+
+  /// Bartels-Stewart, on two axes with no products.
+  void by_schur_forms() {
+    system_.operators = {{}, {}};
+    for (int index = 0; index < field_.axes(); ++index) {
+      const AxisWork axis = field_.axis(index);
+      for (int k = 0; k < axis.operators().count(); ++k) {
+        system_.operators[index].push_back(schur(get(axis.reduced(k))));
+      }
+    }
+    give_back(solve_stages(system_, tableau_, field_.progress.dt));
+    const int last = tableau_.last();
+    for (int index = 0; index < field_.axes(); ++index) {
+      const Schur& other = system_.at_stage(1 - index, last);
+      put(other.Q, field_.axis(index).frame());
+      put(spectrum(system_.at_stage(index, last), other, field_.pencil(last)),
+          field_.axis(index).spectrum());
+    }
+  }
+
+  /// Gaussian elimination on each stage as one linear system.
+  void as_whole_systems() {
+    std::optional<Lu> lu;
+    int factored = -1;
+    double size = 0;
+    const auto solve = [&](int stage, const Matrix& B) {
+      if (std::exchange(factored, stage) != stage) {
+        Matrix whole = whole_matrix(stage);
+        size = max_abs(whole);
+        if (lu.emplace(std::move(whole)).singular()) throw SolveError("a stage is singular");
+      }
+      Matrix X(lu->solve({B.data(), B.data() + B.size()}));
+      X.reshape(B.rows(), B.cols());
+      if (!std::isfinite(norm(X))) throw SolveError("a stage overflowed");
+      const double round_off = norm(B) > 0 ? epsilon * size * (norm(X) / norm(B)) : 0;
+      return SylvesterSolution{X, round_off, round_off};
+    };
+    give_back(solve_stages(system_.start, system_.sources, tableau_, field_.progress.dt, solve));
+  }
+
+ private:
+  Matrix get(const Small& a) const { return download_plain(device_, a.rows(), a.values()); }
+  void put(const Matrix& a, const Small& to) const { upload_plain(device_, a, to.values()); }
+
+  Matrix whole_matrix(int stage) const {
+    const Equation& equation = field_.work.equation;
+    const Pencil pencil = field_.pencil(stage);
+    std::vector<Product> terms(equation.terms(field_.axes()));
+    for (int axis = 0; axis < field_.axes(); ++axis) terms[axis] = equation.own_term(axis, stage);
+    copy_to_host(device_.exec, &terms[field_.axes()], equation.products.data(),
+                 equation.products.size() * sizeof(Product));
+    device_.exec.fence();
+    Matrix whole = pencil.shift * Matrix::identity(system_.start.size());
+    for (const Product& term : terms) {
+      if (!term.acts_in(stage)) continue;
+      const auto factor = [&](int index) {
+        const AxisWork axis = field_.axis(index);
+        const int k = term.factors[index];
+        return k == Product::none ? Matrix::identity(axis.own.projected) : get(axis.reduced(k));
+      };
+      add_kronecker(whole, pencil.weight * term.weight, per_axis(field_.axes(), factor));
+    }
+    return whole;
+  }
+
+  void give_back(const DenseStages& stages) const {
+    for (int k = 0; k < tableau_.stages; ++k) put(stages.values[k], field_.core(k).values);
+    Progress& progress = field_.progress;
+    progress.scale = stages.scale;
+    progress.noise = stages.round_off;
+    progress.report.round_off = stages.worst_round_off;
+    progress.report.time_error = stages.time_error;
+  }
+
+  const Device& device_;
+  const FieldWork& field_;
+  const Tableau& tableau_;
+  DenseSystem system_;
+};
+
+}  // namespace
+
+void Phased::solve_on_host() const {
+  for (int slot = 0; direct && slot < slots(); ++slot) {
+    const FieldWork field = on_host(slot);
+    const bool coupled = work.equation.coupled();
+    if (!field.progress.direct || !field.progress.iterating()) continue;
+    if (coupled && (field.core(0).empty() || !can_be_factored(field))) continue;
+    try {
+      DirectSolve stages(device, field);
+      coupled ? stages.as_whole_systems() : stages.by_schur_forms();
+    } catch (const SolveError&) {
+      field.progress.fail(Status::overflow);
+    }
+  }
+}
+
+}  // namespace kari::detail

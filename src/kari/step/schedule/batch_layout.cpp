@@ -1,0 +1,46 @@
+#include "kari/step/schedule/batch_layout.hpp"
+
+#include "kari/device/device.hpp"
+#include "kari/error.hpp"
+
+namespace kari::detail {
+
+Layout plan_layout(KernelOptions kernels, Method method, Index cells,
+                   const std::vector<PerAxis<Index>>& rows, Index places, bool coupled) {
+  const Device device(ExecutionSpace(), kernels);
+  kernels.shape = device.shape;
+  Index blocks = 0, bytes = 0;  // of a cell and its workspace
+  for (const PerAxis<Index>& sizes : rows) {
+    constexpr Index columns = 64;
+    const Index matrices = sizes.size() == 3 || coupled ? 1 << (device.is_cpu() ? 16 : 19)
+                           : device.is_cpu()            ? 0
+                                                        : 1 << 17;
+    for (const Index n : sizes) {
+      blocks += device.row_order(n).blocks;
+      bytes += Index{sizeof(double)} * (columns * n + matrices);
+    }
+  }
+
+  if (kernels.provider == Provider::vendor && kernels.schedule == Schedule::fused) {
+    throw InputError(
+        "--kernels vendor calls BLAS from the host, so it cannot run with --schedule fused");
+  }
+  if (kernels.provider == Provider::vendor || method == Method::full_rank) {
+    kernels.schedule = Schedule::phased;
+  } else if (kernels.schedule == Schedule::automatic) {
+    // Fused, a cell has one crew. That pays once the cells offer more work to share than the rows.
+    const Index enough = device.is_cpu() ? 2 * device.crews() : 2 * blocks;
+    kernels.schedule = cells >= enough ? Schedule::fused : Schedule::phased;
+  }
+
+  // What fits the caches of a CPU, or fills a GPU.
+  const Index budget = device.is_cpu() ? Index{device.cores} << 22 : Index{1} << 31;
+  const bool by_crews = device.is_cpu() && kernels.schedule == Schedule::fused;
+  if (places == 0) {
+    places = method == Method::full_rank ? 1 : by_crews ? cells : budget / bytes;
+  }
+  if (kernels.schedule == Schedule::fused) places = std::min(places, device.crews());
+  return {kernels, cells, rows, static_cast<int>(std::max<Index>(1, std::min(places, cells)))};
+}
+
+}  // namespace kari::detail

@@ -1,0 +1,90 @@
+#pragma once
+
+#include "kari/step/schedule/batch_layout.hpp"
+#include "kari/step/schedule/fused.hpp"
+#include "kari/step/schedule/phased.hpp"
+
+namespace kari::detail {
+
+/// Owns a batch's Views, and runs programs on its cells. A program is called with a schedule.
+class Scheduler {
+ public:
+  /// It takes over the room of `spent`, which must be of the same layout and kind of tableau.
+  Scheduler(const ExecutionSpace& exec, const Layout& planned, const Tableau& tableau,
+            const SolverSettings& settings, const Equation& equation, Workspace spent = {});
+
+  const Workspace& work() const { return work_; }
+  const Workspace* work_on_device() const { return work_.on_device(); }
+  const RowOrder& order(Index field, int axis) const {
+    return orders_.read()[field % layout.species()][axis];
+  }
+
+  void set_equation(const Equation& equation);
+  /// Widens the Views if need be. The fields keep their columns.
+  void make_room(Room needed);
+
+  template <class Program>
+  void run(const char* label, const Program& program) {
+    if (layout.kernels.schedule == Schedule::fused) return run_fused(label, program);
+    run_phased([](const CellProgress&) { return true; }, program);
+  }
+
+  template <class Program>
+  void run_fused(const char* label, const Program& program) {
+    const Stopwatch watch;
+    lend();
+    const Queue queue{tickets_, laps_.view(), first_ticket_};
+    device.launch(label, queue.seconds.size(),
+                  FusedKernel<Program>{work_.on_device(), queue, program});
+    first_ticket_ += layout.cells;
+    share_out(watch.seconds());
+  }
+
+  /// On each group of cells that has a wanted one.
+  template <class Wanted, class Program>
+  void run_phased(const Wanted& wanted, const Program& program) {
+    const std::vector<Group> groups = groups_with(wanted);
+    lend();
+    PhaseTimer timer(device.exec, phase_seconds);
+    for (const Group& group : groups) {
+      program(Phased{device, work_, progress_, answer_, vendor_, timer, most_blocks_, group.first,
+                     group.count, group.direct});
+    }
+  }
+
+  /// Before a kernel that is no program reads or writes these.
+  void lend();
+
+  const Layout layout;
+  const Device device;
+  Mirrored<CellProgress> cells;
+  Mirrored<double> states;
+  Mirrored<Widths> widths;
+  Mirrored<StepReport> reports;
+  Mirrored<Measurement> measurements;
+  PhaseSeconds phase_seconds = {};
+
+ private:
+  struct Group {
+    Index first;
+    int count;
+    bool direct;
+  };
+
+  std::vector<Group> groups_with(const std::function<bool(const CellProgress&)>& wanted) const;
+  /// Divides a fused launch's time among the phases as its crews spent theirs.
+  void share_out(double seconds);
+
+  Resident<Workspace> work_;
+  Mirrored<PerAxis<RowOrder>> orders_;
+  Mirrored<Progress> progress_;
+  Mirrored<int> answer_;
+  Mirrored<PhaseSeconds> laps_;
+  Array<Index*> tickets_;
+  Index first_ticket_ = 0;
+  Vendor vendor_;
+  PerAxis<RowOrder> longest_;
+  int most_blocks_ = 1;
+};
+
+}  // namespace kari::detail

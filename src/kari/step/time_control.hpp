@@ -1,0 +1,162 @@
+#pragma once
+
+#include "kari/step/state/workspace.hpp"
+
+// The two ends of an attempt on a cell.
+namespace kari::detail {
+
+/// For one thread.
+KARI_ROUTINE void reset_slots(const CellWork& cell, bool active, double dt) {
+  const Workspace& work = cell.work;
+  for (int s = 0; s < work.species; ++s) {
+    Progress& progress = cell.field(s).progress = {};
+    progress.state = active ? Progress::State::iterating : Progress::State::idle;
+    progress.field = cell.cell * work.species + s;
+    progress.dt = dt;
+    progress.direct = cell.progress().direct;
+    for (const RowOrder& order : work.orders(s)) {
+      AxisProgress axis;
+      axis.order = order;
+      progress.axes.push_back(axis);
+    }
+  }
+}
+
+/// For one thread: takes the cell's status from its fields. A wish to repeat the attempt goes
+/// before any failure, so that no result depends on the room.
+KARI_ROUTINE void collect_status(const CellWork& cell) {
+  const auto urgency = [](Status status) {
+    return status == Status::needs_room   ? 3
+           : status == Status::needs_host ? 2
+                                          : status != Status::fine;
+  };
+  CellProgress& own = cell.progress();
+  own.status = Status::fine;
+  own.failed = 0;
+  own.needed = {};
+  for (int s = 0; s < cell.work.species; ++s) {
+    const Progress& progress = cell.field(s).progress;
+    for (const AxisProgress& axis : progress.axes) own.needed = own.needed.covering(axis.needed);
+    if (urgency(progress.status) <= urgency(own.status)) continue;
+    own.status = progress.status;
+    own.failed = s;
+  }
+}
+
+KARI_INLINE void accept_fields(const CellWork& cell) {
+  for (int s = 0; s < cell.work.species; ++s) {
+    cell.field(s).progress.state = Progress::State::accepted;
+  }
+}
+
+/// Takes up every cell, for work that is no time step.
+struct Admit {
+  static constexpr const char* label = "kari::control::admit";
+
+  template <class Crew>
+  KARI_INLINE void operator()(const Crew& crew, const CellWork& cell) const {
+    crew.once([&] { reset_slots(cell, true, 0); });
+  }
+};
+
+struct AcceptUnlessFailed {
+  static constexpr const char* label = "kari::control::accept";
+
+  template <class Crew>
+  KARI_INLINE void operator()(const Crew& crew, const CellWork& cell) const {
+    crew.once([&] {
+      collect_status(cell);
+      if (cell.progress().status == Status::fine) accept_fields(cell);
+    });
+  }
+};
+
+struct Begin {
+  static constexpr const char* label = "kari::control::begin";
+
+  Attempt attempt;
+
+  template <class Crew>
+  KARI_INLINE void operator()(const Crew& crew, const CellWork& cell) const {
+    crew.once([&] {
+      const Clock& clock = cell.progress().clock;
+      reset_slots(cell, cell.progress().due(attempt),
+                  clock.next_time(attempt.control, attempt.until) - clock.time);
+    });
+  }
+};
+
+/// Accepts the step of all fields of a cell or of none, and chooses the next one to try.
+class Judge {
+ public:
+  static constexpr const char* label = "kari::control::judge";
+
+  KARI_INLINE explicit Judge(const Attempt& attempt) : attempt_(attempt) {}
+
+  template <class Crew>
+  KARI_INLINE void operator()(const Crew& crew, const CellWork& cell) const {
+    crew.once([&] {
+      if (cell.progress().due(attempt_)) judge(cell, cell.progress());
+    });
+  }
+
+ private:
+  static constexpr int max_tries = 60;
+
+  KARI_INLINE void judge(const CellWork& cell, CellProgress& own) const {
+    const Workspace& work = cell.work;
+    collect_status(cell);
+    if (own.status == Status::needs_room) return;
+    own.direct = own.status == Status::needs_host;
+    if (own.direct) return;
+
+    double error = 0;
+    for (int s = 0; s < work.species; ++s) {
+      const Progress& progress = cell.field(s).progress;
+      StepReport& report = work.reports(progress.field) = progress.report;
+      const double size = progress.scale * progress.unit;
+      if (size < own.negligible) report.time_error *= size / own.negligible;
+      report.time_error = larger(report.time_error, progress.model_error);
+      error = larger(report.time_error, error);
+    }
+    const double end = own.clock.next_time(attempt_.control, attempt_.until);
+    if (attempt_.control.tolerance > 0 &&
+        !control(work.tableau, own, end - own.clock.time, error)) {
+      return;
+    }
+    own.tries = 0;
+    if (own.status != Status::fine) return;
+    own.clock.step_to(end, attempt_.control);
+    own.round = attempt_.round;
+    for (int i = 0; i < work.equation.state_size; ++i) {
+      work.states(i, cell.cell) = work.next_states(i, cell.place);
+    }
+    accept_fields(cell);
+  }
+
+  /// Returns whether this attempt is the last: accepted, or failed for good.
+  KARI_INLINE bool control(const Tableau& tableau, CellProgress& own, double dt,
+                           double error) const {
+    Clock& clock = own.clock;
+    const bool usable = own.status == Status::fine && is_finite(error);
+    const double ratio = usable ? error / attempt_.control.tolerance : infinity;
+    const double ideal = 0.9 * math::pow(larger(ratio, 1e-30), -1.0 / tableau.error_order);
+    if (ratio <= 1) {
+      // A step that was cut short to land on a time says nothing against the one planned.
+      clock.dt = smaller(ideal * dt, larger(5 * dt, clock.dt));
+      return true;
+    }
+    clock.dt = larger(ideal, 0.1) * dt;
+    ++clock.rejected;
+    if (++own.tries < max_tries && clock.dt > 64 * epsilon * clock.time) {
+      own.status = Status::fine;
+      return false;
+    }
+    if (own.status == Status::fine) own.status = Status::no_step_small_enough;
+    return true;
+  }
+
+  Attempt attempt_;
+};
+
+}  // namespace kari::detail

@@ -1,0 +1,66 @@
+#pragma once
+
+#include "kari/small/schur.hpp"
+#include "kari/step/state/workspace.hpp"
+
+// What the axes' Schur forms say of the spectrum of their sum.
+namespace kari::detail {
+
+KARI_INLINE PerAxis<Small> schur_forms(const FieldWork& field, int stage) {
+  PerAxis<Small> T;
+  for (int index = 0; index < field.axes(); ++index) {
+    T.push_back(field.axis(index).schur_form(stage));
+  }
+  return T;
+}
+
+/// What the other axes' Schur forms add to the equation of a fibre. The second may be empty.
+KARI_INLINE Eigenvalue fibre_shift(const Small& first, const Small& second, int fibre,
+                                   Pencil pencil) {
+  const Eigenvalue a = eigenvalue(first, fibre % first.rows());
+  const Eigenvalue b = second.rows() > 0 ? eigenvalue(second, fibre / first.rows()) : Eigenvalue();
+  return {pencil.shift + pencil.weight * (a.real + b.real),
+          pencil.weight * (a.imaginary + b.imaginary)};
+}
+
+/// Of shift + weight T.
+KARI_ROUTINE double distance_from_singular(const Small& T, double weight, Eigenvalue shift) {
+  double gap = infinity;
+  for (int i = 0; i < T.rows(); ++i) {
+    const double real = math::fabs(shift.real + weight * T(i, i));
+    if (real >= gap) continue;
+    const double imaginary = math::fabs(shift.imaginary + weight * eigenvalue(T, i).imaginary);
+    gap = smaller(gap, larger(real, imaginary));
+  }
+  return gap;
+}
+
+/// How near a stage is to singular: the least magnitude of an eigenvalue, in the norm that takes
+/// the larger part.
+struct Gap {
+  double least;
+  double sign;  // of all the real parts, or zero
+};
+
+template <class Crew>
+KARI_ROUTINE Gap gap_of(const Crew& crew, const PerAxis<Small>& T, Pencil pencil) {
+  double least = pencil.shift, most = pencil.shift;
+  for (const Small& own : T) {
+    double low = infinity, high = -infinity;
+    for (int i = 0; i < own.rows(); ++i) {
+      low = smaller(low, pencil.weight * own(i, i));
+      high = larger(high, pencil.weight * own(i, i));
+    }
+    least += low;
+    most += high;
+  }
+  if (least > 0 || most < 0) return least > 0 ? Gap{least, 1} : Gap{-most, -1};
+  const Small third = T.size() == 3 ? T[2] : Small();
+  const double nearness = most_of(crew, T[1].rows() * larger(1, third.rows()), [&](int fibre) {
+    const Eigenvalue shift = fibre_shift(T[1], third, fibre, pencil);
+    return 1 / distance_from_singular(T[0], pencil.weight, shift);
+  });
+  return {1 / nearness, 0};
+}
+
+}  // namespace kari::detail

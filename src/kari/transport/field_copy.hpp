@@ -1,0 +1,123 @@
+#pragma once
+
+#include "kari/models/collisions/collision_state.hpp"
+#include "kari/step/state/workspace.hpp"
+#include "kari/transport/records.hpp"
+
+namespace kari::detail {
+
+/// The shares of four cells in the third-order upwind value at their middle, for a flow up and for
+/// one down. Each limiter is of the cell that the flow comes from: 1 in full, and 0 for first
+/// order.
+constexpr std::array<double, 4> upwind_forward(double limiter) {
+  return {-limiter / 6, 1 - limiter / 6, limiter / 3, 0};
+}
+
+constexpr std::array<double, 4> upwind_backward(double limiter) {
+  return {0, limiter / 3, 1 - limiter / 6, -limiter / 6};
+}
+
+/// Copies each field, and outlines it. An item is a Likeness.
+struct TakeLikenesses {
+  const Workspace* work;
+  Borrowed<const PlasmaTable::Species*> species;
+  Borrowed<const int**> positions;  // of the first axis's rows, by species
+  Borrowed<const double*> electric;
+  Borrowed<const Likeness*> likenesses;
+  Borrowed<Outline*> outlines;
+
+  template <class Crew>
+  KOKKOS_FUNCTION void operator()(const Crew& crew, Index item) const {
+    const Likeness& own = likenesses(item);
+    const auto s = static_cast<int>(item % work->species);
+    const auto rows = static_cast<int>(work->orders(s)[0].stored());
+    const Block U(own.vectors, rows, own.rank);
+    const Block V(own.vectors + U.size(), work->orders(s)[1].stored(), own.rank);
+    if (own.source != Likeness::none) copy(crew, own, s, U, V);
+    if (own.pushed != nullptr) push(crew, own, s, U);
+    if (!own.outlined) return;
+    Outline& outline = outlines(item + (Space::halo - 2) * Index{work->species});
+    crew.each(2, [&](int way) {
+      (way == 0 ? outline.forward : outline.backward) = fluxes(s, way, U, V);
+    });
+    crew.once([&] {
+      outline.rank = own.rank;
+      if (own.source == Likeness::none) return;
+      const Fluid fluid = CollisionState{&work->states(0, own.source / work->species), 2}.fluid(s);
+      outline.density = fluid.density;
+      outline.drift = fluid.drift[0];
+      outline.temperature = fluid.temperature;
+    });
+  }
+
+ private:
+  template <class Crew>
+  KARI_INLINE void copy(const Crew& crew, const Likeness& own, int s, const Block& U,
+                        const Block& V) const {
+    const Block first = panel(work->fields.vectors[0], own.source);
+    const Block second = panel(work->fields.vectors[1], own.source);
+    const Small S = work->fields.core(own.source).values;
+    crew.each(static_cast<int>(stride(U)), own.rank, [&](int i, int j) { U(i, j) = first(i, j); });
+    crew.each(static_cast<int>(stride(V)), own.rank,
+              [&](int i, int j) { V(i, j) = S(j) * second(i, j); });
+    if (!own.flipped) return;
+    const auto n = static_cast<int>(work->orders(s)[0].n);
+    crew.each(n, own.rank,
+              [&](int i, int j) { U(positions(i, s), j) = first(positions(n - 1 - i, s), j); });
+  }
+
+  /// Nothing flows through the ends of the axis.
+  template <class Crew>
+  KARI_INLINE void push(const Crew& crew, const Likeness& own, int s, const Block& U) const {
+    const Index cell = own.source / work->species;
+    const Grid& grid = species(s).grids[0];
+    const double rate =
+        species(s).mobility * (electric(cell) + electric(cell + 1)) / (2 * grid.spacing());
+    const std::array<double, 4> shares = rate > 0 ? upwind_forward(1) : upwind_backward(1);
+    const Block pushed(own.pushed, stride(U), own.rank);
+    const auto n = static_cast<int>(grid.n);
+    crew.each(static_cast<int>(stride(U)), own.rank, [&](int i, int j) { pushed(i, j) = 0; });
+    crew.each(n, own.rank, [&](int i, int j) {
+      double below = 0, above = 0;
+      KARI_UNROLL
+      for (int k = 0; k < Upwinding::width; ++k) {
+        const int row = i + k - 2;
+        const double value = row >= 0 && row < n ? U(positions(row, s), j) : 0;
+        if (k < 4) below += shares[k] * value;
+        if (k > 0) above += shares[k - 1] * value;
+      }
+      pushed(positions(i, s), j) = rate * ((i > 0 ? below : 0) - (i + 1 < n ? above : 0));
+    });
+  }
+
+  /// By one thread.
+  KARI_ROUTINE Moments fluxes(int s, int way, const Block& U, const Block& V) const {
+    using Lanes = OneRegister;
+    const Block along = panel(work->equation.axes[0].weights, s);
+    const Block across = panel(work->equation.axes[1].weights, s);
+    const double per_width = 1 / species(s).grids[0].spacing();
+    Moments total = {};
+    for (int j = 0; j < width(U); ++j) {
+      Lanes first[3] = {}, second[3] = {};
+      for (Index p = 0; p < stride(U); p += Lanes::width) {
+        const Lanes v = per_width * Lanes::load(&along(p, 2));
+        const Lanes flow =
+            (way == 0 ? if_less(v, 0.0, 0.0, v) : if_less(v, 0.0, v, 0.0)) * Lanes::load(&U(p, j));
+        for (int c = 0; c < 3; ++c) first[c] += flow * Lanes::load(&along(p, c));
+      }
+      for (Index p = 0; p < stride(V); p += Lanes::width) {
+        for (int c = 0; c < 3; ++c) {
+          if (c < width(across)) second[c] += Lanes::load(&V(p, j)) * Lanes::load(&across(p, c));
+        }
+      }
+      const double flow = first[0].sum(), amount = second[0].sum();
+      total[0] += flow * amount;
+      total[1] += first[1].sum() * amount + flow * second[1].sum();
+      total[2] += first[2].sum() * amount;
+      total[3] += flow * second[2].sum();
+    }
+    return total;
+  }
+};
+
+}  // namespace kari::detail

@@ -1,0 +1,122 @@
+#pragma once
+
+#include "kari/transport/field_copy.hpp"
+
+namespace kari::detail {
+
+/// Ascher, Ruuth and Spiteri's (2,2,2) scheme. Its implicit part is DIRK2, so each stage is a
+/// backward Euler step of collisions from what the explicit part has made.
+struct Ars {
+  static constexpr double gamma = 0.29289321881345247560;
+  static constexpr double delta = 1 - 0.5 / gamma;
+  static constexpr double carry = 1 / gamma - 1;  // of the first stage's collisions, in the second
+};
+
+/// One number for a field, so that it costs no rank. It keeps a face's density, drift and pressure
+/// within what the slopes and the bends around the cell agree on.
+KARI_ROUTINE double limiter(const Outline* cell, int step, double mass) {
+  constexpr double least_room = 1e-3, most_room = 0.2;
+  const auto agreed = [](double a, double b, double c) {
+    return larger(0.0, larger(smaller(a, smaller(b, c)), -larger(a, larger(b, c))));
+  };
+  double found = 1;
+  for (int kind = 0; kind < 3; ++kind) {
+    const auto value = [&](int offset) {
+      const Outline& own = cell[offset * step];
+      return kind == 1 ? own.drift : own.density * (kind == 0 ? 1 : own.temperature);
+    };
+    double slopes[4];
+    for (int k = 0; k < 4; ++k) slopes[k] = value(k - 1) - value(k - 2);
+    const double a = slopes[1], b = slopes[2];
+    const double size = kind == 1 ? math::sqrt(cell->temperature / mass) : value(0);
+    const double free = agreed(a, b, b) + agreed(a - slopes[0], b - a, slopes[3] - b) / 2;
+    const double room = smaller(free + least_room * size, most_room * size);
+    const double wanted = larger(math::fabs(a + 2 * b), math::fabs(2 * a + b)) / 6;
+    if (wanted > room) found = smaller(found, room / wanted);
+  }
+  return found;
+}
+
+struct Face {
+  std::array<double, 4> forward;
+  std::array<double, 4> backward;
+  Moments flux;
+};
+
+/// The one below a cell. Both cells find the same bits, whichever ranks they are on.
+KARI_ROUTINE Face face_below(const Outline* cell, int step, double mass) {
+  Face face{upwind_forward(limiter(cell - step, step, mass)),
+            upwind_backward(limiter(cell, step, mass)),
+            {}};
+  for (int m = 0; m < 4; ++m) {
+    double up = 0, down = 0;
+    for (int k = 0; k < 3; ++k) {
+      up += face.forward[k] * cell[(k - 2) * step].forward[m];
+      down += face.backward[3 - k] * cell[(1 - k) * step].backward[m];
+    }
+    face.flux[m] = up + down;
+  }
+  return face;
+}
+
+/// Finds a stage's stencils, and moves the moments. An item is a field.
+struct MoveMoments {
+  Borrowed<const PlasmaTable::Species*> species;
+  Borrowed<const Outline*> outlines;
+  Borrowed<const double*> electric;
+  Borrowed<Upwinding*> stencils;
+  Borrowed<Budget*> budgets;
+  std::array<Index, 2> wall_cells;  // those beside each wall, if this rank has them
+  double width;
+  double dt;
+  int stage;
+
+  template <class Crew>
+  KOKKOS_FUNCTION void operator()(const Crew& crew, Index field) const {
+    crew.once([&] { move(field, budgets(field)); });
+  }
+
+ private:
+  KARI_INLINE void move(Index field, Budget& budget) const {
+    const auto step = static_cast<int>(species.size());
+    const Index cell = field / step;
+    const PlasmaTable::Species& own = species(field % step);
+    const Outline* outline = &outlines(field + Index{Space::halo} * step);
+    Face faces[2] = {};
+    for (int side = 0; side < 2 && !own.fixed; ++side) {
+      faces[side] = face_below(outline + side * step, step, own.mass);
+    }
+    Upwinding stencil;
+    for (int k = 0; k < 4; ++k) {
+      for (int side = 0; side < 2; ++side) {
+        stencil.forward[k + side] += (1 - 2 * side) * faces[side].forward[k] / width;
+        stencil.backward[k + side] += (1 - 2 * side) * faces[side].backward[k] / width;
+      }
+    }
+    stencils(field) = stencil;
+
+    const double force = own.mobility * (electric(cell) + electric(cell + 1)) / 2 * budget.now[0];
+    if (stage == 0) {
+      budget.start = budget.moved = budget.now;
+      budget.first_fluxes = {faces[0].flux, faces[1].flux};
+      budget.first_force = force;
+    }
+    for (int m = 0; m < 4; ++m) {
+      const double in = over_time(budget.first_fluxes[0][m], faces[0].flux[m]);
+      const double out = over_time(budget.first_fluxes[1][m], faces[1].flux[m]);
+      const double collided = Ars::carry * (budget.now[m] - budget.moved[m]);
+      const double impulse = m == 2 ? over_time(budget.first_force, force) : 0;
+      budget.moved[m] = budget.start[m] + ((in - out) / width + impulse + collided);
+      if (m == 0) budget.crossed = {in, out};
+      if (stage == 1 && cell == wall_cells[0]) budget.supplied[m] += in / width;
+      if (stage == 1 && cell == wall_cells[1]) budget.supplied[m] -= out / width;
+    }
+  }
+
+  /// From the step's start to the stage.
+  KARI_ROUTINE double over_time(double first, double second) const {
+    return dt * (stage == 0 ? Ars::gamma * first : Ars::delta * first + (1 - Ars::delta) * second);
+  }
+};
+
+}  // namespace kari::detail

@@ -1,0 +1,73 @@
+#pragma once
+
+#include "kari/models/collisions/lenard_bernstein.hpp"
+#include "kari/transport/records.hpp"
+
+namespace kari::detail {
+
+/// One rank's part of a line.
+struct Stretch {
+  Space space;
+  Range cells;
+  /// The mixtures that fixed walls keep, below and above.
+  std::array<CellState, 2> walls;
+
+  Index count() const { return cells.last - cells.first; }
+  bool is_whole() const { return count() == space.grid.n; }
+  bool has_wall(int side) const {
+    return space.walls != Walls::periodic &&
+           (side == 0 ? cells.first == 0 : cells.last == space.grid.n);
+  }
+  bool has_neighbour(int side) const { return !is_whole() && !has_wall(side); }
+};
+
+/// A rank's fields at one time, with the ghost cells at both ends.
+class Halo {
+ public:
+  Halo(const Stretch& stretch, const Plasma& plasma, const LenardBernstein& model,
+       Scheduler& scheduler, Network& network);
+
+  /// Copies the fields, exchanges their outlines, and starts on their factors.
+  void begin(const Borrowed<const double*>& electric);
+  /// Until then the ghosts have no factors, and only cells two from either end can be stepped.
+  void finish();
+
+  Borrowed<const Likeness*> likenesses() const { return likenesses_.view(); }
+  Borrowed<const Outline*> outlines() const { return outlines_.view(); }
+
+ private:
+  static constexpr int ghosts = 2;
+
+  /// The cell at that distance beyond an end, counted from 0. A negative one is inside.
+  Index beyond(int side, int distance) const {
+    return side == 0 ? -1 - distance : stretch_.count() + distance;
+  }
+  Likeness& likeness(Index cell, int s) {
+    return likenesses_.write()[(cell + ghosts) * species_ + s];
+  }
+  Outline& outline(Index cell, int s) {
+    return outlines_.write()[(cell + Space::halo) * species_ + s];
+  }
+  Index size_of(int s, int rank) const;
+
+  void fix_wall(int side, const Plasma& plasma);
+  void place_own();
+  void fill_outlines();
+  void post_factors();
+
+  const Stretch& stretch_;
+  const LenardBernstein& model_;
+  Scheduler& scheduler_;
+  Network& network_;
+  int species_;
+  Mirrored<Likeness> likenesses_;
+  Mirrored<Outline> outlines_;
+  Array<int**> positions_;
+  std::vector<Panels> walls_;
+  Panels own_;
+  Panels received_;
+  Network::Messages arriving_ = {};
+  std::array<std::vector<double>, 4> staged_;  // where the network cannot read the device
+};
+
+}  // namespace kari::detail

@@ -1,0 +1,76 @@
+#pragma once
+
+#include "kari/base/space.hpp"
+#include "kari/models/collisions/moment_equations.hpp"
+
+// What the kernels of transport keep for each field. Ghost cells lie at both ends of an array.
+namespace kari::detail {
+
+/// Density, energy and the two fluxes, in the order of MomentValues.
+using Moments = std::array<double, 4>;
+
+/// A field's few numbers, which travel ahead of its factors.
+struct Outline {
+  double rank = 0;
+  double density = 0;
+  double drift = 0;
+  double temperature = 0;
+  Moments forward = {};  // the moments' fluxes by the particles that move up
+  Moments backward = {};
+
+  /// With the first velocity reversed.
+  constexpr Outline mirrored() const {
+    const auto turned = [](const Moments& m) { return Moments{-m[0], -m[1], m[2], -m[3]}; };
+    return {rank, density, -drift, temperature, turned(backward), turned(forward)};
+  }
+};
+
+/// A field as it was when a stage began: U, and then V S. Those of a rank's cells lie end to end,
+/// so the edge cells are a message as they stand.
+struct Likeness {
+  static constexpr Index none = -1;
+
+  double* vectors = nullptr;
+  double* pushed = nullptr;  // -(q/m) E ∂U/∂v₁, for a rank's own cells
+  int rank = 0;
+  Index source = none;  // the field to copy
+  bool flipped = false;
+  bool outlined = false;
+};
+
+/// A field's rate of change by transport: these times v₁ times the five cells around it, for the
+/// particles that move up and for the others.
+struct Upwinding {
+  static constexpr int width = 5;
+
+  std::array<double, width> forward = {};
+  std::array<double, width> backward = {};
+};
+
+/// The moments of a field through a step. They move by the same fluxes as the field, which is then
+/// corrected to them.
+struct Budget {
+  Moments now = {};
+  Moments supplied = {};  // from outside the line, since the run began
+  Moments start = {};
+  Moments moved = {};  // by the stage's transport, before its collisions
+  std::array<Moments, 2> first_fluxes = {};
+  double first_force = 0;
+  std::array<double, 2> crossed = {};  // the particles through each face, since the step began
+};
+
+/// The cells at one time, and how they enter a stage's source.
+struct Level {
+  Borrowed<const Likeness*> likenesses;  // with two ghosts at each end
+  Borrowed<const Upwinding*> stencils;
+  double kept = 0;  // of the field itself
+  double time = 0;  // of its rate
+};
+
+struct SlabViews {
+  std::array<Level, 2> levels;
+  int level_count = 0;
+  Borrowed<Budget*> budgets;
+};
+
+}  // namespace kari::detail

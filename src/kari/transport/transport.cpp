@@ -1,0 +1,235 @@
+#include "kari/transport/transport.hpp"
+
+#include <sstream>
+
+#include "kari/transport/fluxes.hpp"
+
+namespace kari::detail {
+namespace {
+
+/// Where third-order upwinding under a two-stage scheme turns unstable.
+constexpr double courant_limit = 0.87;
+
+double rounded_down(double x, int digits) {
+  const double unit = std::pow(10.0, std::floor(std::log10(x)) + 1 - digits);
+  return std::floor(x / unit) * unit;
+}
+
+}  // namespace
+
+Slab::Slab(Stretch stretch, const Plasma& plasma, LenardBernstein& model, Stepper& stepper,
+           Network& network, double dt, double charge_unit)
+    : stretch_(std::move(stretch)),
+      plasma_(plasma),
+      model_(model),
+      stepper_(stepper),
+      network_(network),
+      charge_unit_(is_usable(charge_unit) ? charge_unit : 1),
+      budgets_(stepper.scheduler.device.exec, "kari::transport::budgets",
+               stepper.scheduler.layout.fields()),
+      electric_(stepper.scheduler.device.exec, "kari::transport::electric", stretch_.count() + 1),
+      reports_(stepper.scheduler.layout.fields()) {
+  Scheduler& scheduler = stepper.scheduler;
+  clock.dt = dt;
+  for (int level = 0; level < 2; ++level) {
+    const Halo& halo = halos_[level].emplace(stretch_, plasma, model, scheduler, network);
+    stencils_[level] = Array<Upwinding*>(
+        Kokkos::view_alloc("kari::transport::stencils", Kokkos::WithoutInitializing),
+        scheduler.layout.fields());
+    views_.levels[level] = {halo.likenesses(), stencils_[level]};
+  }
+  views_.budgets = budgets_.view();
+  views_.publish(scheduler.device.exec);
+  model.couple_to(views_.on_device());
+}
+
+void Slab::start(const Measurement* measured) {
+  for (Index field = 0; field < length(reports_); ++field) {
+    Moments& now = budgets_.write()[field].now;
+    std::copy_n(measured[field].moments.begin(), now.size(), now.begin());
+  }
+}
+
+void Slab::connect() {
+  solve_field(&Budget::now);
+  const Limits limit = limits();
+  // The scheme amplifies plasma oscillations a little, unless it resolves them well.
+  if (clock.dt == 0)
+    clock.dt = rounded_down(std::min(0.85 * limit.stable, 0.1 * limit.plasma_period), 2);
+  network_.together([&] {
+    if (clock.dt <= limit.largest()) return;
+    std::ostringstream text;
+    text << "time.dt = " << clock.dt << " is unstable for "
+         << (limit.stable < limit.plasma_period ? "transport" : "plasma oscillations")
+         << ": the largest that would do is " << rounded_down(limit.largest(), 3)
+         << ". Or leave it out";
+    throw InputError(text.str());
+  });
+}
+
+void Slab::solve_field(Moments Budget::*moments) {
+  if (!stretch_.space.poisson) {
+    field_.faces.resize(stretch_.count() + 1);
+    return;
+  }
+  std::vector<double> charges(stretch_.count());
+  const Budget* budgets = budgets_.read();
+  for (Index field = 0; field < length(reports_); ++field) {
+    charges[field / plasma_.size()] +=
+        plasma_.species[field % plasma_.size()].charge * (budgets[field].*moments)[0];
+  }
+  for (double& charge : charges) charge /= plasma_.permittivity();
+  field_ = solve_poisson(stretch_.space.grid, stretch_.cells.first, charges,
+                         charge_unit_ / plasma_.permittivity(), network_);
+}
+
+void Slab::add_work(const ElectricField& before, bool ends_step) {
+  const Grid& grid = stretch_.space.grid;
+  Budget* budgets = budgets_.write();
+  for (Index cell = 0; cell < stretch_.count(); ++cell) {
+    const auto mean = [&](int side) {
+      return (before.faces[cell + side] + field_.faces[cell + side]) / 2;
+    };
+    for (Index s = 0; s < plasma_.size(); ++s) {
+      Budget& own = budgets[cell * plasma_.size() + s];
+      own.moved[1] +=
+          plasma_.mobility(s) * (own.crossed[0] * mean(0) + own.crossed[1] * mean(1)) / 2;
+    }
+    if (!ends_step || stretch_.space.walls != Walls::fixed) continue;
+    // The background follows the charge that crosses the walls, and so does work too.
+    const double place = static_cast<double>(stretch_.cells.first + cell);
+    const double work = (before.mean_charge - field_.mean_charge) * grid.spacing() *
+                        (place * mean(0) + (place + 1) * mean(1)) / 2;
+    budgets[cell * plasma_.size()].supplied[1] +=
+        plasma_.permittivity() * work / (plasma_.species[0].mass * plasma_.mass_unit());
+  }
+}
+
+Slab::Limits Slab::limits() {
+  std::vector<double> most = {0, 0};  // the field, and the squared plasma frequency
+  for (Index cell = 0; cell < stretch_.count() && stretch_.space.poisson; ++cell) {
+    double squared = 0;
+    for (Index s = 0; s < plasma_.size(); ++s) {
+      squared += plasma_.mobility(s) * plasma_.species[s].charge *
+                 budgets_.read()[cell * plasma_.size() + s].now[0];
+    }
+    most[0] = std::max(most[0], std::abs(field_.faces[cell] + field_.faces[cell + 1]) / 2);
+    most[1] = std::max(most[1], squared / plasma_.permittivity());
+  }
+  if (stretch_.space.poisson) network_.maximize(most);
+  double rate = least_normal;
+  for (Index s = 0; s < plasma_.size(); ++s) {
+    const Grid& grid = plasma_.species[s].grids[0];
+    const double fastest = std::max(-grid.center(0), grid.center(grid.n - 1));
+    if (plasma_.species[s].fixed) continue;
+    rate = std::max(rate, fastest / stretch_.space.grid.spacing() +
+                              std::abs(plasma_.mobility(s)) * most[0] / grid.spacing());
+  }
+  return {courant_limit / rate, 1 / std::sqrt(most[1])};
+}
+
+void Slab::prepare_stage(int stage, double dt, const ElectricField& before) {
+  const Device& device = stepper_.scheduler.device;
+  std::copy(field_.faces.begin(), field_.faces.end(), electric_.write());
+  electric_.lend_to_read();
+  halos_[stage]->begin(electric_.view());
+  budgets_.lend();
+  const std::array<Index, 2> wall_cells = {stretch_.has_wall(0) ? 0 : -1,
+                                           stretch_.has_wall(1) ? stretch_.count() - 1 : -1};
+  device.launch("kari::transport::moments", length(reports_),
+                MoveMoments{model_.table().species, halos_[stage]->outlines(), electric_.view(),
+                            stencils_[stage], budgets_.view(), wall_cells,
+                            stretch_.space.grid.spacing(), dt, stage});
+  if (stretch_.space.poisson) {
+    solve_field(&Budget::moved);
+    add_work(before, stage == 1);
+  }
+  // A source leaves out the field that its stage starts from.
+  views_.level_count = stage + 1;
+  views_.levels[0].kept = stage == 0 ? 0 : 1 - Ars::carry;
+  views_.levels[0].time = dt * (stage == 0 ? Ars::gamma : Ars::delta - Ars::carry * Ars::gamma);
+  views_.levels[1].kept = Ars::carry - 1;
+  views_.levels[1].time = dt * (1 - Ars::delta);
+  views_.publish(device.exec);
+}
+
+void Slab::collide(int stage, double dt) {
+  const auto is_inner = [&](Index cell) {
+    return (cell >= 2 || !stretch_.has_neighbour(0)) &&
+           (cell < stretch_.count() - 2 || !stretch_.has_neighbour(1));
+  };
+  // Of several failures the lowest cell's is told, as on one rank.
+  std::optional<StepFailure> failure;
+  for (const bool inner : {true, false}) {
+    try {
+      budgets_.lend();
+      stepper_.step(Ars::gamma * dt, [&](Index cell) { return is_inner(cell) == inner; });
+    } catch (const StepFailure& own) {
+      if (!failure || own.field < failure->field)
+        failure.emplace(own.what(), own.field, clock.time);
+    }
+    if (inner) halos_[stage]->finish();
+  }
+  if (failure) throw StepFailure(*failure);
+  const StepReport* reports = stepper_.scheduler.reports.read();
+  for (Index field = 0; field < length(reports_); ++field) {
+    const StepReport first = stage == 0 ? StepReport() : reports_[field], &own = reports[field];
+    reports_[field] = {std::max(first.basis, own.basis), std::max(first.iterations, own.iterations),
+                       std::max(first.estimate, own.estimate), 0,
+                       std::max(first.correction, own.correction)};
+  }
+}
+
+void Slab::advance(double until,
+                   const std::function<void(const std::function<void()>&)>& in_stage) {
+  if (field_.faces.empty()) solve_field(&Budget::now);  // after a restart
+  const TimeControl control{clock.dt};
+  double end = clock.next_time(control, until);
+  const double pieces = std::ceil((end - clock.time) / limits().largest() - 1e-6);
+  if (pieces > 1) end = clock.time + (end - clock.time) / pieces;
+  shortened_ = shortened_ || pieces > 1;
+  const double dt = end - clock.time;
+  const ElectricField before = field_;
+  for (int stage = 0; stage < 2; ++stage) {
+    prepare_stage(stage, dt, before);
+    network_.together([&] { in_stage([&] { collide(stage, dt); }); });
+  }
+  clock.step_to(end, control);
+}
+
+void Slab::complete(Index field, Observables& observed) const {
+  const Index cell = field / plasma_.size(), s = field % plasma_.size();
+  const double width = stretch_.space.grid.spacing(),
+               mass = plasma_.species[s].mass * plasma_.mass_unit();
+  const Moments& supplied = budgets_.read()[field].supplied;
+  observed.mass_supplied = mass * supplied[0];
+  observed.energy_supplied = mass * supplied[1];
+  if (s == 0 && !field_.faces.empty()) {
+    observed.field_energy = plasma_.permittivity() * square(field_.faces[cell + 1]) / 2;
+  }
+  for (double* density :
+       {&observed.mass, &observed.energy, &observed.field_energy, &observed.mass_supplied,
+        &observed.energy_supplied, &observed.mass_scale, &observed.momentum_scale}) {
+    *density *= width;
+  }
+  for (double& density : observed.momentum) density *= width;
+}
+
+void Slab::save(Index cell, std::vector<double>& state) const {
+  for (Index s = 0; s < plasma_.size(); ++s) {
+    const Budget& own = budgets_.read()[cell * plasma_.size() + s];
+    state.insert(state.end(), own.now.begin(), own.now.end());
+    state.insert(state.end(), own.supplied.begin(), own.supplied.end());
+  }
+}
+
+void Slab::restore(Index cell, const double* saved) {
+  for (Index s = 0; s < plasma_.size(); ++s) {
+    Budget& own = budgets_.write()[cell * plasma_.size() + s];
+    for (Moments* moments : {&own.now, &own.supplied}) {
+      for (double& value : *moments) value = *saved++;
+    }
+  }
+}
+
+}  // namespace kari::detail

@@ -1,0 +1,65 @@
+#pragma once
+
+#include "kari/transport/halo.hpp"
+#include "kari/transport/poisson.hpp"
+
+namespace kari::detail {
+
+/// Steps a line of cells, with explicit transport and implicit collisions. All share one clock.
+class Slab {
+ public:
+  /// `stepper` takes backward Euler steps of `model`. A `dt` of zero leaves the choice.
+  Slab(Stretch stretch, const Plasma& plasma, LenardBernstein& model, Stepper& stepper,
+       Network& network, double dt, double charge_unit);
+
+  /// From the settled fields.
+  void start(const Measurement* measured);
+  /// All ranks, after that: finds the field, and chooses the step or throws InputError for it.
+  void connect();
+  /// All ranks: one step towards `until`. `in_stage` runs each stage's work on this rank's cells.
+  void advance(double until, const std::function<void(const std::function<void()>&)>& in_stage);
+
+  Clock clock;
+  /// Whether the field has cut a step short.
+  bool shortened() const { return shortened_; }
+  /// The most of the last step's two stages.
+  const StepReport& report(Index field) const { return reports_[field]; }
+  /// Turns densities into a cell's totals, and adds what the line knows.
+  void complete(Index field, Observables& observed) const;
+
+  /// What a cell's next step depends on, besides what a lone cell's does.
+  void save(Index cell, std::vector<double>& state) const;
+  void restore(Index cell, const double* saved);
+
+ private:
+  struct Limits {
+    double stable;
+    double plasma_period;  // over 2π
+
+    double largest() const { return std::min(stable, plasma_period); }
+  };
+
+  void solve_field(Moments Budget::*moments);
+  /// Gives the particles the energy that their crossing of the faces takes from the field.
+  void add_work(const ElectricField& before, bool ends_step);
+  Limits limits();
+  void prepare_stage(int stage, double dt, const ElectricField& before);
+  void collide(int stage, double dt);
+
+  Stretch stretch_;
+  const Plasma& plasma_;
+  LenardBernstein& model_;
+  Stepper& stepper_;
+  Network& network_;
+  double charge_unit_;
+  std::array<std::optional<Halo>, 2> halos_;
+  std::array<Array<Upwinding*>, 2> stencils_;
+  Mirrored<Budget> budgets_;
+  Mirrored<double> electric_;
+  ElectricField field_;
+  Resident<SlabViews> views_;
+  std::vector<StepReport> reports_;
+  bool shortened_ = false;
+};
+
+}  // namespace kari::detail
