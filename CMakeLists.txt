@@ -43,6 +43,7 @@ endif()
 
 include(GNUInstallDirs)
 include(cmake/Options.cmake)
+include(cmake/Variants.cmake)
 
 add_subdirectory(src/kari)
 if(KARI_BUILD_DRIVER)

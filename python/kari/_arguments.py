@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 Choice = TypeVar("Choice", bound=Enum)
 Factors = TypeVar("Factors", LowRank, LowRank3)
 AXES = {"U": 2, "V": 2, "W": 2, "S": 1, "core": 3}
+# Tens of microseconds, as long as a thread waits within a step. The driver's build reads this line.
+SPIN_COUNT = 800
 
 
 @cache
@@ -26,7 +28,7 @@ def load_core() -> None:
     # g++'s OpenMP reads this as it loads, and would spin away the time of NumPy's threads.
     ours = not {"GOMP_SPINCOUNT", "OMP_WAIT_POLICY"} & os.environ.keys()
     if ours:
-        os.environ["GOMP_SPINCOUNT"] = "800"
+        os.environ["GOMP_SPINCOUNT"] = str(SPIN_COUNT)
     try:
         from . import _core  # noqa: F401
     except ImportError as error:

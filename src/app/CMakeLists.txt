@@ -49,6 +49,7 @@ add_library(kari_app OBJECT
   output/checkpoint.cpp
   output/folder.cpp
   output/identity.cpp
+  output/profile_table.cpp
   output/report.cpp
   output/snapshot.cpp
   output/snapshot_list.cpp
@@ -78,7 +79,13 @@ if(MPI_C_FOUND)
 endif()
 
 add_executable(kari_driver main.cpp machine/spin.cpp)
+# The Python package needs the same default, and can read no header.
+set(spin_file ${PROJECT_SOURCE_DIR}/python/kari/_arguments.py)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${spin_file})
+file(STRINGS ${spin_file} spin_count REGEX "^SPIN_COUNT = ")
+string(REGEX MATCH "[0-9]+" spin_count "${spin_count}")
+target_compile_definitions(kari_driver PRIVATE KARI_SPIN_COUNT="${spin_count}")
 kari_configure(kari_driver)
-target_link_libraries(kari_driver PRIVATE kari_app kari)
+target_link_libraries(kari_driver PRIVATE kari_app kari_variants kari)
 set_target_properties(kari_driver PROPERTIES
   OUTPUT_NAME kari RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR} INSTALL_RPATH_USE_LINK_PATH ON)

@@ -2,6 +2,7 @@
 add_library(kari_host OBJECT
   base/status.cpp
   base/tableau.cpp
+  host/cholesky.cpp
   host/cross.cpp
   host/factors.cpp
   host/lu.cpp
@@ -27,38 +28,48 @@ add_library(kari_host OBJECT
   transport/poisson.cpp)
 kari_configure_without_kokkos(kari_host)
 
-add_library(kari STATIC
-  $<TARGET_OBJECTS:kari_host>
-  step/low_rank_stepper.cpp
+# Each of these holds a whole step, most of which is the same. As one file they compile it once.
+add_library(kari_steps OBJECT
   models/collisions/lenard_bernstein.cpp
   models/common/linear.cpp
+  step/low_rank_stepper.cpp
+  transport/transported.cpp)
+kari_configure_with_kokkos(kari_steps)
+
+add_library(kari STATIC
+  $<TARGET_OBJECTS:kari_steps>
+  $<TARGET_OBJECTS:kari_host>
   api/collisions.cpp
   api/integrator.cpp
   api/products.cpp
-  driver/solver.cpp
   api/sylvester.cpp
   api/transfer.cpp
   api/views.cpp
   device/copies.cpp
   device/mirrored.cpp
   device/runtime.cpp
-  kernels/dense/vendor.cpp
-  models/heat/heat.cpp
+  driver/solver.cpp
+  kernels/apply/apply.cpp
+  kernels/apply/vendor.cpp
+  kernels/dense/gemm.cpp
+  kernels/orthogonalize/orthogonalize.cpp
+  kernels/registry.cpp
   models/collisions/plasma.cpp
+  models/heat/heat.cpp
   reference/full_rank.cpp
-  transport/halo.cpp
-  transport/transport.cpp
   step/reduced/on_host.cpp
+  step/schedule/allocate.cpp
   step/schedule/batch_layout.cpp
-  step/schedule/phased.cpp
   step/schedule/scheduler.cpp
+  step/schedule/timers.cpp
   step/stepper.cpp
-  step/state/workspace.cpp)
-# Each of these holds a whole step, so they are worth a compiler of their own.
-set_source_files_properties(step/low_rank_stepper.cpp models/collisions/lenard_bernstein.cpp models/common/linear.cpp
-  PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+  transport/halo.cpp
+  transport/transport.cpp)
+set_source_files_properties(kernels/apply/vendor.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 add_library(kari::kari ALIAS kari)
 kari_configure_with_kokkos(kari)
 target_compile_features(kari PUBLIC cxx_std_17)
 target_include_directories(kari PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/src>)
 target_link_libraries(kari PUBLIC Kokkos::kokkos PRIVATE LAPACK::LAPACK)
+
+# Variants of the kernels, one line each: kari_add_variant(kernels/apply/mine.cpp)

@@ -6,6 +6,7 @@
 #include "app/commands/commands.hpp"
 #include "app/files/whole_file.hpp"
 #include "app/input/entry.hpp"
+#include "app/output/profile_table.hpp"
 #include "app/output/report.hpp"
 
 namespace kari::app {
@@ -93,6 +94,7 @@ int bench(Session& session, const BenchOptions& options, const Strings& override
   for (const std::string& assignment : overrides) problem += "," + assignment;
   problem.erase(std::remove(problem.begin(), problem.end(), ' '), problem.end());
 
+  if (typical.contains("kernel_profile")) session.print(profile_table(typical));
   session.print(fmt::format("minimum {:.4g} s, median {:.4g} s, spread {:.1f}%, imbalance {:.1f}%",
                             least, median, 100 * spread, 100 * typical["imbalance"].get<double>()));
   session.print(

@@ -1,11 +1,15 @@
 #include "app/commands/command_line.hpp"
 
+#include <fmt/format.h>
+#include <fmt/ranges.h>
+
 #include <CLI/CLI.hpp>
 #include <algorithm>
 #include <csignal>
 
 #include "app/built_in.hpp"
 #include "app/commands/commands.hpp"
+#include "kari/kernels/registry.hpp"
 
 namespace kari::app {
 namespace {
@@ -37,8 +41,7 @@ struct CommandLine {
         ->allow_extra_args(false);
     app.add_option("--threads", session.threads, "Threads of each rank")
         ->check(CLI::Range(1, limit::threads));
-    app.add_option("--kernels", kernels, "Our kernels, or KokkosKernels on BLAS")
-        ->transform(CLI::IsMember({"native", "vendor"}, CLI::ignore_case));
+    app.add_option("--kernels", kernels, describe_variants())->type_name("VARIANTS");
     app.add_option("--shape", shape, "Kernels shaped for a CPU (simd) or a GPU (team)")
         ->transform(CLI::IsMember({"auto", "simd", "team"}, CLI::ignore_case));
     app.add_option("--schedule", schedule, "A kernel for a whole step (fused), or for each part")
@@ -49,6 +52,17 @@ struct CommandLine {
         "failed solve or check, 2 for bad input.");
     describe_run();
     describe_bench();
+    for (CLI::App* command : {run_command, bench_command}) {
+      command->add_flag("--profile", session.kernels.profile,
+                        "Time and count each kernel of the step");
+    }
+  }
+
+  static std::string describe_variants() {
+    std::string text = "A variant for all kernels, or a list such as apply=vendor,solve=reference";
+    for (const Kernel kernel : all_kernels)
+      text += fmt::format("\n{}: {}", name_of(kernel), fmt::join(variant_names(kernel), ", "));
+    return text;
   }
 
   CLI::App* add_command(const char* name, const char* purpose) {
@@ -117,10 +131,11 @@ struct CommandLine {
     session.kernels = {shape == "simd"   ? Shape::simd
                        : shape == "team" ? Shape::team
                                          : Shape::automatic,
-                       kernels == "native" ? Provider::native : Provider::vendor,
+                       parse_variants(kernels),
                        schedule == "fused"    ? Schedule::fused
                        : schedule == "phased" ? Schedule::phased
-                                              : Schedule::automatic};
+                                              : Schedule::automatic,
+                       session.kernels.profile};
     return "";
   }
 };

@@ -6,6 +6,7 @@
 #include "app/output/cell_tables.hpp"
 #include "app/output/checkpoint.hpp"
 #include "app/output/folder.hpp"
+#include "app/output/profile_table.hpp"
 #include "app/output/report.hpp"
 #include "app/output/snapshot.hpp"
 #include "app/output/snapshot_list.hpp"
@@ -85,13 +86,12 @@ class Run {
     if (deck().cells.varied() && !deck().cells.line)
       write_cell_states(simulation_, out_ / file_name::cell_states);
     warn_of_corrections(outcome);
+    Json summary = summarize(simulation_, outcome);
+    summary["snapshots"] = snapshots_->entries();
     // The summary comes last, so that it marks a finished run.
-    world_.on_root([&] {
-      Json summary = summarize(simulation_, outcome);
-      summary["snapshots"] = snapshots_->entries();
-      write_whole(out_ / file_name::summary, json_text(summary));
-    });
+    world_.on_root([&] { write_whole(out_ / file_name::summary, json_text(summary)); });
     session_.print(describe_outcome(simulation_, outcome));
+    if (summary.contains("kernel_profile")) session_.print(profile_table(summary));
     session_.print("results are in " + out_.string());
   }
 

@@ -99,7 +99,8 @@ Profile read_profile(const Entry& entry, const char* variable, Bounds bounds,
   if (!entry.is<std::string>()) return {entry.number(bounds, fallback)};
   const auto formula = std::make_shared<Formula>(entry, Strings{variable}, bounds);
   return {0, [formula](double argument) { return (*formula)({argument}); },
-          landmarks_of(lower(entry.text())), entry.where()};
+          landmarks_of(lower(entry.text())), entry.where(),
+          std::make_shared<std::shared_ptr<const Survey>>()};
 }
 
 std::pair<Profile, Surface> read_coefficient(const Entry& entry, int axis, int axes, Bounds bounds,
@@ -113,7 +114,9 @@ std::pair<Profile, Surface> read_coefficient(const Entry& entry, int axis, int a
   const std::vector<double> landmarks = landmarks_of(lower(entry.text()));
   if (is_profile) {
     const auto along = std::make_shared<Formula>(entry, Strings{variables[axis]}, bounds, 0);
-    return {{0, [along](double x) { return (*along)({x}); }, landmarks, entry.where()}, {}};
+    return {{0, [along](double x) { return (*along)({x}); }, landmarks, entry.where(),
+             std::make_shared<std::shared_ptr<const Survey>>()},
+            {}};
   }
   if (axes == 3) entry.refuse("may use only its own axis's coordinate when there are three axes");
   return {{},

@@ -7,6 +7,7 @@
 #include "app/built_in.hpp"
 #include "app/machine/system.hpp"
 #include "app/text.hpp"
+#include "kari/kernels/registry.hpp"
 
 namespace kari::app {
 namespace {
@@ -123,7 +124,15 @@ void Session::print_banner() {
   print(binding + (length(bindings_) > shown ? " ..." : ""));
   if (!crowding_.empty()) warn(crowding_ + ", so timings will be poor");
   for (const std::string& warning : runtime_->warnings()) warn(warning);
-  if (kernels_.provider == Provider::vendor && Runtime::vendor_library() == "none") {
+  bool uses_blas = false;
+  for (const Kernel kernel : all_kernels) {
+    const VariantEntry& asked = find_variant(kernel, kernels_.variants[kernel]);
+    uses_blas = uses_blas || (asked.name == "vendor" && kernel != Kernel::solve);
+    if (asked.missing.empty()) continue;
+    print(fmt::format("{0}={1} runs as {0}={2}: {3}", name_of(kernel), asked.name,
+                      variant_in_use(kernel, asked.name).name, asked.missing));
+  }
+  if (uses_blas && Runtime::vendor_library() == "none") {
     warn(
         "this KokkosKernels was built without BLAS or cuBLAS, so --kernels vendor runs its "
         "fallback");
@@ -137,6 +146,7 @@ void Session::print(const std::string& line) const {
 }
 
 void Session::warn(const std::string& message) {
+  if (std::count(warnings_.begin(), warnings_.end(), message) > 0) return;  // as in a repeat
   warnings_.push_back(message);
   if (world.root()) std::fprintf(stderr, "kari: warning: %s\n", message.c_str());
 }

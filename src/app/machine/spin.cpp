@@ -7,8 +7,7 @@
 #include <cstring>
 
 extern "C" char* getenv(const char* name) noexcept {
-  // Some tens of microseconds, which is as long as a thread waits within a step.
-  static char spins[] = "800";
+  static char spins[] = KARI_SPIN_COUNT;
   char* value = secure_getenv(name);
   const bool ours_to_choose = value == nullptr && std::strcmp(name, "GOMP_SPINCOUNT") == 0 &&
                               secure_getenv("OMP_WAIT_POLICY") == nullptr;

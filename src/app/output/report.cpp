@@ -5,6 +5,8 @@
 #include <nlohmann/json.hpp>
 
 #include "app/files/shared_file.hpp"
+#include "app/output/profile_table.hpp"
+#include "kari/kernels/registry.hpp"
 
 namespace kari::app {
 
@@ -49,7 +51,15 @@ Json summarize(const Simulation& simulation, const Outcome& outcome) {
   summary["peak_memory_bytes"] = static_cast<Index>(outcome.peak_bytes);
   summary.update(simulation.session.record());
   const KernelOptions& kernels = simulation.layout.kernels;
-  summary["kernels"] = kernels.provider == Provider::native ? "native" : "vendor";
+  summary["kernels"] = to_text(kernels.variants);
+  summary["kernel_variants"] = Json::object();
+  summary["kernel_fallbacks"] = Json::object();
+  for (const Kernel kernel : all_kernels) {
+    const VariantEntry& asked = find_variant(kernel, kernels.variants[kernel]);
+    summary["kernel_variants"][name_of(kernel)] = variant_in_use(kernel, asked.name).name;
+    if (!asked.missing.empty()) summary["kernel_fallbacks"][name_of(kernel)] = asked.missing;
+  }
+  if (kernels.profile) summary["kernel_profile"] = profile_record(outcome.profile);
   summary["vendor_library"] = Runtime::vendor_library();
   summary["shape"] = kernels.shape == Shape::simd ? "simd" : "team";
   summary["schedule"] = kernels.schedule == Schedule::fused ? "fused" : "phased";

@@ -1,6 +1,7 @@
 #include "app/simulation/outcome.hpp"
 
 #include <algorithm>
+#include <nlohmann/json.hpp>
 
 #include "app/machine/system.hpp"
 #include "app/simulation/record.hpp"
@@ -21,6 +22,24 @@ FieldOutcome reduce_field(const Simulation& simulation, const Outcome& outcome, 
   if (most.back() == infinity) most.back() = std::nan("");
   RecordReader all(most);
   return {all.integer(), {all.integer(), all.integer(), all.number()}, all.number()};
+}
+
+KernelProfile reduce_profile(const Simulation& simulation) {
+  const World& world = simulation.session.world;
+  RecordWriter own;
+  for (const RowTotal& row : simulation.kernel_profile())
+    own.put(row.calls, row.seconds, row.cost.flops, row.cost.bytes);
+  KernelProfile all = {};
+  for (const std::string& text : world.gather(Json(own.values).dump())) {
+    const auto values = Json::parse(text).get<std::vector<double>>();
+    RecordReader reader(values);
+    for (RowTotal& row : all) {
+      row.calls += reader.integer();
+      row.seconds += reader.number() / world.size();
+      row.cost += {reader.number(), reader.number()};
+    }
+  }
+  return all;
 }
 
 }  // namespace
@@ -57,6 +76,7 @@ Outcome::Outcome(const Simulation& simulation) {
   most = {own.halo_seconds, own.reduction_seconds, own.waiting_seconds};
   world.maximize(most);
   traffic = {most[0], most[1], most[2], sums[3], sums[4], own.reductions};
+  if (simulation.layout.kernels.profile) profile = reduce_profile(simulation);
   const Tally& tally = simulation.tally;
   drift = std::max({simulation.solver().conservative() ? tally.mass_drift : 0, tally.momentum_drift,
                     tally.energy_drift});

@@ -27,8 +27,9 @@ struct Outcome {
   Index cell_steps = 0;
   Index rejected_steps = 0;
   Timing slowest;
-  Traffic traffic;       // the longest times, and the sums of the counts
-  double imbalance = 0;  // the busiest rank's time over the mean, less one
+  Traffic traffic;             // the longest times, and the sums of the counts
+  double imbalance = 0;        // the busiest rank's time over the mean, less one
+  KernelProfile profile = {};  // the mean of the seconds, and the sums of the counts
   double peak_bytes = 0;
   double drift = 0;  // the largest of any conserved quantity
 };

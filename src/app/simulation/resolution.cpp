@@ -23,7 +23,7 @@ struct Sampling {
 /// The share of a profile's integral that sampling gets wrong, where it is too coarse to trust.
 double missed_share(const Profile& profile, const Sampling& sampling) try {
   const auto& [lo, hi, width, rule] = sampling;
-  const Survey survey(profile, lo, hi);
+  const Survey survey = Survey::of(profile, lo, hi);
   if (!survey.complete()) return infinity;
   std::set<double> suspects;
   for (const Survey::Piece& piece : survey.pieces()) {
@@ -54,7 +54,7 @@ class Doubts {
   explicit Doubts(const Deck& deck) : deck_(deck) {}
 
   void of_diffusivity(const HeatAxis& axis) {
-    if (Survey(axis.diffusivity, axis.grid.lo, axis.grid.hi).complete()) return;
+    if (Survey::of(axis.diffusivity, axis.grid.lo, axis.grid.hi).complete()) return;
     found.push_back(axis.diffusivity.name + " varies too fast to average over a cell");
   }
 
@@ -67,7 +67,7 @@ class Doubts {
   void in_time(const Profile& profile) {
     if (!profile.function) return;
     if (deck_.control.tolerance > 0) {
-      if (Survey(profile, 0, deck_.end).complete()) return;
+      if (Survey::of(profile, 0, deck_.end).complete()) return;
       found.push_back(profile.name + " varies too fast to follow: steps may pass over some of it");
       return;
     }

@@ -25,6 +25,10 @@ Simulation::Simulation(Session& shared, Deck read)
     check_footprint(deck, layout, session);
     load_field_files(deck);
   });
+  if (session.kernels().profile && session.kernels().schedule == Schedule::fused &&
+      layout.kernels.schedule != Schedule::fused) {
+    session.warn("--profile times this run by fences, so its schedule is phased and not fused");
+  }
   for (const std::string& name : deck.cells.ignored_columns()) {
     session.warn("batch.table: the column " + quote(name) + " holds no numbers, and is ignored");
   }
@@ -98,9 +102,7 @@ void Simulation::stepping(const std::function<void()>& work) const {
   }
 }
 
-void Simulation::advance(double until) {
-  solver_->phase_seconds() = timing.phases;
-  const Stopwatch watch;
+void Simulation::step(double until, const Stopwatch& watch) {
   if (deck.cells.line) {
     const double idle = ring.traffic.seconds();
     solver_->advance_line(until, [&](const std::function<void()>& work) { stepping(work); });
@@ -111,7 +113,29 @@ void Simulation::advance(double until) {
       timing.busy += watch.seconds();
     });
   }
-  timing.solve += watch.seconds();
+}
+
+KernelProfile Simulation::kernel_profile() const {
+  KernelProfile rows = solver_->kernel_profile();
+  // A line talks to other ranks from within its transport.
+  const double talking = session.world.size() > 1 ? ring.traffic.seconds() : 0;
+  rows[static_cast<int>(ProfileRow::transport)].seconds -= talking;
+  RowTotal& communication = rows[static_cast<int>(ProfileRow::communication)];
+  communication.seconds += talking;
+  communication.calls = ring.traffic.messages;
+  communication.cost.bytes = static_cast<double>(ring.traffic.bytes);
+  return rows;
+}
+
+void Simulation::advance(double until) {
+  solver_->phase_seconds() = timing.phases;
+  {
+    const Runtime::Region region("kari::timed");
+    const Stopwatch watch;
+    solver_->profile(session.world.size() > 1 ? ProfileRow::communication : ProfileRow::control,
+                     [&] { step(until, watch); });
+    timing.solve += watch.seconds();
+  }
   timing.phases = solver_->phase_seconds();
   if (solver_->shortened() && !std::exchange(warned_of_field_, true)) {
     session.warn(

@@ -41,6 +41,9 @@ class Simulation {
   /// answer.
   std::vector<double> errors() const;
 
+  /// Of this rank, since it started or restarted.
+  KernelProfile kernel_profile() const;
+
   /// Everything that a cell's next step depends on.
   std::vector<double> save(Index cell) const;
   void restore(Index cell, const std::vector<double>& record);
@@ -58,6 +61,7 @@ class Simulation {
   Solver::Line line();
   /// Words a StepFailure of `work`.
   void stepping(const std::function<void()>& work) const;
+  void step(double until, const Stopwatch& watch);
   void record();
   std::string in_cell(Index cell) const;
   /// visit(cell, its fields) on the host's threads, with a few cells on the host at a time.

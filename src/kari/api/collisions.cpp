@@ -90,7 +90,7 @@ class CollisionStep {
     std::vector<PerAxis<Index>> rows;
     for (const PlasmaSpecies& own : plasma_.species) rows.push_back(rows_of(own.grids));
     const Layout layout = plan_layout({}, settings_.method, cells, rows);
-    model_.emplace(Device(exec_, layout.kernels), layout, tableau_, plasma_, true);
+    model_.emplace(Device(exec_, layout.kernels.shape), layout, tableau_, plasma_, true);
     stepper_.emplace(exec_, layout, *model_, tableau_, settings_);
   }
 

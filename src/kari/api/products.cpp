@@ -1,6 +1,7 @@
 #include "kari/api/products.hpp"
 
 #include "kari/api/views.hpp"
+#include "kari/kernels/dense/copy.hpp"
 
 namespace kari::detail {
 namespace {
@@ -12,9 +13,9 @@ struct Ramp {
   double slope;
   Operator D;
 
-  template <class Crew>
-  KARI_INLINE void operator()(const Crew& crew, const Tile& tile) const {
-    crew.each(order.lanes, [&](int lane) {
+  template <class Worker>
+  KARI_INLINE void operator()(const Worker& worker, const Tile& tile) const {
+    worker.each(order.lanes, [&](int lane) {
       order.each_row(tile.index * order.lanes + lane, [&](Index row, Index p) {
         D[Operator::diffusion][p] = D[Operator::drift][p] = 0;
         D[Operator::gain][p] = row < 0 ? 0 : start + slope * static_cast<double>(row);
@@ -30,20 +31,23 @@ struct MeasureRoughness {
   Borrowed<double*> result;
   int place;
 
-  template <class Crew>
-  KOKKOS_FUNCTION void operator()(const Crew& crew, Index /*item*/) const {
+  template <class Worker>
+  KOKKOS_FUNCTION void operator()(const Worker& worker, Index /*item*/) const {
     const auto n = static_cast<Index>(matrix.diagonal.size());
     const auto samples = static_cast<int>(smaller<Index>(n, 512));
     const auto row = [&](int k) { return k * n / samples; };
-    const double beside = sum_of(crew, samples, [&](int k) {
+    const double beside = sum_of(worker, samples, [&](int k) {
       return math::fabs(matrix.lower(row(k))) + math::fabs(matrix.upper(row(k)));
     });
-    const double sums = sum_of(crew, samples, [&](int k) {
+    const double sums = sum_of(worker, samples, [&](int k) {
       return math::fabs(matrix.lower(row(k)) + matrix.diagonal(row(k)) + matrix.upper(row(k)));
     });
-    crew.once([&] { result(place) = beside > 0 ? beside / (beside + sums) : 0; });
+    worker.once([&] { result(place) = beside > 0 ? beside / (beside + sums) : 0; });
   }
 };
+
+/// The products are all there is, so the axis's own operator is zero.
+OperatorTable table_with(int factors) { return OperatorTable::coupled(1, factors, 0, true); }
 
 bool is_left_empty(const Tridiagonal& matrix) {
   return matrix.lower.size() + matrix.diagonal.size() + matrix.upper.size() == 0;
@@ -54,9 +58,9 @@ bool is_left_empty(const Tridiagonal& matrix) {
 GivenProducts::GivenProducts(const Device& device, const PerAxis<RowOrder>& orders)
     : device_(device), orders_(orders), roughness_(device.exec, "kari::given::roughness", 2) {}
 
-Operator GivenProducts::append(int axis) {
+Operator GivenProducts::extend_to(int axis, int place) {
   Panels& held = operators_[axis];
-  const int used = Operator::column_count * counts_[axis];
+  const int used = Operator::column_count * place;
   if (used == width(panel(held, 0))) {
     const Panels wider = allocate_panels("kari::given::operators", orders_[axis].stride(),
                                          2 * (used + Operator::column_count), 1);
@@ -64,14 +68,14 @@ Operator GivenProducts::append(int axis) {
     device_.exec.fence();
     held = wider;
   }
-  return Operators{panel(held, 0)}[counts_[axis]++];
+  return Operators{panel(held, 0)}[place];
 }
 
 void GivenProducts::add_stage(int stage, const std::vector<KroneckerProduct>& products) {
   for (int axis = 0; axis < 2 && stage == 0; ++axis) {
     products_.clear();
-    counts_[axis] = 0;
-    launch_blocks(device_, "kari::given::ramp", Ramp{orders_[axis], 0, 0, append(axis)});
+    factors_[axis] = 0;
+    launch_blocks(device_, "kari::given::ramp", Ramp{orders_[axis], 0, 0, extend_to(axis, 0)});
   }
   for (Index k = 0; k < length(products); ++k) {
     Product product;
@@ -83,10 +87,10 @@ void GivenProducts::add_stage(int stage, const std::vector<KroneckerProduct>& pr
       if (is_left_empty(matrix)) continue;
       check_rows("products[" + std::to_string(k) + (axis == 0 ? "].A" : "].B"), matrix,
                  orders_[axis].n);
-      product.factors[axis] = counts_[axis];
+      product.factors[axis] = table_with(0).general_factor(factors_[axis]++);
       device_.launch("kari::given::roughness", 1,
                      MeasureRoughness{matrix, roughness_.view(), axis});
-      import_operator(device_, matrix, append(axis));
+      import_operator(device_, matrix, extend_to(axis, product.factors[axis]));
     }
     product.owner = roughness_.read()[1] > roughness_.read()[0] ? 1 : 0;
     products_.push_back(product);
@@ -98,12 +102,13 @@ void GivenProducts::describe(Equation& equation) {
   for (int axis = 0; axis < 2; ++axis) {
     const RowOrder& order = orders_[axis];
     AxisEquation& own = equation.axes[axis];
-    own.factors = counts_[axis] - 1;
+    own.table = table_with(factors_[axis]);
+    launch_blocks(
+        device_, "kari::given::ramp",
+        Ramp{order, 0, 1 / static_cast<double>(order.n), extend_to(axis, own.table.position())});
     launch_blocks(device_, "kari::given::ramp",
-                  Ramp{order, 0, 1 / static_cast<double>(order.n), append(axis)});
-    launch_blocks(device_, "kari::given::ramp", Ramp{order, 1, 0, append(axis)});
-    own.operators =
-        Panels(operators_[axis].data(), order.stride(), Operator::column_count * counts_[axis], 1);
+                  Ramp{order, 1, 0, extend_to(axis, own.table.identity())});
+    own.operators = operators_[axis];
   }
   if (!table_ || length(table_->view()) != length(products_)) {
     table_.emplace(device_.exec, "kari::given::products", length(products_));
@@ -111,8 +116,6 @@ void GivenProducts::describe(Equation& equation) {
   std::copy(products_.begin(), products_.end(), table_->write());
   table_->lend_to_read();
   equation.products = table_->view();
-  equation.operator_of_stage = {};
-  equation.strips = Shifts::max_groups;
 }
 
 }  // namespace kari::detail

@@ -16,13 +16,13 @@ class GivenProducts {
   void describe(Equation& equation);
 
  private:
-  /// The axis's next operator.
-  Operator append(int axis);
+  /// The axis's operator at that place, after all that were asked for before.
+  Operator extend_to(int axis, int place);
 
   Device device_;
   PerAxis<RowOrder> orders_;
   std::array<Panels, 2> operators_;
-  std::array<int, 2> counts_ = {};
+  std::array<int, 2> factors_ = {};
   std::vector<Product> products_;
   std::optional<Mirrored<Product>> table_;
   Mirrored<double> roughness_;

@@ -27,7 +27,7 @@ class LastWorkspace {
 
   void keep(Rows rows, const Workspace& work) {
     if (std::accumulate(rows.begin(), rows.end(), Index{0}) > most_rows ||
-        work.room.basis > most_columns || work.equation.coupled())
+        work.capacity.basis > most_columns || work.equation.coupled())
       return;
     const std::lock_guard lock(mutex_);
     rows_ = rows;

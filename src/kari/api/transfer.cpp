@@ -4,9 +4,9 @@ namespace kari::detail {
 namespace {
 
 /// visit(row, position) for each stored row.
-template <class Crew, class Visit>
-KARI_INLINE void each_stored_row(const Crew& crew, const RowOrder& order, const Visit& visit) {
-  crew.each(static_cast<int>(order.chunks()), [&](int chunk) { order.each_row(chunk, visit); });
+template <class Worker, class Visit>
+KARI_INLINE void each_stored_row(const Worker& worker, const RowOrder& order, const Visit& visit) {
+  worker.each(static_cast<int>(order.chunks()), [&](int chunk) { order.each_row(chunk, visit); });
 }
 
 /// The factors of some cells, and where they are stored.
@@ -14,7 +14,7 @@ struct Transfer {
   NaturalFactors natural;
   PerAxis<RowOrder> orders;
   Fields fields;  // a source has vectors alone
-  SourceCore source;
+  Source::StageCore source;
   int first_slot;  // cell c has slot first_slot + c * slots_per_cell
   int slots_per_cell;
 
@@ -30,26 +30,26 @@ struct Transfer {
 };
 
 struct ImportCore : Transfer {
-  template <class Crew>
-  KOKKOS_FUNCTION void operator()(const Crew& crew, Index cell) const {
+  template <class Worker>
+  KOKKOS_FUNCTION void operator()(const Worker& worker, Index cell) const {
     if (!is_source()) {
       PerAxis<int> ranks;
       for (int axis = 0; axis < natural.axes; ++axis) {
-        ranks.push_back(used(crew, cell, natural.axes == 2 ? 0 : axis));
+        ranks.push_back(used(worker, cell, natural.axes == 2 ? 0 : axis));
       }
-      crew.once([&] { fields.widths(slot(cell)) = {ranks, ranks}; });
+      worker.once([&] { fields.widths(slot(cell)) = {ranks, ranks}; });
     }
     const Core to = core(cell);
     const int across = to.diagonal ? 1 : to.ranks[1];
-    fill(crew, to.values,
+    fill(worker, to.values,
          [&](int i, int j) { return natural.cores(i, j % across, j / across, cell); });
   }
 
  private:
   /// One more than the last index, in that place, of an entry that is not zero.
-  template <class Crew>
-  KARI_INLINE int used(const Crew& crew, Index cell, int place) const {
-    return static_cast<int>(most_of(crew, extent(1) * extent(2), [&](int fibre) {
+  template <class Worker>
+  KARI_INLINE int used(const Worker& worker, Index cell, int place) const {
+    return static_cast<int>(most_of(worker, extent(1) * extent(2), [&](int fibre) {
       const int j = fibre % extent(1), k = fibre / extent(1);
       int rows = extent(0);
       while (rows > 0 && natural.cores(rows - 1, j, k, cell) == 0) --rows;
@@ -62,15 +62,15 @@ struct ImportCore : Transfer {
 struct ImportVectors : Transfer {
   int axis;
 
-  template <class Crew>
-  KOKKOS_FUNCTION void operator()(const Crew& crew, Index item) const {
+  template <class Worker>
+  KOKKOS_FUNCTION void operator()(const Worker& worker, Index item) const {
     const int columns = natural.widths()[axis];
     const Index cell = item / columns;
     const auto j = static_cast<int>(item % columns);
     const Core weights = core(cell);
     if (j >= weights.ranks[axis]) return;
     const auto entry = [&](Index row) { return row < 0 ? 0 : natural.vectors[axis](row, j, cell); };
-    const double largest = most_of(crew, static_cast<int>(orders[axis].chunks()), [&](int chunk) {
+    const double largest = most_of(worker, static_cast<int>(orders[axis].chunks()), [&](int chunk) {
       double most = 0;
       orders[axis].each_row(chunk, [&](Index row, Index) {
         most = larger(most, smaller(infinity, math::fabs(entry(row))));
@@ -80,19 +80,19 @@ struct ImportVectors : Transfer {
     const double divisor = largest > 1e-300 ? math::exp2(math::floor(math::log2(largest))) : 1;
     const double inverse = 1 / divisor;
     const int column = j + (is_source() ? source.first[axis] : 0);
-    each_stored_row(crew, orders[axis], [&](Index row, Index position) {
+    each_stored_row(worker, orders[axis], [&](Index row, Index position) {
       fields.vectors[axis](position, column, slot(cell)) =
           entry(row) * inverse * (is_weighed(axis) ? natural.root_weights(position, 0) : 1);
     });
-    crew.each(weights.fibres(axis),
-              [&](int fibre) { weights.fibre(axis, fibre)[j * weights.step(axis)] *= divisor; });
+    worker.each(weights.fibres(axis),
+                [&](int fibre) { weights.fibre(axis, fibre)[j * weights.step(axis)] *= divisor; });
   }
 };
 
 /// An item is one column of every axis, and that row of the core, of one cell.
 struct Export : Transfer {
-  template <class Crew>
-  KOKKOS_FUNCTION void operator()(const Crew& crew, Index item) const {
+  template <class Worker>
+  KOKKOS_FUNCTION void operator()(const Worker& worker, Index item) const {
     const PerAxis<int> widths = natural.widths();
     const Index cell = item / widths.most();
     const auto j = static_cast<int>(item % widths.most());
@@ -102,14 +102,14 @@ struct Export : Transfer {
       const auto to = Kokkos::subview(natural.vectors[axis], Kokkos::ALL, j, cell);
       const Block vectors = panel(fields.vectors[axis], slot(cell));
       const bool weighed = is_weighed(axis), used = j < from.ranks[axis];
-      each_stored_row(crew, orders[axis], [&](Index row, Index position) {
+      each_stored_row(worker, orders[axis], [&](Index row, Index position) {
         if (row < 0) return;
         const double value = used ? vectors(position, j) : 0;
         to(row) = weighed ? value / natural.root_weights(position, 0) : value;
       });
     }
     if (j >= extent(0)) return;
-    crew.each(extent(1), extent(2), [&](int b, int c) {
+    worker.each(extent(1), extent(2), [&](int b, int c) {
       const bool used = j < from.ranks[0] && b < from.ranks[1] && c < from.slices();
       natural.cores(j, b, c, cell) = used ? from(j, b, c) : 0;
     });
@@ -142,9 +142,9 @@ struct ToFluxForm {
   Tridiagonal matrix;
   Operator D;
 
-  template <class Crew>
-  KARI_INLINE void operator()(const Crew& crew, const Tile& tile) const {
-    crew.each(order.lanes, [&](int lane) {
+  template <class Worker>
+  KARI_INLINE void operator()(const Worker& worker, const Tile& tile) const {
+    worker.each(order.lanes, [&](int lane) {
       order.each_row(tile.index * order.lanes + lane, [&](Index row, Index p) {
         D[Operator::diffusion][p] = D[Operator::drift][p] = D[Operator::gain][p] = 0;
         if (row < 0) return;
@@ -170,7 +170,7 @@ bool NaturalFactors::is_consistent() const {
 
 void import_fields(Scheduler& scheduler, int species, const NaturalFactors& from) {
   const int width = from.widths().most();
-  scheduler.make_room({2 * width, 2 * width});
+  scheduler.reserve({2 * width, 2 * width});
   import_factors(scheduler.device, transfer(scheduler, species, from));
 }
 
@@ -181,7 +181,7 @@ void export_fields(Scheduler& scheduler, int species, const NaturalFactors& to) 
 }
 
 void import_source(const Scheduler& scheduler, const NaturalFactors& from,
-                   const PerAxis<Panels>& vectors, const SourceCore& to) {
+                   const PerAxis<Panels>& vectors, const Source::StageCore& to) {
   import_factors(scheduler.device, {from, orders_of(scheduler, 0), {vectors, {}, {}}, to, 0, 0});
 }
 

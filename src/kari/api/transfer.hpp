@@ -55,7 +55,7 @@ void export_fields(Scheduler& scheduler, int species, const NaturalFactors& to);
 
 /// As import_fields, but all the columns of one cell go into these panels, where `to` says.
 void import_source(const Scheduler& scheduler, const NaturalFactors& from,
-                   const PerAxis<Panels>& vectors, const SourceCore& to);
+                   const PerAxis<Panels>& vectors, const Source::StageCore& to);
 
 /// Brings three diagonals into flux form.
 void import_operator(const Device& device, const Tridiagonal& matrix, const Operator& D);

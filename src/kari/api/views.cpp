@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "kari/device/copies.hpp"
+#include "kari/kernels/dense/copy.hpp"
 
 namespace kari::detail {
 namespace {
@@ -84,8 +85,9 @@ GivenProblem::GivenProblem(const ExecutionSpace& exec, const NaturalFactors& fie
     throw InputError(std::string(name) + " holds a NaN, or overflows");
   }
   Equation& equation = problem_.equation;
-  equation.use_an_operator_per_stage();
+
   for (int axis = 0; axis < field.axes; ++axis) {
+    equation.axes[axis].table = OperatorTable::separable(tableau.stages);
     equation.axes[axis].operators =
         allocate_panels("kari::given::operators", scheduler.order(0, axis).stride(),
                         Operator::column_count * tableau.stages, 1);
@@ -114,30 +116,33 @@ void GivenProblem::set_products(int stage, const std::vector<KroneckerProduct>& 
 void GivenProblem::set_source(int stage, const NaturalFactors& source) {
   const Scheduler& scheduler = stepper_.scheduler;
   const Device& device = scheduler.device;
-  Equation& equation = problem_.equation;
-  SourceCore& own = equation.source_cores[stage] = {};
-  for (AxisEquation& axis : equation.axes)
-    axis.source_columns = stage == 0 ? 0 : axis.source_columns;
+  Source& G = problem_.equation.source;
+  Source::StageCore& own = G.cores[stage] = {};
+  if (stage == 0) {
+    G.form = Source::Form::none;
+    G.columns = {};
+  }
   if (source.cores.size() == 0) return;
+  G.form = Source::Form::cores;
 
   PerAxis<Panels> vectors;
   PerAxis<int> first;
   for (int axis = 0; axis < source.axes; ++axis) {
     const RowOrder& order = scheduler.order(0, axis);
     check_rows(std::string("source.") + vector_names[axis], source.rows()[axis], order.n);
-    AxisEquation& held = equation.axes[axis];
-    first.push_back(held.source_columns);
+    Panels& held = G.vectors[axis];
+    first.push_back(G.columns[axis]);
     const int total = first[axis] + source.widths()[axis];
-    if (total > width(panel(held.source, 0))) {
+    if (total > width(panel(held, 0))) {
       const Panels wider =
           allocate_panels("kari::given::source", order.stride(), max_stages * total, 1);
       launch_blocks(device, "kari::copy",
-                    Copy{order, {columns(panel(held.source, 0), 0, first[axis])}, panel(wider, 0)});
+                    Copy{order, {columns(panel(held, 0), 0, first[axis])}, panel(wider, 0)});
       device.exec.fence();
-      held.source = wider;
+      held = wider;
     }
-    held.source_columns = total;
-    vectors.push_back(held.source);
+    G.columns[axis] = total;
+    vectors.push_back(held);
   }
   Panels& core = source_cores_[stage];
   const Index entries = Fields::core_entries(source.axes, source.widths().most());

@@ -1,5 +1,8 @@
 #pragma once
 
+#include <array>
+#include <string>
+
 #include "kari/base/index.hpp"
 #include "kari/options.hpp"
 
@@ -41,8 +44,28 @@ struct Tolerances {
 /// thread for each lane. `automatic` is the first on a CPU and the second on a GPU.
 enum class Shape { automatic, simd, team };
 
-/// Who computes Gram products and combinations: our kernels, or KokkosBlas::gemm.
-enum class Provider { native, vendor };
+/// The kernels that have variants.
+enum class Kernel { apply, solve, orthogonalize };
+
+inline constexpr int kernel_count = 3;
+
+/// The name of a variant for each Kernel.
+class VariantNames {
+ public:
+  static constexpr const char* native = "native";
+
+  /// The same for all.
+  VariantNames(const char* name = native) : names_{name, name, name} {}
+
+  std::string& operator[](Kernel kernel) { return names_[static_cast<int>(kernel)]; }
+  const std::string& operator[](Kernel kernel) const { return names_[static_cast<int>(kernel)]; }
+  bool are_all(const std::string& name) const {
+    return names_[0] == name && names_[1] == name && names_[2] == name;
+  }
+
+ private:
+  std::array<std::string, kernel_count> names_;
+};
 
 /// `fused`: one kernel takes each cell through its whole step. `phased`: each part of the step is
 /// a launch over many fields and all their rows.
@@ -50,8 +73,9 @@ enum class Schedule { automatic, fused, phased };
 
 struct KernelOptions {
   Shape shape = Shape::automatic;
-  Provider provider = Provider::native;
+  VariantNames variants = {};
   Schedule schedule = Schedule::automatic;
+  bool profile = false;
 };
 
 }  // namespace kari::detail

@@ -25,46 +25,37 @@ std::string ill_conditioning(const StepReport& report) {
 
 }  // namespace
 
-std::string describe(Status status, const StepReport& report) {
-  switch (status) {
-    case Status::bad_vector:
+std::string describe(Failure failure, const StepReport& report) {
+  switch (failure) {
+    case Failure::bad_vector:
       return "a basis vector overflowed or is not a number";
-    case Status::bad_field:
+    case Failure::bad_field:
       return "a field overflowed or is not a number";
-    case Status::not_orthonormal:
+    case Failure::not_orthonormal:
       return "a block of columns could not be orthonormalised";
-    case Status::overflow:
+    case Failure::overflow:
       return "the equation is singular or its solution overflows";
-    case Status::singular_equation:
+    case Failure::singular_equation:
       return ill_conditioning(report);
-    case Status::singular_step:
+    case Failure::singular_step:
       return "the step's equations are singular to double precision: take a smaller time step, or "
              "turn the conservation correction on";
-    case Status::iteration_limit:
+    case Failure::iteration_limit:
       return shortfall("it reached the iteration limit", report);
-    case Status::size_limit:
+    case Failure::size_limit:
       return shortfall("it reached the size limit", report);
-    case Status::stalled:
+    case Failure::stalled:
       return shortfall("it stalled", report);
-    case Status::core_stalled:
+    case Failure::core_stalled:
       return "GMRES did not converge on the coupled equation with " + std::to_string(report.basis) +
              " columns: its products are too strong for the preconditioner, or it is singular. A "
              "smaller time step helps";
-    case Status::coarse_grid:
+    case Failure::coarse_grid:
       return "the grid is too coarse to carry the conserved moments";
-    case Status::drift_outside:
-      return "collisions or forces carry the species' drift out of its domain: widen the domain";
-    case Status::no_moment_root:
-      return "the moment equations have no stage with positive temperatures at this time step: "
-             "take a smaller one, use error control, or use backward Euler";
-    case Status::unphysical:
-      return "transport left no positive density and temperature: use more space.cells, a smaller "
-             "time step or a wider domain";
-    case Status::no_step_small_enough:
+
+    case Failure::no_step_small_enough:
       return "no time step is small enough to meet the time tolerance";
-    case Status::fine:
-    case Status::needs_room:
-    case Status::needs_host:
+    case Failure::none:
       break;
   }
   return "";

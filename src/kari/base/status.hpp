@@ -7,11 +7,30 @@
 
 namespace kari::detail {
 
-/// How the work on a field ended. Kernels cannot throw, so the host words the failures.
-enum class Status {
-  fine,
-  needs_room,  // the host widens the Views, and the attempt is repeated
-  needs_host,  // no series solves the reduced stages: it is repeated with Bartels-Stewart
+/// The columns that a field's Views hold: of its basis, and of scratch for what is on the way
+/// there.
+struct Capacity {
+  int basis = 0;
+  int scratch = 0;
+
+  constexpr Capacity covering(Capacity other) const {
+    return {larger(basis, other.basis), larger(scratch, other.scratch)};
+  }
+  constexpr bool holds(Capacity other) const {
+    return basis >= other.basis && scratch >= other.scratch;
+  }
+};
+
+/// What the host must change before an attempt is repeated, from the least urgent.
+enum class Request {
+  none,
+  fallback,  // solve the reduced stages itself
+  capacity   // widen the Views
+};
+
+/// Why the solver gave up.
+enum class Failure {
+  none,
   bad_vector,
   bad_field,
   not_orthonormal,
@@ -23,10 +42,30 @@ enum class Status {
   stalled,
   core_stalled,
   coarse_grid,
-  drift_outside,
-  no_moment_root,
-  unphysical,
   no_step_small_enough
+};
+
+/// How the work on a field ended: with at most one of these set. Kernels cannot throw, so the host
+/// words the failures.
+struct Status {
+  Request request = Request::none;
+  Failure failure = Failure::none;
+  int model_failure = 0;  // a code that only the model can word
+
+  constexpr Status() = default;
+  constexpr Status(Request wanted) : request(wanted) {}
+  constexpr Status(Failure cause) : failure(cause) {}
+  template <class Code>
+  static constexpr Status of_model(Code code) {
+    Status status;
+    status.model_failure = static_cast<int>(code);
+    return status;
+  }
+
+  constexpr bool failed() const { return failure != Failure::none || model_failure != 0; }
+  constexpr bool fine() const { return request == Request::none && !failed(); }
+  /// A request goes before any failure, so that no result depends on the capacity.
+  constexpr int urgency() const { return 2 * static_cast<int>(request) + (failed() ? 1 : 0); }
 };
 
 struct StepReport {
@@ -42,7 +81,7 @@ struct StepReport {
 /// that a huge step leaves undetermined, so a corrected step is exempt.
 inline constexpr double most_round_off = 1e-5;
 
-std::string describe(Status status, const StepReport& report);
+std::string describe(Failure failure, const StepReport& report);
 
 /// A step that failed for good.
 struct StepFailure : SolveError {

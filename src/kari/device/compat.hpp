@@ -26,8 +26,8 @@
 #define KARI_ROLLED
 #endif
 
-/// Goes before a template over a schedule. With Phased it calls host code, and only the host
-/// calls it.
+/// Goes before a template over a schedule. With one that launches from the host it calls host code,
+/// and only the host calls it.
 #ifdef __NVCC__
 #define KARI_SCHEDULED _Pragma("nv_exec_check_disable")
 #else
@@ -48,9 +48,11 @@ inline constexpr const char* tools_flag = "--kokkos-tools-library=";
 inline constexpr bool kokkos_has_todays_variables = false;
 #endif
 
-/// A template, so that the call that does not exist is discarded.
+/// Templates, so that the call that does not exist is discarded.
 template <class View>
 inline constexpr bool kokkos_blas_takes_an_instance = KOKKOS_VERSION >= 30600;
+template <class View>
+inline constexpr bool kokkos_sparse_takes_an_instance = KOKKOS_VERSION >= 40200;
 
 using ExecutionSpace = Kokkos::DefaultExecutionSpace;
 using MemorySpace = ExecutionSpace::memory_space;
@@ -112,13 +114,19 @@ auto balanced_range(const Space& space, Index count) {
   return policy;
 }
 
-/// A clock for kernels. It stands still on a GPU.
-KOKKOS_INLINE_FUNCTION double kernel_seconds() {
 #if defined(KOKKOS_ENABLE_CUDA) || defined(KOKKOS_ENABLE_HIP) || defined(KOKKOS_ENABLE_SYCL)
-  return 0;
+inline constexpr bool kernels_have_a_clock = false;
+KOKKOS_INLINE_FUNCTION double kernel_seconds() { return 0; }
 #else
+inline constexpr bool kernels_have_a_clock = true;
+inline double kernel_seconds() {
   return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch()).count();
+}
 #endif
+
+/// A fence, unless every launch has been one.
+inline void wait_for(const ExecutionSpace& exec) {
+  if (!runs_on_host || !host_launches_block) exec.fence();
 }
 
 /// A panel has more columns than the TLB has entries for small pages. This is only a hint.

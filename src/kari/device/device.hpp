@@ -9,7 +9,7 @@ template <class Body>
 struct ByThread {
   Body body;
 
-  KOKKOS_FUNCTION void operator()(Index item) const { body(Alone(), item); }
+  KOKKOS_FUNCTION void operator()(Index item) const { body(SimdWorker(), item); }
   KOKKOS_FUNCTION void operator()(const Team& of_one) const { (*this)(of_one.league_rank()); }
 };
 
@@ -19,19 +19,18 @@ struct ByTeam {
 
   KOKKOS_FUNCTION void operator()(const Team& team) const {
     void* scratch = team.team_scratch(0).get_shmem(sizeof(TeamScratch));
-    body(Together{team, *static_cast<TeamScratch*>(scratch)}, Index{team.league_rank()});
+    body(TeamWorker{team, *static_cast<TeamScratch*>(scratch)}, Index{team.league_rank()});
   }
 };
 
-/// An execution space instance, and the kind of kernels to run on it.
+/// An execution space instance, and the shape of the kernels to run on it.
 struct Device {
   ExecutionSpace exec;
   int cores;  // 0 on a GPU
   Shape shape;
-  Provider provider;
 
-  explicit Device(const ExecutionSpace& space = {}, KernelOptions options = {})
-      : exec(space), cores(cpu_cores(exec)), shape(options.shape), provider(options.provider) {
+  explicit Device(const ExecutionSpace& space = {}, Shape wanted = Shape::automatic)
+      : exec(space), cores(cpu_cores(exec)), shape(wanted) {
     if (shape == Shape::automatic) shape = is_cpu() ? Shape::simd : Shape::team;
   }
 
@@ -39,13 +38,13 @@ struct Device {
 
   RowOrder row_order(Index n) const { return {n, shape}; }
 
-  /// How many crews run at once.
-  Index crews() const {
+  /// How many workers run at once.
+  Index workers() const {
     if (is_cpu() && !runs_on_host) return cores;  // a core takes a whole team, in SIMD lanes
     return exec.concurrency() / (shape == Shape::simd ? 1 : team_size(exec));
   }
 
-  /// Runs body(crew, item) for each item.
+  /// Runs body(worker, item) for each item.
   template <class Body>
   void launch(const char* label, Index items, const Body& body) const {
     if (items == 0) return;
@@ -61,21 +60,21 @@ struct Device {
   }
 
  private:
-  template <class Kernel>
-  void launch_range(const char* label, Index items, const Kernel& kernel) const {
+  template <class Functor>
+  void launch_range(const char* label, Index items, const Functor& functor) const {
     if constexpr (runs_on_host) {
       // Balancing costs a barrier, which a few items do not repay.
-      if (items > 2 * crews()) return launch_light(label, balanced_range(exec, items), kernel);
+      if (items > 2 * workers()) return launch_light(label, balanced_range(exec, items), functor);
     }
     using Policy = Kokkos::RangePolicy<ExecutionSpace, Kokkos::IndexType<Index>>;
-    launch_light(label, Policy(exec, 0, items), kernel);
+    launch_light(label, Policy(exec, 0, items), functor);
   }
 
   /// The kernel goes as an argument: through constant memory, each launch would wait for the last.
-  template <class Policy, class Kernel>
-  static void launch_light(const char* label, const Policy& policy, const Kernel& kernel) {
+  template <class Policy, class Functor>
+  static void launch_light(const char* label, const Policy& policy, const Functor& functor) {
     constexpr auto light = Kokkos::Experimental::WorkItemProperty::HintLightWeight;
-    Kokkos::parallel_for(label, Kokkos::Experimental::require(policy, light), kernel);
+    Kokkos::parallel_for(label, Kokkos::Experimental::require(policy, light), functor);
   }
 };
 

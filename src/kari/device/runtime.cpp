@@ -119,6 +119,10 @@ Runtime::Runtime(std::vector<std::string> arguments, int threads, int local_rank
 
 Runtime::~Runtime() { Kokkos::finalize(); }
 
+Runtime::Region::Region(const char* name) { Kokkos::Profiling::pushRegion(name); }
+
+Runtime::Region::~Region() { Kokkos::Profiling::popRegion(); }
+
 std::string Runtime::backend() { return ExecutionSpace::name(); }
 
 std::string Runtime::vendor_library() {

@@ -35,6 +35,14 @@ class Runtime {
   static std::string gpu_name();
   static double free_gpu_bytes();
 
+  /// Shows Kokkos Tools a region for as long as it lives.
+  struct Region {
+    explicit Region(const char* name);
+    ~Region();
+    Region(const Region&) = delete;
+    Region& operator=(const Region&) = delete;
+  };
+
  private:
   std::vector<std::string> warnings_;
 };

@@ -1,14 +1,21 @@
 #pragma once
 
+#include "kari/base/profile.hpp"
 #include "kari/device/views.hpp"
 
-// A crew is whoever does one piece of work: a thread, or a team. A routine written on a crew serves
-// both. All members run the code between its loops alike, so that code may read but never write.
+// A worker is whoever does one piece of work: a thread, or a team. A routine written on a worker
+// serves both. All members run the code between its loops alike, so that code may read but never
+// write.
 namespace kari::detail {
 
 /// One thread, with SIMD registers.
-struct Alone {
+struct SimdWorker {
   using Lanes = OneRegister;
+
+  Cost* counter = nullptr;  // under a profile, where routines add up their work
+
+  /// Whether this is the one member that keeps the books.
+  KARI_INLINE static bool leads() { return true; }
 
   template <class Body>
   KARI_INLINE void each(int count, const Body& body) const {
@@ -50,11 +57,14 @@ static_assert(sizeof(TeamScratch) <= 32768, "Kokkos allows no more on a CPU or w
 
 /// The threads of a team. Each loop stands between two barriers, and no result depends on the
 /// number of threads.
-struct Together {
+struct TeamWorker {
   using Lanes = OneLane;
 
   const Team& team;
   TeamScratch& scratch;
+  Cost* counter = nullptr;
+
+  KARI_INLINE bool leads() const { return team.team_rank() == 0; }
 
   template <class Body>
   KARI_INLINE void each(int count, const Body& body) const {
@@ -82,23 +92,30 @@ struct Together {
       for (int i = part; i < count; i += team_lanes) own = join(own, term(i));
       partial[part] = own;
     });
-    return Alone().fold(
+    return SimdWorker().fold(
         parts, [&](int part) { return partial[part]; }, join);
   }
 };
 
-template <class Crew>
-inline constexpr bool is_team = std::is_same_v<Crew, Together>;
+template <class Worker>
+inline constexpr bool is_team = std::is_same_v<Worker, TeamWorker>;
 
-template <class Crew, class Term>
-KARI_INLINE double sum_of(const Crew& crew, int count, const Term& term) {
-  return crew.fold(count, term, [](double a, double b) { return a + b; });
+/// Adds to the profile, if there is one. Only the leader touches a counter, so this needs no
+/// barrier.
+template <class Worker>
+KARI_INLINE void count_work(const Worker& worker, const Cost& cost) {
+  if (worker.counter != nullptr && worker.leads()) *worker.counter += cost;
+}
+
+template <class Worker, class Term>
+KARI_INLINE double sum_of(const Worker& worker, int count, const Term& term) {
+  return worker.fold(count, term, [](double a, double b) { return a + b; });
 }
 
 /// Of terms that are not negative.
-template <class Crew, class Term>
-KARI_INLINE double most_of(const Crew& crew, int count, const Term& term) {
-  return crew.fold(count, term, [](double a, double b) { return larger(a, b); });
+template <class Worker, class Term>
+KARI_INLINE double most_of(const Worker& worker, int count, const Term& term) {
+  return worker.fold(count, term, [](double a, double b) { return larger(a, b); });
 }
 
 }  // namespace kari::detail

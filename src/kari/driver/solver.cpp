@@ -36,8 +36,9 @@ struct Solver::Parts {
   const Physics& physics;
   TimeControl control;
   std::unique_ptr<Model> model = {};
+  std::optional<TransportedCollisions> transported = {};
   std::unique_ptr<Stepper> stepper = {};
-  std::optional<Slab> slab = {};
+  std::optional<Transport> transport = {};
 
   const Plasma* plasma() const { return std::get_if<Plasma>(&physics); }
   Scheduler& scheduler() const { return stepper->scheduler; }
@@ -48,7 +49,7 @@ struct Solver::Parts {
 Solver::Solver(const Physics& physics, const Layout& layout, const Settings& settings,
                const Line& line)
     : parts_(new Parts{physics, settings.control}) {
-  const Device device(ExecutionSpace(), layout.kernels);
+  const Device device(ExecutionSpace(), layout.kernels.shape);
   const bool is_line = line.network != nullptr;
   const Tableau tableau = make_tableau(is_line ? Scheme::backward_euler : settings.scheme,
                                        settings.control.tolerance > 0);
@@ -61,23 +62,25 @@ Solver::Solver(const Physics& physics, const Layout& layout, const Settings& set
                                settings.conserve, settings.end, settings.solver.accuracy.tolerance);
   }
   Model& model = *parts_->model;
-  if (settings.solver.method == Method::split && model.equation.has_source()) {
+  if (settings.solver.method == Method::split && model.equation.source.has_vectors()) {
     throw InputError("the split method cannot take a source: with one the axes do not separate");
   }
+  Problem* problem = &model;
+  if (is_line) problem = &parts_->transported.emplace(device, static_cast<LenardBernstein&>(model));
   if (settings.solver.method == Method::full_rank) {
     parts_->stepper =
-        std::make_unique<FullRankStepper>(device.exec, layout, model, tableau, settings.solver);
+        std::make_unique<FullRankStepper>(device.exec, layout, *problem, tableau, settings.solver);
   } else {
     parts_->stepper =
-        std::make_unique<LowRankStepper>(device.exec, layout, model, tableau, settings.solver);
+        std::make_unique<LowRankStepper>(device.exec, layout, *problem, tableau, settings.solver);
   }
   CellProgress* cells = parts_->scheduler().cells.write();
   for (Index cell = 0; cell < layout.cells; ++cell) cells[cell].clock.dt = settings.control.dt;
   if (!is_line) return;
   const Plasma& plasma = *parts_->plasma();
-  parts_->slab.emplace(Stretch{*plasma.space, line.cells, line.ends}, plasma,
-                       static_cast<LenardBernstein&>(model), *parts_->stepper, *line.network,
-                       settings.control.dt, line.largest_charge);
+  parts_->transport.emplace(Stretch{*plasma.space, line.cells, line.ends}, plasma,
+                            *parts_->transported, *parts_->stepper, *line.network,
+                            settings.control.dt, line.largest_charge);
 }
 
 Solver::~Solver() = default;
@@ -111,26 +114,28 @@ void Solver::start() {
                        failure.field / species);
   }
   start_cells(*parts_->model, *parts_->stepper);
-  if (parts_->slab) parts_->slab->start(parts_->scheduler().measurements.read());
+  if (parts_->transport) parts_->transport->start(parts_->scheduler().measurements.read());
+  parts_->scheduler().clear_profile();
 }
 
-void Solver::connect_line() { parts_->slab->connect(); }
+void Solver::connect_line() { parts_->transport->connect(); }
 
 void Solver::advance_line(double until,
                           const std::function<void(const std::function<void()>&)>& guard) {
-  parts_->slab->advance(until, guard);
+  parts_->transport->advance(until, guard);
 }
 
-bool Solver::shortened() const { return parts_->slab && parts_->slab->shortened(); }
+bool Solver::shortened() const { return parts_->transport && parts_->transport->shortened(); }
 
 void Solver::advance(double until) { parts_->stepper->advance(until, parts_->control); }
 
 const Clock& Solver::clock(Index cell) const {
-  return parts_->slab ? parts_->slab->clock : parts_->scheduler().cells.read()[cell].clock;
+  return parts_->transport ? parts_->transport->clock
+                           : parts_->scheduler().cells.read()[cell].clock;
 }
 
 StepReport Solver::report(Index field) const {
-  return parts_->slab ? parts_->slab->report(field) : parts_->stepper->report(field);
+  return parts_->transport ? parts_->transport->report(field) : parts_->stepper->report(field);
 }
 
 Factors Solver::field(Index index) const {
@@ -149,17 +154,27 @@ void Solver::observe(const std::function<void(Index, const Observables&, Index)>
   for (Index field = 0; field < parts_->scheduler().layout.fields(); ++field) {
     const auto species = static_cast<int>(field % parts_->species());
     Observables observed = parts_->model->observe(species, measured[field]);
-    if (parts_->slab) parts_->slab->complete(field, observed);
+    if (parts_->transport) parts_->transport->complete(field, observed);
     visit(field, observed, measured[field].rank);
   }
 }
 
 PhaseSeconds& Solver::phase_seconds() { return parts_->scheduler().phase_seconds; }
 
+void Solver::profile(ProfileRow rest, const std::function<void()>& work) {
+  Scheduler& scheduler = parts_->scheduler();
+  if (!scheduler.layout.kernels.profile) return work();
+  scheduler.row_timer.start(rest);
+  work();
+  scheduler.row_timer.stop();
+}
+
+KernelProfile Solver::kernel_profile() const { return parts_->scheduler().profile(); }
+
 std::vector<double> Solver::save_state(Index cell) const {
   const double* state = parts_->scheduler().states.read() + cell * parts_->state_size();
   std::vector<double> saved(state, state + parts_->state_size());
-  if (parts_->slab) parts_->slab->save(cell, saved);
+  if (parts_->transport) parts_->transport->save(cell, saved);
   return saved;
 }
 
@@ -167,9 +182,10 @@ Factors Solver::save_field(Index index) const { return parts_->stepper->save(ind
 
 void Solver::restore_cell(Index cell, const Clock& clock, const std::vector<double>& state) {
   const Index size = parts_->state_size();
-  (parts_->slab ? parts_->slab->clock : parts_->scheduler().cells.write()[cell].clock) = clock;
+  (parts_->transport ? parts_->transport->clock : parts_->scheduler().cells.write()[cell].clock) =
+      clock;
   std::copy_n(state.begin(), size, parts_->scheduler().states.write() + cell * size);
-  if (parts_->slab) parts_->slab->restore(cell, state.data() + size);
+  if (parts_->transport) parts_->transport->restore(cell, state.data() + size);
 }
 
 void Solver::restore_field(Index index, const Factors& saved) {

@@ -5,6 +5,7 @@
 
 #include "kari/base/clock.hpp"
 #include "kari/base/phases.hpp"
+#include "kari/base/profile.hpp"
 #include "kari/base/status.hpp"
 #include "kari/base/tableau.hpp"
 #include "kari/models/collisions/plasma.hpp"
@@ -73,6 +74,10 @@ class Solver {
   /// visit(field, what its moments mean, its rank) for every field.
   void observe(const std::function<void(Index, const Observables&, Index)>& visit) const;
   PhaseSeconds& phase_seconds();
+  /// Runs `work` on the profile's clock, if there is one. `rest` gets the time that is not in a
+  /// step.
+  void profile(ProfileRow rest, const std::function<void()>& work);
+  KernelProfile kernel_profile() const;
 
   /// With the clock, everything that a cell's next step depends on, bit for bit.
   std::vector<double> save_state(Index cell) const;

@@ -10,19 +10,19 @@
 namespace kari::detail {
 namespace {
 
-struct Span {
+struct ColumnRange {
   Index first;
   Index count;
 };
 
 /// Halves a span of a quasi-triangular matrix without cutting a 2×2 block.
-std::pair<Span, Span> halve(const Matrix& T, Span span) {
+std::pair<ColumnRange, ColumnRange> halve(const Matrix& T, ColumnRange span) {
   Index head = span.count / 2;
   if (T(span.first + head, span.first + head - 1) != 0) ++head;
   return {{span.first, head}, {span.first + head, span.count - head}};
 }
 
-bool is_triangular(const Matrix& T, Span span) {
+bool is_triangular(const Matrix& T, ColumnRange span) {
   for (Index i = span.first + 1; i < span.first + span.count; ++i) {
     if (T(i, i - 1) != 0) return false;
   }
@@ -41,7 +41,7 @@ struct TriangularSolver {
   double noise;
   bool perturbed = false;
 
-  void solve(Span rows, Span cols) {
+  void solve(ColumnRange rows, ColumnRange cols) {
     constexpr Index leaf_size = 48;
     if (std::max(rows.count, cols.count) <= leaf_size) return solve_leaf(rows, cols);
     if (rows.count >= cols.count) {
@@ -63,7 +63,7 @@ struct TriangularSolver {
 
   /// With real eigenvalues this is several times faster than dtrsyl, which makes two calls an
   /// entry.
-  void substitute(Span rows, Span cols) {
+  void substitute(ColumnRange rows, ColumnRange cols) {
     const Index m = rows.count;
     for (Index j = cols.first + cols.count - 1; j >= cols.first; --j) {
       double* __restrict__ x = C.column(j) + rows.first;
@@ -78,7 +78,7 @@ struct TriangularSolver {
     }
   }
 
-  void solve_leaf(Span rows, Span cols) {
+  void solve_leaf(ColumnRange rows, ColumnRange cols) {
     if (is_triangular(T1, rows) && is_triangular(T2, cols)) return substitute(rows, cols);
     const int m = lapack::to_int(rows.count), n = lapack::to_int(cols.count), sign = 1;
     const int ld1 = lapack::leading(T1.rows()), ld2 = lapack::leading(T2.rows());

@@ -1,6 +1,7 @@
 #include "kari/reference/full_rank.hpp"
 
 #include <algorithm>
+#include <numeric>
 
 #include "kari/device/copies.hpp"
 #include "kari/device/runtime.hpp"
@@ -36,7 +37,7 @@ void FullRankStepper::update_schur_forms(const FieldWork& field, Slot& slot) con
     slot.system.operators.push_back({});
   }
   for (int axis = 0; axis < field.axes(); ++axis) {
-    const Operators operators = field.axis(axis).operators();
+    const Operators operators = field.axis(axis).own_operators();
     slot.decomposed[axis].resize(operators.count());
     slot.system.operators[axis].resize(operators.count());
     for (int k = 0; k < operators.count(); ++k) {
@@ -53,7 +54,7 @@ void FullRankStepper::update_schur_forms(const FieldWork& field, Slot& slot) con
   });
 }
 
-void FullRankStepper::solve(const FieldWork& field, Slot& slot) const {
+void FullRankStepper::solve(const FieldWork& field, Slot& slot) {
   const Equation& equation = field.work.equation;
   const Tableau& tableau = field.work.tableau;
   Progress& progress = field.progress;
@@ -61,10 +62,10 @@ void FullRankStepper::solve(const FieldWork& field, Slot& slot) const {
   update_schur_forms(field, slot);
   system.start = fields_[progress.field];
   system.sources.clear();
-  if (const int terms = equation.source_terms(); terms > 0) {
+  if (const int terms = equation.source.terms(); terms > 0) {
     const Matrix weights = download_plain(
         scheduler.device, terms,
-        Kokkos::subview(equation.source_weights, Kokkos::ALL, Kokkos::ALL, field.cell()));
+        Kokkos::subview(equation.source.weights, Kokkos::ALL, Kokkos::ALL, field.cell()));
     Factors G{per_axis(field.axes(), [&](int index) {
       const AxisWork axis = field.axis(index);
       return fetch(axis, axis.at(axis.source()));
@@ -79,9 +80,14 @@ void FullRankStepper::solve(const FieldWork& field, Slot& slot) const {
   progress.report.basis = sizes.most();
   progress.report.time_error = stages.time_error;
   progress.scale = stages.scale;
+  // Into the Schur vectors of each axis and back, and the substitution; not the Schur forms.
+  const auto entries = static_cast<double>(system.start.size());
+  const auto rows = static_cast<double>(std::accumulate(sizes.begin(), sizes.end(), Index{0}));
+  scheduler.row_timer.count(ProfileRow::full_rank, Cost::of(tableau.stages * 5 * entries * rows,
+                                                            tableau.stages * 2 * entries));
   slot.result = {sizes, std::move(stages.values.back())};
   if (!equation.conserve && stages.scale != 0 && stages.worst_round_off > most_round_off) {
-    progress.fail(Status::singular_step);
+    progress.fail(Failure::singular_step);
   }
 }
 
@@ -98,7 +104,7 @@ void FullRankStepper::conserve(const FieldWork& field, Tensor& F) const {
   for (int pass = 0; pass < 2; ++pass) {
     MomentValues lack = moments_of(F, weights, moments);
     for (int m = 0; m < moments.moments; ++m) lack[m] = field.progress.targets[m] - lack[m];
-    if (!find_mix(moments, responses, lack)) return field.progress.fail(Status::coarse_grid);
+    if (!find_mix(moments, responses, lack)) return field.progress.fail(Failure::coarse_grid);
     Tensor mix(per_axis(field.axes(), [&](int axis) { return modes[axis].cols(); }));
     for (int t = 0; t < moments.count; ++t) {
       const MomentTerms::Columns& c = moments.terms[t].columns;
@@ -117,13 +123,14 @@ void FullRankStepper::attempt(const Attempt& attempt) {
     run.cells(Begin{attempt});
     problem_.prepare(run);
     problem_.assemble(run);
+    run.charge(ProfileRow::full_rank);
     for (int slot = 0; slot < run.slots(); ++slot) {
       const FieldWork field = run.on_host(slot);
       run.enter(Phase::project);
       try {
         if (field.progress.iterating()) solve(field, slots_[slot]);
       } catch (const SolveError&) {
-        field.progress.fail(Status::overflow);
+        field.progress.fail(Failure::overflow);
       }
       run.enter(Phase::conserve);
       if (field.progress.iterating() && field.work.equation.conserve) {

@@ -28,7 +28,7 @@ class FullRankStepper final : public Stepper {
   void attempt(const Attempt& attempt) override;
   Matrix fetch(const AxisWork& axis, const Block& block) const;
   void update_schur_forms(const FieldWork& field, Slot& slot) const;
-  void solve(const FieldWork& field, Slot& slot) const;
+  void solve(const FieldWork& field, Slot& slot);
   void conserve(const FieldWork& field, Tensor& F) const;
 
   std::vector<Tensor> fields_ = std::vector<Tensor>(scheduler.layout.fields());

@@ -126,7 +126,7 @@ constexpr std::pair<double, double> gauss[] = {{0.1834346424956498, 0.3626837833
 /// intervals shorten towards the end, where the fast modes still remember.
 std::optional<std::vector<std::pair<double, double>>> nodes_for(const Profile& profile, double end,
                                                                 Complex fastest) {
-  const Survey survey(profile, 0, end);
+  const Survey survey = Survey::of(profile, 0, end);
   if (!survey.complete()) return std::nullopt;
   std::vector<std::pair<double, double>> nodes;
   for (const Survey::Piece& piece : survey.pieces()) {

@@ -46,39 +46,40 @@ struct Core {
 };
 
 /// to = factor from, extended by zeros where `from` is the smaller. `to` is not diagonal.
-template <class Crew>
-KARI_ROUTINE void embed(const Crew& crew, const Core& to, double factor, const Core& from) {
+template <class Worker>
+KARI_ROUTINE void embed(const Worker& worker, const Core& to, double factor, const Core& from) {
   if (from.diagonal) {
-    clear(crew, to.values);
-    return crew.each(from.ranks[0], [&](int j) { to.values(j, j) = factor * from.values(j); });
+    clear(worker, to.values);
+    return worker.each(from.ranks[0], [&](int j) { to.values(j, j) = factor * from.values(j); });
   }
   KARI_ROLLED
   for (int k = 0; k < to.slices(); ++k) {
-    assign(crew, to.slice(k), factor, k < from.slices() ? from.slice(k) : Small());
+    assign(worker, to.slice(k), factor, k < from.slices() ? from.slice(k) : Small());
   }
 }
 
 /// to = factor A applied to each fibre of `from` along an axis, or to += that.
-template <class Crew>
-KARI_ROUTINE void multiply_along(const Crew& crew, const Core& to, int axis, const Small& A,
+template <class Worker>
+KARI_ROUTINE void multiply_along(const Worker& worker, const Core& to, int axis, const Small& A,
                                  const Core& from, double factor = 1, bool accumulate = false) {
-  if (axis == 0) return multiply(crew, to.values, A, from.values, Right::plain, factor, accumulate);
+  if (axis == 0)
+    return multiply(worker, to.values, A, from.values, Right::plain, factor, accumulate);
   if (axis == 2) {
-    return multiply(crew, to.by_slices(), from.by_slices(), A, Right::transposed, factor,
+    return multiply(worker, to.by_slices(), from.by_slices(), A, Right::transposed, factor,
                     accumulate);
   }
   KARI_ROLLED
   for (int k = 0; k < to.slices(); ++k) {
-    multiply(crew, to.slice(k), from.slice(k), A, Right::transposed, factor, accumulate);
+    multiply(worker, to.slice(k), from.slice(k), A, Right::transposed, factor, accumulate);
   }
 }
 
 /// to = factor `from` with each axis's map applied along it, or to += that. The two may be the same
 /// core.
-template <class Crew>
-KARI_ROUTINE void transform(const Crew& crew, const Core& to, const PerAxis<Small>& maps, Core from,
-                            Arena arena, double factor = 1, bool accumulate = false) {
-  if (from.empty() || to.empty()) return accumulate ? void() : clear(crew, to.values);
+template <class Worker>
+KARI_ROUTINE void transform(const Worker& worker, const Core& to, const PerAxis<Small>& maps,
+                            Core from, Arena arena, double factor = 1, bool accumulate = false) {
+  if (from.empty() || to.empty()) return accumulate ? void() : clear(worker, to.values);
   const int last = to.axes() - 1;
   KARI_ROLLED
   for (int axis = 0; axis < last; ++axis) {
@@ -86,35 +87,35 @@ KARI_ROUTINE void transform(const Crew& crew, const Core& to, const PerAxis<Smal
     ranks[axis] = to.ranks[axis];
     const Core next = Core::take(arena, ranks);
     if (from.diagonal) {
-      fill(crew, next.values, [&](int i, int j) { return maps[0](i, j) * from.values(j); });
+      fill(worker, next.values, [&](int i, int j) { return maps[0](i, j) * from.values(j); });
     } else {
-      multiply_along(crew, next, axis, maps[axis], from);
+      multiply_along(worker, next, axis, maps[axis], from);
     }
     from = next;
   }
-  multiply_along(crew, to, last, maps[last], from, factor, accumulate);
+  multiply_along(worker, to, last, maps[last], from, factor, accumulate);
 }
 
 /// to += factor times a sum of separable terms, where term t is weight(t) times column t of each
 /// axis.
-template <class Crew, class Weight>
-KARI_INLINE void add_terms(const Crew& crew, const Core& to, double factor,
+template <class Worker, class Weight>
+KARI_INLINE void add_terms(const Worker& worker, const Core& to, double factor,
                            const PerAxis<Small>& columns, const Weight& weight, Arena arena) {
   const Small weighed = arena.take(to.ranks[0], columns[0].cols());
   KARI_ROLLED
   for (int k = 0; k < to.slices(); ++k) {
-    fill(crew, weighed, [&](int i, int t) {
+    fill(worker, weighed, [&](int i, int t) {
       return columns[0](i, t) * (to.axes() == 3 ? weight(t) * columns[2](k, t) : weight(t));
     });
-    multiply(crew, to.slice(k), weighed, columns[1], Right::transposed, factor, true);
+    multiply(worker, to.slice(k), weighed, columns[1], Right::transposed, factor, true);
   }
 }
 
 /// A new matrix from the arena.
-template <class Crew>
-KARI_INLINE Small transposed(const Crew& crew, const Small& a, Arena& arena) {
+template <class Worker>
+KARI_INLINE Small transposed(const Worker& worker, const Small& a, Arena& arena) {
   Small result = arena.take(a.cols(), a.rows());
-  transpose(crew, result, 1, a);
+  transpose(worker, result, 1, a);
   return result;
 }
 

@@ -5,11 +5,11 @@
 namespace kari::detail {
 
 /// Restarted GMRES on a core. It is preconditioned from the left, so what it minimises is close to
-/// the error. A system offers apply(crew, to, from, slack) and precondition(crew, core), where
+/// the error. A system offers apply(worker, to, from, slack) and precondition(worker, core), where
 /// `slack` is the error that the product may have, relative to `from`.
 class Gmres {
  public:
-  /// The room that a core of at most so many entries needs.
+  /// The memory that a core of at most so many entries needs.
   static constexpr Index memory_for(Index entries) {
     return larger(budget, (least_cycle + 1) * entries) +
            Index{longest_cycle + 16} * (longest_cycle + 16);
@@ -27,20 +27,20 @@ class Gmres {
 
   /// X holds a guess. Returns whether the error fell to that share of the solution. It gives up
   /// as soon as its pace shows that it would need more iterations than `most`.
-  template <class Crew, class System>
-  KARI_ROUTINE bool solve(const Crew& crew, const System& system, const Core& X, const Core& B,
+  template <class Worker, class System>
+  KARI_ROUTINE bool solve(const Worker& worker, const System& system, const Core& X, const Core& B,
                           double tolerance, int most) const {
-    assign(crew, work_.values, 1, B.values);
-    system.precondition(crew, work_);
-    const double goal = tolerance * norm(crew, work_.values);
-    if (goal == 0) clear(crew, X.values);
+    assign(worker, work_.values, 1, B.values);
+    system.precondition(worker, work_);
+    const double goal = tolerance * norm(worker, work_.values);
+    if (goal == 0) clear(worker, X.values);
     for (int cycles = divide_up(most, cycle_); cycles-- > 0;) {
-      system.apply(crew, work_, X, 0);
-      add(crew, work_.values, -1, B.values);
-      system.precondition(crew, work_);
-      const double size = norm(crew, work_.values);
+      system.apply(worker, work_, X, 0);
+      add(worker, work_.values, -1, B.values);
+      system.precondition(worker, work_);
+      const double size = norm(worker, work_.values);
       if (!(size > goal) || size == infinity) return size <= goal && is_finite(size);
-      const double left = cycle(crew, system, X, size, goal);
+      const double left = cycle(worker, system, X, size, goal);
       if (left <= goal) return true;
       if (!(left * math::pow(left / size, 1.0 * cycles) <= goal)) return false;
     }
@@ -54,52 +54,53 @@ class Gmres {
   enum Column { cosine, sine, residual, overlap, column_count };
 
   /// From the negated residual, of that size. Returns the size of the new one.
-  template <class Crew, class System>
-  KARI_INLINE double cycle(const Crew& crew, const System& system, const Core& X, double size,
+  template <class Worker, class System>
+  KARI_INLINE double cycle(const Worker& worker, const System& system, const Core& X, double size,
                            double goal) const {
-    pack(crew, basis_.columns(0, 1), -1 / size);
-    crew.once([&] { table_(0, residual) = size; });
+    pack(worker, basis_.columns(0, 1), -1 / size);
+    worker.once([&] { table_(0, residual) = size; });
     int count = 0;
     for (; count < cycle_ && size > goal; ++count) {
-      unpack(crew, basis_.columns(count, 1));
-      system.apply(crew, work_, direction_, 0.1 * goal / size);
-      system.precondition(crew, work_);
-      pack(crew, basis_.columns(count + 1, 1), 1);
-      orthonormalize(crew, count + 1);
-      crew.once([&] { rotate(count); });
+      unpack(worker, basis_.columns(count, 1));
+      system.apply(worker, work_, direction_, 0.1 * goal / size);
+      system.precondition(worker, work_);
+      pack(worker, basis_.columns(count + 1, 1), 1);
+      orthonormalize(worker, count + 1);
+      worker.once([&] { rotate(count); });
       size = math::fabs(table_(count + 1, residual));
     }
     const Small amounts(table_.columns(residual, 1).values(), count),
         sum = basis_.columns(count, 1);
-    crew.once([&] {
+    worker.once([&] {
       for (int j = count - 1; j >= 0; --j) {
         amounts(j) /= triangle_(j, j);
         for (int i = 0; i < j; ++i) amounts(i) -= triangle_(i, j) * amounts(j);
       }
     });
-    multiply(crew, sum, basis_.columns(0, count), amounts);
-    unpack(crew, sum);
-    add(crew, X.values, 1, direction_.values);
+    multiply(worker, sum, basis_.columns(0, count), amounts);
+    unpack(worker, sum);
+    add(worker, X.values, 1, direction_.values);
     return size;
   }
 
   /// Gram-Schmidt, twice, on column k. What it takes away becomes a column of the triangle.
-  template <class Crew>
-  KARI_ROUTINE void orthonormalize(const Crew& crew, int k) const {
+  template <class Worker>
+  KARI_ROUTINE void orthonormalize(const Worker& worker, int k) const {
     const Small old = basis_.columns(0, k), w = basis_.columns(k, 1);
     const Small sums(triangle_.columns(k - 1, 1).values(), k);
     const Small again(table_.columns(overlap, 1).values(), k);
     KARI_ROLLED
     for (int pass = 0; pass < 2; ++pass) {
       const Small& found = pass == 0 ? sums : again;
-      crew.each(k, [&](int j) {
-        found(j) = long_dot<typename Crew::Lanes>(&old(0, j), &w(0), w.rows());
+      count_work(worker, product_cost(found, w.rows()));
+      worker.each(k, [&](int j) {
+        found(j) = long_dot<typename Worker::Lanes>(&old(0, j), &w(0), w.rows());
       });
-      multiply(crew, w, old, found, Right::plain, -1, true);
+      multiply(worker, w, old, found, Right::plain, -1, true);
     }
-    const double length = norm(crew, w);
-    assign(crew, w, is_usable(length) ? 1 / length : 0, w);
-    crew.once([&] {
+    const double length = norm(worker, w);
+    assign(worker, w, is_usable(length) ? 1 / length : 0, w);
+    worker.once([&] {
       for (int j = 0; j < k; ++j) sums(j) += again(j);
       triangle_(k, k - 1) = length;
     });
@@ -138,18 +139,18 @@ class Gmres {
   }
 
   /// The basis holds cores without their padding.
-  template <class Crew>
-  KARI_ROUTINE void pack(const Crew& crew, const Small& to, double factor) const {
+  template <class Worker>
+  KARI_ROUTINE void pack(const Worker& worker, const Small& to, double factor) const {
     const Small& from = work_.values;
     const int rows = from.rows();
-    crew.each(to.stride() - to.rows(), [&](int i) { to(to.rows() + i) = 0; });
-    crew.each(rows, from.cols(), [&](int i, int j) { to(i + j * rows) = factor * from(i, j); });
+    worker.each(to.stride() - to.rows(), [&](int i) { to(to.rows() + i) = 0; });
+    worker.each(rows, from.cols(), [&](int i, int j) { to(i + j * rows) = factor * from(i, j); });
   }
 
-  template <class Crew>
-  KARI_ROUTINE void unpack(const Crew& crew, const Small& from) const {
+  template <class Worker>
+  KARI_ROUTINE void unpack(const Worker& worker, const Small& from) const {
     const int rows = direction_.values.rows();
-    fill(crew, direction_.values, [&](int i, int j) { return from(i + j * rows); });
+    fill(worker, direction_.values, [&](int i, int j) { return from(i + j * rows); });
   }
 
   Core work_;

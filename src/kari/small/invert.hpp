@@ -6,14 +6,15 @@ namespace kari::detail {
 
 /// Gauss-Jordan elimination in place, by columns, with threshold pivoting. A singular matrix comes
 /// out not finite.
-template <class Crew>
-KARI_ROUTINE void invert(const Crew& crew, const Small& a, Arena arena) {
-  using Lanes = typename Crew::Lanes;
+template <class Worker>
+KARI_ROUTINE void invert(const Worker& worker, const Small& a, Arena arena) {
+  using Lanes = typename Worker::Lanes;
   const int n = a.rows();
+  count_work(worker, Cost::of(2 * a.entries() * n, a.entries()));
   const Small swaps = arena.take(n), row = arena.take(n), pivots = arena.take(n),
               kept = arena.take(n);
   for (int k = 0; k < n; ++k) {
-    crew.each(n, [&](int j) { row(j) = a(k, j); });
+    worker.each(n, [&](int j) { row(j) = a(k, j); });
     int best = k;
     double largest = 4 * math::fabs(row(k));
     for (int j = k + 1; j < n; ++j) {
@@ -22,7 +23,7 @@ KARI_ROUTINE void invert(const Crew& crew, const Small& a, Arena arena) {
       best = j;
     }
     const double inverse = 1 / row(best);
-    crew.each(packs(crew, a), [&](int pack) {
+    worker.each(packs(worker, a), [&](int pack) {
       const int i = pack * Lanes::width;
       const Lanes distance = magnitude(Lanes::generate([](int lane) { return lane; }) + (i - k));
       const Lanes column = Lanes::load(&a(i, best));
@@ -36,7 +37,7 @@ KARI_ROUTINE void invert(const Crew& crew, const Small& a, Arena arena) {
       row(k) = -1;
     });
     // Row k starts again from zero. Masking it keeps scalar stores out of the vectors' way.
-    each_pack(crew, a, [&](int i, int j) {
+    each_pack(worker, a, [&](int i, int j) {
       const Lanes old = Lanes::load(&a(i, j)) * Lanes::load(&kept(i));
       (old - row(j) * Lanes::load(&pivots(i))).store(&a(i, j));
     });
@@ -44,7 +45,7 @@ KARI_ROUTINE void invert(const Crew& crew, const Small& a, Arena arena) {
   for (int k = n - 1; k >= 0; --k) {
     const auto other = static_cast<int>(swaps(k));
     if (other == k) continue;
-    crew.each(n, [&](int j) {
+    worker.each(n, [&](int j) {
       const double entry = a(k, j);
       a(k, j) = a(other, j);
       a(other, j) = entry;

@@ -2,7 +2,7 @@
 
 #include "kari/device/worker.hpp"
 
-// The r×r algebra of one field. Routines take a crew, own nothing and launch nothing.
+// The r×r algebra of one field. Routines take a worker, own nothing and launch nothing.
 namespace kari::detail {
 
 /// Columns are filled up with zeros to whole registers, so that no loop has a remainder.
@@ -29,6 +29,7 @@ class Small {
   KARI_INLINE int rows() const { return rows_; }
   KARI_INLINE int cols() const { return width(values_); }
   KARI_INLINE int stride() const { return static_cast<int>(values_.extent(0)); }
+  KARI_INLINE double entries() const { return 1.0 * rows() * cols(); }
   KARI_INLINE const Block& values() const { return values_; }
   KARI_INLINE double& operator()(int i, int j = 0) const { return values_(i, j); }
   KARI_INLINE Small columns(int first, int count) const {
@@ -49,7 +50,7 @@ class Arena {
 
   KARI_INLINE Small take(int rows, int cols = 1) {
     const Index size = Index{padded(rows)} * cols;
-    if (size > left_) Kokkos::abort("kari: a small matrix does not fit the room reserved for it");
+    if (size > left_) Kokkos::abort("kari: a small matrix does not fit its arena");
     const Block values(next_, padded(rows), cols);
     next_ += size;
     left_ -= size;
@@ -61,57 +62,61 @@ class Arena {
   Index left_;
 };
 
-/// How many of a crew's Lanes cover a column.
-template <class Crew>
-KARI_INLINE int packs(const Crew& /*crew*/, const Small& a) {
-  return divide_up(a.rows(), Crew::Lanes::width);
+/// How many of a worker's Lanes cover a column.
+template <class Worker>
+KARI_INLINE int packs(const Worker& /*worker*/, const Small& a) {
+  return divide_up(a.rows(), Worker::Lanes::width);
 }
 
 /// body(i, j) for the first row i of each pack of each column j.
-template <class Crew, class Body>
-KARI_INLINE void each_pack(const Crew& crew, const Small& a, const Body& body) {
-  crew.each(packs(crew, a), a.cols(), [&](int i, int j) { body(i * Crew::Lanes::width, j); });
+template <class Worker, class Body>
+KARI_INLINE void each_pack(const Worker& worker, const Small& a, const Body& body) {
+  worker.each(packs(worker, a), a.cols(), [&](int i, int j) { body(i * Worker::Lanes::width, j); });
 }
 
 /// a(i, j) = entry(i, j), which may read a(i, j) itself.
-template <class Crew, class Entry>
-KARI_INLINE void fill(const Crew& crew, const Small& a, const Entry& entry) {
-  crew.each(packs(crew, a) * Crew::Lanes::width, a.cols(),
-            [&](int i, int j) { a(i, j) = i < a.rows() ? entry(i, j) : 0.0; });
+template <class Worker, class Entry>
+KARI_INLINE void fill(const Worker& worker, const Small& a, const Entry& entry) {
+  worker.each(packs(worker, a) * Worker::Lanes::width, a.cols(),
+              [&](int i, int j) { a(i, j) = i < a.rows() ? entry(i, j) : 0.0; });
 }
 
 /// to = factor from, extended by zeros where `from` is the smaller.
-template <class Crew>
-KARI_ROUTINE void assign(const Crew& crew, const Small& to, double factor, const Small& from) {
-  using Lanes = typename Crew::Lanes;
-  each_pack(crew, to, [&](int i, int j) {
+template <class Worker>
+KARI_ROUTINE void assign(const Worker& worker, const Small& to, double factor, const Small& from) {
+  using Lanes = typename Worker::Lanes;
+  count_work(worker, Cost::of(from.entries(), from.entries() + to.entries()));
+  each_pack(worker, to, [&](int i, int j) {
     const bool inside = i < from.rows() && j < from.cols();
     (inside ? factor * Lanes::load(&from(i, j)) : Lanes(0.0)).store(&to(i, j));
   });
 }
 
-template <class Crew>
-KARI_INLINE void clear(const Crew& crew, const Small& a) {
-  assign(crew, a, 0, Small());
+template <class Worker>
+KARI_INLINE void clear(const Worker& worker, const Small& a) {
+  assign(worker, a, 0, Small());
 }
 
-template <class Crew>
-KARI_INLINE void set_identity(const Crew& crew, const Small& a) {
-  fill(crew, a, [](int i, int j) { return i == j ? 1.0 : 0.0; });
+template <class Worker>
+KARI_INLINE void set_identity(const Worker& worker, const Small& a) {
+  fill(worker, a, [](int i, int j) { return i == j ? 1.0 : 0.0; });
 }
 
 /// to += factor from
-template <class Crew>
-KARI_ROUTINE void add(const Crew& crew, const Small& to, double factor, const Small& from) {
-  using Lanes = typename Crew::Lanes;
-  each_pack(crew, to, [&](int i, int j) {
+template <class Worker>
+KARI_ROUTINE void add(const Worker& worker, const Small& to, double factor, const Small& from) {
+  using Lanes = typename Worker::Lanes;
+  count_work(worker, Cost::of(2 * to.entries(), 2 * to.entries()));
+  each_pack(worker, to, [&](int i, int j) {
     (Lanes::load(&to(i, j)) + factor * Lanes::load(&from(i, j))).store(&to(i, j));
   });
 }
 
-template <class Crew>
-KARI_ROUTINE void transpose(const Crew& crew, const Small& to, double factor, const Small& from) {
-  fill(crew, to, [&](int i, int j) { return factor * from(j, i); });
+template <class Worker>
+KARI_ROUTINE void transpose(const Worker& worker, const Small& to, double factor,
+                            const Small& from) {
+  count_work(worker, Cost::of(to.entries(), 2 * to.entries()));
+  fill(worker, to, [&](int i, int j) { return factor * from(j, i); });
 }
 
 /// Of columns j of a and k of b, by one thread.
@@ -125,7 +130,7 @@ KARI_INLINE double dot(const Small& a, int j, const Small& b, int k) {
 
 /// The mean of the diagonal, by one thread.
 KARI_INLINE double mean_diagonal(const Small& a) {
-  return sum_of(Alone(), a.rows(), [&](int i) { return a(i, i); }) / a.rows();
+  return sum_of(SimdWorker(), a.rows(), [&](int i) { return a(i, i); }) / a.rows();
 }
 
 /// join(so far, entries) along each row, from zero.
@@ -137,40 +142,43 @@ KARI_INLINE Lanes along_rows(const Small& a, int first_row, const Join& join) {
 }
 
 /// The sum of the squares of factor a.
-template <class Crew>
-KARI_ROUTINE double squares(const Crew& crew, const Small& a, double factor = 1) {
-  using Lanes = typename Crew::Lanes;
+template <class Worker>
+KARI_ROUTINE double squares(const Worker& worker, const Small& a, double factor = 1) {
+  using Lanes = typename Worker::Lanes;
+  count_work(worker, Cost::of(2 * a.entries(), a.entries()));
   const auto join = [&](Lanes sum, Lanes x) { return sum + (factor * x) * (factor * x); };
-  return sum_of(crew, packs(crew, a),
+  return sum_of(worker, packs(worker, a),
                 [&](int i) { return along_rows<Lanes>(a, i * Lanes::width, join).sum(); });
 }
 
 /// The largest sum of magnitudes in a row.
-template <class Crew>
-KARI_ROUTINE double row_norm(const Crew& crew, const Small& a) {
-  using Lanes = typename Crew::Lanes;
+template <class Worker>
+KARI_ROUTINE double row_norm(const Worker& worker, const Small& a) {
+  using Lanes = typename Worker::Lanes;
+  count_work(worker, Cost::of(a.entries(), a.entries()));
   const auto join = [](Lanes sum, Lanes x) { return sum + magnitude(x); };
-  return most_of(crew, packs(crew, a),
+  return most_of(worker, packs(worker, a),
                  [&](int i) { return along_rows<Lanes>(a, i * Lanes::width, join).largest(); });
 }
 
-template <class Crew>
-KARI_ROUTINE double largest_entry(const Crew& crew, const Small& a) {
-  using Lanes = typename Crew::Lanes;
+template <class Worker>
+KARI_ROUTINE double largest_entry(const Worker& worker, const Small& a) {
+  using Lanes = typename Worker::Lanes;
+  count_work(worker, Cost::of(0, a.entries()));
   const auto join = [](Lanes most, Lanes x) {
     return if_less(most, magnitude(x), magnitude(x), most);
   };
-  return most_of(crew, packs(crew, a),
+  return most_of(worker, packs(worker, a),
                  [&](int i) { return along_rows<Lanes>(a, i * Lanes::width, join).largest(); });
 }
 
 /// The Frobenius norm, safe from overflow and underflow. It is not finite if an entry is not.
-template <class Crew>
-KARI_ROUTINE double norm(const Crew& crew, const Small& a) {
-  const double plain = squares(crew, a);
+template <class Worker>
+KARI_ROUTINE double norm(const Worker& worker, const Small& a) {
+  const double plain = squares(worker, a);
   if (!(plain < 1e-280 || plain == infinity)) return math::sqrt(plain);
-  const double size = row_norm(crew, a);
-  return is_usable(size) ? size * math::sqrt(squares(crew, a, 1 / size)) : size;
+  const double size = row_norm(worker, a);
+  return is_usable(size) ? size * math::sqrt(squares(worker, a, 1 / size)) : size;
 }
 
 }  // namespace kari::detail

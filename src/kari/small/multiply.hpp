@@ -43,7 +43,7 @@ struct SmallProduct {
   }
 
   template <int cols>
-  KARI_INLINE void strip(int count, int col) const {
+  KARI_INLINE void column_block(int count, int col) const {
     int i = 0;
     // Two and two beat three and one, which would wait on latency.
     for (; count - i >= 3 && count - i != 4; i += 3) {
@@ -54,34 +54,41 @@ struct SmallProduct {
   }
 };
 
-template <class Crew>
-KARI_ROUTINE void multiply(const Crew& crew, const Small& c, const Small& a, const Small& b,
+/// Of a product whose sums have `depth` terms.
+KARI_INLINE Cost product_cost(const Small& c, int depth) {
+  return Cost::of(2 * c.entries() * depth, c.entries() + 1.0 * depth * (c.rows() + c.cols()));
+}
+
+template <class Worker>
+KARI_ROUTINE void multiply(const Worker& worker, const Small& c, const Small& a, const Small& b,
                            Right right = Right::plain, double factor = 1, bool accumulate = false) {
   constexpr int block_cols = SmallProduct::block_cols;
   const bool plain = right == Right::plain;
   const SmallProduct product{
       c.values().data(),      a.values().data(),      b.values().data(), c.stride(), a.stride(),
       plain ? 1 : b.stride(), plain ? b.stride() : 1, a.cols(),          factor,     accumulate};
-  const int cols = c.cols(), count = packs(crew, c);
+  const int cols = c.cols(), count = packs(worker, c);
+  count_work(worker, product_cost(c, a.cols()));
   if (a.cols() == 0) {
-    if (!accumulate) clear(crew, c);
-  } else if constexpr (is_team<Crew>) {
-    crew.each(count, divide_up(cols, block_cols), [&](int i, int j) {
+    if (!accumulate) clear(worker, c);
+  } else if constexpr (is_team<Worker>) {
+    worker.each(count, divide_up(cols, block_cols), [&](int i, int j) {
       product.block<OneLane, block_cols>(i, j * block_cols, cols - j * block_cols);
     });
   } else {
     int j = 0;
-    for (; j + block_cols <= cols; j += block_cols) product.strip<block_cols>(count, j);
+    for (; j + block_cols <= cols; j += block_cols) product.column_block<block_cols>(count, j);
     if (j == cols) return;
     with_constant<block_cols - 1>(
-        cols - j, [&](auto rest) { product.strip<decltype(rest)::value>(count, j); });
+        cols - j, [&](auto rest) { product.column_block<decltype(rest)::value>(count, j); });
   }
 }
 
 /// c = aᵀ b
-template <class Crew>
-KARI_ROUTINE void inner(const Crew& crew, const Small& c, const Small& a, const Small& b) {
-  fill(crew, c, [&](int i, int j) { return dot<typename Crew::Lanes>(a, i, b, j); });
+template <class Worker>
+KARI_ROUTINE void inner(const Worker& worker, const Small& c, const Small& a, const Small& b) {
+  count_work(worker, product_cost(c, a.rows()));
+  fill(worker, c, [&](int i, int j) { return dot<typename Worker::Lanes>(a, i, b, j); });
 }
 
 }  // namespace kari::detail

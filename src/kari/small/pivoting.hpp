@@ -18,12 +18,12 @@ KARI_INLINE int place_of_largest(const Small& values) {
 }
 
 /// order(k) is where the k-th smallest of sign times the values is.
-template <class Crew>
-KARI_ROUTINE void sort_places(const Crew& crew, const Small& values, double sign,
+template <class Worker>
+KARI_ROUTINE void sort_places(const Worker& worker, const Small& values, double sign,
                               const Small& order) {
   // With a NaN among them the order must still be a permutation.
   const auto key = [&](int i) { return smaller(infinity, sign * values(i)); };
-  crew.each(values.rows(), [&](int j) {
+  worker.each(values.rows(), [&](int j) {
     int place = 0;
     for (int i = 0; i < values.rows(); ++i) place += i < j ? key(i) <= key(j) : key(i) < key(j);
     order(place) = j;
@@ -32,20 +32,22 @@ KARI_ROUTINE void sort_places(const Crew& crew, const Small& values, double sign
 
 /// Makes the unit vector in column k of Q orthogonal to those before it. Returns false if that
 /// leaves only rounding errors.
-template <class Crew>
-KARI_ROUTINE bool orthogonalize(const Crew& crew, const Small& Q, int k, const Small& overlaps) {
-  using Lanes = typename Crew::Lanes;
+template <class Worker>
+KARI_ROUTINE bool reorthogonalize(const Worker& worker, const Small& Q, int k,
+                                  const Small& overlaps) {
+  using Lanes = typename Worker::Lanes;
   const Small q = Q.columns(k, 1);
   for (double size = 0; k > 0 && size < 0.7;) {
-    crew.each(k, [&](int l) { overlaps(l) = dot<Lanes>(Q, l, Q, k); });
-    each_pack(crew, q, [&](int i, int) {
+    count_work(worker, Cost::of_rows(Q.rows(), 4 * k + 3, 0));
+    worker.each(k, [&](int l) { overlaps(l) = dot<Lanes>(Q, l, Q, k); });
+    each_pack(worker, q, [&](int i, int) {
       Lanes x = Lanes::load(&q(i));
       for (int l = 0; l < k; ++l) x = x - overlaps(l) * Lanes::load(&Q(i, l));
       x.store(&q(i));
     });
     size = math::sqrt(dot<Lanes>(Q, k, Q, k));
     if (!(size > 1e-10)) return false;
-    each_pack(crew, q, [&](int i, int) { (Lanes::load(&q(i)) * (1 / size)).store(&q(i)); });
+    each_pack(worker, q, [&](int i, int) { (Lanes::load(&q(i)) * (1 / size)).store(&q(i)); });
   }
   return true;
 }
@@ -55,23 +57,25 @@ enum class Trust { both, lower_only };
 /// X ≈ L Qᵀ by Gram-Schmidt on the rows of X, longest first, until none exceeds the threshold. X
 /// is consumed. The first `known` columns of Q are given, and X is orthogonal to them. Returns the
 /// columns of Q. Vectors run across the rows, so no long sum is horizontal.
-template <class Crew>
-KARI_ROUTINE int pivoted_lq(const Crew& crew, const Small& X, double threshold, const Small& L,
+template <class Worker>
+KARI_ROUTINE int pivoted_lq(const Worker& worker, const Small& X, double threshold, const Small& L,
                             const Small& Q, Arena arena, Trust trust = Trust::both, int known = 0) {
-  using Lanes = typename Crew::Lanes;
+  using Lanes = typename Worker::Lanes;
   const int cols = X.cols(), most = smaller(known + X.rows(), cols);
   const Small lengths = arena.take(X.rows()), overlaps = arena.take(cols);
-  each_pack(crew, lengths, [&](int i, int) {
+  each_pack(worker, lengths, [&](int i, int) {
     along_rows<Lanes>(X, i, [](Lanes sum, Lanes x) { return sum + x * x; }).store(&lengths(i));
   });
+  count_work(worker, Cost::of(2 * X.entries(), X.entries()));
   for (int k = known; k < most; ++k) {
     const int best = place_of_largest(lengths);
     if (!(lengths(best) > threshold * threshold)) return k;
     const double scale = 1 / math::sqrt(lengths(best));
-    fill(crew, Q.columns(k, 1), [&](int j, int) { return scale * X(best, j); });
-    if (trust == Trust::both && !orthogonalize(crew, Q, k, overlaps)) return k;
+    fill(worker, Q.columns(k, 1), [&](int j, int) { return scale * X(best, j); });
+    if (trust == Trust::both && !reorthogonalize(worker, Q, k, overlaps)) return k;
     const double* q = &Q(0, k);
-    each_pack(crew, lengths, [&](int i, int) {
+    count_work(worker, Cost::of(6 * X.entries(), X.rows() + cols));
+    each_pack(worker, lengths, [&](int i, int) {
       Lanes part = 0.0, sum = 0.0;
       for (int j = 0; j < cols; ++j) part += Lanes::load(&X(i, j)) * q[j];
       part.store(&L(i, k - known));
@@ -90,28 +94,28 @@ KARI_ROUTINE int pivoted_lq(const Crew& crew, const Small& X, double threshold, 
 
 /// Appends to the first `known` columns of Q the dominant directions of the rows of X, until each
 /// row is within the threshold of their span. X is consumed. Returns the columns of Q.
-template <class Crew>
-KARI_ROUTINE int extend_frame(const Crew& crew, const Small& Q, int known, const Small& X,
+template <class Worker>
+KARI_ROUTINE int extend_frame(const Worker& worker, const Small& Q, int known, const Small& X,
                               double threshold, Arena arena) {
   const Small old = Q.columns(0, known), L = arena.take(X.rows(), X.cols());
-  multiply(crew, L.columns(0, known), X, old);
-  multiply(crew, X, L.columns(0, known), old, Right::transposed, -1, true);
-  return pivoted_lq(crew, X, threshold, L, Q, arena, Trust::both, known);
+  multiply(worker, L.columns(0, known), X, old);
+  multiply(worker, X, L.columns(0, known), old, Right::transposed, -1, true);
+  return pivoted_lq(worker, X, threshold, L, Q, arena, Trust::both, known);
 }
 
 /// The pivoted Cholesky factor of G = ZᵀZ, as far as it has pivots above `floor`, and for at most
 /// as many as L has columns. Returns their number.
-template <class Crew>
-KARI_ROUTINE int pivoted_cholesky(const Crew& crew, const Small& G, double floor, const Small& L,
-                                  const Small& pivots, Arena arena) {
-  using Lanes = typename Crew::Lanes;
+template <class Worker>
+KARI_ROUTINE int pivoted_cholesky(const Worker& worker, const Small& G, double floor,
+                                  const Small& L, const Small& pivots, Arena arena) {
+  using Lanes = typename Worker::Lanes;
   const Small left = arena.take(G.rows());
-  fill(crew, left, [&](int i, int) { return G(i, i); });
+  fill(worker, left, [&](int i, int) { return G(i, i); });
   for (int k = 0; k < L.cols(); ++k) {
     const int best = place_of_largest(left);
     if (!(left(best) > floor)) return k;
     const double scale = 1 / math::sqrt(left(best));
-    each_pack(crew, left, [&](int i, int) {
+    each_pack(worker, left, [&](int i, int) {
       Lanes x = Lanes::load(&G(i, best));
       for (int l = 0; l < k; ++l) x = x - L(best, l) * Lanes::load(&L(i, l));
       x = x * scale;
@@ -125,10 +129,11 @@ KARI_ROUTINE int pivoted_cholesky(const Crew& crew, const Small& G, double floor
 }
 
 /// From that factor, the upper triangle T for which Z(:, pivots) T has orthonormal columns.
-template <class Crew>
-KARI_ROUTINE void whiten(const Crew& crew, const Small& T, const Small& L, const Small& pivots) {
-  clear(crew, T);
-  crew.each(T.cols(), [&](int j) {
+template <class Worker>
+KARI_ROUTINE void whiten(const Worker& worker, const Small& T, const Small& L,
+                         const Small& pivots) {
+  clear(worker, T);
+  worker.each(T.cols(), [&](int j) {
     T(j, j) = 1;
     for (int k = j; k >= 0; --k) {
       const auto row = static_cast<int>(pivots(k));

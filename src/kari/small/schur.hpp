@@ -9,38 +9,43 @@ namespace kari::detail {
 /// pairs of eigenvalues.
 class SchurFactorization {
  public:
+  /// What it takes of an arena, in units of r² entries.
+  static constexpr int squares = 3;
+  /// Golub and Van Loan's average for the QR algorithm with its vectors, and two more products.
+  static constexpr Cost cost(int n) { return Cost::of(29.0 * n * n * n, 3.0 * n * n); }
+
   KARI_INLINE SchurFactorization(const Small& Q, const Small& T) : Q_(Q), H_(T), n_(T.rows()) {}
 
   /// A must be finite. Returns false if the iteration does not converge.
   KARI_ROUTINE bool operator()(const Small& A, Arena arena) const {
     // The later columns of a basis are the rougher, and the iteration keeps small eigenvalues best
     // where the large entries come first.
-    fill(Alone(), H_, [&](int i, int j) { return A(n_ - 1 - i, n_ - 1 - j); });
-    const double size = row_norm(Alone(), H_);
-    assign(Alone(), H_, is_usable(size) ? 1 / size : 0, H_);
-    fill(Alone(), Q_, [&](int i, int j) { return i + j == n_ - 1 ? 1.0 : 0.0; });
+    fill(SimdWorker(), H_, [&](int i, int j) { return A(n_ - 1 - i, n_ - 1 - j); });
+    const double size = row_norm(SimdWorker(), H_);
+    assign(SimdWorker(), H_, is_usable(size) ? 1 / size : 0, H_);
+    fill(SimdWorker(), Q_, [&](int i, int j) { return i + j == n_ - 1 ? 1.0 : 0.0; });
     reduce_to_hessenberg(arena);
     if (!iterate()) return false;
 
     // The iteration kept only the diagonal blocks up to date.
     const Small AQ = arena.take(n_, n_), Qt = arena.take(n_, n_), T = arena.take(n_, n_);
-    multiply(Alone(), AQ, A, Q_);
-    transpose(Alone(), Qt, 1, Q_);
-    multiply(Alone(), T, Qt, AQ);
-    fill(Alone(), H_,
+    multiply(SimdWorker(), AQ, A, Q_);
+    transpose(SimdWorker(), Qt, 1, Q_);
+    multiply(SimdWorker(), T, Qt, AQ);
+    fill(SimdWorker(), H_,
          [&](int i, int j) { return i <= j || (i == j + 1 && H_(i, j) != 0) ? T(i, j) : 0; });
     return true;
   }
 
  private:
-  using Lanes = Alone::Lanes;
+  using Lanes = SimdWorker::Lanes;
 
   KARI_INLINE static int pack_of(int row) { return row / Lanes::width * Lanes::width; }
 
   KARI_INLINE void reduce_to_hessenberg(Arena arena) const {
     const Small v = arena.take(n_), w = arena.take(n_);
     for (int k = 0; k + 2 < n_; ++k) {
-      fill(Alone(), v, [&](int i, int) { return i > k ? H_(i, k) : 0; });
+      fill(SimdWorker(), v, [&](int i, int) { return i > k ? H_(i, k) : 0; });
       const double length = math::sqrt(dot<Lanes>(v, 0, v, 0));
       if (length > negligible) {
         const double signed_length = v(k + 1) < 0 ? -length : length;
@@ -74,8 +79,8 @@ class SchurFactorization {
                                    const Small& w) const {
     const Small touched = a.columns(first, n_ - first),
                 part(Block(&v(first), n_ - first, 1), n_ - first);
-    multiply(Alone(), w, touched, part, Right::plain, factor);
-    each_pack(Alone(), touched, [&](int i, int j) {
+    multiply(SimdWorker(), w, touched, part, Right::plain, factor);
+    each_pack(SimdWorker(), touched, [&](int i, int j) {
       (Lanes::load(&touched(i, j)) + part(j) * Lanes::load(&w(i))).store(&touched(i, j));
     });
   }
@@ -92,7 +97,7 @@ class SchurFactorization {
       } else if (++sweeps > max_sweeps) {
         return false;
       } else {
-        sweep(first, last, sweeps % 10 == 0);
+        run_block(first, last, sweeps % 10 == 0);
       }
     }
     return true;
@@ -105,7 +110,7 @@ class SchurFactorization {
   }
 
   /// Chases the bulge of two shifts down the block from `first` to `last`.
-  KARI_INLINE void sweep(int first, int last, bool exceptional) const {
+  KARI_INLINE void run_block(int first, int last, bool exceptional) const {
     // The shifts are the eigenvalues of [a ·; · d], whose other entries have this product.
     double a = H_(last - 1, last - 1), d = H_(last, last);
     double product = H_(last - 1, last) * H_(last, last - 1);

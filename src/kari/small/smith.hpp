@@ -23,48 +23,48 @@ class Smith {
 
   /// A and B are pencil.shift / 2 + pencil.weight D for each axis's D, and `lowest` is about their
   /// least eigenvalue. Returns false if the series diverges.
-  template <class Crew>
-  KARI_ROUTINE bool prepare(const Crew& crew, const PerAxis<Small>& D, Pencil pencil, double lowest,
-                            double tolerance, Arena arena) {
+  template <class Worker>
+  KARI_ROUTINE bool prepare(const Worker& worker, const PerAxis<Small>& D, Pencil pencil,
+                            double lowest, double tolerance, Arena arena) {
     double mean = 1;
     size_ = 0;
     for (const Small& own : D) {
-      const double size = pencil.shift / 2 + math::fabs(pencil.weight) * row_norm(crew, own);
+      const double size = pencil.shift / 2 + math::fabs(pencil.weight) * row_norm(worker, own);
       mean *= math::sqrt(larger(size, lowest));
       size_ += size;
     }
     shift_ = larger(lowest, 0.7 * math::sqrt(lowest) * math::sqrt(mean));
     for (int axis = 0; axis < D.size(); ++axis) {
       const Small R = matrix(axis, 0), P = matrix(axis, 1);
-      assign(crew, R, pencil.weight / (2 * shift_), D[axis]);
-      crew.each(R.rows(), [&](int i) { R(i, i) += 0.5 + pencil.shift / (4 * shift_); });
-      invert(crew, R, arena);
-      assign(crew, P, -1, R);
-      crew.each(R.rows(), [&](int i) { P(i, i) += 1; });
+      assign(worker, R, pencil.weight / (2 * shift_), D[axis]);
+      worker.each(R.rows(), [&](int i) { R(i, i) += 0.5 + pencil.shift / (4 * shift_); });
+      invert(worker, R, arena);
+      assign(worker, P, -1, R);
+      worker.each(R.rows(), [&](int i) { P(i, i) += 1; });
     }
     const double entries = D[0].rows() * D[1].rows();
     transient_ = 1;
     for (doublings_ = 1;; ++doublings_) {
       // A true bound on the relative error. The last increment is none.
       const double left =
-          squares(crew, matrix(0, doublings_)) * squares(crew, matrix(1, doublings_));
+          squares(worker, matrix(0, doublings_)) * squares(worker, matrix(1, doublings_));
       if (left < tolerance) return true;
       if (!(left < 1e24) || doublings_ == max_doublings) return false;
       transient_ = larger(transient_, left / entries);
       for (int axis = 0; axis < D.size(); ++axis) {
         const Small P = matrix(axis, doublings_);
-        multiply(crew, matrix(axis, doublings_ + 1), P, P);
+        multiply(worker, matrix(axis, doublings_ + 1), P, P);
       }
     }
   }
 
   /// X replaces C.
-  template <class Crew>
-  KARI_ROUTINE void solve(const Crew& crew, const Small& X, Arena arena) const {
+  template <class Worker>
+  KARI_ROUTINE void solve(const Worker& worker, const Small& X, Arena arena) const {
     const Small half = arena.take(X.rows(), X.cols());
     for (int k = 0; k <= doublings_; ++k) {
-      multiply(crew, half, matrix(0, k), X);
-      multiply(crew, X, half, matrix(1, k), Right::transposed, k > 0 ? 1 : 0.5 / shift_, k > 0);
+      multiply(worker, half, matrix(0, k), X);
+      multiply(worker, X, half, matrix(1, k), Right::transposed, k > 0 ? 1 : 0.5 / shift_, k > 0);
     }
   }
 

@@ -6,21 +6,24 @@ namespace kari::detail {
 
 /// One-sided Jacobi: rotates the columns of U, and those of V alike, until U's are orthogonal.
 /// The pairs of a round are disjoint, so their square roots overlap in time.
-template <class Crew>
-KARI_ROUTINE void rotate_apart(const Crew& crew, const Small& U, const Small& V, Arena arena) {
-  using Lanes = typename Crew::Lanes;
+template <class Worker>
+KARI_ROUTINE void rotate_apart(const Worker& worker, const Small& U, const Small& V, Arena arena) {
+  using Lanes = typename Worker::Lanes;
   constexpr int max_sweeps = 30;
-  const int count = U.cols(), left_packs = packs(crew, U);
+  const int count = U.cols(), left_packs = packs(worker, U);
   const Small lengths = arena.take(count), cosines = arena.take(count), sines = arena.take(count),
               moved = arena.take(count);
   for (int sweep = 0; sweep < max_sweeps; ++sweep) {
-    crew.each(count, [&](int j) {
+    // As if every pair turned.
+    count_work(worker, Cost::of((count - 1) * (4 * U.entries() + 3 * V.entries()),
+                                sweep == 0 ? U.entries() + V.entries() : 0));
+    worker.each(count, [&](int j) {
       lengths(j) = dot<Lanes>(U, j, U, j);
       moved(j) = 0;
     });
     for (int round = 1; round <= 2 * count - 3; ++round) {
       const int first = larger(0, round - count + 1), pairs = (round + 1) / 2 - first;
-      crew.each(pairs, [&](int pair) {
+      worker.each(pairs, [&](int pair) {
         const int i = first + pair, j = round - i;
         const double a = lengths(i), b = lengths(j), g = dot<Lanes>(U, i, U, j);
         sines(pair) = 0;
@@ -34,7 +37,7 @@ KARI_ROUTINE void rotate_apart(const Crew& crew, const Small& U, const Small& V,
         lengths(i) = a - t * g;
         lengths(j) = b + t * g;
       });
-      crew.each(left_packs + packs(crew, V), pairs, [&](int pack, int pair) {
+      worker.each(left_packs + packs(worker, V), pairs, [&](int pack, int pair) {
         const double c = cosines(pair), s = sines(pair);
         if (s == 0) return;
         const bool left = pack < left_packs;
@@ -46,42 +49,42 @@ KARI_ROUTINE void rotate_apart(const Crew& crew, const Small& U, const Small& V,
         (s * p + c * q).store(y);
       });
     }
-    if (most_of(crew, count, [&](int j) { return moved(j); }) == 0) return;
+    if (most_of(worker, count, [&](int j) { return moved(j); }) == 0) return;
   }
 }
 
 /// X ≈ U diag(S) Vᵀ, without the singular values up to `threshold` times the largest. X must be
 /// finite. Returns the rank, which is at least 1 unless X is empty.
-template <class Crew>
-KARI_ROUTINE int truncated_svd(const Crew& crew, const Small& X, double threshold, const Small& U,
-                               const Small& S, const Small& V, Arena arena) {
-  using Lanes = typename Crew::Lanes;
+template <class Worker>
+KARI_ROUTINE int truncated_svd(const Worker& worker, const Small& X, double threshold,
+                               const Small& U, const Small& S, const Small& V, Arena arena) {
+  using Lanes = typename Worker::Lanes;
   const int most = smaller(X.rows(), X.cols());
   if (most == 0) return 0;
-  const double size = norm(crew, X);
+  const double size = norm(worker, X);
   if (!is_usable(size)) {
-    fill(crew, U.columns(0, 1), [](int i, int) { return i == 0 ? 1.0 : 0.0; });
-    fill(crew, V.columns(0, 1), [](int i, int) { return i == 0 ? 1.0 : 0.0; });
-    clear(crew, {S.values(), 1});
+    fill(worker, U.columns(0, 1), [](int i, int) { return i == 0 ? 1.0 : 0.0; });
+    fill(worker, V.columns(0, 1), [](int i, int) { return i == 0 ? 1.0 : 0.0; });
+    clear(worker, {S.values(), 1});
     return 1;
   }
   // At norm 1 no square underflows.
   const Small unit = arena.take(X.rows(), X.cols()), L = arena.take(X.rows(), most),
               Q = arena.take(X.cols(), most), values = arena.take(most), order = arena.take(most);
-  assign(crew, unit, 1 / size, X);
-  const int count = pivoted_lq(crew, unit, larger(0.01 * threshold, 0.1 * epsilon), L, Q, arena);
-  rotate_apart(crew, L.columns(0, count), Q.columns(0, count), arena);
+  assign(worker, unit, 1 / size, X);
+  const int count = pivoted_lq(worker, unit, larger(0.01 * threshold, 0.1 * epsilon), L, Q, arena);
+  rotate_apart(worker, L.columns(0, count), Q.columns(0, count), arena);
 
-  crew.each(count, [&](int j) { values(j) = math::sqrt(dot<Lanes>(L, j, L, j)); });
-  sort_places(crew, {values.values(), count}, -1, order);
+  worker.each(count, [&](int j) { values(j) = math::sqrt(dot<Lanes>(L, j, L, j)); });
+  sort_places(worker, {values.values(), count}, -1, order);
   const auto at = [&](int place) { return static_cast<int>(order(place)); };
   int rank = 1;
   while (rank < count && values(at(rank)) > threshold * values(at(0))) ++rank;
-  each_pack(crew, U.columns(0, rank), [&](int i, int j) {
+  each_pack(worker, U.columns(0, rank), [&](int i, int j) {
     (Lanes::load(&L(i, at(j))) * (1 / values(at(j)))).store(&U(i, j));
   });
-  fill(crew, {S.values(), rank}, [&](int j, int) { return size * values(at(j)); });
-  each_pack(crew, V.columns(0, rank),
+  fill(worker, {S.values(), rank}, [&](int j, int) { return size * values(at(j)); });
+  each_pack(worker, V.columns(0, rank),
             [&](int i, int j) { Lanes::load(&Q(i, at(j))).store(&V(i, j)); });
   return rank;
 }

@@ -15,19 +15,24 @@ class TriangularSum {
   /// The adjoint is triangular too once all indices are reversed, and this solves that equation.
   enum class Form { plain, reversed_adjoint };
 
-  template <class Crew>
-  KARI_ROUTINE TriangularSum(const Crew& crew, const PerAxis<Small>& T, Pencil pencil, Arena& arena,
-                             Form form = Form::plain) {
+  /// What one keeps of an arena, and what its solve() takes besides, in units of r² entries.
+  static constexpr int kept_squares = max_axes + 1;
+  static constexpr int solve_squares = 4;
+
+  template <class Worker>
+  KARI_ROUTINE TriangularSum(const Worker& worker, const PerAxis<Small>& T, Pencil pencil,
+                             Arena& arena, Form form = Form::plain) {
     size_ = math::fabs(pencil.shift);
-    for (const Small& own : T) size_ += math::fabs(pencil.weight) * row_norm(crew, own);
+    for (const Small& own : T) size_ += math::fabs(pencil.weight) * row_norm(worker, own);
     const double unit = is_usable(size_) ? size_ : 1;
     inverse_unit_ = 1 / unit;
     shift_ = pencil.shift / unit;
     const Small nothing = arena.take(1);  // on an axis that the core lacks
-    clear(crew, nothing);
+    clear(worker, nothing);
     KARI_ROLLED
     for (int axis = 0; axis < max_axes; ++axis) {
-      axes_[axis].set(crew, axis < T.size() ? T[axis] : nothing, pencil.weight / unit, form, arena);
+      axes_[axis].set(worker, axis < T.size() ? T[axis] : nothing, pencil.weight / unit, form,
+                      arena);
     }
   }
 
@@ -35,19 +40,22 @@ class TriangularSum {
   KARI_INLINE double size() const { return size_; }
 
   /// X replaces B. Rounding stands in for a zero pivot.
-  template <class Crew>
-  KARI_ROUTINE void solve(const Crew& crew, const Core& X, Arena arena) const {
+  template <class Worker>
+  KARI_ROUTINE void solve(const Worker& worker, const Core& X, Arena arena) const {
     const Axis &second = axes_[1], &third = axes_[2];
-    assign(crew, X.values, inverse_unit_, X.values);
+    assign(worker, X.values, inverse_unit_, X.values);
     // Within a band of slices, the fibres on each antidiagonal are independent. A thread takes a
     // narrow band, so that most of the work is the product between bands.
-    const int band = is_team<Crew> ? third.blocks : 4;
+    const int band = is_team<Worker> ? third.blocks : 4;
     const Small known = arena.take(X.ranks[0], 4 * band);
     KARI_ROLLED
     for (int end = third.blocks; end > 0; end -= band) {
       const int begin = larger(0, end - band), first = third.start(begin), last = third.start(end);
       const Small all = X.by_slices();
-      multiply(crew, all.columns(first, last - first), all.columns(last, all.cols() - last),
+      count_work(worker, Cost::of(1.0 * X.ranks[0] * X.ranks[1] * (last - first) *
+                                      (X.ranks[0] + X.ranks[1] + last - first - 1),
+                                  0));
+      multiply(worker, all.columns(first, last - first), all.columns(last, all.cols() - last),
                third.coupling(first, last), Right::transposed, -1, true);
       KARI_ROLLED
       for (int sum = second.blocks + end - 2; sum >= begin; --sum) {
@@ -57,12 +65,12 @@ class TriangularSum {
           return Bundle{second.span(sum - lowest - item), third.span(lowest + item),
                         known.columns(4 * item, 4)};
         };
-        crew.each(is_team<Crew> ? X.ranks[0] : 1, count,
-                  [&](int row, int item) { collect<Crew>(X, bundle(item), last, row); });
-        crew.each(count, [&](int item) {
+        worker.each(is_team<Worker> ? X.ranks[0] : 1, count,
+                    [&](int row, int item) { collect<Worker>(X, bundle(item), last, row); });
+        worker.each(count, [&](int item) {
           const Bundle own = bundle(item);
           with_constant<3>(own.j.count + own.k.count - 1, [&](auto more) {
-            substitute<typename Crew::Lanes, decltype(more)::value - 1>(X, own);
+            substitute<typename Worker::Lanes, decltype(more)::value - 1>(X, own);
           });
         });
       }
@@ -84,8 +92,9 @@ class TriangularSum {
     Small table;  // those blocks by their first row, and where each starts
     int blocks = 0;
 
-    template <class Crew>
-    KARI_INLINE void set(const Crew& crew, const Small& T, double weight, Form form, Arena& arena) {
+    template <class Worker>
+    KARI_INLINE void set(const Worker& worker, const Small& T, double weight, Form form,
+                         Arena& arena) {
       const int n = T.rows();
       const auto entry = [&](int i, int j) {
         return form == Form::plain ? T(i, j) : T(n - 1 - j, n - 1 - i);
@@ -93,11 +102,11 @@ class TriangularSum {
       const auto opens_pair = [&](int i) { return i + 1 < n && entry(i + 1, i) != 0; };
       upper = arena.take(n, n);
       table = arena.take(n + 1, column_count);
-      fill(crew, upper, [&](int i, int j) {
+      fill(worker, upper, [&](int i, int j) {
         return j > i + (opens_pair(i) ? 1 : 0) ? weight * entry(i, j) : 0;
       });
       for (int i = 0; i < n; i += opens_pair(i) ? 2 : 1) ++blocks;
-      crew.once([&] {
+      worker.once([&] {
         for (int i = 0, block = 0, last = 0; i < n; i = last + 1) {
           last = opens_pair(i) ? i + 1 : i;
           table(i, center) = weight * (entry(i, i) + entry(last, last)) / 2;
@@ -131,11 +140,11 @@ class TriangularSum {
 
   /// The bundle's right-hand sides, less what the later fibres of its band add. A member of a team
   /// does one row.
-  template <class Crew>
+  template <class Worker>
   KARI_INLINE void collect(const Core& X, const Bundle& own, int band_end, int row) const {
-    using Lanes = typename Crew::Lanes;
+    using Lanes = typename Worker::Lanes;
     const Small &U2 = axes_[1].upper, &U3 = axes_[2].upper;
-    const int stride = X.step(1), slice = X.step(2), rows = is_team<Crew> ? row + 1 : X.ranks[0];
+    const int stride = X.step(1), slice = X.step(2), rows = is_team<Worker> ? row + 1 : X.ranks[0];
     for (int e = 0; e < own.j.count * own.k.count; ++e) {
       const int j = own.j.first + e % own.j.count, k = own.k.first + e / own.j.count;
       const auto part = [&](auto lanes, int i) {
@@ -150,7 +159,7 @@ class TriangularSum {
         }
         sum.store(&own.known(i, e));
       };
-      if constexpr (is_team<Crew>) {
+      if constexpr (is_team<Worker>) {
         part(Lanes(), row);
       } else {
         for (int i = 0, most = 8; i < rows; i += most * Lanes::width) {

@@ -9,18 +9,21 @@ namespace kari::detail {
 /// G Gᵀ itself would lose all below √ε.
 class RowFactor {
  public:
+  static constexpr int most_panel_rows = 128;
+
   /// A few columns of G, as rows. They stay in a CPU's first cache.
   KARI_INLINE static Small take_panel(Arena& arena, int size) {
-    return arena.take(larger(32, smaller(128, 3072 / larger(size, 1) / 16 * 16)), size);
+    return arena.take(larger(32, smaller(most_panel_rows, 3072 / larger(size, 1) / 16 * 16)), size);
   }
 
   /// Adds the panel, which is consumed. Remainders shorter than `floor` are dropped.
-  template <class Crew>
-  KARI_ROUTINE static void absorb(const Crew& crew, const Small& L, const Small& panel,
+  template <class Worker>
+  KARI_ROUTINE static void absorb(const Worker& worker, const Small& L, const Small& panel,
                                   double floor) {
-    using Lanes = typename Crew::Lanes;
-    constexpr int group = is_team<Crew> ? 1 : 4;
+    using Lanes = typename Worker::Lanes;
+    constexpr int group = is_team<Worker> ? 1 : 4;
     const int n = L.rows(), rows = panel.rows(), stride = panel.stride();
+    count_work(worker, Cost::of(2 * panel.entries() * n, panel.entries() + L.entries()));
     for (int k = 0; k < n; ++k) {
       const double sum = dot<Lanes>(panel, k, panel, k);
       if (!(sum > floor * floor)) continue;
@@ -49,7 +52,7 @@ class RowFactor {
           }
         }
       };
-      crew.each(larger(1, divide_up(n - k - 1, group)), [&](int part) {
+      worker.each(larger(1, divide_up(n - k - 1, group)), [&](int part) {
         const int first = k + 1 + part * group;
         if (part == 0) L(k, k) = length;
         if (first < n) with_constant<group>(n - first, [&](auto count) { reflect(count, first); });
@@ -59,23 +62,23 @@ class RowFactor {
 };
 
 /// That L, where G holds factor times the listed fibres of a core along an axis.
-template <class Crew>
-KARI_ROUTINE void factor_unfolding(const Crew& crew, const Small& L, double factor,
+template <class Worker>
+KARI_ROUTINE void factor_unfolding(const Worker& worker, const Small& L, double factor,
                                    const Core& core, int axis, const Small& fibres, double floor,
                                    Arena arena) {
   const Small panel = RowFactor::take_panel(arena, L.rows());
   const int step = core.step(axis);
-  clear(crew, L);
+  clear(worker, L);
   KARI_ROLLED
   for (int first = 0; first < fibres.rows(); first += panel.rows()) {
     const Small part(panel.values(), smaller(panel.rows(), fibres.rows() - first));
-    crew.each(packs(crew, part) * Crew::Lanes::width, [&](int i) {
+    worker.each(packs(worker, part) * Worker::Lanes::width, [&](int i) {
       const bool inside = i < part.rows();
       const double* from = core.fibre(axis, inside ? static_cast<int>(fibres(first + i)) : 0);
       const double scale = inside ? factor : 0;
       for (int j = 0; j < part.cols(); ++j) part(i, j) = scale * from[j * step];
     });
-    RowFactor::absorb(crew, L, part, floor);
+    RowFactor::absorb(worker, L, part, floor);
   }
 }
 

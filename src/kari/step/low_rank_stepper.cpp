@@ -12,7 +12,7 @@ struct Settle {
   template <class Run>
   KARI_INLINE void operator()(const Run& run) const {
     run.cells(Admit());
-    take_as_result(run, {Span::Of::field, 0});
+    take_as_result(run, {ColumnRange::Of::field, 0});
     run.fields(Truncate{2 * epsilon});
     run.cells(AcceptUnlessFailed());
     store_fields(run);
@@ -24,27 +24,27 @@ struct Weigh : WhileIterating {
   static constexpr const char* label = "kari::measure::weigh";
 
   KARI_INLINE Gram operator()(const AxisWork& axis) const {
-    return {axis.order(), {axis.basis()}, {axis.weights()}, axis.shares()};
+    return Gram::of(axis.order(), axis.basis(), {axis.weights()}, axis.partial_sums());
   }
 };
 
 struct SumMoments {
   static constexpr const char* label = "kari::measure::sum";
 
-  template <class Crew>
-  KARI_INLINE void operator()(const Crew& crew, const FieldWork& field) const {
+  template <class Worker>
+  KARI_INLINE void operator()(const Worker& worker, const FieldWork& field) const {
     const Core stored = field.stored();
     Arena arena = field.arena();
     PerAxis<Small> weights;
     PerAxis<int> counts;
     for (int axis = 0; axis < field.axes(); ++axis) {
-      weights.push_back(transposed(crew, Weigh()(field.axis(axis)).result(), arena));
+      weights.push_back(transposed(worker, Weigh()(field.axis(axis)).result(), arena));
       counts.push_back(weights[axis].rows());
     }
     const Core weighed = Core::take(arena, counts);
-    transform(crew, weighed, weights, stored, arena);
-    const double size = norm(crew, stored.values);
-    crew.once([&] {
+    transform(worker, weighed, weights, stored, arena);
+    const double size = norm(worker, stored.values);
+    worker.once([&] {
       const auto entry = [&](const MomentTerms::Columns& c) { return weighed(c[0], c[1], c[2]); };
       field.work.measurements(field.progress.field) = {field.work.equation.moments.from(entry),
                                                        stored.ranks.most(), size};
@@ -55,9 +55,9 @@ struct SumMoments {
 struct OpenVectors {
   static constexpr const char* label = "kari::measure::open";
 
-  template <class Crew>
-  KARI_INLINE void operator()(const Crew& crew, const CellWork& cell) const {
-    crew.once([&] {
+  template <class Worker>
+  KARI_INLINE void operator()(const Worker& worker, const CellWork& cell) const {
+    worker.once([&] {
       reset_slots(cell, true, 0);
       for (int s = 0; s < cell.work.species; ++s) {
         const FieldWork field = cell.field(s);
@@ -87,7 +87,7 @@ void LowRankStepper::attempt(const Attempt& attempt) {
   if (scheduler.layout.kernels.schedule == Schedule::phased)
     return scheduler.run_phased(due, phased);
 
-  const auto needs_host = [&](const CellProgress& cell) { return cell.direct && due(cell); };
+  const auto needs_host = [&](const CellProgress& cell) { return cell.fallback && due(cell); };
   const CellProgress* cells = scheduler.cells.read();
   if (std::any_of(cells, cells + scheduler.layout.cells, needs_host)) {
     scheduler.run_phased(needs_host, phased);
@@ -101,7 +101,7 @@ void LowRankStepper::assign(Index field, const Factors& factors) {
   const bool storable = factors.core.has_value() == (factors.axes() == 3);
   const Factors given = storable ? balanced(factors) : orthonormal_form(factors);
   const auto rank = static_cast<int>(given.rank());
-  scheduler.make_room({2 * rank, 2 * rank});
+  scheduler.reserve({2 * rank, 2 * rank});
   restore(field, given);
 }
 
@@ -148,7 +148,7 @@ void LowRankStepper::restore(Index field, const Factors& saved) {
     widths.ranks.push_back(static_cast<int>(saved.rank(axis)));
     widths.columns.push_back(static_cast<int>(saved.vectors[axis].cols()));
   }
-  scheduler.make_room({widths.columns.most(), 0});
+  scheduler.reserve({widths.columns.most(), 0});
   const Fields& fields = scheduler.work().fields;
   for (int axis = 0; axis < saved.axes(); ++axis) {
     upload(scheduler.device, saved.vectors[axis], panel(fields.vectors[axis], field));

@@ -8,6 +8,7 @@ Stepper::Stepper(const ExecutionSpace& exec, const Layout& layout, Problem& prob
       problem_(problem) {}
 
 void Stepper::advance(double until, TimeControl control) {
+  const RowTimer::Scope scope(scheduler.row_timer, ProfileRow::control);
   const Attempt wanted{control, until, ++round_};
   const auto any_due = [&] {
     const CellProgress* cells = scheduler.cells.read();
@@ -21,11 +22,11 @@ void Stepper::advance(double until, TimeControl control) {
   }
 }
 
-void Stepper::step(double dt, const std::function<bool(Index)>& wanted) {
+void Stepper::step(double dt, const std::vector<bool>& mask) {
   CellProgress* cells = scheduler.cells.write();
   for (Index cell = 0; cell < scheduler.layout.cells; ++cell) {
     cells[cell] = {};
-    if (!wanted(cell)) cells[cell].clock.time = dt;
+    cells[cell].masked = !mask.empty() && !mask[cell];
   }
   advance(dt, {dt});
 }
@@ -35,19 +36,19 @@ bool Stepper::review() {
   scheduler.reports.fetch();
   scheduler.device.exec.fence();
   const CellProgress* cells = scheduler.cells.read();
-  Room needed;
+  Capacity needed;
   for (Index c = 0; c < scheduler.layout.cells; ++c) {
     const Status status = cells[c].status;
-    if (status == Status::needs_room) needed = needed.covering(cells[c].needed);
-    if (status == Status::fine || status == Status::needs_room || status == Status::needs_host) {
-      continue;
-    }
+    if (status.request == Request::capacity) needed = needed.covering(cells[c].needed);
+    if (!status.failed()) continue;
     const Index field = c * scheduler.layout.species() + cells[c].failed;
-    throw StepFailure(describe(status, scheduler.reports.read()[field]), field,
-                      cells[c].clock.time);
+    throw StepFailure(status.model_failure != 0
+                          ? problem_.describe(status.model_failure)
+                          : describe(status.failure, scheduler.reports.read()[field]),
+                      field, cells[c].clock.time);
   }
-  if (scheduler.work().room.holds(needed)) return false;
-  scheduler.make_room(needed);
+  if (scheduler.work().capacity.holds(needed)) return false;
+  scheduler.reserve(needed);
   return true;
 }
 

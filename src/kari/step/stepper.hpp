@@ -12,9 +12,11 @@ class Problem {
 
   /// Evaluates on the host what no kernel can, for the cells that are due.
   virtual void evaluate(Mirrored<CellProgress>& /*cells*/, const Attempt& /*attempt*/) {}
-  /// Sets each field's targets and each cell's next state.
+  /// Of Status::model_failure.
+  virtual std::string describe(int /*failure*/) const { return "the model failed"; }
+
+  // PhysicsProblem writes these three.
   virtual void prepare(const Phased& run) const = 0;
-  /// Writes the operators and the modes.
   virtual void assemble(const Phased& run) const = 0;
   /// Both of those and the step, in one kernel.
   virtual void attempt_fused(Scheduler& scheduler, const Attempt& attempt) const = 0;
@@ -32,12 +34,8 @@ class Stepper {
   /// Takes one accepted step in each cell that is short of `until`, landing on it exactly. Throws
   /// StepFailure for the first cell that cannot, which then is as it was.
   void advance(double until, TimeControl control);
-  /// One step of this length in every cell, whatever its clock said.
-  void step(double dt) {
-    step(dt, [](Index) { return true; });
-  }
-  /// Only in the cells that are wanted.
-  void step(double dt, const std::function<bool(Index)>& wanted);
+  /// One step of this length, whatever the clocks said: in every cell, or in those that a mask has.
+  void step(double dt, const std::vector<bool>& mask = {});
   /// Of the last advance(); empty for a field that took no step in it.
   StepReport report(Index field) const;
 
@@ -59,7 +57,8 @@ class Stepper {
  protected:
   /// On some or all of the cells that are due.
   virtual void attempt(const Attempt& attempt) = 0;
-  /// Throws the first failure, and makes the room that was asked for. Returns whether any was.
+  /// Throws the first failure, and reserves the capacity that was asked for. Returns whether any
+  /// was.
   bool review();
 
   Problem& problem_;

@@ -13,7 +13,7 @@ KARI_ROUTINE void reset_slots(const CellWork& cell, bool active, double dt) {
     progress.state = active ? Progress::State::iterating : Progress::State::idle;
     progress.field = cell.cell * work.species + s;
     progress.dt = dt;
-    progress.direct = cell.progress().direct;
+    progress.fallback = cell.progress().fallback;
     for (const RowOrder& order : work.orders(s)) {
       AxisProgress axis;
       axis.order = order;
@@ -22,22 +22,16 @@ KARI_ROUTINE void reset_slots(const CellWork& cell, bool active, double dt) {
   }
 }
 
-/// For one thread: takes the cell's status from its fields. A wish to repeat the attempt goes
-/// before any failure, so that no result depends on the room.
+/// For one thread: takes the cell's status from its fields.
 KARI_ROUTINE void collect_status(const CellWork& cell) {
-  const auto urgency = [](Status status) {
-    return status == Status::needs_room   ? 3
-           : status == Status::needs_host ? 2
-                                          : status != Status::fine;
-  };
   CellProgress& own = cell.progress();
-  own.status = Status::fine;
+  own.status = Status();
   own.failed = 0;
   own.needed = {};
   for (int s = 0; s < cell.work.species; ++s) {
     const Progress& progress = cell.field(s).progress;
     for (const AxisProgress& axis : progress.axes) own.needed = own.needed.covering(axis.needed);
-    if (urgency(progress.status) <= urgency(own.status)) continue;
+    if (progress.status.urgency() <= own.status.urgency()) continue;
     own.status = progress.status;
     own.failed = s;
   }
@@ -53,20 +47,20 @@ KARI_INLINE void accept_fields(const CellWork& cell) {
 struct Admit {
   static constexpr const char* label = "kari::control::admit";
 
-  template <class Crew>
-  KARI_INLINE void operator()(const Crew& crew, const CellWork& cell) const {
-    crew.once([&] { reset_slots(cell, true, 0); });
+  template <class Worker>
+  KARI_INLINE void operator()(const Worker& worker, const CellWork& cell) const {
+    worker.once([&] { reset_slots(cell, true, 0); });
   }
 };
 
 struct AcceptUnlessFailed {
   static constexpr const char* label = "kari::control::accept";
 
-  template <class Crew>
-  KARI_INLINE void operator()(const Crew& crew, const CellWork& cell) const {
-    crew.once([&] {
+  template <class Worker>
+  KARI_INLINE void operator()(const Worker& worker, const CellWork& cell) const {
+    worker.once([&] {
       collect_status(cell);
-      if (cell.progress().status == Status::fine) accept_fields(cell);
+      if (cell.progress().status.fine()) accept_fields(cell);
     });
   }
 };
@@ -76,9 +70,9 @@ struct Begin {
 
   Attempt attempt;
 
-  template <class Crew>
-  KARI_INLINE void operator()(const Crew& crew, const CellWork& cell) const {
-    crew.once([&] {
+  template <class Worker>
+  KARI_INLINE void operator()(const Worker& worker, const CellWork& cell) const {
+    worker.once([&] {
       const Clock& clock = cell.progress().clock;
       reset_slots(cell, cell.progress().due(attempt),
                   clock.next_time(attempt.control, attempt.until) - clock.time);
@@ -93,9 +87,9 @@ class Judge {
 
   KARI_INLINE explicit Judge(const Attempt& attempt) : attempt_(attempt) {}
 
-  template <class Crew>
-  KARI_INLINE void operator()(const Crew& crew, const CellWork& cell) const {
-    crew.once([&] {
+  template <class Worker>
+  KARI_INLINE void operator()(const Worker& worker, const CellWork& cell) const {
+    worker.once([&] {
       if (cell.progress().due(attempt_)) judge(cell, cell.progress());
     });
   }
@@ -106,9 +100,9 @@ class Judge {
   KARI_INLINE void judge(const CellWork& cell, CellProgress& own) const {
     const Workspace& work = cell.work;
     collect_status(cell);
-    if (own.status == Status::needs_room) return;
-    own.direct = own.status == Status::needs_host;
-    if (own.direct) return;
+    if (own.status.request == Request::capacity) return;
+    own.fallback = own.status.request == Request::fallback;
+    if (own.fallback) return;
 
     double error = 0;
     for (int s = 0; s < work.species; ++s) {
@@ -125,7 +119,7 @@ class Judge {
       return;
     }
     own.tries = 0;
-    if (own.status != Status::fine) return;
+    if (!own.status.fine()) return;
     own.clock.step_to(end, attempt_.control);
     own.round = attempt_.round;
     for (int i = 0; i < work.equation.state_size; ++i) {
@@ -138,7 +132,7 @@ class Judge {
   KARI_INLINE bool control(const Tableau& tableau, CellProgress& own, double dt,
                            double error) const {
     Clock& clock = own.clock;
-    const bool usable = own.status == Status::fine && is_finite(error);
+    const bool usable = own.status.fine() && is_finite(error);
     const double ratio = usable ? error / attempt_.control.tolerance : infinity;
     const double ideal = 0.9 * math::pow(larger(ratio, 1e-30), -1.0 / tableau.error_order);
     if (ratio <= 1) {
@@ -149,10 +143,10 @@ class Judge {
     clock.dt = larger(ideal, 0.1) * dt;
     ++clock.rejected;
     if (++own.tries < max_tries && clock.dt > 64 * epsilon * clock.time) {
-      own.status = Status::fine;
+      own.status = Status();
       return false;
     }
-    if (own.status == Status::fine) own.status = Status::no_step_small_enough;
+    if (own.status.fine()) own.status = Failure::no_step_small_enough;
     return true;
   }
 

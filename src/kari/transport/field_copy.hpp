@@ -17,58 +17,58 @@ constexpr std::array<double, 4> upwind_backward(double limiter) {
   return {0, limiter / 3, 1 - limiter / 6, -limiter / 6};
 }
 
-/// Copies each field, and outlines it. An item is a Likeness.
-struct TakeLikenesses {
+/// Copies each field, and writes its header. An item is a FieldCopy.
+struct CopyFields {
   const Workspace* work;
   Borrowed<const PlasmaTable::Species*> species;
   Borrowed<const int**> positions;  // of the first axis's rows, by species
   Borrowed<const double*> electric;
-  Borrowed<const Likeness*> likenesses;
-  Borrowed<Outline*> outlines;
+  Borrowed<const FieldCopy*> copies;
+  Borrowed<HaloHeader*> headers;
 
-  template <class Crew>
-  KOKKOS_FUNCTION void operator()(const Crew& crew, Index item) const {
-    const Likeness& own = likenesses(item);
+  template <class Worker>
+  KOKKOS_FUNCTION void operator()(const Worker& worker, Index item) const {
+    const FieldCopy& own = copies(item);
     const auto s = static_cast<int>(item % work->species);
     const auto rows = static_cast<int>(work->orders(s)[0].stored());
     const Block U(own.vectors, rows, own.rank);
     const Block V(own.vectors + U.size(), work->orders(s)[1].stored(), own.rank);
-    if (own.source != Likeness::none) copy(crew, own, s, U, V);
-    if (own.pushed != nullptr) push(crew, own, s, U);
-    if (!own.outlined) return;
-    Outline& outline = outlines(item + (Space::halo - 2) * Index{work->species});
-    crew.each(2, [&](int way) {
-      (way == 0 ? outline.forward : outline.backward) = fluxes(s, way, U, V);
-    });
-    crew.once([&] {
-      outline.rank = own.rank;
-      if (own.source == Likeness::none) return;
+    if (own.source != FieldCopy::none) copy(worker, own, s, U, V);
+    if (own.pushed != nullptr) push(worker, own, s, U);
+    if (!own.has_header) return;
+    HaloHeader& header = headers(item + (Space::halo - 2) * Index{work->species});
+    worker.each(
+        2, [&](int way) { (way == 0 ? header.forward : header.backward) = fluxes(s, way, U, V); });
+    worker.once([&] {
+      header.rank = own.rank;
+      if (own.source == FieldCopy::none) return;
       const Fluid fluid = CollisionState{&work->states(0, own.source / work->species), 2}.fluid(s);
-      outline.density = fluid.density;
-      outline.drift = fluid.drift[0];
-      outline.temperature = fluid.temperature;
+      header.density = fluid.density;
+      header.drift = fluid.drift[0];
+      header.temperature = fluid.temperature;
     });
   }
 
  private:
-  template <class Crew>
-  KARI_INLINE void copy(const Crew& crew, const Likeness& own, int s, const Block& U,
+  template <class Worker>
+  KARI_INLINE void copy(const Worker& worker, const FieldCopy& own, int s, const Block& U,
                         const Block& V) const {
     const Block first = panel(work->fields.vectors[0], own.source);
     const Block second = panel(work->fields.vectors[1], own.source);
     const Small S = work->fields.core(own.source).values;
-    crew.each(static_cast<int>(stride(U)), own.rank, [&](int i, int j) { U(i, j) = first(i, j); });
-    crew.each(static_cast<int>(stride(V)), own.rank,
-              [&](int i, int j) { V(i, j) = S(j) * second(i, j); });
+    worker.each(static_cast<int>(stride(U)), own.rank,
+                [&](int i, int j) { U(i, j) = first(i, j); });
+    worker.each(static_cast<int>(stride(V)), own.rank,
+                [&](int i, int j) { V(i, j) = S(j) * second(i, j); });
     if (!own.flipped) return;
     const auto n = static_cast<int>(work->orders(s)[0].n);
-    crew.each(n, own.rank,
-              [&](int i, int j) { U(positions(i, s), j) = first(positions(n - 1 - i, s), j); });
+    worker.each(n, own.rank,
+                [&](int i, int j) { U(positions(i, s), j) = first(positions(n - 1 - i, s), j); });
   }
 
   /// Nothing flows through the ends of the axis.
-  template <class Crew>
-  KARI_INLINE void push(const Crew& crew, const Likeness& own, int s, const Block& U) const {
+  template <class Worker>
+  KARI_INLINE void push(const Worker& worker, const FieldCopy& own, int s, const Block& U) const {
     const Index cell = own.source / work->species;
     const Grid& grid = species(s).grids[0];
     const double rate =
@@ -76,8 +76,8 @@ struct TakeLikenesses {
     const std::array<double, 4> shares = rate > 0 ? upwind_forward(1) : upwind_backward(1);
     const Block pushed(own.pushed, stride(U), own.rank);
     const auto n = static_cast<int>(grid.n);
-    crew.each(static_cast<int>(stride(U)), own.rank, [&](int i, int j) { pushed(i, j) = 0; });
-    crew.each(n, own.rank, [&](int i, int j) {
+    worker.each(static_cast<int>(stride(U)), own.rank, [&](int i, int j) { pushed(i, j) = 0; });
+    worker.each(n, own.rank, [&](int i, int j) {
       double below = 0, above = 0;
       KARI_UNROLL
       for (int k = 0; k < Upwinding::width; ++k) {

@@ -14,15 +14,15 @@ struct Ars {
 
 /// One number for a field, so that it costs no rank. It keeps a face's density, drift and pressure
 /// within what the slopes and the bends around the cell agree on.
-KARI_ROUTINE double limiter(const Outline* cell, int step, double mass) {
-  constexpr double least_room = 1e-3, most_room = 0.2;
+KARI_ROUTINE double limiter(const HaloHeader* cell, int step, double mass) {
+  constexpr double least_allowance = 1e-3, most_allowance = 0.2;
   const auto agreed = [](double a, double b, double c) {
     return larger(0.0, larger(smaller(a, smaller(b, c)), -larger(a, larger(b, c))));
   };
   double found = 1;
   for (int kind = 0; kind < 3; ++kind) {
     const auto value = [&](int offset) {
-      const Outline& own = cell[offset * step];
+      const HaloHeader& own = cell[offset * step];
       return kind == 1 ? own.drift : own.density * (kind == 0 ? 1 : own.temperature);
     };
     double slopes[4];
@@ -30,9 +30,9 @@ KARI_ROUTINE double limiter(const Outline* cell, int step, double mass) {
     const double a = slopes[1], b = slopes[2];
     const double size = kind == 1 ? math::sqrt(cell->temperature / mass) : value(0);
     const double free = agreed(a, b, b) + agreed(a - slopes[0], b - a, slopes[3] - b) / 2;
-    const double room = smaller(free + least_room * size, most_room * size);
+    const double allowance = smaller(free + least_allowance * size, most_allowance * size);
     const double wanted = larger(math::fabs(a + 2 * b), math::fabs(2 * a + b)) / 6;
-    if (wanted > room) found = smaller(found, room / wanted);
+    if (wanted > allowance) found = smaller(found, allowance / wanted);
   }
   return found;
 }
@@ -44,7 +44,7 @@ struct Face {
 };
 
 /// The one below a cell. Both cells find the same bits, whichever ranks they are on.
-KARI_ROUTINE Face face_below(const Outline* cell, int step, double mass) {
+KARI_ROUTINE Face face_below(const HaloHeader* cell, int step, double mass) {
   Face face{upwind_forward(limiter(cell - step, step, mass)),
             upwind_backward(limiter(cell, step, mass)),
             {}};
@@ -62,7 +62,7 @@ KARI_ROUTINE Face face_below(const Outline* cell, int step, double mass) {
 /// Finds a stage's stencils, and moves the moments. An item is a field.
 struct MoveMoments {
   Borrowed<const PlasmaTable::Species*> species;
-  Borrowed<const Outline*> outlines;
+  Borrowed<const HaloHeader*> headers;
   Borrowed<const double*> electric;
   Borrowed<Upwinding*> stencils;
   Borrowed<Budget*> budgets;
@@ -71,9 +71,9 @@ struct MoveMoments {
   double dt;
   int stage;
 
-  template <class Crew>
-  KOKKOS_FUNCTION void operator()(const Crew& crew, Index field) const {
-    crew.once([&] { move(field, budgets(field)); });
+  template <class Worker>
+  KOKKOS_FUNCTION void operator()(const Worker& worker, Index field) const {
+    worker.once([&] { move(field, budgets(field)); });
   }
 
  private:
@@ -81,10 +81,10 @@ struct MoveMoments {
     const auto step = static_cast<int>(species.size());
     const Index cell = field / step;
     const PlasmaTable::Species& own = species(field % step);
-    const Outline* outline = &outlines(field + Index{Space::halo} * step);
+    const HaloHeader* header = &headers(field + Index{Space::halo} * step);
     Face faces[2] = {};
     for (int side = 0; side < 2 && !own.fixed; ++side) {
-      faces[side] = face_below(outline + side * step, step, own.mass);
+      faces[side] = face_below(header + side * step, step, own.mass);
     }
     Upwinding stencil;
     for (int k = 0; k < 4; ++k) {

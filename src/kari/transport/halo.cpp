@@ -24,10 +24,10 @@ Halo::Halo(const Stretch& stretch, const Plasma& plasma, const LenardBernstein& 
       scheduler_(scheduler),
       network_(network),
       species_(scheduler.layout.species()),
-      likenesses_(scheduler.device.exec, "kari::transport::likenesses",
-                  (stretch.count() + ghosts + ghosts) * species_),
-      outlines_(scheduler.device.exec, "kari::transport::outlines",
-                (stretch.count() + Space::halo + Space::halo) * species_) {
+      copies_(scheduler.device.exec, "kari::transport::copies",
+              (stretch.count() + ghosts + ghosts) * species_),
+      headers_(scheduler.device.exec, "kari::transport::headers",
+               (stretch.count() + Space::halo + Space::halo) * species_) {
   Index rows = 0;
   for (const PerAxis<Index>& own : scheduler.layout.rows) rows = std::max(rows, own[0]);
   std::vector<int> positions(rows * species_);
@@ -67,11 +67,11 @@ void Halo::fix_wall(int side, const Plasma& plasma) {
     upload(scheduler_.device, field.vectors[0], U);
     upload(scheduler_.device, V, Block(vectors + U.size(), scheduler_.order(s, 1).stored(), rank));
     for (int distance = 0; distance < ghosts; ++distance) {
-      likeness(beyond(side, distance), s) = {vectors,        nullptr, rank,
-                                             Likeness::none, false,   distance == 0};
+      copy_of(beyond(side, distance), s) = {vectors,         nullptr, rank,
+                                            FieldCopy::none, false,   distance == 0};
     }
     const Fluid fluid = plasma.fluid(s, mixture);
-    outline(beyond(side, 0), s) = {0, fluid.density, fluid.drift[0], fluid.temperature};
+    header(beyond(side, 0), s) = {0, fluid.density, fluid.drift[0], fluid.temperature};
   }
 }
 
@@ -95,28 +95,28 @@ void Halo::place_own() {
       const Index field = source * species_ + s;
       const int rank = widths[field].ranks[0];
       const bool own = cell == source;
-      likeness(cell, s) = {next, own && pushes ? next + size : nullptr, rank, field, !own, own};
+      copy_of(cell, s) = {next, own && pushes ? next + size : nullptr, rank, field, !own, own};
       next += size_of(s, rank);
     }
   });
 }
 
-void Halo::fill_outlines() {
-  const Index doubles = Index{Space::halo} * species_ * Index{sizeof(Outline) / sizeof(double)};
+void Halo::fill_headers() {
+  const Index doubles = Index{Space::halo} * species_ * Index{sizeof(HaloHeader) / sizeof(double)};
   Network::Messages out = {}, in = {};
   for (int side = 0; side < 2; ++side) {
     if (stretch_.has_neighbour(side)) {
-      out[side] = {&outline(side == 0 ? 0 : stretch_.count() - Space::halo, 0).rank, doubles};
-      in[side] = {&outline(side == 0 ? -Space::halo : stretch_.count(), 0).rank, doubles};
+      out[side] = {&header(side == 0 ? 0 : stretch_.count() - Space::halo, 0).rank, doubles};
+      in[side] = {&header(side == 0 ? -Space::halo : stretch_.count(), 0).rank, doubles};
       continue;
     }
     const Walls walls = stretch_.space.walls;
     for (int k = 0; k < Space::halo * species_; ++k) {
       const int distance = k / species_, s = k % species_;
-      outline(beyond(side, distance), s) =
-          walls == Walls::periodic ? outline(beyond(1 - side, -1 - distance), s)
-          : walls == Walls::fixed  ? outline(beyond(side, 0), s)
-                                   : outline(beyond(side, -1 - distance), s).mirrored();
+      header(beyond(side, distance), s) =
+          walls == Walls::periodic ? header(beyond(1 - side, -1 - distance), s)
+          : walls == Walls::fixed  ? header(beyond(side, 0), s)
+                                   : header(beyond(side, -1 - distance), s).mirrored();
     }
   }
   network_.begin_exchange(out, in);
@@ -130,25 +130,25 @@ void Halo::post_factors() {
   const auto first_ghost = [&](int side) { return side == 0 ? Index{-ghosts} : stretch_.count(); };
   for (int side = 0; side < 2; ++side) {
     const Index edge = side == 0 ? 0 : stretch_.count() - ghosts;
-    out[side].values = likeness(edge, 0).vectors;
+    out[side].values = copy_of(edge, 0).vectors;
     for (int k = 0; k < ghosts * species_ && !stretch_.has_wall(side); ++k) {
       const int s = k % species_;
-      Likeness& ghost = likeness(first_ghost(side) + k / species_, s);
+      FieldCopy& ghost = copy_of(first_ghost(side) + k / species_, s);
       if (stretch_.is_whole()) {
-        const Likeness& same = likeness(stretch_.count() - ghosts - edge + k / species_, s);
+        const FieldCopy& same = copy_of(stretch_.count() - ghosts - edge + k / species_, s);
         ghost = {same.vectors, nullptr, same.rank};
         continue;
       }
-      ghost.rank = static_cast<int>(outline(first_ghost(side) + k / species_, s).rank);
+      ghost.rank = static_cast<int>(header(first_ghost(side) + k / species_, s).rank);
       arriving_[side].count += size_of(s, ghost.rank);
-      out[side].count += size_of(s, likeness(edge + k / species_, s).rank);
+      out[side].count += size_of(s, copy_of(edge + k / species_, s).rank);
     }
   }
   double* next = reserve(device, received_, arriving_[0].count + arriving_[1].count);
   for (int side = 0; side < 2; ++side) {
     arriving_[side].values = next;
     for (int k = 0; k < ghosts * species_ && stretch_.has_neighbour(side); ++k) {
-      Likeness& ghost = likeness(first_ghost(side) + k / species_, k % species_);
+      FieldCopy& ghost = copy_of(first_ghost(side) + k / species_, k % species_);
       ghost.vectors = std::exchange(next, next + size_of(k % species_, ghost.rank));
     }
   }
@@ -168,16 +168,15 @@ void Halo::post_factors() {
 void Halo::begin(const Borrowed<const double*>& electric) {
   place_own();
   scheduler_.lend();
-  likenesses_.lend_to_read();
-  outlines_.lend();
-  scheduler_.device.launch(
-      "kari::transport::likenesses", length(likenesses_.view()),
-      TakeLikenesses{scheduler_.work_on_device(), model_.table().species, positions_, electric,
-                     likenesses_.view(), outlines_.view()});
-  fill_outlines();
+  copies_.lend_to_read();
+  headers_.lend();
+  scheduler_.device.launch("kari::transport::copies", length(copies_.view()),
+                           CopyFields{scheduler_.work_on_device(), model_.table().species,
+                                      positions_, electric, copies_.view(), headers_.view()});
+  fill_headers();
   post_factors();
-  likenesses_.lend_to_read();
-  outlines_.lend_to_read();
+  copies_.lend_to_read();
+  headers_.lend_to_read();
 }
 
 void Halo::finish() {

@@ -27,13 +27,13 @@ class Halo {
   Halo(const Stretch& stretch, const Plasma& plasma, const LenardBernstein& model,
        Scheduler& scheduler, Network& network);
 
-  /// Copies the fields, exchanges their outlines, and starts on their factors.
+  /// Copies the fields, exchanges their headers, and starts on their factors.
   void begin(const Borrowed<const double*>& electric);
   /// Until then the ghosts have no factors, and only cells two from either end can be stepped.
   void finish();
 
-  Borrowed<const Likeness*> likenesses() const { return likenesses_.view(); }
-  Borrowed<const Outline*> outlines() const { return outlines_.view(); }
+  Borrowed<const FieldCopy*> copies() const { return copies_.view(); }
+  Borrowed<const HaloHeader*> headers() const { return headers_.view(); }
 
  private:
   static constexpr int ghosts = 2;
@@ -42,17 +42,15 @@ class Halo {
   Index beyond(int side, int distance) const {
     return side == 0 ? -1 - distance : stretch_.count() + distance;
   }
-  Likeness& likeness(Index cell, int s) {
-    return likenesses_.write()[(cell + ghosts) * species_ + s];
-  }
-  Outline& outline(Index cell, int s) {
-    return outlines_.write()[(cell + Space::halo) * species_ + s];
+  FieldCopy& copy_of(Index cell, int s) { return copies_.write()[(cell + ghosts) * species_ + s]; }
+  HaloHeader& header(Index cell, int s) {
+    return headers_.write()[(cell + Space::halo) * species_ + s];
   }
   Index size_of(int s, int rank) const;
 
   void fix_wall(int side, const Plasma& plasma);
   void place_own();
-  void fill_outlines();
+  void fill_headers();
   void post_factors();
 
   const Stretch& stretch_;
@@ -60,8 +58,8 @@ class Halo {
   Scheduler& scheduler_;
   Network& network_;
   int species_;
-  Mirrored<Likeness> likenesses_;
-  Mirrored<Outline> outlines_;
+  Mirrored<FieldCopy> copies_;
+  Mirrored<HaloHeader> headers_;
   Array<int**> positions_;
   std::vector<Panels> walls_;
   Panels own_;

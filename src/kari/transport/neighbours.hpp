@@ -1,7 +1,6 @@
 #pragma once
 
 #include "kari/step/basis/open.hpp"
-#include "kari/step/basis/operands.hpp"
 #include "kari/transport/records.hpp"
 
 // A stage's source: the sum of up to ten fields, each with its rows on the first axis weighed. They
@@ -12,7 +11,7 @@ namespace neighbours {
 
 /// One field of the sum. Its rows are weighed by kept + v₁ forward or backward.
 struct Term {
-  const Likeness& field;
+  const FieldCopy& field;
   double kept;
   double forward;
   double backward;
@@ -22,11 +21,11 @@ struct Term {
 
 /// visit(term, its first column). Returns the columns of all.
 template <class Visit>
-KARI_INLINE int each_term(const SlabViews& slab, const FieldWork& field, double fastest,
+KARI_INLINE int each_term(const TransportViews& transport, const FieldWork& field, double fastest,
                           const Visit& visit) {
   int columns = 0;
-  for (int number = 0; number < slab.level_count; ++number) {
-    const Level& level = slab.levels[number];
+  for (int number = 0; number < transport.level_count; ++number) {
+    const Level& level = transport.levels[number];
     const Upwinding& stencil = level.stencils(field.progress.field);
     for (int k = 0; k < Upwinding::width; ++k) {
       const bool own = k == Upwinding::width / 2;
@@ -34,18 +33,30 @@ KARI_INLINE int each_term(const SlabViews& slab, const FieldWork& field, double 
                    backward = level.time * stencil.backward[k];
       const double size = own ? 1 : fastest * larger(math::fabs(forward), math::fabs(backward));
       if (size == 0) continue;
-      const Likeness& likeness =
-          level.likenesses(field.progress.field + Index{k} * field.work.species);
-      const double push = own && likeness.pushed != nullptr ? level.time : 0;
-      visit(Term{likeness, own ? level.kept : 0, forward, backward, push, size}, columns);
-      columns += likeness.rank;
+      const FieldCopy& copy = level.copies(field.progress.field + Index{k} * field.work.species);
+      const double push = own && copy.pushed != nullptr ? level.time : 0;
+      visit(Term{copy, own ? level.kept : 0, forward, backward, push, size}, columns);
+      columns += copy.rank;
     }
   }
   return columns;
 }
 
+/// While the basis lacks a part of the source.
+struct WhileLeft {
+  KARI_INLINE static bool applies(const AxisWork& axis) {
+    return axis.progress.iterating() && axis.own.source_left.count > 0;
+  }
+};
+
+struct LengthsLeft : LengthsOf {
+  static constexpr const char* label = "kari::transport::lengths";
+
+  KARI_INLINE LengthsLeft() : LengthsOf{{&AxisProgress::source_left}} {}
+};
+
 struct Context {
-  const SlabViews* slab;
+  const TransportViews* transport;
   const PlasmaTable* plasma;
 
   KARI_INLINE const Grid& grid(const FieldWork& field) const {
@@ -53,7 +64,7 @@ struct Context {
   }
   template <class Visit>
   KARI_INLINE int terms(const FieldWork& field, const Visit& visit) const {
-    return each_term(*slab, field, larger(-grid(field).lo, grid(field).hi), visit);
+    return each_term(*transport, field, larger(-grid(field).lo, grid(field).hi), visit);
   }
 };
 
@@ -63,26 +74,28 @@ struct Plan : Context {
 
   int index;
 
-  template <class Crew>
-  KARI_INLINE void operator()(const Crew& crew, const AxisWork& axis) const {
+  template <class Worker>
+  KARI_INLINE void operator()(const Worker& worker, const AxisWork& axis) const {
     if (axis.index != index || !axis.progress.iterating()) return;
     const AxisWork second = axis.axis(1);
-    if (index == 0 && second.own.status != Status::fine) return;
+    if (index == 0 && !second.own.status.fine()) return;
     const int all = terms(axis, [](const Term&, int) {});
-    const int count = index == 1 ? all : second.own.spanned;
-    crew.once([&] {
+    const int count = index == 1 ? all : second.own.source_spanned;
+    worker.once([&] {
       if (!axis.claim({0, index == 1 ? all : count + all})) return;
-      axis.own.solution = {Span::Of::scratch, 0, count};
-      axis.own.right_side = {Span::Of::scratch, index == 1 ? 0 : count, all};
+      axis.own.source_left = {ColumnRange::Of::scratch, 0, count};
+      axis.own.source_terms = {ColumnRange::Of::scratch, index == 1 ? 0 : count, all};
     });
-    if (axis.own.solution.count == 0) return;
-    clear(crew, axis.coordinates(axis.work.room.basis, count));
-    if (index == 0) transpose(crew, axis.tail(all, count), 1, second.coordinates(count, all));
+    if (axis.own.source_left.count == 0) return;
+    clear(worker, source_coordinates(axis, axis.work.capacity.basis, count));
+    if (index == 0)
+      transpose(worker, other_coefficients(axis, all, count), 1,
+                source_coordinates(second, count, all));
   }
 };
 
 /// Writes the terms' vectors side by side.
-struct LayOut : Context, WhileSolving {
+struct LayOut : Context, WhileLeft {
   static constexpr const char* label = "kari::transport::lay_out";
 
   struct Operation {
@@ -90,10 +103,14 @@ struct LayOut : Context, WhileSolving {
     Context context;
     AxisWork axis;
 
-    template <class Crew>
-    KARI_ROUTINE void operator()(const Crew& crew, const Tile& tile) const {
-      using Lanes = typename Crew::Lanes;
-      const Block out = axis.at(axis.own.right_side), weights = axis.weights();
+    KARI_INLINE Cost cost() const {
+      return Cost::of_rows(order.n, axis.own.source_terms.count, 2 * axis.own.source_terms.count);
+    }
+
+    template <class Worker>
+    KARI_ROUTINE void operator()(const Worker& worker, const Tile& tile) const {
+      using Lanes = typename Worker::Lanes;
+      const Block out = axis.at(axis.own.source_terms), weights = axis.weights();
       const Index start = tile.index * order.tile_size(), rows = order.stored();
       const double per_width = 1 / context.grid(axis).spacing();
       context.terms(axis, [&](const Term& term, int first) {
@@ -101,7 +118,7 @@ struct LayOut : Context, WhileSolving {
         const double* vectors =
             term.field.vectors + axis.index * rank * axis.progress.axes[0].order.stored();
         const double scale = axis.index == 1 ? term.size / axis.progress.unit : 1 / term.size;
-        crew.each(order.tile_size() / Lanes::width, [&](int pack) {
+        worker.each(order.tile_size() / Lanes::width, [&](int pack) {
           const Index p = start + pack * Lanes::width;
           Lanes weight = scale;
           if (axis.index == 0) {
@@ -129,92 +146,97 @@ struct Sum {
   static constexpr const char* label = "kari::transport::sum";
 
   KARI_INLINE static bool applies(const AxisWork& axis) {
-    return axis.index == 0 && WhileSolving::applies(axis);
+    return axis.index == 0 && WhileLeft::applies(axis);
   }
 
   KARI_INLINE Combine operator()(const AxisWork& axis) const {
-    const Span terms = axis.own.right_side, sum = axis.own.solution;
-    return {axis.order(), {axis.at(terms)}, axis.tail(terms.count, sum.count), {}, axis.at(sum)};
+    const ColumnRange terms = axis.own.source_terms, sum = axis.own.source_left;
+    return Combine::product(axis.order(), axis.at(terms),
+                            other_coefficients(axis, terms.count, sum.count), axis.at(sum));
   }
 };
 
 struct Unspanned {
   KARI_INLINE bool operator()(const Progress& progress) const {
     return progress.iterating() &&
-           progress.axes[0].solution.count + progress.axes[1].solution.count > 0;
+           progress.axes[0].source_left.count + progress.axes[1].source_left.count > 0;
   }
 };
 
 /// Uᵀ times what is left of the candidates.
-struct Locate : WhileSolving {
+struct Locate : WhileLeft {
   static constexpr const char* label = "kari::transport::locate";
 
   KARI_INLINE Gram operator()(const AxisWork& axis) const {
-    return {axis.order(), {axis.basis()}, {axis.at(axis.own.solution)}, axis.shares()};
+    return Gram::of(axis.order(), axis.basis(), {axis.at(axis.own.source_left)},
+                    axis.partial_sums());
   }
 };
 
 struct Keep {
   static constexpr const char* label = "kari::transport::keep";
 
-  template <class Crew>
-  KARI_INLINE void operator()(const Crew& crew, const AxisWork& axis) const {
-    if (!WhileSolving::applies(axis)) return;
+  template <class Worker>
+  KARI_INLINE void operator()(const Worker& worker, const AxisWork& axis) const {
+    if (!WhileLeft::applies(axis)) return;
     const Small found = Locate()(axis).result();
-    add(crew, axis.coordinates(found.rows(), found.cols()), 1, found);
-    assign(crew, axis.head(found.rows(), found.cols()), -1, found);
+    add(worker, source_coordinates(axis, found.rows(), found.cols()), 1, found);
+    assign(worker, basis_coefficients(axis, found.cols()), -1, found);
   }
 };
 
-struct Deflate : WhileSolving {
-  static constexpr const char* label = "kari::transport::deflate";
+struct ProjectOut : WhileLeft {
+  static constexpr const char* label = "kari::transport::project_out";
 
   KARI_INLINE Combine operator()(const AxisWork& axis) const {
-    const Block rest = axis.at(axis.own.solution);
-    return {axis.order(), {axis.basis()}, axis.head(axis.own.size, width(rest)), {}, rest, false,
-            rest};
+    const Block rest = axis.at(axis.own.source_left);
+    return Combine::product(axis.order(), axis.basis(), basis_coefficients(axis, width(rest)), rest)
+        .plus(rest);
   }
 };
 
-/// Offers what is left, until that is negligible or adds nothing.
-struct OfferRest {
-  static constexpr const char* label = "kari::transport::offer";
+/// Makes what is left the candidates, until that is negligible or adds nothing.
+struct ChooseCandidates {
+  static constexpr const char* label = "kari::transport::candidates";
 
-  template <class Crew>
-  KARI_INLINE void operator()(const Crew& crew, const AxisWork& axis) const {
+  template <class Worker>
+  KARI_INLINE void operator()(const Worker& worker, const AxisWork& axis) const {
     const Options& accuracy = axis.work.settings.accuracy;
     const double negligible =
         larger(1e-14, 0.25 * smaller(accuracy.tolerance, accuracy.truncation));
-    crew.once([&] {
-      if (!WhileSolving::applies(axis)) return;
+    worker.once([&] {
+      if (!WhileLeft::applies(axis)) return;
       AxisProgress& own = axis.own;
-      if (own.size > own.spanned && own.status == Status::fine) offer_dominant(axis, negligible);
-      own.spanned = own.size;
-      if (!own.extension.pending) own.solution = {};
+      if (own.size > own.source_spanned && own.status.fine())
+        set_dominant_candidates(axis, LengthsLeft(), negligible);
+      own.source_spanned = own.size;
+      if (!own.extension.pending) own.source_left = {};
     });
   }
 };
 
 }  // namespace neighbours
 
-/// Opens the bases, and leaves the source in the first axis's coordinates.
+/// Opens the bases, and leaves the step's projected_source().
 KARI_SCHEDULED
 template <class Run>
-KARI_ROUTINE void gather_neighbours(const Run& run, const neighbours::Context& context) {
+KARI_ROUTINE void project_neighbours(const Run& run, const neighbours::Context& context) {
   using namespace neighbours;
   run.enter(Phase::grow);
   run.fields(OpenBases{true});
   KARI_ROLLED
   for (int index = 1; index >= 0; --index) {
+    // G = the terms' V S on the second axis, and then their U times what V holds of those
     run.axes(Plan{context, index});
     run.rows(LayOut{context, {}});
     if (index == 0) run.rows(Sum());
     while (run.any(Unspanned())) {
+      // Ĝ += Uᵀ G,  G ← G - U UᵀG,  U ← [U, the dominant directions of G]
       run.rows(neighbours::Locate());
       run.axes(Keep());
-      run.rows(Deflate(), MeasureSolution());
-      run.axes(OfferRest());
-      extend_bases(run);
+      run.rows(ProjectOut(), LengthsLeft());
+      run.axes(ChooseCandidates());
+      orthogonalize(run, Candidates());
     }
   }
 }

@@ -10,7 +10,7 @@ namespace kari::detail {
 using Moments = std::array<double, 4>;
 
 /// A field's few numbers, which travel ahead of its factors.
-struct Outline {
+struct HaloHeader {
   double rank = 0;
   double density = 0;
   double drift = 0;
@@ -19,7 +19,7 @@ struct Outline {
   Moments backward = {};
 
   /// With the first velocity reversed.
-  constexpr Outline mirrored() const {
+  constexpr HaloHeader mirrored() const {
     const auto turned = [](const Moments& m) { return Moments{-m[0], -m[1], m[2], -m[3]}; };
     return {rank, density, -drift, temperature, turned(backward), turned(forward)};
   }
@@ -27,7 +27,7 @@ struct Outline {
 
 /// A field as it was when a stage began: U, and then V S. Those of a rank's cells lie end to end,
 /// so the edge cells are a message as they stand.
-struct Likeness {
+struct FieldCopy {
   static constexpr Index none = -1;
 
   double* vectors = nullptr;
@@ -35,7 +35,7 @@ struct Likeness {
   int rank = 0;
   Index source = none;  // the field to copy
   bool flipped = false;
-  bool outlined = false;
+  bool has_header = false;
 };
 
 /// A field's rate of change by transport: these times v₁ times the five cells around it, for the
@@ -61,13 +61,13 @@ struct Budget {
 
 /// The cells at one time, and how they enter a stage's source.
 struct Level {
-  Borrowed<const Likeness*> likenesses;  // with two ghosts at each end
+  Borrowed<const FieldCopy*> copies;  // with two ghosts at each end
   Borrowed<const Upwinding*> stencils;
   double kept = 0;  // of the field itself
   double time = 0;  // of its rate
 };
 
-struct SlabViews {
+struct TransportViews {
   std::array<Level, 2> levels;
   int level_count = 0;
   Borrowed<Budget*> budgets;

@@ -17,40 +17,40 @@ double rounded_down(double x, int digits) {
 
 }  // namespace
 
-Slab::Slab(Stretch stretch, const Plasma& plasma, LenardBernstein& model, Stepper& stepper,
-           Network& network, double dt, double charge_unit)
+Transport::Transport(Stretch stretch, const Plasma& plasma, TransportedCollisions& collisions,
+                     Stepper& stepper, Network& network, double dt, double charge_unit)
     : stretch_(std::move(stretch)),
       plasma_(plasma),
-      model_(model),
+      model_(collisions.model),
       stepper_(stepper),
       network_(network),
       charge_unit_(is_usable(charge_unit) ? charge_unit : 1),
       budgets_(stepper.scheduler.device.exec, "kari::transport::budgets",
                stepper.scheduler.layout.fields()),
       electric_(stepper.scheduler.device.exec, "kari::transport::electric", stretch_.count() + 1),
+      views_(collisions.views),
       reports_(stepper.scheduler.layout.fields()) {
   Scheduler& scheduler = stepper.scheduler;
   clock.dt = dt;
   for (int level = 0; level < 2; ++level) {
-    const Halo& halo = halos_[level].emplace(stretch_, plasma, model, scheduler, network);
+    const Halo& halo = halos_[level].emplace(stretch_, plasma, model_, scheduler, network);
     stencils_[level] = Array<Upwinding*>(
         Kokkos::view_alloc("kari::transport::stencils", Kokkos::WithoutInitializing),
         scheduler.layout.fields());
-    views_.levels[level] = {halo.likenesses(), stencils_[level]};
+    views_.levels[level] = {halo.copies(), stencils_[level]};
   }
   views_.budgets = budgets_.view();
   views_.publish(scheduler.device.exec);
-  model.couple_to(views_.on_device());
 }
 
-void Slab::start(const Measurement* measured) {
+void Transport::start(const Measurement* measured) {
   for (Index field = 0; field < length(reports_); ++field) {
     Moments& now = budgets_.write()[field].now;
     std::copy_n(measured[field].moments.begin(), now.size(), now.begin());
   }
 }
 
-void Slab::connect() {
+void Transport::connect() {
   solve_field(&Budget::now);
   const Limits limit = limits();
   // The scheme amplifies plasma oscillations a little, unless it resolves them well.
@@ -67,7 +67,7 @@ void Slab::connect() {
   });
 }
 
-void Slab::solve_field(Moments Budget::*moments) {
+void Transport::solve_field(Moments Budget::*moments) {
   if (!stretch_.space.poisson) {
     field_.faces.resize(stretch_.count() + 1);
     return;
@@ -83,7 +83,7 @@ void Slab::solve_field(Moments Budget::*moments) {
                          charge_unit_ / plasma_.permittivity(), network_);
 }
 
-void Slab::add_work(const ElectricField& before, bool ends_step) {
+void Transport::add_work(const ElectricField& before, bool ends_step) {
   const Grid& grid = stretch_.space.grid;
   Budget* budgets = budgets_.write();
   for (Index cell = 0; cell < stretch_.count(); ++cell) {
@@ -105,7 +105,7 @@ void Slab::add_work(const ElectricField& before, bool ends_step) {
   }
 }
 
-Slab::Limits Slab::limits() {
+Transport::Limits Transport::limits() {
   std::vector<double> most = {0, 0};  // the field, and the squared plasma frequency
   for (Index cell = 0; cell < stretch_.count() && stretch_.space.poisson; ++cell) {
     double squared = 0;
@@ -128,7 +128,7 @@ Slab::Limits Slab::limits() {
   return {courant_limit / rate, 1 / std::sqrt(most[1])};
 }
 
-void Slab::prepare_stage(int stage, double dt, const ElectricField& before) {
+void Transport::prepare_stage(int stage, double dt, const ElectricField& before) {
   const Device& device = stepper_.scheduler.device;
   std::copy(field_.faces.begin(), field_.faces.end(), electric_.write());
   electric_.lend_to_read();
@@ -137,7 +137,7 @@ void Slab::prepare_stage(int stage, double dt, const ElectricField& before) {
   const std::array<Index, 2> wall_cells = {stretch_.has_wall(0) ? 0 : -1,
                                            stretch_.has_wall(1) ? stretch_.count() - 1 : -1};
   device.launch("kari::transport::moments", length(reports_),
-                MoveMoments{model_.table().species, halos_[stage]->outlines(), electric_.view(),
+                MoveMoments{model_.table().species, halos_[stage]->headers(), electric_.view(),
                             stencils_[stage], budgets_.view(), wall_cells,
                             stretch_.space.grid.spacing(), dt, stage});
   if (stretch_.space.poisson) {
@@ -153,7 +153,7 @@ void Slab::prepare_stage(int stage, double dt, const ElectricField& before) {
   views_.publish(device.exec);
 }
 
-void Slab::collide(int stage, double dt) {
+void Transport::collide(int stage, double dt) {
   const auto is_inner = [&](Index cell) {
     return (cell >= 2 || !stretch_.has_neighbour(0)) &&
            (cell < stretch_.count() - 2 || !stretch_.has_neighbour(1));
@@ -162,8 +162,10 @@ void Slab::collide(int stage, double dt) {
   std::optional<StepFailure> failure;
   for (const bool inner : {true, false}) {
     try {
+      std::vector<bool> mask(stretch_.count());
+      for (Index cell = 0; cell < stretch_.count(); ++cell) mask[cell] = is_inner(cell) == inner;
       budgets_.lend();
-      stepper_.step(Ars::gamma * dt, [&](Index cell) { return is_inner(cell) == inner; });
+      stepper_.step(Ars::gamma * dt, mask);
     } catch (const StepFailure& own) {
       if (!failure || own.field < failure->field)
         failure.emplace(own.what(), own.field, clock.time);
@@ -180,8 +182,9 @@ void Slab::collide(int stage, double dt) {
   }
 }
 
-void Slab::advance(double until,
-                   const std::function<void(const std::function<void()>&)>& in_stage) {
+void Transport::advance(double until,
+                        const std::function<void(const std::function<void()>&)>& in_stage) {
+  const RowTimer::Scope scope(stepper_.scheduler.row_timer, ProfileRow::transport);
   if (field_.faces.empty()) solve_field(&Budget::now);  // after a restart
   const TimeControl control{clock.dt};
   double end = clock.next_time(control, until);
@@ -197,7 +200,7 @@ void Slab::advance(double until,
   clock.step_to(end, control);
 }
 
-void Slab::complete(Index field, Observables& observed) const {
+void Transport::complete(Index field, Observables& observed) const {
   const Index cell = field / plasma_.size(), s = field % plasma_.size();
   const double width = stretch_.space.grid.spacing(),
                mass = plasma_.species[s].mass * plasma_.mass_unit();
@@ -215,7 +218,7 @@ void Slab::complete(Index field, Observables& observed) const {
   for (double& density : observed.momentum) density *= width;
 }
 
-void Slab::save(Index cell, std::vector<double>& state) const {
+void Transport::save(Index cell, std::vector<double>& state) const {
   for (Index s = 0; s < plasma_.size(); ++s) {
     const Budget& own = budgets_.read()[cell * plasma_.size() + s];
     state.insert(state.end(), own.now.begin(), own.now.end());
@@ -223,7 +226,7 @@ void Slab::save(Index cell, std::vector<double>& state) const {
   }
 }
 
-void Slab::restore(Index cell, const double* saved) {
+void Transport::restore(Index cell, const double* saved) {
   for (Index s = 0; s < plasma_.size(); ++s) {
     Budget& own = budgets_.write()[cell * plasma_.size() + s];
     for (Moments* moments : {&own.now, &own.supplied}) {

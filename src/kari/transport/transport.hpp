@@ -2,15 +2,16 @@
 
 #include "kari/transport/halo.hpp"
 #include "kari/transport/poisson.hpp"
+#include "kari/transport/transported.hpp"
 
 namespace kari::detail {
 
 /// Steps a line of cells, with explicit transport and implicit collisions. All share one clock.
-class Slab {
+class Transport {
  public:
-  /// `stepper` takes backward Euler steps of `model`. A `dt` of zero leaves the choice.
-  Slab(Stretch stretch, const Plasma& plasma, LenardBernstein& model, Stepper& stepper,
-       Network& network, double dt, double charge_unit);
+  /// `stepper` takes backward Euler steps of `collisions`. A `dt` of zero leaves the choice.
+  Transport(Stretch stretch, const Plasma& plasma, TransportedCollisions& collisions,
+            Stepper& stepper, Network& network, double dt, double charge_unit);
 
   /// From the settled fields.
   void start(const Measurement* measured);
@@ -48,7 +49,7 @@ class Slab {
 
   Stretch stretch_;
   const Plasma& plasma_;
-  LenardBernstein& model_;
+  const LenardBernstein& model_;
   Stepper& stepper_;
   Network& network_;
   double charge_unit_;
@@ -57,7 +58,7 @@ class Slab {
   Mirrored<Budget> budgets_;
   Mirrored<double> electric_;
   ElectricField field_;
-  Resident<SlabViews> views_;
+  Resident<TransportViews>& views_;
   std::vector<StepReport> reports_;
   bool shortened_ = false;
 };

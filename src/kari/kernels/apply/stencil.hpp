@@ -113,43 +113,4 @@ KARI_ROUTINE void apply_lines(const RowOrder& order, Index tile, int first, int 
   for (int c = 0; c < count; ++c) out[origin + c * out_stride] = row(input + c * in_stride);
 }
 
-/// y = D x. The columns of x and y must not overlap.
-struct Apply {
-  RowOrder order;
-  Operator D;
-  Block x;
-  Block y;
-
-  KARI_ROUTINE void operator()(const Alone& /*crew*/, const Tile& tile) const {
-    constexpr int group = 4;
-    for (int c = 0; c < width(x); c += group) {
-      apply_lines(order, tile.index, 0, order.depth, D, false,
-                  columns(x, c, smaller(group, width(x) - c)),
-                  &y(tile.index * order.tile_size(), c), stride(y));
-    }
-  }
-
-  KARI_ROUTINE void operator()(const Together& crew, const Tile& tile) const {
-    if (width(x) == 0) return;
-    crew.each(order.tile_size(), [&](int i) {
-      const OperatorRow row(order, tile.index, i / team_lanes, i % team_lanes, D, false);
-      for (int c = 0; c < width(x); ++c) y(tile.index * order.tile_size() + i, c) = row(&x(0, c));
-    });
-  }
-};
-
-/// y = x
-struct Copy {
-  RowOrder order;
-  Joined x;
-  Block y;
-
-  template <class Crew>
-  KARI_ROUTINE void operator()(const Crew& crew, const Tile& tile) const {
-    const Index start = tile.index * order.tile_size();
-    crew.each(order.tile_size(), x.count(),
-              [&](int i, int j) { y(start + i, j) = x.at(start, j)[i]; });
-  }
-};
-
 }  // namespace kari::detail

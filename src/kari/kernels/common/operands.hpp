@@ -2,8 +2,7 @@
 
 #include "kari/small/matrix.hpp"
 
-// What the work of length N is done on. Each operation in this folder describes the work of one
-// axis of one field, and does it a tile at a time, so that several can share a pass over the rows.
+// What the work of length N is done on. A panel is a tall Block, whose rows lie in a RowOrder.
 namespace kari::detail {
 
 struct Tile {
@@ -60,24 +59,24 @@ struct Operators {
   }
 };
 
-/// A sum over the rows has a column of shares for each block. Adding them in a fixed order, which
-/// atomics would not, leaves the total in the first.
-struct Shares {
+/// A sum over the rows has a column of partial sums for each block. Adding them in a fixed order,
+/// which atomics would not, leaves the total in the first.
+struct PartialSums {
   Block values;
   int entries;
   int blocks;
 
   KARI_INLINE double* of_block(int block) const {
     if (entries > stride(values))
-      Kokkos::abort("kari: a sum does not fit the room reserved for it");
+      Kokkos::abort("kari: a sum does not fit the memory reserved for it");
     return &values(0, block);
   }
 
-  template <class Crew>
-  KARI_ROUTINE void add_up(const Crew& crew, int part, int parts) const {
-    constexpr int run = is_team<Crew> ? 1 : 64;
+  template <class Worker>
+  KARI_ROUTINE void add_up(const Worker& worker, int part, int parts) const {
+    constexpr int run = is_team<Worker> ? 1 : 64;
     const int runs = divide_up(entries, run), first = Index{runs} * part / parts;
-    crew.each(Index{runs} * (part + 1) / parts - first, [&](int r) {
+    worker.each(Index{runs} * (part + 1) / parts - first, [&](int r) {
       const int start = (first + r) * run, end = smaller(start + run, entries);
       for (int block = 1; block < blocks; ++block) {
         for (int i = start; i < end; ++i) values(i, 0) += values(i, block);
@@ -87,15 +86,16 @@ struct Shares {
 };
 
 /// Runs the operations in turn on each tile of a block, while the tile is in cache.
-template <class Crew, class First, class... Rest>
-KARI_INLINE void sweep(const Crew& crew, int block, const First& first, const Rest&... rest) {
+template <class Worker, class First, class... Rest>
+KARI_INLINE void run_block(const Worker& worker, int block, const First& first,
+                           const Rest&... rest) {
   if (block >= first.order.blocks) return;
   const Range tiles = first.order.block(block);
   KARI_ROLLED
   for (Index index = tiles.first; index < tiles.last; ++index) {
     const Tile tile{index, block, tiles};
-    first(crew, tile);
-    (rest(crew, tile), ...);
+    first(worker, tile);
+    (rest(worker, tile), ...);
   }
 }
 

@@ -48,15 +48,15 @@ struct Strip {
 };
 
 /// body(strip, part) for each strip of a tile and each of its independent parts.
-template <class Crew, class Body>
-KARI_INLINE void each_strip(const Crew& crew, const RowOrder& order, const Tile& tile, int parts,
-                            const Body& body) {
-  if constexpr (is_team<Crew>) {
-    crew.each(team_lanes, parts, [&](int lane, int part) {
+template <class Worker, class Body>
+KARI_INLINE void each_strip(const Worker& worker, const RowOrder& order, const Tile& tile,
+                            int parts, const Body& body) {
+  if constexpr (is_team<Worker>) {
+    worker.each(team_lanes, parts, [&](int lane, int part) {
       body(Strip<OneLane>{order, tile.index, lane}, part);
     });
   } else {
-    crew.each(parts, [&](int part) { body(Strip<AllLanes>{order, tile.index, 0}, part); });
+    worker.each(parts, [&](int part) { body(Strip<AllLanes>{order, tile.index, 0}, part); });
   }
 }
 

@@ -84,8 +84,8 @@ struct ProductResult {
   }
 };
 
-/// The `simd` shape takes a slab of lines: few enough that all blocks of columns find it in L1.
-struct SlabProduct {
+/// The `simd` shape takes a few lines: so few that all blocks of columns find them in L1.
+struct LineProduct {
   static constexpr int max_lines = 8;
   static constexpr int block_cols = 6;
   static constexpr int accumulators = register_width == 8 ? 24 : 12;

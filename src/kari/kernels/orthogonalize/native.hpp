@@ -1,301 +1,307 @@
 #pragma once
 
+#include "kari/kernels/common/contract.hpp"
 #include "kari/kernels/dense/combine.hpp"
+#include "kari/kernels/dense/gram.hpp"
+#include "kari/kernels/orthogonalize/operands.hpp"
 #include "kari/small/pivoting.hpp"
-#include "kari/step/schedule/calls.hpp"
 
-// Appends to a basis Q the directions of some candidates Z that it lacks, by rank-revealing
-// Cholesky QR, done twice unless the block is well conditioned. Zero, repeated and dependent
-// candidates add nothing.
-namespace kari::detail {
+// The native kernel: rank-revealing Cholesky QR, with a second pass unless the block is well
+// conditioned. A round takes the directions that one Gram matrix resolves, and leaves fainter ones
+// to the next. cholesky_qr::run_rounds, at the end, puts the parts in order.
+namespace kari::detail::cholesky_qr {
 
-/// For one thread. Scratch columns from `free_scratch` on are at the extension's disposal.
-KARI_ROUTINE void offer(const AxisWork& axis, Span candidates, double threshold, int free_scratch,
-                        Reach reach = Reach::span) {
-  Extension& extension = axis.own.extension;
-  extension = {candidates, threshold, reach, free_scratch};
-  extension.pending = candidates.count > 0 && axis.own.size < axis.order().n;
-  extension.picked = candidates.count;
-  const auto picks = axis.picks(candidates.count);
-  for (int j = 0; j < candidates.count; ++j) picks(j) = j;
-}
-
-namespace extending {
-
-// A Gram matrix squares lengths, so one round trusts six decades of them and leaves the rest to
-// the next.
-inline constexpr double resolution = 1e-12;
 inline constexpr int max_rounds = 8;
 
-/// After the first round, what the basis has left of the candidates.
-KARI_INLINE Span candidates(const Extension& extension, int round) {
-  if (round == 0) return extension.candidates;
-  return {Span::Of::scratch, extension.free_scratch, extension.candidates.count};
+/// The candidates, and after the first round what the basis has left of them.
+KARI_INLINE Block remainder(const Orthogonalization& o, int round) {
+  return round == 0 ? o.Z : columns(o.scratch, o.extension().free_scratch, width(o.Z));
 }
 
-KARI_INLINE Span draft(const Extension& extension) {
-  const int remainder = extension.round > 0 ? extension.candidates.count : 0;
-  return {Span::Of::scratch, extension.free_scratch + remainder, extension.drafted};
+/// Where the first pass's columns wait for the second.
+KARI_INLINE int start_of_waiting(const Orthogonalization& o) {
+  return o.extension().free_scratch + (o.extension().round > 0 ? width(o.Z) : 0);
+}
+KARI_INLINE Block waiting(const Orthogonalization& o) {
+  return columns(o.scratch, start_of_waiting(o), o.extension().after_first_pass);
 }
 
-KARI_INLINE Joined picked_after(const AxisWork& axis, const Block& head, Span span) {
-  return {head, axis.at(span), axis.picks(axis.own.extension.picked)};
+KARI_INLINE Small leading(const Block& memory, int rows, int cols) {
+  return Arena(memory).take(rows, cols);
 }
 
-struct Pending {
-  KARI_INLINE bool operator()(const Progress& progress) const {
-    bool any = false;
-    for (const AxisProgress& axis : progress.axes) any = any || axis.extension.pending;
-    return any;
-  }
-};
+/// y = Q of_Q + (the picked columns of Z) of_Z, where of_Z is upper triangular.
+KARI_INLINE Combine triangular_product(const Orthogonalization& o, const Block& Q, const Block& Z,
+                                       const Block& y) {
+  return {o.order,
+          {Q, Z, o.picked()},
+          leading(o.of_Q, width(Q), width(y)),
+          leading(o.of_Z, width(y), width(y)),
+          y,
+          true};
+}
 
-struct WhilePending {
-  KARI_INLINE static bool applies(const AxisWork& axis) { return axis.own.extension.pending; }
-};
-
-/// [Q Z]ᵀ Z
-struct Overlaps : WhilePending {
-  static constexpr const char* label = "kari::extend::overlaps";
-
-  KARI_INLINE Gram operator()(const AxisWork& axis) const {
-    const Span Z = candidates(axis.own.extension, axis.own.extension.round);
-    return {axis.order(), picked_after(axis, axis.basis(), Z), picked_after(axis, {}, Z),
-            axis.shares(), true};
-  }
-};
-
-/// From [Q Z]ᵀ Z with Z's columns scaled, the coefficients of at most `limit` orthonormal columns
-/// (Z - Q QᵀZ) T of squared length above `floor`. `pivots` gets the columns of Z that they need.
-template <class Crew>
-KARI_ROUTINE int orthonormalize(const Crew& crew, const AxisWork& axis, const Small& overlaps,
-                                const Small& scales, double floor, int limit, const Small& pivots,
-                                Arena arena) {
-  const int size = axis.own.size, count = overlaps.cols();
+/// From [Q Z]ᵀ Z with Z's columns scaled: ZᵀZ - (QᵀZ)ᵀ(QᵀZ) = L Lᵀ, with at most `limit` pivots
+/// above `floor`, and the coefficients of (Z - Q QᵀZ) L⁻ᵀ. `pivots` gets the columns of Z that they
+/// need.
+template <class Worker>
+KARI_ROUTINE int factor(const Worker& worker, const Orthogonalization& o, const Small& overlaps,
+                        const Small& scales, double floor, int limit, const Small& pivots,
+                        Arena arena) {
+  const int size = o.state->size, count = overlaps.cols();
   const Small inside = arena.take(count, size), G = arena.take(count, count),
               L = arena.take(count, limit);
-  fill(crew, inside, [&](int j, int i) { return overlaps(i, j) * scales(j); });
-  fill(crew, G, [&](int i, int j) {
+  fill(worker, inside, [&](int j, int i) { return overlaps(i, j) * scales(j); });
+  fill(worker, G, [&](int i, int j) {
     return overlaps(size + smaller(i, j), larger(i, j)) * scales(i) * scales(j);
   });
-  multiply(crew, G, inside, inside, Right::transposed, -1, true);
-  const int taken = relayed(pivoted_cholesky(crew, G, floor, L, pivots, arena));
-  if (taken == 0 || axis.own.first + size + taken > axis.work.room.basis) return taken;
+  multiply(worker, G, inside, inside, Right::transposed, -1, true);
+  const int taken = relayed(pivoted_cholesky(worker, G, floor, L, pivots, arena));
+  if (taken == 0 || o.state->first + size + taken > o.capacity().basis) return taken;
 
   const auto pivot = [&](int k) { return static_cast<int>(pivots(k)); };
-  const Small T = axis.tail(taken, taken), along = arena.take(size, taken);
-  whiten(crew, T, L, pivots);
-  fill(crew, T, [&](int i, int j) { return T(i, j) * scales(pivot(i)); });
-  fill(crew, along, [&](int i, int k) { return overlaps(i, pivot(k)); });
-  multiply(crew, axis.head(size, taken), along, T, Right::plain, -1);
+  const Small T = leading(o.of_Z, taken, taken), along = arena.take(size, taken);
+  whiten(worker, T, L, pivots);
+  fill(worker, T, [&](int i, int j) { return T(i, j) * scales(pivot(i)); });
+  fill(worker, along, [&](int i, int k) { return overlaps(i, pivot(k)); });
+  multiply(worker, leading(o.of_Q, size, taken), along, T, Right::plain, -1);
   return taken;
 }
 
-/// Chooses the directions of this round.
-struct Select {
-  static constexpr const char* label = "kari::extend::select";
+/// One pass multiplies the Gram matrix's rounding errors by at most this: ‖T‖₁ ‖T‖∞ for
+/// candidates of unit length.
+template <class Worker>
+KARI_INLINE double amplification(const Worker& worker, const Small& T, const Small& overlaps,
+                                 const Small& pivots) {
+  const int count = T.cols(), size = overlaps.rows() - overlaps.cols();
+  const auto length = [&](int k) {
+    const auto j = static_cast<int>(pivots(k));
+    return math::sqrt(overlaps(size + j, j));
+  };
+  // As a rule the last column settles it.
+  if (count == 0 || length(count - 1) * T(count - 1, count - 1) > 2) return infinity;
+  const double rows = most_of(worker, count, [&](int i) {
+    return length(i) * sum_of(SimdWorker(), count, [&](int j) { return math::fabs(T(i, j)); });
+  });
+  return rows * most_of(worker, count, [&](int j) {
+           return sum_of(SimdWorker(), j + 1,
+                         [&](int i) { return length(i) * math::fabs(T(i, j)); });
+         });
+}
 
-  template <class Crew>
-  KARI_INLINE void operator()(const Crew& crew, const AxisWork& axis) const {
-    Extension& extension = axis.own.extension;
-    if (!extension.pending) return crew.once([&] { extension.drafted = extension.polished = 0; });
-    const int size = axis.own.size, count = extension.picked;
-    const Small overlaps = Overlaps()(axis).result(), scales = axis.scales(count);
-    const auto length = [&](int j) { return overlaps(size + j, j); };
-    if (!is_finite(sum_of(crew, count, length))) return stop(crew, axis, Status::bad_vector);
-    if (extension.round == max_rounds) return stop(crew, axis, Status::not_orthonormal);
-    if (extension.round == 0) {
-      fill(crew, scales, [&](int j, int) {
-        if (extension.reach == Reach::dominant) return 1.0;
-        return is_usable(length(j)) ? 1 / math::sqrt(length(j)) : 0.0;
+struct WhilePending {
+  KARI_INLINE static bool applies(const BasisState& state) { return state.extension.pending; }
+};
+
+struct AfterFirstPass {
+  KARI_INLINE static bool applies(const BasisState& state) {
+    return state.extension.after_first_pass > 0;
+  }
+};
+
+/// Z - Q QᵀZ, which opens each round but the first.
+struct ProjectOut {
+  struct Overlaps : WhilePending {
+    static constexpr const char* label = "kari::orthogonalize::project_out_gram";
+
+    KARI_INLINE static Gram of(const Orthogonalization& o) {
+      return Gram::of(o.order, o.Q(), {remainder(o, o.extension().round)}, o.sums);
+    }
+  };
+
+  struct Plan {
+    static constexpr const char* label = "kari::orthogonalize::project_out_plan";
+
+    template <class Worker>
+    KARI_INLINE static void on(const Worker& worker, const Orthogonalization& o) {
+      Extension& extension = o.extension();
+      if (!extension.pending) return;
+      const int count = width(o.Z);
+      assign(worker, leading(o.of_Q, o.state->size, count), -1, Overlaps::of(o).result());
+      worker.once([&] {
+        extension.pending = o.state->claim(o.capacity(), {0, extension.free_scratch + count});
+        extension.picked = count;
+        ++extension.round;
+        for (int j = 0; j < count; ++j) o.picks(j) = j;
       });
     }
-    const double wanted = square(extension.threshold);
-    const double resolved =
-        resolution * most_of(crew, count, [&](int j) { return length(j) * scales(j) * scales(j); });
-    const int limit = static_cast<int>(smaller<Index>(count, axis.order().n - size));
+  };
 
-    Arena arena = axis.own_arena();
-    const Small pivots = arena.take(count);
-    const int taken = orthonormalize(crew, axis, overlaps, scales, larger(wanted, resolved), limit,
-                                     pivots, arena);
-    const Room needed{axis.own.first + size + taken, draft(extension).first + taken};
-    const bool polish = axis.work.room.holds(needed) &&
-                        amplification(crew, axis.tail(taken, taken), overlaps, pivots) > 2;
-    crew.once([&] {
-      const bool fits = axis.claim(needed);
-      const auto picks = axis.picks(count);
-      for (int k = 0; k < taken; ++k) pivots(k) = picks(static_cast<int>(pivots(k)));
-      for (int k = 0; k < taken; ++k) picks(k) = static_cast<int>(pivots(k));
-      extension.picked = extension.drafted = fits ? taken : 0;
-      extension.polish = polish;
-      extension.polished = 0;
-      extension.pending =
-          fits && extension.reach == Reach::span && resolved > 2 * wanted && taken < limit;
-    });
-  }
+  struct Product : WhilePending {
+    static constexpr const char* label = "kari::orthogonalize::project_out";
 
- private:
-  template <class Crew>
-  KARI_INLINE static void stop(const Crew& crew, const AxisWork& axis, Status status) {
-    crew.once([&] {
-      axis.own.status = status;
-      axis.own.extension = {};
-    });
-  }
-
-  /// One pass multiplies the Gram matrix's rounding errors by at most this: ‖T‖₁ ‖T‖∞ for
-  /// candidates of unit length.
-  template <class Crew>
-  KARI_INLINE static double amplification(const Crew& crew, const Small& T, const Small& overlaps,
-                                          const Small& pivots) {
-    const int count = T.cols(), size = overlaps.rows() - overlaps.cols();
-    const auto length = [&](int k) {
-      const auto j = static_cast<int>(pivots(k));
-      return math::sqrt(overlaps(size + j, j));
-    };
-    // As a rule the last column settles it.
-    if (count == 0 || length(count - 1) * T(count - 1, count - 1) > 2) return infinity;
-    const double rows = most_of(crew, count, [&](int i) {
-      return length(i) * sum_of(Alone(), count, [&](int j) { return math::fabs(T(i, j)); });
-    });
-    return rows * most_of(crew, count, [&](int j) {
-             return sum_of(Alone(), j + 1, [&](int i) { return length(i) * math::fabs(T(i, j)); });
-           });
-  }
-};
-
-struct Draft {
-  static constexpr const char* label = "kari::extend::draft";
-
-  KARI_INLINE static bool applies(const AxisWork& axis) { return axis.own.extension.drafted > 0; }
-
-  KARI_INLINE Combine operator()(const AxisWork& axis) const {
-    const Extension& extension = axis.own.extension;
-    const int size = axis.own.size, count = extension.drafted;
-    const Span appended{Span::Of::field, axis.own.first + size, count};
-    return {axis.order(),
-            picked_after(axis, axis.basis(), candidates(extension, extension.round)),
-            axis.head(size, count),
-            axis.tail(count, count),
-            axis.at(extension.polish ? draft(extension) : appended),
-            true};
-  }
-};
-
-struct DraftOverlaps {
-  static constexpr const char* label = "kari::extend::draft_overlaps";
-
-  KARI_INLINE static bool applies(const AxisWork& axis) { return axis.own.extension.drafted > 0; }
-
-  KARI_INLINE Gram operator()(const AxisWork& axis) const {
-    const Block Z = axis.own.extension.polish ? axis.at(draft(axis.own.extension)) : Block();
-    return {axis.order(), {axis.basis(), Z}, {Z}, axis.shares(), true};
-  }
-};
-
-/// The draft is orthonormal to about ε / resolution, so a second pass makes it so to ε.
-struct Polish {
-  static constexpr const char* label = "kari::extend::polish";
-
-  template <class Crew>
-  KARI_INLINE void operator()(const Crew& crew, const AxisWork& axis) const {
-    Extension& extension = axis.own.extension;
-    const int count = extension.drafted;
-    if (count == 0) return;
-    if (!extension.polish) return crew.once([&] { axis.own.size += count; });
-    Arena arena = axis.own_arena();
-    const Small ones = arena.take(count), pivots = arena.take(count);
-    fill(crew, ones, [](int, int) { return 1.0; });
-    const int taken = orthonormalize(crew, axis, DraftOverlaps()(axis).result(), ones, 0.25, count,
-                                     pivots, arena);
-    crew.once([&] {
-      for (int k = 0; k < taken; ++k) axis.picks(taken)(k) = static_cast<int>(pivots(k));
-      extension.picked = extension.polished = taken;
-      if (taken < count && extension.reach == Reach::span) extension.pending = true;
-      axis.own.size += taken;
-    });
-  }
-};
-
-struct Append {
-  static constexpr const char* label = "kari::extend::append";
-
-  KARI_INLINE static bool applies(const AxisWork& axis) { return axis.own.extension.polished > 0; }
-
-  KARI_INLINE Combine operator()(const AxisWork& axis) const {
-    const int count = axis.own.extension.polished, old = axis.own.size - count;
-    const Block Q = axis.basis();
-    return {
-        axis.order(),           picked_after(axis, columns(Q, 0, old), draft(axis.own.extension)),
-        axis.head(old, count),  axis.tail(count, count),
-        columns(Q, old, count), true};
-  }
-};
-
-/// QᵀZ
-struct Shadows : WhilePending {
-  static constexpr const char* label = "kari::extend::shadows";
-
-  KARI_INLINE Gram operator()(const AxisWork& axis) const {
-    const Span Z = candidates(axis.own.extension, axis.own.extension.round);
-    return {axis.order(), {axis.basis()}, {axis.at(Z)}, axis.shares()};
-  }
-};
-
-struct OpenRound {
-  static constexpr const char* label = "kari::extend::open_round";
-
-  template <class Crew>
-  KARI_INLINE void operator()(const Crew& crew, const AxisWork& axis) const {
-    Extension& extension = axis.own.extension;
-    if (!extension.pending) return;
-    const int count = extension.candidates.count;
-    assign(crew, axis.head(axis.own.size, count), -1, Shadows()(axis).result());
-    crew.once([&] {
-      extension.pending = axis.claim({0, extension.free_scratch + count});
-      extension.picked = count;
-      ++extension.round;
-      for (int j = 0; j < count; ++j) axis.picks(count)(j) = j;
-    });
-  }
-};
-
-/// Z - Q QᵀZ
-struct Deflate : WhilePending {
-  static constexpr const char* label = "kari::extend::deflate";
-
-  KARI_INLINE Combine operator()(const AxisWork& axis) const {
-    const Extension& extension = axis.own.extension;
-    return {axis.order(),
-            {axis.basis()},
-            axis.head(axis.own.size, extension.candidates.count),
-            {},
-            axis.at(candidates(extension, extension.round)),
-            false,
-            axis.at(candidates(extension, extension.round - 1))};
-  }
-};
-
-}  // namespace extending
-
-/// Takes up what was offered.
-KARI_SCHEDULED
-template <class Run>
-KARI_ROUTINE void extend_bases(const Run& run) {
-  using namespace extending;
-  for (int round = 0; run.any(Pending()); ++round) {
-    if (round > 0) {
-      run.rows(Shadows());
-      run.axes(OpenRound());
-      run.rows(Deflate());
+    KARI_INLINE static Combine of(const Orthogonalization& o) {
+      const int round = o.extension().round;
+      return Combine::product(o.order, o.Q(), leading(o.of_Q, o.state->size, width(o.Z)),
+                              remainder(o, round))
+          .plus(remainder(o, round - 1));
     }
-    run.rows(Overlaps());
-    run.axes(Select());
-    run.rows(Draft(), DraftOverlaps());
-    run.axes(Polish());
-    run.rows(Append());
+  };
+};
+
+/// Chooses a round's directions, and makes them orthonormal to about ε / gram_resolution.
+struct FirstPass {
+  struct Overlaps : WhilePending {
+    static constexpr const char* label = "kari::orthogonalize::first_gram";
+
+    KARI_INLINE static Gram of(const Orthogonalization& o) {
+      return Gram::bordered(o.order, {o.Q(), remainder(o, o.extension().round), o.picked()},
+                            o.sums);
+    }
+  };
+
+  struct Plan {
+    static constexpr const char* label = "kari::orthogonalize::first_cholesky";
+
+    template <class Worker>
+    KARI_INLINE static void on(const Worker& worker, const Orthogonalization& o) {
+      BasisState& state = *o.state;
+      Extension& extension = state.extension;
+      if (!extension.pending) {
+        return worker.once([&] { extension.after_first_pass = extension.after_second_pass = 0; });
+      }
+      const int size = state.size, count = extension.picked;
+      const Small overlaps = Overlaps::of(o).result(), scales = leading(o.scales, count, 1);
+      const auto length = [&](int j) { return overlaps(size + j, j); };
+      if (!is_finite(sum_of(worker, count, length)))
+        return worker.once([&] { state.fail(Failure::bad_vector); });
+      if (extension.round == max_rounds)
+        return worker.once([&] { state.fail(Failure::not_orthonormal); });
+      if (extension.round == 0) {
+        fill(worker, scales, [&](int j, int) {
+          if (extension.reach == Reach::dominant) return 1.0;
+          return is_usable(length(j)) ? 1 / math::sqrt(length(j)) : 0.0;
+        });
+      }
+      const double wanted = square(extension.threshold);
+      const double resolved = gram_resolution * most_of(worker, count, [&](int j) {
+                                return length(j) * scales(j) * scales(j);
+                              });
+      const int limit = o.limit();
+
+      Arena arena(o.arena);
+      const Small pivots = arena.take(count);
+      const int taken =
+          factor(worker, o, overlaps, scales, larger(wanted, resolved), limit, pivots, arena);
+      const Capacity needed{state.first + size + taken, start_of_waiting(o) + taken};
+      const bool twice = o.capacity().holds(needed) &&
+                         amplification(worker, leading(o.of_Z, taken, taken), overlaps, pivots) > 2;
+      worker.once([&] {
+        const bool fits = state.claim(o.capacity(), needed);
+        for (int k = 0; k < taken; ++k) pivots(k) = o.picks(static_cast<int>(pivots(k)));
+        for (int k = 0; k < taken; ++k) o.picks(k) = static_cast<int>(pivots(k));
+        extension.picked = extension.after_first_pass = fits ? taken : 0;
+        extension.needs_second_pass = twice;
+        extension.after_second_pass = 0;
+        extension.pending =
+            fits && extension.reach == Reach::span && resolved > 2 * wanted && taken < limit;
+      });
+    }
+  };
+
+  struct Product : AfterFirstPass {
+    static constexpr const char* label = "kari::orthogonalize::first_product";
+
+    KARI_INLINE static Combine of(const Orthogonalization& o) {
+      const Extension& extension = o.extension();
+      const int end = o.state->first + o.state->size;
+      if (extension.needs_second_pass)
+        return triangular_product(o, o.Q(), remainder(o, extension.round), waiting(o));
+      return triangular_product(o, o.Q(), remainder(o, extension.round),
+                                columns(o.vectors, end, extension.after_first_pass));
+    }
+  };
+};
+
+/// Makes them orthonormal to ε, if they need it, and counts them into the basis.
+struct SecondPass {
+  struct Overlaps : AfterFirstPass {
+    static constexpr const char* label = "kari::orthogonalize::second_gram";
+
+    KARI_INLINE static Gram of(const Orthogonalization& o) {
+      const int count = o.extension().needs_second_pass ? o.extension().after_first_pass : 0;
+      return Gram::bordered(o.order, {o.Q(), columns(o.scratch, start_of_waiting(o), count)},
+                            o.sums);
+    }
+  };
+
+  struct Plan {
+    static constexpr const char* label = "kari::orthogonalize::second_cholesky";
+
+    template <class Worker>
+    KARI_INLINE static void on(const Worker& worker, const Orthogonalization& o) {
+      Extension& extension = o.extension();
+      const int count = extension.after_first_pass;
+      if (count == 0) return;
+      if (!extension.needs_second_pass) return worker.once([&] { o.state->size += count; });
+      Arena arena(o.arena);
+      const Small ones = arena.take(count), pivots = arena.take(count);
+      fill(worker, ones, [](int, int) { return 1.0; });
+      const int taken =
+          factor(worker, o, Overlaps::of(o).result(), ones, 0.25, count, pivots, arena);
+      worker.once([&] {
+        for (int k = 0; k < taken; ++k) o.picks(k) = static_cast<int>(pivots(k));
+        extension.picked = extension.after_second_pass = taken;
+        if (taken < count && extension.reach == Reach::span) extension.pending = true;
+        o.state->size += taken;
+      });
+    }
+  };
+
+  struct Product {
+    static constexpr const char* label = "kari::orthogonalize::second_product";
+
+    KARI_INLINE static bool applies(const BasisState& state) {
+      return state.extension.after_second_pass > 0;
+    }
+
+    KARI_INLINE static Combine of(const Orthogonalization& o) {
+      const int count = o.extension().after_second_pass, old = o.state->size - count;
+      return triangular_product(o, columns(o.Q(), 0, old), waiting(o), columns(o.Q(), old, count));
+    }
+  };
+};
+
+/// One of those parts, as a body.
+template <class Part, class Operands>
+struct Body {
+  static constexpr const char* label = Part::label;
+
+  Operands operands;
+
+  template <class Axis>
+  KARI_INLINE bool applies(const Axis& axis) const {
+    return Part::applies(operands.state(axis));
+  }
+  template <class Axis>
+  KARI_INLINE auto operator()(const Axis& axis) const {
+    return Part::of(operands(axis));
+  }
+  template <class Worker, class Axis>
+  KARI_INLINE void operator()(const Worker& worker, const Axis& axis) const {
+    Part::on(worker, operands(axis));
+  }
+};
+
+KARI_SCHEDULED
+template <class Run, class Operands>
+KARI_INLINE void run_rounds(const Run& run, const Operands& operands) {
+  for (int round = 0; run.any(typename Operands::Pending()); ++round) {
+    if (round > 0) {
+      // Z ← Z - Q QᵀZ
+      run.rows(Body<ProjectOut::Overlaps, Operands>{operands});
+      run.axes(Body<ProjectOut::Plan, Operands>{operands});
+      run.rows(Body<ProjectOut::Product, Operands>{operands});
+    }
+    // ZᵀZ - (QᵀZ)ᵀ(QᵀZ) = L Lᵀ
+    run.rows(Body<FirstPass::Overlaps, Operands>{operands});
+    run.axes(Body<FirstPass::Plan, Operands>{operands});
+    // Y = (Z - Q QᵀZ) L⁻ᵀ, and the same again on Y
+    run.rows(Body<FirstPass::Product, Operands>{operands},
+             Body<SecondPass::Overlaps, Operands>{operands});
+    run.axes(Body<SecondPass::Plan, Operands>{operands});
+    run.rows(Body<SecondPass::Product, Operands>{operands});
   }
 }
 
-}  // namespace kari::detail
+}  // namespace kari::detail::cholesky_qr

@@ -1,14 +1,17 @@
 #pragma once
 
-#include "kari/kernels/tridiagonal/system.hpp"
+#include "kari/kernels/tridiagonal/factorization.hpp"
 
 // The parts of a shifted solve that stay within the chunks.
 namespace kari::detail {
 
-struct Eliminate : ShiftedSystem {
-  template <class Crew>
-  KARI_ROUTINE void operator()(const Crew& crew, const Tile& tile) const {
-    each_strip(crew, order, tile, shifts.groups, [&](const auto& strip, int group) {
+/// Factors M within each chunk.
+struct Eliminate : NativeSolve {
+  static constexpr const char* label = "kari::solve::eliminate";
+
+  template <class Worker>
+  KARI_ROUTINE void operator()(const Worker& worker, const Tile& tile) const {
+    each_strip(worker, order, tile, shifts.groups, [&](const auto& strip, int group) {
       if (strip.tile == 0 && order.padding() > 0) {
         eliminate<true>(strip, group);
       } else {
@@ -67,26 +70,29 @@ struct Eliminate : ShiftedSystem {
 
 /// visit(strip, factors, first column, columns as a constant) for a few columns at a time, which
 /// share the factors and hide each other's latency.
-template <int most, class Crew, class Visit>
-KARI_INLINE void each_bundle(const Crew& crew, const ShiftedSystem& system, const Tile& tile,
+template <int most, class Worker, class Visit>
+KARI_INLINE void each_bundle(const Worker& worker, const NativeSolve& system, const Tile& tile,
                              const Visit& visit) {
   const Shifts& shifts = system.shifts;
   for (int run = 0; run < shifts.runs; ++run) {
     const int first = shifts.first_of(run), count = shifts.ends[run] - first;
     const Factorization f = system.factorization(run % shifts.groups);
-    each_strip(crew, system.order, tile, divide_up(count, most), [&](const auto& strip, int part) {
-      with_constant<most>(count - part * most,
-                          [&](auto cols) { visit(strip, f, first + part * most, cols); });
-    });
+    each_strip(
+        worker, system.order, tile, divide_up(count, most), [&](const auto& strip, int part) {
+          with_constant<most>(count - part * most,
+                              [&](auto cols) { visit(strip, f, first + part * most, cols); });
+        });
   }
 }
 
 /// Reduces b onto the separators. It only reads, so the solve writes a panel just once.
-struct Condense : ShiftedSystem {
-  template <class Crew>
-  KARI_ROUTINE void operator()(const Crew& crew, const Tile& tile) const {
+struct Condense : NativeSolve {
+  static constexpr const char* label = "kari::solve::condense";
+
+  template <class Worker>
+  KARI_ROUTINE void operator()(const Worker& worker, const Tile& tile) const {
     each_bundle<register_width == 4 ? 3 : 4>(
-        crew, *this, tile, [&](const auto& strip, const Factorization& f, int first, auto cols) {
+        worker, *this, tile, [&](const auto& strip, const Factorization& f, int first, auto cols) {
           condense<decltype(cols)::value>(strip, f, first);
         });
   }
@@ -123,15 +129,17 @@ struct Condense : ShiftedSystem {
 };
 
 /// Solves each chunk between its two known separators.
-struct Expand : ShiftedSystem {
-  template <class Crew>
-  KARI_ROUTINE void operator()(const Crew& crew, const Tile& tile) const {
-    each_bundle<4>(crew, *this, tile,
+struct Expand : NativeSolve {
+  static constexpr const char* label = "kari::solve::expand";
+
+  template <class Worker>
+  KARI_ROUTINE void operator()(const Worker& worker, const Tile& tile) const {
+    each_bundle<4>(worker, *this, tile,
                    [&](const auto& strip, const Factorization& f, int first, auto cols) {
                      expand<decltype(cols)::value>(strip, f, first);
                    });
     if (tile.index > 0 || order.padding() == 0) return;
-    each_strip(crew, order, tile, width(x),
+    each_strip(worker, order, tile, width(x),
                [&](const auto& strip, int c) { clear_padding(strip, &x(0, c)); });
   }
 

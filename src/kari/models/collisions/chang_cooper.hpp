@@ -72,9 +72,17 @@ struct ChangCooper {
   double mode_width;
   Block modes;  // the first few are written
 
-  template <class Crew>
-  KARI_ROUTINE void operator()(const Crew& crew, const Tile& tile) const {
-    each_strip(crew, order, tile, width(modes) > 0 ? 2 : 1, [&](const auto& strip, int part) {
+  /// A partner's weight takes 27 flops and each of its stages 6. The modes take 42.
+  KARI_INLINE Cost cost() const {
+    const double faces = (width(radial) > 0 ? 2 : 1) * static_cast<double>(collisions.extent(1));
+    return Cost::of_rows(order.n,
+                         faces * (27 + 6 * operators.count()) + (width(modes) > 0 ? 42 : 0),
+                         width(operators.values) + width(modes) + width(radial));
+  }
+
+  template <class Worker>
+  KARI_ROUTINE void operator()(const Worker& worker, const Tile& tile) const {
+    each_strip(worker, order, tile, width(modes) > 0 ? 2 : 1, [&](const auto& strip, int part) {
       if (part == 1) return write_modes(strip);
       with_constant<max_stages>(
           operators.count(), [&](auto stages) { write_operators<decltype(stages)::value>(strip); });

@@ -2,26 +2,38 @@
 
 #include "kari/base/grid.hpp"
 #include "kari/kernels/common/operands.hpp"
+#include "kari/step/state/operator_table.hpp"
 
 namespace kari::detail {
 
 /// Adds -(q/m) E ∂f/∂v to an axis's own operators, and writes the factors of the magnetic force
-/// after them if there is room. The differences are centred and end in zeros, so they are exactly
+/// if the table has them. The differences are centred and end in zeros, so they are exactly
 /// skew.
 struct ForceOperators {
-  enum Factor { push, velocity, identity, count };
+  /// The magnetic force's factors are -(q/m) ∂/∂v, and v.
+  static constexpr OperatorTable table_for(int stages, bool magnetic) {
+    return magnetic ? OperatorTable::coupled(stages, 1, 1, false)
+                    : OperatorTable::separable(stages);
+  }
+  static constexpr int push(const OperatorTable& table) { return table.general_factor(0); }
+  static constexpr int velocity(const OperatorTable& table) { return table.symmetric_factor(0); }
 
   RowOrder order;
   Grid grid;
   double mobility;
   double electric;
   Operators operators;
-  int stages;
+  OperatorTable table;
 
-  template <class Crew>
-  KARI_ROUTINE void operator()(const Crew& crew, const Tile& tile) const {
+  KARI_INLINE Cost cost() const {
+    return Cost::of_rows(order.n, 2 * Operator::column_count * table.own(),
+                         width(operators.values));
+  }
+
+  template <class Worker>
+  KARI_ROUTINE void operator()(const Worker& worker, const Tile& tile) const {
     const double rate = -mobility / grid.spacing();
-    crew.each(order.lanes, [&](int lane) {
+    worker.each(order.lanes, [&](int lane) {
       order.each_row(tile.index * order.lanes + lane, [&](Index row, Index p) {
         const double inside = row >= 0 ? 1 : 0, drift = row + 1 < order.n ? inside * rate : 0;
         const double gain = row == 0 ? -rate / 2 : row + 1 == order.n ? rate / 2 : 0;
@@ -29,11 +41,11 @@ struct ForceOperators {
         const double v = grid.lo + (static_cast<double>(row) + 0.5) * grid.spacing();
         for (int c = 0; c < Operator::column_count; ++c) {
           const auto entry = [&](int k) -> double& { return operators[k].values(p, c); };
-          for (int k = 0; k < stages; ++k) entry(k) += electric * entries[c];
-          if (operators.count() == stages) continue;
-          entry(stages + push) = entries[c];
-          entry(stages + velocity) = c == Operator::gain ? inside * v : 0;
-          entry(stages + identity) = c == Operator::gain ? inside : 0;
+          for (int k = 0; k < table.own(); ++k) entry(k) += electric * entries[c];
+          if (table.size() == table.own()) continue;
+          entry(push(table)) = entries[c];
+          entry(velocity(table)) = c == Operator::gain ? inside * v : 0;
+          entry(table.identity()) = c == Operator::gain ? inside : 0;
         }
       });
     });

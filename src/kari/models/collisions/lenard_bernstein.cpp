@@ -1,7 +1,6 @@
 #include "kari/models/collisions/lenard_bernstein.hpp"
 
 #include "kari/device/copies.hpp"
-#include "kari/step/step.hpp"
 
 namespace kari::detail {
 namespace {
@@ -55,6 +54,8 @@ View uninitialized(const char* label, Sizes... sizes) {
 
 }  // namespace
 
+template class PhysicsProblem<CollisionPhysics, Model>;
+
 PlasmaTable PlasmaTable::of(const Device& device, const Plasma& plasma) {
   Mirrored<PlasmaTable::Species> species(device.exec, "kari::collisions::species", plasma.size());
   Matrix strengths(plasma.size(), plasma.size());
@@ -94,7 +95,7 @@ LenardBernstein::LenardBernstein(const Device& device, const Layout& layout, con
     : plasma_(std::move(plasma)) {
   const int species = layout.species(), slots = layout.places * species;
   const bool turns = plasma_.forces.turns();
-  const int operators = tableau.stages + (turns ? int{ForceOperators::count} : 0);
+  const OperatorTable table = ForceOperators::table_for(tableau.stages, turns);
   for (int axis = 0; axis < layout.axes(); ++axis) {
     const bool radial = plasma_.species[0].grids[axis].radial;
     const int powers = radial ? 2 : 3;
@@ -102,13 +103,10 @@ LenardBernstein::LenardBernstein(const Device& device, const Layout& layout, con
     for (const auto& rows : layout.rows)
       stride = std::max(stride, device.row_order(rows[axis]).stride());
     AxisEquation& own = equation.axes[axis] = {
-        allocate_panels("kari::collisions::operators", stride, Operator::column_count * operators,
-                        slots),
-        allocate_panels("kari::collisions::modes", stride, conserve ? powers : 0, slots),
-        allocate_panels("kari::collisions::weights", stride, powers, species),
-        {}};
-    own.factors = turns ? int{ForceOperators::identity} : 0;
-    own.symmetric_factors = turns ? 1 : 0;
+        allocate_panels("kari::collisions::operators", stride,
+                        Operator::column_count * table.size(), slots),
+        table, allocate_panels("kari::collisions::modes", stride, conserve ? powers : 0, slots),
+        allocate_panels("kari::collisions::weights", stride, powers, species)};
     if (radial)
       views_.radial = allocate_panels("kari::collisions::radial", stride, radial_columns, species);
     for (int s = 0; s < species; ++s) {
@@ -117,10 +115,9 @@ LenardBernstein::LenardBernstein(const Device& device, const Layout& layout, con
       if (radial) upload(device, radial_geometry(grid), panel(views_.radial, s));
     }
   }
-  if (turns) set_products(device, tableau.stages);
+  if (turns) set_products(device);
   equation.assembled = true;
-  equation.gathered = plasma_.space.has_value();
-  equation.use_an_operator_per_stage();
+
   equation.moments = moment_terms(plasma_.species[0].grids);
   equation.conserve = conserve;
   equation.state_size = CollisionState::size(species, layout.axes());
@@ -134,16 +131,17 @@ LenardBernstein::LenardBernstein(const Device& device, const Layout& layout, con
   views_.collisions = uninitialized<Array<Collision****>>(
       "kari::collisions::partners", tableau.stages, species, layout.axes(), slots);
   views_.publish(device.exec);
+  physics = {views_.on_device(), plasma_.forces.any()};
 }
 
-void LenardBernstein::set_products(const Device& device, int first) {
+void LenardBernstein::set_products(const Device& device) {
   std::vector<Product> products;
   for (int i = 0; i < plasma_.axes(); ++i) {
     for (int j = 0; j < plasma_.axes(); ++j) {
       if (plasma_.forces.turn(i, j) == 0) continue;
       Product& product = products.emplace_back();
-      product.factors[i] = first + ForceOperators::push;
-      product.factors[j] = first + ForceOperators::velocity;
+      product.factors[i] = ForceOperators::push(equation.axes[i].table);
+      product.factors[j] = ForceOperators::velocity(equation.axes[j].table);
       product.weight = plasma_.forces.turn(i, j);
     }
   }
@@ -153,12 +151,12 @@ void LenardBernstein::set_products(const Device& device, int first) {
   equation.products = products_->view();
 }
 
-void LenardBernstein::prepare(const Phased& run) const { physics().prepare(run); }
-
-void LenardBernstein::assemble(const Phased& run) const { physics().assemble(run); }
-
-void LenardBernstein::attempt_fused(Scheduler& scheduler, const Attempt& attempt) const {
-  scheduler.run_fused("kari::collisions::step", AttemptStep<CollisionPhysics>{physics(), attempt});
+std::string LenardBernstein::describe(int failure) const {
+  if (CollisionFailure{failure} == CollisionFailure::drift_outside) {
+    return "collisions or forces carry the species' drift out of its domain: widen the domain";
+  }
+  return "the moment equations have no stage with positive temperatures at this time step: "
+         "take a smaller one, use error control, or use backward Euler";
 }
 
 Block LenardBernstein::root_weights(int species) const {

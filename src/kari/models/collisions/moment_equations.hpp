@@ -199,7 +199,7 @@ class MomentEquations {
   }
 
   KARI_INLINE double largest_change() const {
-    return most_of(Alone(), n_, [&](int i) { return math::fabs(system_(i, n_)); });
+    return most_of(SimdWorker(), n_, [&](int i) { return math::fabs(system_(i, n_)); });
   }
 
   /// Moves a stage's fluids to the root, if it finds one. It is damped so that no temperature falls

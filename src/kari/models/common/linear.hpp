@@ -1,22 +1,42 @@
 #pragma once
 
-#include "kari/step/stepper.hpp"
+#include "kari/models/common/model.hpp"
+#include "kari/step/physics_problem.hpp"
 
 // For equations whose operators are given before the step. A cell's state, if it has one, is the
 // moments that it keeps.
 namespace kari::detail {
 
-void prepare_linear(const Phased& run);
-void attempt_linear(Scheduler& scheduler, const Attempt& attempt);
+struct KeepMoments {
+  static constexpr const char* label = "kari::assemble::targets";
 
-template <class Base>
-class Linear : public Base {
- public:
-  void prepare(const Phased& run) const final { prepare_linear(run); }
-  void assemble(const Phased& /*run*/) const final {}
-  void attempt_fused(Scheduler& scheduler, const Attempt& attempt) const final {
-    attempt_linear(scheduler, attempt);
+  template <class Worker>
+  KARI_INLINE void operator()(const Worker& worker, const CellWork& cell) const {
+    const Workspace& work = cell.work;
+    worker.each(work.equation.state_size, [&](int i) {
+      cell.field(0).progress.targets[i] = work.next_states(i, cell.place) =
+          work.states(i, cell.cell);
+    });
   }
 };
+
+struct GivenOperators {
+  static constexpr const char* label = "kari::linear::step";
+
+  KARI_SCHEDULED
+  template <class Run>
+  KARI_INLINE void prepare(const Run& run) const {
+    run.cells(KeepMoments());
+  }
+
+  template <class Run>
+  KARI_INLINE void assemble(const Run& /*run*/) const {}
+};
+
+extern template class PhysicsProblem<GivenOperators, Problem>;
+extern template class PhysicsProblem<GivenOperators, Model>;
+
+template <class Base>
+using Linear = PhysicsProblem<GivenOperators, Base>;
 
 }  // namespace kari::detail

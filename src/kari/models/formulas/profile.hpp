@@ -1,10 +1,13 @@
 #pragma once
 
 #include <functional>
+#include <memory>
 #include <string>
 #include <vector>
 
 namespace kari::detail {
+
+class Survey;
 
 /// A coefficient: a number, or a function of one coordinate. The function throws InputError where
 /// it has no proper value.
@@ -13,6 +16,8 @@ struct Profile {
   std::function<double(double)> function = {};
   std::vector<double> landmarks = {};  // where it may have features too narrow to find by chance
   std::string name = {};               // for messages
+  /// If set, Survey::of keeps its last result there, for all copies of this profile.
+  std::shared_ptr<std::shared_ptr<const Survey>> last_survey = {};
 
   double operator()(double x) const { return function ? function(x) : constant; }
   bool is_zero() const { return !function && constant == 0; }

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <mutex>
 #include <utility>
 
 #include "kari/error.hpp"
@@ -181,6 +182,7 @@ double integrate(const Function& f, double a, double b, int depth = 16) {
 }  // namespace
 
 Survey::Survey(Profile profile, double lo, double hi) : profile_(std::move(profile)) {
+  profile_.last_survey = nullptr;  // or the two would own each other
   if (!profile_.function || !(lo < hi)) {
     pieces_ = {{lo, hi, std::abs(profile_.constant), false}};
     return;
@@ -195,6 +197,16 @@ Survey::Survey(Profile profile, double lo, double hi) : profile_(std::move(profi
   }
   cutter.cut(lo, hi);
   complete_ = trace.complete() && length(pieces_) < most_pieces;
+}
+
+Survey Survey::of(const Profile& profile, double lo, double hi) {
+  if (!profile.last_survey) return {profile, lo, hi};
+  static std::mutex mutex;
+  const std::lock_guard lock(mutex);
+  std::shared_ptr<const Survey>& last = *profile.last_survey;
+  if (!last || last->pieces_.front().lo != lo || last->pieces_.back().hi != hi)
+    last = std::make_shared<Survey>(profile, lo, hi);
+  return *last;
 }
 
 std::vector<Survey::Piece>::const_iterator Survey::piece_at(double x) const {

@@ -22,6 +22,8 @@ class Survey {
   };
 
   Survey(Profile profile, double lo, double hi);
+  /// The same, without sampling a deck's formula a second time. It is thread-safe.
+  static Survey of(const Profile& profile, double lo, double hi);
 
   /// False if the profile varies too fast to follow.
   bool complete() const { return complete_; }

@@ -28,7 +28,7 @@ Heat::Heat(const Device& device, const Layout& layout, const Tableau& tableau, c
   source_weights_.emplace(device.exec, "kari::heat::source_weights",
                           length(sources_) * tableau.stages * cells_);
   for (Index j = 0; j < length(sources_) && tableau.error_order > 0; ++j) {
-    surveys_.emplace_back(sources_[j].time, 0, end);
+    surveys_.push_back(Survey::of(sources_[j].time, 0, end));
   }
   for (int axis = 0; axis < grids_.size(); ++axis) {
     const Matrix ones = sample(grids_[axis], [](double) { return 1.0; });
@@ -36,10 +36,11 @@ Heat::Heat(const Device& device, const Layout& layout, const Tableau& tableau, c
     held.operators = upload(device, "kari::heat::operator", own[axis].flux_form);
     held.modes = upload(device, "kari::heat::mode", ones);
     held.weights = upload(device, "kari::heat::weight", grids_[axis].spacing() * ones);
-    held.source = upload(device, "kari::heat::source", sources.vectors[axis]);
-    held.source_columns = static_cast<int>(sources_.size());
+    equation.source.vectors[axis] = upload(device, "kari::heat::source", sources.vectors[axis]);
+    equation.source.columns[axis] = static_cast<int>(sources_.size());
   }
-  equation.source_weights =
+  equation.source.form = sources_.empty() ? Source::Form::none : Source::Form::terms;
+  equation.source.weights =
       Borrowed<double***>(source_weights_->view().data(), sources_.size(), tableau.stages, cells_);
   equation.moments.add(0, {});
   equation.conserve = conserve && conservative_;
@@ -50,20 +51,25 @@ void Heat::set_products(const Device& device, const std::vector<HeatProduct>& pr
                         PerAxis<HeatOperator>& axes) {
   Product* table = products_.emplace(device.exec, "kari::heat::products", length(products)).write();
   for (int axis = 0; axis < axes.size(); ++axis) {
+    const auto is_symmetric = [&](const HeatProduct& product) { return product.symmetric[axis]; };
+    const auto count =
+        static_cast<int>(std::count_if(products.begin(), products.end(), is_symmetric));
+    const OperatorTable& places = equation.axes[axis].table =
+        OperatorTable::coupled(1, static_cast<int>(products.size()) - count, count, true);
     Matrix& operators = axes[axis].flux_form;
-    AxisEquation& held = equation.axes[axis];
-    for (const bool symmetric : {false, true}) {
-      for (Index p = 0; p < length(products); ++p) {
-        if (products[p].symmetric[axis] != symmetric) continue;
-        table[p].factors[axis] = ++held.factors;
-        held.symmetric_factors += symmetric ? 1 : 0;
-        operators.append_columns(products[p].factors[axis]);
-      }
+    operators = operators.resized(operators.rows(), Operator::column_count * places.size());
+    const auto put = [&](int place, const Matrix& D) {
+      operators.set_block(0, Operator::column_count * place, D);
+    };
+    for (int p = 0, general = 0, symmetric = 0; p < length(products); ++p) {
+      table[p].factors[axis] = is_symmetric(products[p]) ? places.symmetric_factor(symmetric++)
+                                                         : places.general_factor(general++);
+      put(table[p].factors[axis], products[p].factors[axis]);
     }
     const Grid& grid = grids_[axis];
     const auto position = [&](double x) { return (x - grid.lo) / (grid.hi - grid.lo); };
-    operators.append_columns(diagonal_form(sample(grid, position)));
-    operators.append_columns(diagonal_form(sample(grid, [](double) { return 1.0; })));
+    put(places.position(), diagonal_form(sample(grid, position)));
+    put(places.identity(), diagonal_form(sample(grid, [](double) { return 1.0; })));
   }
   for (Index p = 0; p < length(products); ++p) {
     const PerAxis<Matrix>& factors = products[p].factors;
@@ -73,10 +79,9 @@ void Heat::set_products(const Device& device, const std::vector<HeatProduct>& pr
   }
   products_->lend_to_read();
   equation.products = products_->view();
-  equation.strips = Shifts::max_groups;
 }
 
-void Heat::look_ahead(CellProgress& cell, double until) const {
+void Heat::set_horizon(CellProgress& cell, double until) const {
   Clock& clock = cell.clock;
   clock.horizon = infinity;
   cell.negligible = 0;
@@ -93,7 +98,7 @@ void Heat::evaluate(Mirrored<CellProgress>& cells, const Attempt& attempt) {
   double* weights = source_weights_->write();
   for (Index cell = 0; cell < cells_; ++cell) {
     if (!cells.read()[cell].due(attempt)) continue;
-    if (!surveys_.empty()) look_ahead(cells.write()[cell], attempt.until);
+    if (!surveys_.empty()) set_horizon(cells.write()[cell], attempt.until);
     const Clock& clock = cells.read()[cell].clock;
     const double end = clock.next_time(attempt.control, attempt.until);
     double* next = weights + cell * tableau_.stages * length(sources_);

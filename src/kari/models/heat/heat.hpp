@@ -24,7 +24,7 @@ class Heat final : public Linear<Model> {
   /// Appends their factors to the axes' operators.
   void set_products(const Device& device, const std::vector<HeatProduct>& products,
                     PerAxis<HeatOperator>& axes);
-  void look_ahead(CellProgress& cell, double until) const;
+  void set_horizon(CellProgress& cell, double until) const;
 
   Tableau tableau_;
   Index cells_;

@@ -10,7 +10,7 @@ namespace {
 class Conduction {
  public:
   explicit Conduction(const HeatAxis& axis)
-      : d_(axis.diffusivity), grid_(axis.grid), survey_(d_, grid_.lo, grid_.hi) {}
+      : d_(axis.diffusivity), grid_(axis.grid), survey_(Survey::of(d_, grid_.lo, grid_.hi)) {}
 
   /// Between cells i and i + 1.
   double across_face(Index i) const {

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "kari/small/pivoting.hpp"
-#include "kari/step/schedule/calls.hpp"
+#include "kari/step/state/handovers.hpp"
 
 namespace kari::detail {
 
@@ -11,22 +11,27 @@ namespace kari::detail {
 ///
 /// Every stage's error reaches the result through the last stage's solve, so that operator serves
 /// for all of them.
-class PlanError {
+class PlanSeparableEstimate {
  public:
-  static constexpr const char* label = "kari::adaptive::plan";
+  static constexpr const char* label = "kari::estimate::plan";
 
-  template <class Crew>
-  KARI_INLINE void operator()(const Crew& crew, const AxisWork& axis) const {
+  /// The stages' cores, a block of them and its factor; and four squares to find directions.
+  static constexpr Index arena_entries(const Bounds& most) {
+    return 3 * most.stages * most.unfolding() + 5 * most.square();
+  }
+
+  template <class Worker>
+  KARI_INLINE void operator()(const Worker& worker, const AxisWork& axis) const {
     const Progress& progress = axis.progress;
     Plan plan;
     if (progress.iterating() && is_usable(progress.scale) && axis.own.size < axis.order().n) {
-      make(crew, axis, plan);
+      make(worker, axis, plan);
     }
-    crew.once([&] {
+    worker.once([&] {
       if (!axis.claim({0, plan.columns})) plan = {};
       axis.own.shifts = plan.columns > 0 ? plan.shifts : Shifts();
       axis.own.residual_ends = plan.ends;
-      axis.own.right_side = axis.own.solution = {Span::Of::scratch, 0, plan.columns};
+      axis.own.residual = axis.own.error = {ColumnRange::Of::scratch, 0, plan.columns};
     });
   }
 
@@ -40,77 +45,77 @@ class PlanError {
     int columns = 0;
   };
 
-  template <class Crew>
-  KARI_ROUTINE static void make(const Crew& crew, const AxisWork& axis, Plan& plan) {
+  template <class Worker>
+  KARI_ROUTINE static void make(const Worker& worker, const AxisWork& axis, Plan& plan) {
     const Tableau& tableau = axis.work.tableau;
-    const int last = tableau.last(), size = axis.own.size, across = axis.across();
+    const int last = tableau.last(), size = axis.own.size, across = unfolded_width(axis);
     Arena arena = axis.own_arena();
     const Small cores = arena.take(size, tableau.stages * across);
     for (int k = 0; k <= last; ++k) {
       const double weight = tableau.a[k][k] / tableau.a[last][last] / axis.progress.scale;
-      axis.unfold(crew, cores.columns(k * across, across), weight, k);
+      unfold(worker, axis, cores.columns(k * across, across), weight, k);
     }
-    axis.own.groups > 0 ? adopt_groups(crew, axis, cores, plan)
-                        : find_groups(crew, axis, cores, plan, arena);
-    compress(crew, axis, cores, plan, arena);
+    axis.own.groups > 0 ? adopt_groups(worker, axis, cores, plan)
+                        : find_groups(worker, axis, cores, plan, arena);
+    compress(worker, axis, cores, plan, arena);
   }
 
   /// Compact unfoldings come in groups.
-  template <class Crew>
-  KARI_INLINE static void adopt_groups(const Crew& crew, const AxisWork& axis, const Small& cores,
-                                       Plan& plan) {
-    const Small rows = axis.spectrum();
+  template <class Worker>
+  KARI_INLINE static void adopt_groups(const Worker& worker, const AxisWork& axis,
+                                       const Small& cores, Plan& plan) {
+    const Small rows = error_spectrum(axis);
     const int n = axis.own.size, groups = plan.shifts.groups = axis.own.groups;
     for (int g = 0; g < groups; ++g) {
       plan.shifts.pencils[g] = {rows(g, shift), axis.pencil(axis.work.tableau.last()).weight};
       plan.group_ends[g] = (g + 1) * n;
       for (int first = g * n; first < cores.cols() && rows(g, boost) != 1; first += groups * n) {
-        assign(crew, cores.columns(first, n), rows(g, boost), cores.columns(first, n));
+        assign(worker, cores.columns(first, n), rows(g, boost), cores.columns(first, n));
       }
     }
   }
 
   /// From the other one of two axes.
-  template <class Crew>
-  KARI_INLINE static void find_groups(const Crew& crew, const AxisWork& axis, const Small& cores,
-                                      Plan& plan, Arena arena) {
+  template <class Worker>
+  KARI_INLINE static void find_groups(const Worker& worker, const AxisWork& axis,
+                                      const Small& cores, Plan& plan, Arena arena) {
     const Tableau& tableau = axis.work.tableau;
     const Pencil pencil = axis.pencil(tableau.last());
     const Small other = axis.axis(1 - axis.index).reduced_of(tableau.last());
-    if (!axis.progress.direct && !tableau.steady &&
-        math::fabs(pencil.weight) * row_norm(crew, other) < Grouping::mild) {
-      plan.shifts = Shifts::single(pencil, axis.across());
-      plan.group_ends[0] = axis.across();
+    if (!is_on_host(axis.progress.solver) && !tableau.steady &&
+        math::fabs(pencil.weight) * row_norm(worker, other) < Grouping::mild) {
+      plan.shifts = Shifts::single(pencil, unfolded_width(axis));
+      plan.group_ends[0] = unfolded_width(axis);
     } else {
-      if (!axis.progress.direct) find_directions(crew, axis, other, arena);
-      group(crew, axis, cores, plan, arena);
+      if (!is_on_host(axis.progress.solver)) find_directions(worker, axis, other, arena);
+      group(worker, axis, cores, plan, arena);
     }
   }
 
   /// Pivoted Gram-Schmidt on an operator finds its fast directions first, much as its eigenvectors
   /// would, and Rayleigh quotients stand in for the eigenvalues.
-  template <class Crew>
-  KARI_ROUTINE static void find_directions(const Crew& crew, const AxisWork& axis,
+  template <class Worker>
+  KARI_ROUTINE static void find_directions(const Worker& worker, const AxisWork& axis,
                                            const Small& other, Arena arena) {
     const int n = other.rows();
     const Pencil pencil = axis.pencil(axis.work.tableau.last());
     const double separation = axis.progress.separation, sign = separation < 0 ? -1 : 1;
-    const Small Q = axis.frame(), rows = axis.spectrum(), X = arena.take(n, n),
+    const Small Q = error_directions(axis), rows = error_spectrum(axis), X = arena.take(n, n),
                 L = arena.take(n, n);
     const double identity = axis.work.tableau.steady ? separation : pencil.shift;
-    const double unit = math::fabs(identity) + math::fabs(pencil.weight) * row_norm(crew, other);
-    transpose(crew, X, pencil.weight / unit, other);
-    crew.each(n, [&](int i) { X(i, i) += identity / unit; });
-    const int found = pivoted_lq(crew, X, 0, L, Q, arena);
+    const double unit = math::fabs(identity) + math::fabs(pencil.weight) * row_norm(worker, other);
+    transpose(worker, X, pencil.weight / unit, other);
+    worker.each(n, [&](int i) { X(i, i) += identity / unit; });
+    const int found = pivoted_lq(worker, X, 0, L, Q, arena);
     if (found < n) {
-      set_identity(crew, X);
-      extend_frame(crew, Q, found, X, 0, arena);
+      set_identity(worker, X);
+      extend_frame(worker, Q, found, X, 0, arena);
     }
-    multiply(crew, X, other, Q, Right::plain, sign * pencil.weight);
-    crew.each(n, [&](int j) { L(j) = dot<typename Crew::Lanes>(Q, j, X, j); });
+    multiply(worker, X, other, Q, Right::plain, sign * pencil.weight);
+    worker.each(n, [&](int j) { L(j) = dot<typename Worker::Lanes>(Q, j, X, j); });
     double least = infinity;
     for (int j = 0; j < n; ++j) least = smaller(least, L(j));
-    crew.each(n, [&](int j) {
+    worker.each(n, [&](int j) {
       const bool steady = axis.work.tableau.steady;
       // In a time step a negative quotient is spurious, as a rule.
       rows(j, shift) = steady ? sign * L(j) : pencil.shift + larger(L(j), 0.0);
@@ -121,13 +126,13 @@ class PlanError {
 
   /// Turns the cores to the directions, sorted by gap. A group shares the shift of its smallest
   /// gap, which can only overstate the others' errors.
-  template <class Crew>
-  KARI_ROUTINE static void group(const Crew& crew, const AxisWork& axis, const Small& cores,
+  template <class Worker>
+  KARI_ROUTINE static void group(const Worker& worker, const AxisWork& axis, const Small& cores,
                                  Plan& plan, Arena arena) {
-    const int n = axis.across();
-    const Small rows = axis.spectrum(), Q = axis.frame(), order = arena.take(n),
+    const int n = unfolded_width(axis);
+    const Small rows = error_spectrum(axis), Q = error_directions(axis), order = arena.take(n),
                 sorted = arena.take(n, n), turned = arena.take(cores.rows(), n);
-    sort_places(crew, rows.columns(gap, 1), 1, order);
+    sort_places(worker, rows.columns(gap, 1), 1, order);
     const auto at = [&](int place) { return static_cast<int>(order(place)); };
     const double smallest = rows(at(0), gap), range = rows(at(n - 1), gap) / smallest;
     if (!(smallest > 0)) return;
@@ -139,24 +144,25 @@ class PlanError {
       const int leader = at(first);
       const bool is_last = groups + 1 == grouping.most;
       while (end < n && (is_last || rows(at(end), gap) <= ratio * rows(leader, gap))) ++end;
-      fill(crew, sorted.columns(first, end - first),
+      fill(worker, sorted.columns(first, end - first),
            [&](int i, int j) { return rows(leader, boost) * Q(i, at(first + j)); });
       plan.shifts.pencils[groups] = {rows(leader, shift), weight};
       plan.group_ends[groups++] = end;
     }
     for (int first = 0; first < cores.cols(); first += n) {
-      multiply(crew, turned, cores.columns(first, n), sorted);
-      assign(crew, cores.columns(first, n), 1, turned);
+      multiply(worker, turned, cores.columns(first, n), sorted);
+      assign(worker, cores.columns(first, n), 1, turned);
     }
   }
 
   /// For each operator and group, as few columns as have the span and norm of its stages' cores.
   /// They span nine decades, which a Gram matrix could not hold.
-  template <class Crew>
-  KARI_ROUTINE static void compress(const Crew& crew, const AxisWork& axis, const Small& cores,
+  template <class Worker>
+  KARI_ROUTINE static void compress(const Worker& worker, const AxisWork& axis, const Small& cores,
                                     Plan& plan, Arena arena) {
     const Workspace& work = axis.work;
-    const int size = cores.rows(), across = axis.across(), operators = axis.operators().count();
+    const int size = cores.rows(), across = unfolded_width(axis),
+              operators = axis.own_operators().count();
     const double weight = axis.pencil(work.tableau.last()).weight;
     const Small block = arena.take(size, cores.cols()), L = arena.take(size, size),
                 Q = arena.take(cores.cols(), size);
@@ -167,21 +173,21 @@ class PlanError {
         const int first = g == 0 ? 0 : plan.group_ends[g - 1], count = plan.group_ends[g] - first;
         int cols = 0;
         for (int k = 0; k < work.tableau.stages; ++k) {
-          if (work.equation.operator_of_stage[k] != op) continue;
-          assign(crew, block.columns(cols, count), 1, cores.columns(k * across + first, count));
+          if (work.equation.operator_of(k) != op) continue;
+          assign(worker, block.columns(cols, count), 1, cores.columns(k * across + first, count));
           cols += count;
         }
-        const int kept = pivoted_lq(crew, block.columns(0, cols), work.tolerances.negligible, L,
+        const int kept = pivoted_lq(worker, block.columns(0, cols), work.tolerances.negligible, L,
                                     {Q.values(), cols}, arena, Trust::lower_only);
         const int start = plan.columns;
         plan.columns += kept;
         if (shifts.groups > 1 || op == 0) ++shifts.runs;
         shifts.ends[shifts.runs - 1] = plan.columns;
-        if (plan.columns > work.room.scratch) continue;
-        const Small applied = axis.tail(size, plan.columns).columns(start, kept);
-        assign(crew, applied, weight, L);
-        multiply(crew, axis.head(size, plan.columns).columns(start, kept), axis.reduced(op, size),
-                 applied, Right::plain, -1);
+        if (plan.columns > work.capacity.scratch) continue;
+        const Small applied = residual_S(axis, plan.columns).columns(start, kept);
+        assign(worker, applied, weight, L);
+        multiply(worker, residual_P(axis, plan.columns).columns(start, kept),
+                 axis.reduced(op, size), applied, Right::plain, -1);
       }
       plan.ends[op] = plan.columns;
     }

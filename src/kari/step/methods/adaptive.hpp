@@ -1,31 +1,37 @@
 #pragma once
 
 #include "kari/step/basis/look_ahead.hpp"
+#include "kari/step/basis/open.hpp"
 #include "kari/step/estimate/separable.hpp"
 #include "kari/step/estimate/sketched.hpp"
 #include "kari/step/reduced/project.hpp"
+#include "kari/step/reduced/solve_stages.hpp"
+#include "kari/step/state/stopping.hpp"
 
 namespace kari::detail {
 
-/// The stopping test. A field that fails it is offered the dominant directions of Z.
+/// The stopping test. A field that fails it gets the dominant directions of Z as candidates.
 struct TestEstimate {
-  static constexpr const char* label = "kari::adaptive::test";
+  static constexpr const char* label = "kari::estimate::test";
 
-  template <class Crew>
-  KARI_INLINE void operator()(const Crew& crew, const FieldWork& field) const {
+  LengthsOf Z;
+
+  template <class Worker>
+  KARI_INLINE void operator()(const Worker& worker, const FieldWork& field) const {
     Progress& progress = field.progress;
-    crew.once([&] {
+    worker.once([&] {
       progress.collect();
       if (!progress.iterating()) return;
-      const double estimate = progress.report.estimate = measured_norm(field);
-      if (!is_finite(estimate)) return conclude(field, Status::overflow);
-      if (estimate <= field.work.tolerances.error) return conclude(field, Status::fine);
+      const double estimate = progress.report.estimate = Z.norm(field);
+      if (!is_finite(estimate)) return conclude(field, Failure::overflow);
+      if (estimate <= field.work.tolerances.error) return conclude(field, Status());
       enforce_limits(field);
       if (!progress.iterating()) return;
-      progress.chosen = true;
-      progress.remedy = 0;
+      progress.growing = true;
+      progress.retries = 0;
       for (int index = 0; index < field.axes(); ++index) {
-        offer_dominant(field.axis(index), larger(field.work.tolerances.growth, 1e-5 * estimate));
+        set_dominant_candidates(field.axis(index), Z,
+                                larger(field.work.tolerances.growth, 1e-5 * estimate));
       }
     });
   }
@@ -34,25 +40,26 @@ struct TestEstimate {
 /// The dominant directions nearly always serve. A basis that they leave as it was gets two more
 /// chances.
 struct ReviewGrowth {
-  static constexpr const char* label = "kari::adaptive::review";
+  static constexpr const char* label = "kari::basis::review";
 
-  template <class Crew>
-  KARI_INLINE void operator()(const Crew& crew, const FieldWork& field) const {
+  template <class Worker>
+  KARI_INLINE void operator()(const Worker& worker, const FieldWork& field) const {
     Progress& progress = field.progress;
-    crew.once([&] {
+    worker.once([&] {
       progress.collect();
-      if (!progress.chosen) return;
+      if (!progress.growing) return;
       const double estimate = progress.report.estimate;
       if (progress.grew()) {
-        progress.chosen = false;
+        progress.growing = false;
         ++progress.report.iterations;
-        plan_sweeps(field);
-      } else if (++progress.remedy <= 2 && estimate >= 30 * progress.noise) {
-        for (int index = 0; index < field.axes(); ++index) offer_remedy(field.axis(index));
+        plan_look_ahead(field);
+      } else if (++progress.retries <= 2 && estimate >= 30 * progress.noise) {
+        for (int index = 0; index < field.axes(); ++index)
+          set_fallback_candidates(field.axis(index));
       } else {
         // Z can lie wholly inside the basis when it is rounding error, which no column removes.
         const double noise = larger(1e3 * progress.noise, field.work.tolerances.stalled);
-        conclude(field, estimate > noise ? Status::stalled : Status::fine);
+        conclude(field, estimate > noise ? Status(Failure::stalled) : Status());
       }
     });
   }
@@ -61,43 +68,65 @@ struct ReviewGrowth {
   /// A stiff solve turns the residual's mass into an error along the steady state, which the basis
   /// has already. With the weight of mass in the basis too, the residual has no mass. Failing
   /// that, the faint directions of Z are left.
-  KARI_INLINE static void offer_remedy(const AxisWork& axis) {
-    const Span Z = axis.own.solution, mass{Span::Of::weights, 0, smaller(1, width(axis.weights()))};
-    const bool first = axis.progress.remedy == 1;
-    offer(axis, first ? mass : Z, first ? 1e-12 : 1e-11, Z.end());
+  KARI_INLINE static void set_fallback_candidates(const AxisWork& axis) {
+    const ColumnRange Z = axis.own.error,
+                      mass{ColumnRange::Of::weights, 0, smaller(1, width(axis.weights()))};
+    const bool first = axis.progress.retries == 1;
+    set_candidates(axis, first ? mass : Z, first ? 1e-12 : 1e-11, Z.end());
   }
 };
 
-/// Grows each basis by the dominant directions of its estimated error.
-struct Adaptive {
-  KARI_SCHEDULED
-  template <class Run>
-  KARI_INLINE static void start(const Run& run) {
-    open_bases(run, true);
-    add_modes(run);  // they describe where the field is going, so they are worth having early
-  }
-
-  KARI_SCHEDULED
-  template <class Run>
-  KARI_INLINE static void estimate(const Run& run) {
-    const int last = run.work.tableau.last();
-    run.work.equation.coupled() ? plan_coupled_error(run) : run.axes(PlanError());
-    solve_separators(run, last, FormResidual());
-    run.rows(Shifted<Expand>(last), MeasureSolution());
-    run.fields(TestEstimate());
-  }
-
-  KARI_SCHEDULED
-  template <class Run>
-  KARI_INLINE static bool grow(const Run& run) {
-    while (run.any(Chosen())) {
-      extend_bases(run);
-      run.fields(ReviewGrowth());
-    }
-    if (!run.any(Iterating())) return false;
-    sweep_ahead(run);
-    return true;
-  }
+struct Growing {
+  KARI_INLINE bool operator()(const Progress& progress) const { return progress.growing; }
 };
+
+/// Appends the candidates to each basis. Returns whether any field goes on.
+KARI_SCHEDULED
+template <class Run>
+KARI_INLINE bool grow_by_estimate(const Run& run) {
+  while (run.any(Growing())) {
+    // Z - U UᵀZ = U₊ Lᵀ,  U ← [U, U₊]
+    orthogonalize(run, Candidates());
+    run.fields(ReviewGrowth());
+  }
+  if (!run.any(Iterating())) return false;
+  look_ahead(run);
+  return true;
+}
+
+/// The default method: it grows each basis by the dominant directions of its estimated error.
+KARI_SCHEDULED
+template <class Run>
+KARI_INLINE void solve_adaptive(const Run& run) {
+  const Basis U;
+  const Columns R{&AxisProgress::residual}, Z{&AxisProgress::error};
+  const ShiftedOperator M{run.work.tableau.last()};
+  const LengthsOf lengths{Z};
+
+  // K1  U = [the field's vectors, its spares, the source's vectors, the correction's modes]
+  open_bases(run, true);
+  add_modes(run);  // they describe where the field is going, so they are worth having early
+  do {
+    run.enter(Phase::project);
+    // K2  D̂ = Uᵀ D U
+    project(run, U);
+    //     Â₁ S + S Â₂ᵀ = B̂ for each stage, where Â = I/2 - dt aₖₖ D̂
+    solve_stages(run);
+
+    run.enter(Phase::residual);
+    // K3  S ← w S / ‖S‖, turned so that the other axis's operator is about a number σ in each
+    // column
+    run.work.equation.coupled() ? plan_sketched_estimate(run) : run.axes(PlanSeparableEstimate());
+    //     R = (I - U Uᵀ) D U S, which shares a pass over N with the solve
+    const ByApply<ResidualOf> form_R{{U, R}};
+    //     Z = (σ + w D)⁻¹ R, where w = -dt aₛₛ
+    shifted_solve(run, Systems{M, R, Z}, form_R, lengths);
+    //     done if ‖Z‖ ≤ tolerance
+    run.fields(TestEstimate{lengths});
+
+    run.enter(Phase::grow);
+    // K1  U ← [U, the dominant directions of Z]
+  } while (grow_by_estimate(run));
+}
 
 }  // namespace kari::detail

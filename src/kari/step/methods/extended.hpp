@@ -1,8 +1,22 @@
 #pragma once
 
-#include "kari/step/basis/operands.hpp"
+#include "kari/step/basis/open.hpp"
 #include "kari/step/reduced/project.hpp"
+#include "kari/step/reduced/solve_stages.hpp"
+#include "kari/step/state/stopping.hpp"
 
+// The paper's Algorithm 3, with A = I/2 - dt aₖₖ D on each axis:
+//
+//   U = the field's vectors
+//   repeat
+//     U ← orthogonalize [U, A U_forward]        Forward
+//     U ← orthogonalize [U, A⁻¹ U_backward]     Backward
+//     solve the projected stages
+//   until each stage's residual is under C dt^(p+1)
+//
+// U_forward and U_backward are the blocks that each move appended last. The two moves are a turn. A
+// space that is invariant under the first stage's operator need not be under the others', so if its
+// turn adds nothing, each of them gets one.
 namespace kari::detail {
 namespace krylov {
 
@@ -13,27 +27,27 @@ KARI_INLINE Pencil axis_pencil(const FieldWork& field, int stage) {
 
 KARI_INLINE void restart_sequences(Progress& progress) {
   for (AxisProgress& axis : progress.axes) {
-    axis.forward = axis.backward = {Span::Of::field, 0, axis.size};
+    axis.forward = axis.backward = {ColumnRange::Of::field, 0, axis.size};
   }
 }
 
 struct MeasureOperator : WhileIterating {
-  static constexpr const char* label = "kari::extended::measure_operator";
+  static constexpr const char* label = "kari::estimate::measure_operator";
 
   KARI_INLINE Squares operator()(const AxisWork& axis) const {
-    return {axis.order(), axis.operator_of(0).values, axis.shares()};
+    return {axis.order(), axis.operator_of(0).values, axis.partial_sums()};
   }
 };
 
 /// The size of A's diagonal sets the residual's round-off floor.
 struct Start {
-  static constexpr const char* label = "kari::extended::start";
+  static constexpr const char* label = "kari::basis::start_sequences";
 
-  template <class Crew>
-  KARI_INLINE void operator()(const Crew& crew, const FieldWork& field) const {
+  template <class Worker>
+  KARI_INLINE void operator()(const Worker& worker, const FieldWork& field) const {
     Progress& progress = field.progress;
     if (!progress.iterating()) return;
-    crew.once([&] {
+    worker.once([&] {
       const Pencil A = axis_pencil(field, 0);
       for (int index = 0; index < field.axes(); ++index) {
         const Squares squares = MeasureOperator()(field.axis(index));
@@ -47,102 +61,142 @@ struct Start {
   }
 };
 
-/// One move of the iteration's growth. A space that is invariant under the first stage's operator
-/// need not be under the others', so after a breakdown each of them gets a turn.
-struct Move {
-  static constexpr const char* label = "kari::extended::move";
+/// A move is made by one thread, for each field that is iterating.
+template <class Move>
+struct Make {
+  static constexpr const char* label = Move::label;
 
-  enum Kind { forward, backward, close_turn, close_iteration } kind;
-  int stage;
+  Move move;
 
-  template <class Crew>
-  KARI_INLINE void operator()(const Crew& crew, const FieldWork& field) const {
-    crew.once([&] {
+  template <class Worker>
+  KARI_INLINE void operator()(const Worker& worker, const FieldWork& field) const {
+    worker.once([&] {
       field.progress.collect();
-      if (field.progress.iterating()) make(field, field.progress);
+      if (!field.progress.iterating()) return;
+      for (AxisProgress& axis : field.progress.axes) axis.images = {};
+      move(field, field.progress);
     });
   }
+};
 
- private:
-  KARI_INLINE void make(const FieldWork& field, Progress& progress) const {
-    if (kind == forward && stage == 0) progress.chosen = true;
-    if (kind == forward && stage > 0 && progress.chosen) restart_sequences(progress);
-    for (int index = 0; index < field.axes(); ++index) {
-      const AxisWork axis = field.axis(index);
-      AxisProgress& own = axis.own;
-      own.solution = {};
-      if (!progress.chosen) continue;
-      if (kind == forward) offer_images(axis, own.forward);
-      if (kind == close_turn) own.backward.count = own.size - own.backward.first;
-      if (kind != backward) continue;
+struct Forward {
+  static constexpr const char* label = "kari::basis::forward";
+
+  int stage;
+
+  KARI_INLINE void operator()(const FieldWork& field, Progress& progress) const {
+    if (stage == 0) progress.takes_turn = true;
+    if (!progress.takes_turn) return;
+    if (stage > 0) restart_sequences(progress);
+    for (int index = 0; index < field.axes(); ++index)
+      set_image_candidates(field.axis(index), progress.axes[index].forward);
+  }
+};
+
+struct Backward {
+  static constexpr const char* label = "kari::basis::backward";
+
+  int stage;
+
+  KARI_INLINE void operator()(const FieldWork& field, Progress& progress) const {
+    for (int index = 0; index < field.axes() && progress.takes_turn; ++index) {
+      AxisProgress& own = progress.axes[index];
       own.forward.count = own.size - own.forward.first;
-      offer_images(axis, own.backward);
-      own.shifts = Shifts::single(axis_pencil(field, stage), own.solution.count);
+      set_image_candidates(field.axis(index), own.backward);
+      own.shifts = Shifts::single(axis_pencil(field, stage), own.images.count);
     }
-    if (kind == close_turn && stage == 0) progress.chosen = !progress.grew();
-    if (kind != close_iteration) return;
-    if (progress.chosen) restart_sequences(progress);
-    progress.chosen = false;
-    if (!progress.grew() && progress.report.iterations > 0) return conclude(field, Status::stalled);
+  }
+};
+
+struct CloseTurn {
+  static constexpr const char* label = "kari::basis::close_turn";
+
+  int stage;
+
+  KARI_INLINE void operator()(const FieldWork& /*field*/, Progress& progress) const {
+    if (!progress.takes_turn) return;
+    for (AxisProgress& own : progress.axes) own.backward.count = own.size - own.backward.first;
+    if (stage == 0) progress.takes_turn = !progress.grew();
+  }
+};
+
+struct CloseIteration {
+  static constexpr const char* label = "kari::basis::close_iteration";
+
+  KARI_INLINE void operator()(const FieldWork& field, Progress& progress) const {
+    if (progress.takes_turn) restart_sequences(progress);
+    progress.takes_turn = false;
+    if (!progress.grew() && progress.report.iterations > 0)
+      return conclude(field, Failure::stalled);
     ++progress.report.iterations;
   }
 };
 
-/// D stands in for A, since with the basis they span the same space.
-struct ApplyForward : WhileSolving {
-  static constexpr const char* label = "kari::extended::apply";
+struct TakesTurn {
+  KARI_INLINE bool operator()(const Progress& progress) const { return progress.takes_turn; }
+};
+
+struct Passing {
+  KARI_INLINE bool operator()(const Progress& progress) const { return progress.passing; }
+};
+
+/// y = D x, with a stage's operator.
+struct ProductOf {
+  using Form = Application;
 
   int stage;
+  Columns x;
+  Columns y;
 
-  KARI_INLINE Apply operator()(const AxisWork& axis) const {
-    return {axis.order(), axis.operator_of(stage), axis.at(axis.own.right_side),
-            axis.at(axis.own.solution)};
+  KARI_INLINE bool applies(const AxisWork& axis) const { return y.in_use(axis); }
+  KARI_INLINE Application operator()(const AxisWork& axis) const {
+    return {axis.order(), axis.operator_of(stage), x(axis), y(axis)};
   }
 };
 
 /// The paper's R_U is [I, UᵀAU; 0, R], with R from the QR of (I - UUᵀ)AU, and the Galerkin block
 /// vanishes: its formula is the norm of (I - UUᵀ)AU S and of the same on each other axis.
 struct PlanResidual {
-  static constexpr const char* label = "kari::extended::plan";
+  static constexpr const char* label = "kari::estimate::plan_residual";
 
   int stage;
 
-  template <class Crew>
-  KARI_INLINE void operator()(const Crew& crew, const AxisWork& axis) const {
+  template <class Worker>
+  KARI_INLINE void operator()(const Worker& worker, const AxisWork& axis) const {
     const Progress& progress = axis.progress;
-    const bool wanted = progress.iterating() && (stage == 0 || progress.chosen);
-    const int size = axis.own.size, count = wanted && is_usable(progress.scale) ? axis.across() : 0;
+    const bool wanted = progress.iterating() && (stage == 0 || progress.passing);
+    const int count = wanted && is_usable(progress.scale) ? unfolded_width(axis) : 0;
     if (count > 0) {
-      const Small applied = axis.tail(size, count);
-      axis.unfold(crew, applied, axis.pencil(stage).weight / progress.scale, stage);
-      multiply(crew, axis.head(size, count), axis.reduced_of(stage), applied, Right::plain, -1);
+      const Small applied = residual_S(axis, count);
+      unfold(worker, axis, applied, axis.pencil(stage).weight / progress.scale, stage);
+      multiply(worker, residual_P(axis, count), axis.reduced_of(stage), applied, Right::plain, -1);
     }
-    crew.once([&] {
-      axis.own.solution = {Span::Of::scratch, 0, count};
+    worker.once([&] {
+      axis.own.residual = {ColumnRange::Of::scratch, 0, count};
       for (int k = 0; k < max_stages; ++k) {
-        axis.own.residual_ends[k] = k < axis.work.equation.operator_of_stage[stage] ? 0 : count;
+        axis.own.residual_ends[k] = k < axis.work.equation.operator_of(stage) ? 0 : count;
       }
     });
   }
 };
 
-/// A field stays chosen for as long as its stages pass.
 struct TestResidual {
-  static constexpr const char* label = "kari::extended::test";
+  static constexpr const char* label = "kari::estimate::test_residual";
 
   int stage;
+  LengthsOf R;
 
-  template <class Crew>
-  KARI_INLINE void operator()(const Crew& crew, const FieldWork& field) const {
+  template <class Worker>
+  KARI_INLINE void operator()(const Worker& worker, const FieldWork& field) const {
     Progress& progress = field.progress;
-    if (!progress.iterating() || (stage > 0 && !progress.chosen)) return;
-    const double start = norm(crew, field.stored().values) / progress.unit;
-    crew.once([&] {
+    if (!progress.iterating() || (stage > 0 && !progress.passing)) return;
+    const double start = norm(worker, field.stored().values) / progress.unit;
+    worker.once([&] {
       double& estimate = progress.report.estimate;
-      estimate = larger(measured_norm(field), stage == 0 ? 0 : estimate);
-      progress.chosen = !is_usable(progress.scale) || estimate < allowed(field, start);
-      if (!progress.chosen) return enforce_limits(field);
-      if (stage == field.work.tableau.last()) conclude(field, Status::fine);
+      estimate = larger(R.norm(field), stage == 0 ? 0 : estimate);
+      progress.passing = !is_usable(progress.scale) || estimate < allowed(field, start);
+      if (!progress.passing) return enforce_limits(field);
+      if (stage == field.work.tableau.last()) conclude(field, Status());
     });
   }
 
@@ -163,46 +217,56 @@ struct TestResidual {
 
 }  // namespace krylov
 
-/// The paper's Algorithm 3: grows each basis by a block of A U and one of A⁻¹ U at a time.
-struct Extended {
-  KARI_SCHEDULED
-  template <class Run>
-  KARI_INLINE static void start(const Run& run) {
-    open_bases(run, false);
-    run.rows(krylov::MeasureOperator());
-    run.fields(krylov::Start());
-    grow(run);
+/// Returns whether any field goes on.
+KARI_SCHEDULED
+template <class Run>
+KARI_ROUTINE bool grow_extended(const Run& run) {
+  using namespace krylov;
+  const Columns newest{&AxisProgress::block}, images{&AxisProgress::images};
+  if (!run.any(Iterating())) return false;
+  for (int stage = 0; stage < run.work.tableau.stages; ++stage) {
+    if (stage > 0 && !run.any(TakesTurn())) break;
+    // U ← [U, D U_forward], as with the basis D and A span the same space
+    run.fields(Make<Forward>{{stage}});
+    apply(run, ProductOf{stage, newest, images});
+    orthogonalize(run, Candidates());
+    // U ← [U, A⁻¹ U_backward]
+    run.fields(Make<Backward>{{stage}});
+    shifted_solve(run, Systems{{stage}, newest, images});
+    orthogonalize(run, Candidates());
+    run.fields(Make<CloseTurn>{{stage}});
   }
+  run.fields(Make<CloseIteration>());
+  return run.any(Iterating());
+}
 
-  KARI_SCHEDULED
-  template <class Run>
-  KARI_INLINE static void estimate(const Run& run) {
-    for (int stage = 0; stage == 0 || run.any(Chosen()); ++stage) {
+KARI_SCHEDULED
+template <class Run>
+KARI_INLINE void solve_extended(const Run& run) {
+  const Basis U;
+  const Columns R{&AxisProgress::residual};
+  const LengthsOf lengths{R};
+
+  // K1  U = [the field's vectors, the source's vectors], and one block each of A U and A⁻¹ U
+  open_bases(run, false);
+  run.rows(krylov::MeasureOperator());
+  run.fields(krylov::Start());
+  while (grow_extended(run)) {
+    run.enter(Phase::project);
+    // K2  D̂ = Uᵀ D U
+    project(run, U);
+    //     Â₁ S + S Â₂ᵀ = B̂ for each stage
+    solve_stages(run);
+
+    run.enter(Phase::residual);
+    for (int stage = 0; stage == 0 || run.any(krylov::Passing()); ++stage) {
+      // K3  R = (I - U Uᵀ) A U S, and the stage passes if ‖R‖ < C dt^(p+1)
       run.axes(krylov::PlanResidual{stage});
-      run.rows(FormResidual(), MeasureSolution());
-      run.fields(krylov::TestResidual{stage});
+      apply(run, ResidualOf{U, R}, lengths);
+      run.fields(krylov::TestResidual{stage, lengths});
     }
+    run.enter(Phase::grow);
   }
-
-  KARI_SCHEDULED
-  template <class Run>
-  KARI_ROUTINE static bool grow(const Run& run) {
-    using krylov::Move;
-    if (!run.any(Iterating())) return false;
-    for (int stage = 0; stage < run.work.tableau.stages; ++stage) {
-      if (stage > 0 && !run.any(Chosen())) break;
-      run.fields(Move{Move::forward, stage});
-      run.rows(krylov::ApplyForward{{}, stage});
-      extend_bases(run);
-      run.fields(Move{Move::backward, stage});
-      solve_separators(run, stage);
-      run.rows(Shifted<Expand>(stage));
-      extend_bases(run);
-      run.fields(Move{Move::close_turn, stage});
-    }
-    run.fields(Move{Move::close_iteration, 0});
-    return run.any(Iterating());
-  }
-};
+}
 
 }  // namespace kari::detail

@@ -1,30 +1,30 @@
 #pragma once
 
 #include "kari/step/basis/open.hpp"
-#include "kari/step/basis/operands.hpp"
 
 namespace kari::detail {
 
 /// Scratch holds the stages of an axis's vectors side by side.
 struct PlanSplitStage {
-  static constexpr const char* label = "kari::split::plan";
+  static constexpr const char* label = "kari::basis::plan_split";
 
   int stage;
 
-  template <class Crew>
-  KARI_INLINE void operator()(const Crew& crew, const AxisWork& axis) const {
+  template <class Worker>
+  KARI_INLINE void operator()(const Worker& worker, const AxisWork& axis) const {
     if (!axis.progress.iterating()) return;
     const int rank = axis.stored_rank();
-    crew.once([&] {
+    worker.once([&] {
       const int count = axis.claim({0, axis.work.tableau.stages * rank}) ? rank : 0;
       axis.own.size = rank;
-      axis.own.right_side = axis.own.solution = {Span::Of::scratch, stage * count, count};
+      axis.own.stage = {ColumnRange::Of::scratch, stage * count, count};
       axis.own.shifts = Shifts::single(axis.pencil(stage), count);
     });
-    if (axis.own.solution.count == 0) return;
+    if (axis.own.stage.count == 0) return;
     const Row weights = known(axis.work.tableau);
-    fill(crew, axis.head(rank, rank), [&](int i, int j) { return i == j ? weights[0] : 0; });
-    fill(crew, axis.tail(stage * rank, rank),
+    fill(worker, basis_coefficients(axis, rank),
+         [&](int i, int j) { return i == j ? weights[0] : 0; });
+    fill(worker, other_coefficients(axis, stage * rank, rank),
          [&](int i, int j) { return i % rank == j ? weights[1 + i / rank] : 0; });
   }
 
@@ -46,15 +46,20 @@ struct PlanSplitStage {
   }
 };
 
-struct SumSplitStages : WhileSolving {
-  static constexpr const char* label = "kari::split::sum";
+/// A stage's right-hand side, from the start and the stages before it.
+struct SumSplitStages {
+  static constexpr const char* label = "kari::basis::sum_split";
+
+  Columns b;
+
+  KARI_INLINE bool applies(const AxisWork& axis) const { return b.in_use(axis); }
 
   KARI_INLINE Combine operator()(const AxisWork& axis) const {
-    const Span x = axis.own.solution;
+    const ColumnRange x = axis.own.*b.range;
     return {axis.order(),
-            {axis.basis(), axis.at({Span::Of::scratch, 0, x.first})},
-            axis.head(x.count, x.count),
-            axis.tail(x.first, x.count),
+            {axis.basis(), axis.at({ColumnRange::Of::scratch, 0, x.first})},
+            basis_coefficients(axis, x.count),
+            other_coefficients(axis, x.first, x.count),
             axis.at(x)};
   }
 };
@@ -63,13 +68,14 @@ struct SumSplitStages : WhileSolving {
 KARI_SCHEDULED
 template <class Run>
 KARI_INLINE void solve_split(const Run& run) {
+  const Columns U_k{&AxisProgress::stage};
   run.enter(Phase::project);
   for (int stage = 0; stage < run.work.tableau.stages; ++stage) {
     run.axes(PlanSplitStage{stage});
-    solve_separators(run, stage, SumSplitStages());
-    run.rows(Shifted<Expand>(stage));
+    // Uₖ = (I - dt aₖₖ D)⁻¹ (U + dt Σₗ aₖₗ D Uₗ)
+    shifted_solve(run, Systems{{stage}, U_k, U_k}, ByBody<SumSplitStages>{{U_k}});
   }
-  take_as_result(run, {Span::Of::scratch, run.work.tableau.last()});
+  take_as_result(run, {ColumnRange::Of::scratch, run.work.tableau.last()});
 }
 
 }  // namespace kari::detail

@@ -1,36 +1,36 @@
 #pragma once
 
 #include "kari/small/triangular_sum.hpp"
-#include "kari/step/reduced/project.hpp"
+#include "kari/step/reduced/stages.hpp"
+#include "kari/step/tucker/spectra.hpp"
 
 // The reduced stages on three axes. A series would cost three products with the core for each of
 // its doublings. A Schur form for each axis costs little beside one, and the cores then stay in its
 // vectors: no later part of the step minds a rotation of the other axes.
 namespace kari::detail {
 
-struct OpenStages {
-  static constexpr const char* label = "kari::step::open_stages";
-
-  template <class Crew>
-  KARI_INLINE void operator()(const Crew& crew, const FieldWork& field) const {
-    open_stages(crew, field);
-  }
-};
-
+/// D̂ = Q T Qᵀ
 struct Triangularize {
-  static constexpr const char* label = "kari::step::schur";
+  static constexpr int squares = SchurFactorization::squares + 1;  // for each operator
+  static constexpr const char* label = "kari::reduced::schur_forms";
 
-  template <class Crew>
-  KARI_INLINE void operator()(const Crew& crew, const AxisWork& axis) const {
-    const int n = axis.own.projected, count = axis.operators().count();
+  static constexpr Index arena_entries(const Bounds& most) {
+    return most.stages * squares * most.square();
+  }
+
+  template <class Worker>
+  KARI_INLINE void operator()(const Worker& worker, const AxisWork& axis) const {
+    const int n = axis.own.projected, count = axis.own_operators().count();
     if (!axis.progress.iterating() || n == 0) return;
-    crew.each(count, [&](int k) {
+    for (int k = 0; k < count; ++k) count_work(worker, SchurFactorization::cost(n));
+    worker.each(count, [&](int k) {
       Arena arena = axis.own_arena();
-      const Small own = arena.take(n, 4 * n * count).columns(4 * n * k, 4 * n);
+      const Small own = arena.take(n, squares * n * count).columns(squares * n * k, squares * n);
       const Small D = axis.reduced(k, n);
       // The solve then reports an overflow.
-      if (!SchurFactorization(axis.schur_vectors(k), axis.schur_form(k))(D, Arena(own.values()))) {
-        axis.schur_vectors(k)(0, 0) = infinity;
+      if (!SchurFactorization(schur_vectors(axis, k), schur_form(axis, k))(D,
+                                                                           Arena(own.values()))) {
+        schur_vectors(axis, k)(0, 0) = infinity;
       }
     });
   }
@@ -38,11 +38,18 @@ struct Triangularize {
 
 class SolveBySchurForms {
  public:
-  static constexpr const char* label = "kari::step::stages";
+  static constexpr const char* label = "kari::reduced::schur";
 
-  template <class Crew>
-  KARI_INLINE void operator()(const Crew& crew, const FieldWork& field) const {
-    if (field.progress.iterating() && !field.core(0).empty()) solve(crew, field);
+  /// The difference, a slope and the adjoint's core; the turns and maps; two equations.
+  static constexpr Index arena_entries(const Bounds& most) {
+    const Index squares =
+        2 * most.axes + 2 * TriangularSum::kept_squares + TriangularSum::solve_squares;
+    return 3 * most.core() + squares * most.square() + most.add_source();
+  }
+
+  template <class Worker>
+  KARI_INLINE void operator()(const Worker& worker, const FieldWork& field) const {
+    if (is_solved_by(field, ReducedSolver::schur)) solve(worker, field);
   }
 
  private:
@@ -53,8 +60,8 @@ class SolveBySchurForms {
     double round_off = 0;
   };
 
-  template <class Crew>
-  KARI_ROUTINE static void solve(const Crew& crew, const FieldWork& field) {
+  template <class Worker>
+  KARI_ROUTINE static void solve(const Worker& worker, const FieldWork& field) {
     const Tableau& tableau = field.work.tableau;
     Progress& progress = field.progress;
     const int last = tableau.last();
@@ -63,84 +70,85 @@ class SolveBySchurForms {
     // Each later core gathers what its stage knows, and this the embedded scheme's difference.
     const PerAxis<int> sizes = progress.each(&AxisProgress::projected);
     const Core difference = Core::take(arena, estimates ? sizes : PerAxis<int>::filled(max_axes));
-    clear(crew, difference.values);
+    clear(worker, difference.values);
     Conditioning found;
     double time_error = 0;
     KARI_ROLLED
     for (int k = 0; k <= last; ++k) {
       Arena own = arena;
-      const PerAxis<Small> turns = enter_stage(crew, field, k, difference, own);
-      const TriangularSum equation(crew, schur_forms(field, k), field.pencil(k), own);
+      const PerAxis<Small> turns = enter_stage(worker, field, k, difference, own);
+      const TriangularSum equation(worker, schur_forms(field, k), field.pencil(k), own);
       const Core S = field.core(k);
       const bool needs_slope = k < last || estimates;
       const Core slope = Core::take(own, sizes);  // times a dt
-      if (needs_slope) assign(crew, slope.values, -1, S.values);
-      add_source(crew, field, k, progress.dt * tableau.a[k][k], S, own, turns);
-      solve_stage(crew, field, k, equation, found, own);
+      if (needs_slope) assign(worker, slope.values, -1, S.values);
+      add_source(worker, field, k, progress.dt * tableau.a[k][k], S, own, turns);
+      solve_stage(worker, field, k, equation, found, own);
       if (!needs_slope) continue;
-      add(crew, slope.values, 1, S.values);
+      add(worker, slope.values, 1, S.values);
       for (int l = k + 1; l <= last; ++l) {
-        add(crew, field.core(l).values, tableau.a[l][k] / tableau.a[k][k], slope.values);
+        add(worker, field.core(l).values, tableau.a[l][k] / tableau.a[k][k], slope.values);
       }
-      add(crew, difference.values, tableau.error_weights[k] / tableau.a[k][k], slope.values);
+      add(worker, difference.values, tableau.error_weights[k] / tableau.a[k][k], slope.values);
       if (k < last) continue;
-      equation.solve(crew, difference, own);  // as in SolveBySeries
-      time_error = norm(crew, difference.values);
+      equation.solve(worker, difference, own);  // the filter of solve_each_stage()
+      time_error = norm(worker, difference.values);
     }
-    const double before = norm(crew, field.stored().values) / progress.unit;
-    const double after = norm(crew, field.core(last).values);
-    crew.once([&] {
+    const double before = norm(worker, field.stored().values) / progress.unit;
+    const double after = norm(worker, field.core(last).values);
+    worker.once([&] {
       progress.scale = tableau.error_scale(before, after);
       progress.noise = found.noise;
       progress.report.round_off = found.round_off;
       progress.report.time_error = time_error > 0 ? time_error / larger(progress.scale, before) : 0;
-      progress.rotated = true;
+
       progress.indefinite = tableau.steady ? found.gap.sign == 0 : found.gap.sign <= 0;
       progress.separation = tableau.steady ? found.gap.sign * found.gap.least : 0;
-      if (!is_finite(after)) progress.fail(Status::overflow);
+      if (!is_finite(after)) progress.fail(Failure::overflow);
     });
   }
 
   /// Brings all that is still to be solved into a stage's Schur vectors. Returns their transposes.
-  template <class Crew>
-  KARI_ROUTINE static PerAxis<Small> enter_stage(const Crew& crew, const FieldWork& field,
+  template <class Worker>
+  KARI_ROUTINE static PerAxis<Small> enter_stage(const Worker& worker, const FieldWork& field,
                                                  int stage, const Core& difference, Arena& arena) {
     const int stages = field.work.tableau.stages;
-    const PerStage<int>& operators = field.work.equation.operator_of_stage;
+    const Equation& equation = field.work.equation;
     PerAxis<Small> turns, maps;
     for (int index = 0; index < field.axes(); ++index) {
-      turns.push_back(transposed(crew, field.axis(index).schur_vectors(stage), arena));
+      turns.push_back(transposed(worker, schur_vectors(field.axis(index), stage), arena));
     }
-    if (stage > 0 && operators[stage] == operators[stage - 1]) return turns;
+    if (stage > 0 && equation.operator_of(stage) == equation.operator_of(stage - 1)) return turns;
     Arena rest = arena;
     for (int index = 0; index < field.axes(); ++index) {
       const AxisWork axis = field.axis(index);
       const Small& turn = turns[index];
       maps.push_back(stage == 0 ? turn.columns(0, axis.stored_rank())
                                 : rest.take(turn.rows(), turn.cols()));
-      if (stage > 0) multiply(crew, maps[index], turn, axis.schur_vectors(stage - 1));
+      if (stage > 0) multiply(worker, maps[index], turn, schur_vectors(axis, stage - 1));
     }
     if (stage == 0) {
       const Core first = field.core(0);
-      transform(crew, first, maps, field.stored(), rest, 1 / field.progress.unit);
-      for (int k = 1; k < stages; ++k) assign(crew, field.core(k).values, 1, first.values);
+      transform(worker, first, maps, field.stored(), rest, 1 / field.progress.unit);
+      for (int k = 1; k < stages; ++k) assign(worker, field.core(k).values, 1, first.values);
       return turns;
     }
-    for (int k = stage; k < stages; ++k) transform(crew, field.core(k), maps, field.core(k), rest);
-    transform(crew, difference, maps, difference, rest);
+    for (int k = stage; k < stages; ++k)
+      transform(worker, field.core(k), maps, field.core(k), rest);
+    transform(worker, difference, maps, difference, rest);
     return turns;
   }
 
-  template <class Crew>
-  KARI_ROUTINE static void solve_stage(const Crew& crew, const FieldWork& field, int stage,
+  template <class Worker>
+  KARI_ROUTINE static void solve_stage(const Worker& worker, const FieldWork& field, int stage,
                                        const TriangularSum& equation, Conditioning& found,
                                        Arena arena) {
     const Core S = field.core(stage);
-    const double data = norm(crew, S.values);
-    equation.solve(crew, S, arena);
-    const double solution = norm(crew, S.values), rounding = epsilon * equation.size();
+    const double data = norm(worker, S.values);
+    equation.solve(worker, S, arena);
+    const double solution = norm(worker, S.values), rounding = epsilon * equation.size();
     if (changes_equation(field.work, stage)) {
-      found.gap = gap_of(crew, schur_forms(field, stage), field.pencil(stage));
+      found.gap = gap_of(worker, schur_forms(field, stage), field.pencil(stage));
     }
     // Far from normal, the eigenvalues overstate the separation; the growth of X comes closer.
     double noise = rounding > 0 ? rounding / found.gap.least : infinity;
@@ -153,12 +161,12 @@ class SolveBySchurForms {
     // The adjoint's growth on X comes closer still, as the data are mostly in other directions.
     const Core Y = Core::take(arena, S.ranks);
     const int rows = S.values.rows(), cols = S.values.cols();
-    fill(crew, Y.values,
+    fill(worker, Y.values,
          [&](int i, int j) { return S.values(rows - 1 - i, cols - 1 - j) / solution; });
-    const TriangularSum adjoint(crew, schur_forms(field, stage), field.pencil(stage), arena,
+    const TriangularSum adjoint(worker, schur_forms(field, stage), field.pencil(stage), arena,
                                 TriangularSum::Form::reversed_adjoint);
-    adjoint.solve(crew, Y, arena);
-    found.round_off = larger(found.round_off, smaller(infinity, rounding * norm(crew, Y.values)));
+    adjoint.solve(worker, Y, arena);
+    found.round_off = larger(found.round_off, smaller(infinity, rounding * norm(worker, Y.values)));
   }
 };
 

@@ -1,22 +1,52 @@
 #pragma once
 
 #include "kari/small/smith.hpp"
-#include "kari/step/reduced/project.hpp"
+#include "kari/step/reduced/stages.hpp"
 
+// The reduced stages on two axes, by Smith's series.
 namespace kari::detail {
 
-/// The reduced stages on two axes, by Smith's series. host/stages.hpp has the direct solve.
-class SolveBySeries {
+/// Each stage is Â₁ S + S Â₂ᵀ = B, with Âᵢ = I/2 - dt aₖₖ D̂ᵢ.
+class SmithStages {
  public:
-  static constexpr const char* label = "kari::step::stages";
+  KARI_INLINE SmithStages(const FieldWork& field, Arena& arena)
+      : field_(field),
+        smith_(field.progress.axes[0].projected, field.progress.axes[1].projected, arena) {}
 
-  template <class Crew>
-  KARI_INLINE void operator()(const Crew& crew, const FieldWork& field) const {
-    if (!open_stages(crew, field)) return;
-    if (field.progress.direct) return pose_for_host(crew, field);
-    const Core start = field.core(field.work.tableau.stages);
-    embed(crew, start, 1 / field.progress.unit, field.stored());
-    if (!start.empty()) solve(crew, field, start.values);
+  template <class Worker>
+  KARI_INLINE bool prepare(const Worker& worker, int stage, Arena arena) {
+    if (!changes_equation(field_.work, stage)) return true;
+    if (!converges(worker, stage, arena)) return false;
+    round_off_ = larger(round_off_, epsilon * smith_.size() * smith_.inverse_size());
+    return true;
+  }
+
+  KARI_INLINE double sign() const { return separation_ < 0 ? -1 : 1; }
+  KARI_INLINE Core right_side(int stage) const { return field_.core(stage); }
+
+  template <class Worker>
+  KARI_INLINE bool solve(const Worker& worker, int stage, Arena arena) const {
+    return filter(worker, field_.core(stage), arena);
+  }
+
+  template <class Worker>
+  KARI_INLINE bool filter(const Worker& worker, const Core& X, Arena arena) const {
+    smith_.solve(worker, X.values, arena);
+    return true;
+  }
+
+  /// For one thread.
+  KARI_INLINE void report(const StageResults& results) const {
+    Progress& progress = field_.progress;
+    if (!results.solved) return progress.fail(Request::fallback);
+    results.report(field_, round_off_);
+    // This estimate is rough, so near the limit the host decides. A correction repairs much more.
+    const double trusted = field_.work.equation.conserve ? 1e-4 : 0.2 * most_round_off;
+    progress.provisional = load_ > 0 || !(round_off_ <= trusted);
+    const double gain =
+        results.result_norm > 0 ? results.start_norm / results.result_norm : infinity;
+    progress.separation = sign() * smaller(math::fabs(separation_), gain);
+    if (!is_finite(results.result_norm)) progress.fail(Request::fallback);
   }
 
  private:
@@ -36,88 +66,49 @@ class SolveBySeries {
     return least > 0 ? least : most < 0 ? most : 0;
   }
 
-  struct Series {
-    Smith smith;
-    double load = 0;  // added to the identity, to make the series converge
-    double separation = 0;
-
-    /// A spurious Ritz value makes the series diverge. A loaded equation still shows where the
-    /// basis must grow, and more columns remove that value.
-    template <class Crew>
-    KARI_INLINE bool prepare(const Crew& crew, const FieldWork& field, int stage, Arena arena) {
-      const PerAxis<Small> D(field.axis(0).reduced_of(stage), field.axis(1).reduced_of(stage));
-      const double tolerance = field.work.tolerances.stage;
-      if (field.work.tableau.steady) {
-        separation = least_quotient(D);
-        const double last = field.progress.separation;
-        if (last != 0 && separation / last > 1) separation = last;
-        return separation != 0 &&
-               smith.prepare(crew, D, {0, sign()}, math::fabs(separation) / 2, tolerance, arena);
-      }
-      const double weight = field.pencil(stage).weight;
-      while (!smith.prepare(crew, D, {1 + load, weight}, (1 + load) / 2, tolerance, arena)) {
-        if (load > smith.size() || load > 1e18) return false;
-        load = larger(2.0, 4 * load);
-      }
-      return true;
+  /// A spurious Ritz value makes the series diverge. A loaded equation still shows where the basis
+  /// must grow, and more columns remove that value.
+  template <class Worker>
+  KARI_INLINE bool converges(const Worker& worker, int stage, Arena arena) {
+    const PerAxis<Small> D(field_.axis(0).reduced_of(stage), field_.axis(1).reduced_of(stage));
+    const double tolerance = field_.work.tolerances.stage;
+    if (field_.work.tableau.steady) {
+      separation_ = least_quotient(D);
+      const double last = field_.progress.separation;
+      if (last != 0 && separation_ / last > 1) separation_ = last;
+      return separation_ != 0 &&
+             smith_.prepare(worker, D, {0, sign()}, math::fabs(separation_) / 2, tolerance, arena);
     }
+    const double weight = field_.pencil(stage).weight;
+    while (!smith_.prepare(worker, D, {1 + load_, weight}, (1 + load_) / 2, tolerance, arena)) {
+      if (load_ > smith_.size() || load_ > 1e18) return false;
+      load_ = larger(2.0, 4 * load_);
+    }
+    return true;
+  }
 
-    KARI_INLINE double sign() const { return separation < 0 ? -1 : 1; }
-  };
+  const FieldWork& field_;
+  Smith smith_;
+  double load_ = 0;  // added to the identity, to make the series converge
+  double separation_ = 0;
+  double round_off_ = 0;
+};
 
-  template <class Crew>
-  KARI_ROUTINE static void solve(const Crew& crew, const FieldWork& field, const Small& start) {
-    const Tableau& tableau = field.work.tableau;
-    Progress& progress = field.progress;
-    const int rows = start.rows(), cols = start.cols();
+struct SolveBySmith {
+  static constexpr const char* label = "kari::reduced::smith";
+
+  /// The powers of both axes, and a half product.
+  static constexpr Index arena_entries(const Bounds& most) {
+    return (2 * (Smith::max_doublings + 1) + 1) * most.square() + stage_loop_entries(most);
+  }
+
+  template <class Worker>
+  KARI_INLINE void operator()(const Worker& worker, const FieldWork& field) const {
+    if (!is_solved_by(field, ReducedSolver::smith)) return;
     Arena arena = field.arena();
-    const Small slopes = arena.take(rows, tableau.stages * cols);  // times a dt
-    const auto slope = [&](int k) { return slopes.columns(k * cols, cols); };
-    Series series{Smith(rows, cols, arena)};
-    double round_off = 0;
-    for (int k = 0; k < tableau.stages; ++k) {
-      if (changes_equation(field.work, k)) {
-        if (!series.prepare(crew, field, k, arena)) {
-          return crew.once([&] { progress.fail(Status::needs_host); });
-        }
-        round_off = larger(round_off, epsilon * series.smith.size() * series.smith.inverse_size());
-      }
-      const Core core = field.core(k);
-      const Small& S = core.values;
-      assign(crew, S, series.sign(), start);
-      for (int l = 0; l < k; ++l) add(crew, S, tableau.a[k][l] / tableau.a[l][l], slope(l));
-      assign(crew, slope(k), -1, S);
-      add_source(crew, field, k, progress.dt * tableau.a[k][k], core, arena);
-      series.smith.solve(crew, S, arena);
-      add(crew, slope(k), 1, S);
-    }
-    const double before = norm(crew, start), after = norm(crew, field.core(tableau.last()).values);
-    const double scale = tableau.error_scale(before, after);
-
-    // One more implicit solve damps the embedded estimate's stiff parts as the scheme damps the
-    // true error. Unfiltered, they would stay of order one.
-    double time_error = 0;
-    if (tableau.error_order > 0 && scale > 0) {
-      const Small difference = arena.take(rows, cols);
-      clear(crew, difference);
-      for (int k = 0; k < tableau.stages; ++k) {
-        add(crew, difference, tableau.error_weights[k] / tableau.a[k][k], slope(k));
-      }
-      series.smith.solve(crew, difference, arena);
-      time_error = norm(crew, difference) / larger(scale, before);
-    }
-    crew.once([&] {
-      // This estimate is rough, so near the limit the host decides. A correction repairs much more.
-      const double trusted = field.work.equation.conserve ? 1e-4 : 0.2 * most_round_off;
-      progress.by_series = true;
-      progress.doubtful = series.load > 0 || !(round_off <= trusted);
-      progress.scale = scale;
-      progress.noise = progress.report.round_off = round_off;
-      progress.report.time_error = time_error;
-      const double gain = after > 0 ? before / after : infinity;
-      progress.separation = series.sign() * smaller(math::fabs(series.separation), gain);
-      if (!is_finite(after)) progress.fail(Status::needs_host);
-    });
+    SmithStages stages(field, arena);
+    const StageResults results = solve_each_stage(worker, field, stages, arena);
+    worker.once([&] { stages.report(results); });
   }
 };
 

@@ -1,11 +1,11 @@
-// Direct solves on the host, for reduced stages that no iteration on the device solves.
+#include "kari/step/reduced/on_host.hpp"
+
 #include <algorithm>
+#include <optional>
 
 #include "kari/device/copies.hpp"
 #include "kari/host/lu.hpp"
 #include "kari/host/stages.hpp"
-#include "kari/step/reduced/project.hpp"
-#include "kari/step/schedule/phased.hpp"
 
 namespace kari::detail {
 namespace {
@@ -63,7 +63,7 @@ class DirectSolve {
     system_.operators = {{}, {}};
     for (int index = 0; index < field_.axes(); ++index) {
       const AxisWork axis = field_.axis(index);
-      for (int k = 0; k < axis.operators().count(); ++k) {
+      for (int k = 0; k < axis.own_operators().count(); ++k) {
         system_.operators[index].push_back(schur(get(axis.reduced(k))));
       }
     }
@@ -71,9 +71,9 @@ class DirectSolve {
     const int last = tableau_.last();
     for (int index = 0; index < field_.axes(); ++index) {
       const Schur& other = system_.at_stage(1 - index, last);
-      put(other.Q, field_.axis(index).frame());
+      put(other.Q, error_directions(field_.axis(index)));
       put(spectrum(system_.at_stage(index, last), other, field_.pencil(last)),
-          field_.axis(index).spectrum());
+          error_spectrum(field_.axis(index)));
     }
   }
 
@@ -139,19 +139,26 @@ class DirectSolve {
 
 }  // namespace
 
-void Phased::solve_on_host() const {
-  for (int slot = 0; direct && slot < slots(); ++slot) {
-    const FieldWork field = on_host(slot);
-    const bool coupled = work.equation.coupled();
-    if (!field.progress.direct || !field.progress.iterating()) continue;
-    if (coupled && (field.core(0).empty() || !can_be_factored(field))) continue;
-    try {
-      DirectSolve stages(device, field);
-      coupled ? stages.as_whole_systems() : stages.by_schur_forms();
-    } catch (const SolveError&) {
-      field.progress.fail(Status::overflow);
-    }
+Cost solve_on_host(const Device& device, const FieldWork& field) {
+  Progress& progress = field.progress;
+  if (!progress.iterating() || !is_on_host(progress.solver)) return {};
+  const bool whole = progress.solver == ReducedSolver::host_lu;
+  try {
+    DirectSolve stages(device, field);
+    whole ? stages.as_whole_systems() : stages.by_schur_forms();
+  } catch (const SolveError&) {
+    progress.fail(Failure::overflow);
   }
+  const double stages = field.work.tableau.stages, entries = field.core(0).values.entries();
+  if (whole) return Cost::of(stages * 2 * std::pow(entries, 3) / 3, stages * square(entries));
+  Cost cost = Cost::of(0, 2 * stages * entries);
+  for (int index = 0; index < field.axes(); ++index) {
+    const AxisWork axis = field.axis(index);
+    for (int k = 0; k < axis.table().own(); ++k)
+      cost += SchurFactorization::cost(axis.own.projected);
+    cost.flops += stages * 5 * entries * axis.own.projected;
+  }
+  return cost;
 }
 
 }  // namespace kari::detail

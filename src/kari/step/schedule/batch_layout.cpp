@@ -2,12 +2,13 @@
 
 #include "kari/device/device.hpp"
 #include "kari/error.hpp"
+#include "kari/kernels/registry.hpp"
 
 namespace kari::detail {
 
 Layout plan_layout(KernelOptions kernels, Method method, Index cells,
                    const std::vector<PerAxis<Index>>& rows, Index places, bool coupled) {
-  const Device device(ExecutionSpace(), kernels);
+  const Device device(ExecutionSpace(), kernels.shape);
   kernels.shape = device.shape;
   Index blocks = 0, bytes = 0;  // of a cell and its workspace
   for (const PerAxis<Index>& sizes : rows) {
@@ -21,15 +22,18 @@ Layout plan_layout(KernelOptions kernels, Method method, Index cells,
     }
   }
 
-  if (kernels.provider == Provider::vendor && kernels.schedule == Schedule::fused) {
-    throw InputError(
-        "--kernels vendor calls BLAS from the host, so it cannot run with --schedule fused");
+  const bool from_host = !kernels.variants.are_all(VariantNames::native);
+  if (from_host && kernels.schedule == Schedule::fused) {
+    throw InputError("--kernels " + to_text(kernels.variants) +
+                     " is launched from the host, so it cannot run with --schedule fused");
   }
-  if (kernels.provider == Provider::vendor || method == Method::full_rank) {
+  // Only fences can time the parts of a step where a kernel has no clock.
+  if (from_host || method == Method::full_rank || (kernels.profile && !kernels_have_a_clock)) {
     kernels.schedule = Schedule::phased;
   } else if (kernels.schedule == Schedule::automatic) {
-    // Fused, a cell has one crew. That pays once the cells offer more work to share than the rows.
-    const Index enough = device.is_cpu() ? 2 * device.crews() : 2 * blocks;
+    // Fused, a cell has one worker. That pays once the cells offer more work to share than the
+    // rows.
+    const Index enough = device.is_cpu() ? 2 * device.workers() : 2 * blocks;
     kernels.schedule = cells >= enough ? Schedule::fused : Schedule::phased;
   }
 
@@ -39,7 +43,7 @@ Layout plan_layout(KernelOptions kernels, Method method, Index cells,
   if (places == 0) {
     places = method == Method::full_rank ? 1 : by_crews ? cells : budget / bytes;
   }
-  if (kernels.schedule == Schedule::fused) places = std::min(places, device.crews());
+  if (kernels.schedule == Schedule::fused) places = std::min(places, device.workers());
   return {kernels, cells, rows, static_cast<int>(std::max<Index>(1, std::min(places, cells)))};
 }
 

@@ -1,81 +1,83 @@
 #pragma once
 
-#include "kari/kernels/dense/gram.hpp"
+#include "kari/kernels/common/contract.hpp"
 #include "kari/step/state/workspace.hpp"
 
-// A step is a sequence of named bodies, which a schedule runs:
-//
-//   run.cells(body)      body(crew, CellWork) for each cell in hand
-//   run.fields(body)     body(crew, FieldWork) for each of their fields
-//   run.axes(body)       body(crew, AxisWork) for each axis of those
-//   run.rows(bodies...)  each body(AxisWork) names an operation, and all share one pass over N
-//   run.parts(body)      likewise, for an operation that has independent parts in place of tiles
-//   run.any(test)        whether test(Progress) holds for any field
-//
-// A body does nothing for a field that has no need of it. Both schedules call it through the
-// routines below, and so through the same machine code.
+// Both schedules call each body through these routines, and so through the same machine code.
 namespace kari::detail {
 
-template <class Crew, class Body>
-KARI_ROUTINE void call_on_cell(const Crew& crew, const Workspace& work, Index cell, int place,
-                               const Body& body) {
-  body(crew, CellWork{work, cell, place});
+/// call(worker), with the work that it counts going to the body's row. The three kernels are
+/// counted by their formulas instead.
+template <class Body, class Worker, class Call>
+KARI_INLINE void counted(const Worker& worker, const Workspace& work, int slot, int axis,
+                         const Call& call) {
+  if constexpr (is_kernel(row_of_body<Body>)) {
+    call(worker);
+  } else {
+    Cost cost;
+    Worker own = worker;
+    if (work.profiled()) own.counter = &cost;
+    call(own);
+    if (cost.flops + cost.bytes == 0) return;
+    RowTotal& total = work.counts(axis, slot)[static_cast<int>(row_of_body<Body>)];
+    ++total.calls;
+    total.cost += cost;
+  }
 }
 
-template <class Crew, class Body>
-KARI_ROUTINE void call_on_field(const Crew& crew, const Workspace& work, int slot,
+template <class Worker, class Body>
+KARI_ROUTINE void call_on_cell(const Worker& worker, const Workspace& work, Index cell, int place,
+                               const Body& body) {
+  counted<Body>(worker, work, place * work.species, 0, [&](const Worker& own) {
+    count_work(own, {0, sizeof(CellProgress)});
+    body(own, CellWork{work, cell, place});
+  });
+}
+
+template <class Worker, class Body>
+KARI_ROUTINE void call_on_field(const Worker& worker, const Workspace& work, int slot,
                                 const Body& body) {
-  body(crew, FieldWork{work, slot, work.progress(slot)});
+  counted<Body>(worker, work, slot, 0, [&](const Worker& own) {
+    body(own, FieldWork{work, slot, work.progress(slot)});
+  });
 }
 
 KARI_INLINE AxisWork axis_in_slot(const Workspace& work, int slot, int axis) {
   return FieldWork{work, slot, work.progress(slot)}.axis(axis);
 }
 
-template <class Crew, class Body>
-KARI_ROUTINE void call_on_axis(const Crew& crew, const Workspace& work, int slot, int axis,
+template <class Worker, class Body>
+KARI_ROUTINE void call_on_axis(const Worker& worker, const Workspace& work, int slot, int axis,
                                const Body& body) {
-  body(crew, axis_in_slot(work, slot, axis));
+  counted<Body>(worker, work, slot, axis,
+                [&](const Worker& own) { body(own, axis_in_slot(work, slot, axis)); });
 }
 
-/// The first body says whether the axis takes part.
-template <class Crew, class First, class... Rest>
-KARI_ROUTINE void call_on_block(const Crew& crew, const Workspace& work, int slot, int axis,
+/// Under a profile no pass serves two rows, so the first body's row is that of all.
+template <class Worker, class First, class... Rest>
+KARI_ROUTINE void call_on_block(const Worker& worker, const Workspace& work, int slot, int axis,
                                 int block, const First& first, const Rest&... rest) {
   const AxisWork own = axis_in_slot(work, slot, axis);
-  if (first.applies(own)) sweep(crew, block, first(own), rest(own)...);
+  if (!first.applies(own)) return;
+  if constexpr (!is_kernel(row_of_body<First>) && !spans_rows<First, Rest...>) {
+    if (block == 0 && work.profiled()) {
+      counted<First>(worker, work, slot, axis, [&](const Worker& counting) {
+        count_work(counting, first(own).cost());
+        (count_work(counting, rest(own).cost()), ...);
+      });
+    }
+  }
+  run_block(worker, block, first(own), rest(own)...);
 }
 
-template <class Crew, class Body>
-KARI_ROUTINE void call_on_part(const Crew& crew, const Workspace& work, int slot, int axis,
+template <class Worker, class Body>
+KARI_ROUTINE void call_on_part(const Worker& worker, const Workspace& work, int slot, int axis,
                                int part, int parts, const Body& body) {
   const AxisWork own = axis_in_slot(work, slot, axis);
-  if (body.applies(own)) body(own)(crew, part, parts);
+  if (body.applies(own)) body(own)(worker, part, parts);
 }
 
 template <class Body>
-using OperationOf = std::invoke_result_t<Body, AxisWork>;
-
-/// Adds up the blocks' shares of a sum.
-template <class Body>
-struct AddUp {
-  static constexpr const char* label = "kari::add_up";
-
-  struct Operation {
-    Shares shares;
-
-    template <class Crew>
-    KARI_INLINE void operator()(const Crew& crew, int part, int parts) const {
-      shares.add_up(crew, part, parts);
-    }
-  };
-
-  Body sum;
-
-  KARI_INLINE bool applies(const AxisWork& axis) const {
-    return sum.applies(axis) && axis.order().blocks > 1;
-  }
-  KARI_INLINE Operation operator()(const AxisWork& axis) const { return {sum(axis).shares()}; }
-};
+inline constexpr bool leaves_partial_sums = is_sum<std::invoke_result_t<Body, AxisWork>>;
 
 }  // namespace kari::detail

@@ -5,73 +5,107 @@
 
 namespace kari::detail {
 
-/// The time that one crew spends in each phase.
+/// The time that one worker spends in each of some parts of a step, where kernels have a clock.
+template <class Part, int count>
 class Laps {
  public:
-  KARI_INLINE void enter(Phase next) {
-    const double now = kernel_seconds();
-    seconds[static_cast<int>(phase_)] += now - since_;
-    since_ = now;
-    phase_ = next;
+  KARI_INLINE explicit Laps(Part first) : part_(first) {}
+
+  KARI_INLINE void enter(Part next) {
+    if (kernels_have_a_clock && next != part_) close(next);
+  }
+  KARI_INLINE const std::array<double, count>& finish() {
+    close(part_);
+    return seconds_;
   }
 
-  PhaseSeconds seconds = {};
-
  private:
-  Phase phase_ = Phase::assemble;
+  KARI_INLINE void close(Part next) {
+    const double now = kernel_seconds();
+    seconds_[static_cast<int>(part_)] += now - since_;
+    since_ = now;
+    part_ = next;
+  }
+
+  std::array<double, count> seconds_ = {};
+  Part part_;
   double since_ = kernel_seconds();
 };
 
-/// The schedule for batches: a crew takes one cell through the whole step, inside one kernel.
-template <class Crew>
+struct WorkerClocks {
+  Laps<Phase, phase_count> phases{Phase::assemble};
+  Laps<ProfileRow, profile_rows + 1> rows{ProfileRow::control};
+};
+
+struct WorkerSeconds {
+  PhaseSeconds phases;
+  std::array<double, profile_rows + 1> rows;
+};
+
+/// The schedule for batches: a worker takes one cell through the whole step, inside one kernel.
+template <class Worker>
 struct Fused {
-  const Crew& crew;
+  static constexpr bool from_host = false;
+
+  const Worker& worker;
   const Workspace& work;
-  Laps& laps;
+  WorkerClocks& clocks;
   Index cell;
   int place;
   int first = place * work.species;  // the slots in hand
   int last = first + work.species;
 
-  KARI_INLINE void enter(Phase phase) const { laps.enter(phase); }
+  KARI_INLINE void enter(Phase phase) const { clocks.phases.enter(phase); }
+  KARI_INLINE bool profiled() const { return kernels_have_a_clock && work.profiled(); }
 
   /// The fields go one after another, so that each finds its columns still in cache.
   KARI_INLINE int turns() const { return last - first; }
   KARI_INLINE Fused turn(int k) const {
-    return {crew, work, laps, cell, place, first + k, first + k + 1};
+    return {worker, work, clocks, cell, place, first + k, first + k + 1};
   }
 
   template <class Body>
   KARI_INLINE void cells(const Body& body) const {
-    call_on_cell(crew, work, cell, place, body);
+    charge<Body>();
+    call_on_cell(worker, work, cell, place, body);
   }
 
   template <class Body>
   KARI_INLINE void fields(const Body& body) const {
+    charge<Body>();
     KARI_ROLLED
-    for (int slot = first; slot < last; ++slot) call_on_field(crew, work, slot, body);
+    for (int slot = first; slot < last; ++slot) call_on_field(worker, work, slot, body);
   }
 
   template <class Body>
   KARI_INLINE void axes(const Body& body) const {
-    each_axis([&](int slot, int axis) { call_on_axis(crew, work, slot, axis, body); });
+    charge<Body>();
+    each_axis([&](int slot, int axis) { call_on_axis(worker, work, slot, axis, body); });
   }
 
-  template <class... Bodies>
-  KARI_INLINE void rows(const Bodies&... bodies) const {
+  template <class First, class... Rest>
+  KARI_INLINE void rows(const First& head, const Rest&... rest) const {
+    if constexpr (kernels_have_a_clock && spans_rows<First, Rest...>) {
+      if (profiled()) {
+        rows(head);
+        return rows(rest...);
+      }
+    }
+    charge<First>();
     each_axis([&](int slot, int axis) {
       const int blocks = work.progress(slot).axes[axis].order.blocks;
       KARI_ROLLED
       for (int block = 0; block < blocks; ++block) {
-        call_on_block(crew, work, slot, axis, block, bodies...);
+        call_on_block(worker, work, slot, axis, block, head, rest...);
       }
-      if (blocks > 1) (add_up(slot, axis, bodies), ...);
+      if (blocks > 1) (add_up(slot, axis, head), ..., add_up(slot, axis, rest));
     });
   }
 
   template <class Body>
   KARI_INLINE void parts(const Body& body) const {
-    each_axis([&](int slot, int axis) { call_on_part(crew, work, slot, axis, 0, 1, body); });
+    charge<Body>();
+    each_axis([&](int slot, int axis) { call_on_part(worker, work, slot, axis, 0, 1, body); });
   }
 
   template <class Test>
@@ -82,10 +116,12 @@ struct Fused {
     return false;
   }
 
-  /// A cell that needs the host never comes this way.
-  KARI_INLINE void solve_on_host() const {}
-
  private:
+  template <class Body>
+  KARI_INLINE void charge() const {
+    if (profiled()) clocks.rows.enter(row_of_body<Body>);
+  }
+
   template <class Visit>
   KARI_INLINE void each_axis(const Visit& visit) const {
     KARI_ROLLED
@@ -98,17 +134,17 @@ struct Fused {
   template <class Body>
   KARI_INLINE void add_up([[maybe_unused]] int slot, [[maybe_unused]] int axis,
                           [[maybe_unused]] const Body& body) const {
-    if constexpr (is_sum<OperationOf<Body>>) {
-      call_on_part(crew, work, slot, axis, 0, 1, AddUp<Body>{body});
+    if constexpr (leaves_partial_sums<Body>) {
+      call_on_part(worker, work, slot, axis, 0, 1, AddUp<Body>{body});
     }
   }
 };
 
-/// Hands out the cells. Each crew starts on the one with its own number, and takes a ticket for
+/// Hands out the cells. Each worker starts on the one with its own number, and takes a ticket for
 /// the next, so a launch takes as many tickets as there are cells.
 struct Queue {
-  Borrowed<Index*> tickets;  // the counter, and then the last that each crew took
-  Borrowed<PhaseSeconds*> seconds;
+  Borrowed<Index*> tickets;  // the counter, and then the last that each worker took
+  Borrowed<WorkerSeconds*> seconds;
   Index first_ticket;
 };
 
@@ -118,20 +154,21 @@ struct FusedKernel {
   Queue queue;
   Program program;
 
-  template <class Crew>
-  KOKKOS_FUNCTION void operator()(const Crew& crew, Index item) const {
+  template <class Worker>
+  KOKKOS_FUNCTION void operator()(const Worker& worker, Index item) const {
     const auto place = static_cast<int>(item);
-    const auto crews = static_cast<Index>(queue.seconds.size());
+    const auto workers = static_cast<Index>(queue.seconds.size());
     const auto cells = static_cast<Index>(work->cells.size());
-    Laps laps;
+    WorkerClocks clocks;
     for (Index cell = item; cell < cells;) {
-      program(Fused<Crew>{crew, *work, laps, cell, place});
+      program(Fused<Worker>{worker, *work, clocks, cell, place});
       Index& ticket = queue.tickets(1 + place);
-      crew.once([&] { ticket = Kokkos::atomic_fetch_add(&queue.tickets(0), Index{1}); });
-      cell = crews + ticket - queue.first_ticket;
+      worker.once([&] { ticket = Kokkos::atomic_fetch_add(&queue.tickets(0), Index{1}); });
+      cell = workers + ticket - queue.first_ticket;
     }
-    laps.enter(Phase::assemble);
-    crew.once([&] { queue.seconds(place) = laps.seconds; });
+    if constexpr (kernels_have_a_clock) {
+      worker.once([&] { queue.seconds(place) = {clocks.phases.finish(), clocks.rows.finish()}; });
+    }
   }
 };
 

@@ -1,31 +1,14 @@
 #pragma once
 
-#include <optional>
+#include <algorithm>
 
-#include "kari/base/phases.hpp"
-#include "kari/kernels/dense/vendor.hpp"
+#include "kari/kernels/chosen_variants.hpp"
+#include "kari/kernels/common/launch.hpp"
+#include "kari/step/reduced/on_host.hpp"
 #include "kari/step/schedule/calls.hpp"
+#include "kari/step/schedule/timers.hpp"
 
 namespace kari::detail {
-
-/// Times the phases on the host, and shows them to Kokkos Tools as regions.
-class PhaseTimer {
- public:
-  PhaseTimer(const ExecutionSpace& exec, PhaseSeconds& seconds) : exec_(exec), seconds_(seconds) {}
-  ~PhaseTimer() { leave(); }
-  PhaseTimer(const PhaseTimer&) = delete;
-  PhaseTimer& operator=(const PhaseTimer&) = delete;
-
-  void enter(Phase phase);
-
- private:
-  void leave();
-
-  const ExecutionSpace& exec_;
-  PhaseSeconds& seconds_;
-  std::optional<Phase> phase_;
-  Stopwatch watch_;
-};
 
 template <class Body>
 struct OverCells {
@@ -33,9 +16,9 @@ struct OverCells {
   Index first;
   Body body;
 
-  template <class Crew>
-  KOKKOS_FUNCTION void operator()(const Crew& crew, Index place) const {
-    call_on_cell(crew, *work, first + place, static_cast<int>(place), body);
+  template <class Worker>
+  KOKKOS_FUNCTION void operator()(const Worker& worker, Index place) const {
+    call_on_cell(worker, *work, first + place, static_cast<int>(place), body);
   }
 };
 
@@ -44,9 +27,9 @@ struct OverFields {
   const Workspace* work;
   Body body;
 
-  template <class Crew>
-  KOKKOS_FUNCTION void operator()(const Crew& crew, Index slot) const {
-    call_on_field(crew, *work, static_cast<int>(slot), body);
+  template <class Worker>
+  KOKKOS_FUNCTION void operator()(const Worker& worker, Index slot) const {
+    call_on_field(worker, *work, static_cast<int>(slot), body);
   }
 };
 
@@ -59,11 +42,11 @@ struct OverPieces {
   int pieces;
   Call call;
 
-  template <class Crew>
-  KOKKOS_FUNCTION void operator()(const Crew& crew, Index item) const {
+  template <class Worker>
+  KOKKOS_FUNCTION void operator()(const Worker& worker, Index item) const {
     const auto rest = static_cast<int>(item / slots);
     const int axes = work->axes.size();
-    call(crew, *work, static_cast<int>(item % slots), rest % axes, rest / axes, pieces);
+    call(worker, *work, static_cast<int>(item % slots), rest % axes, rest / axes, pieces);
   }
 };
 
@@ -71,10 +54,10 @@ template <class Body>
 struct OnAxis {
   Body body;
 
-  template <class Crew>
-  KARI_INLINE void operator()(const Crew& crew, const Workspace& work, int slot, int axis,
+  template <class Worker>
+  KARI_INLINE void operator()(const Worker& worker, const Workspace& work, int slot, int axis,
                               int /*piece*/, int /*pieces*/) const {
-    call_on_axis(crew, work, slot, axis, body);
+    call_on_axis(worker, work, slot, axis, body);
   }
 };
 
@@ -82,10 +65,10 @@ template <class Body>
 struct OnPart {
   Body body;
 
-  template <class Crew>
-  KARI_INLINE void operator()(const Crew& crew, const Workspace& work, int slot, int axis, int part,
-                              int parts) const {
-    call_on_part(crew, work, slot, axis, part, parts, body);
+  template <class Worker>
+  KARI_INLINE void operator()(const Worker& worker, const Workspace& work, int slot, int axis,
+                              int part, int parts) const {
+    call_on_part(worker, work, slot, axis, part, parts, body);
   }
 };
 
@@ -97,10 +80,10 @@ struct OnBlock {
 
   explicit OnBlock(const First& head, const Rest&... tail) : first(head), rest(tail...) {}
 
-  template <class Crew, class... Earlier>
-  KARI_INLINE void operator()(const Crew& crew, const Workspace& work, int slot, int axis,
+  template <class Worker, class... Earlier>
+  KARI_INLINE void operator()(const Worker& worker, const Workspace& work, int slot, int axis,
                               int block, int blocks, const Earlier&... earlier) const {
-    rest(crew, work, slot, axis, block, blocks, earlier..., first);
+    rest(worker, work, slot, axis, block, blocks, earlier..., first);
   }
 };
 
@@ -110,46 +93,52 @@ struct OnBlock<Last> {
 
   explicit OnBlock(const Last& body) : last(body) {}
 
-  template <class Crew, class... Earlier>
-  KARI_INLINE void operator()(const Crew& crew, const Workspace& work, int slot, int axis,
+  template <class Worker, class... Earlier>
+  KARI_INLINE void operator()(const Worker& worker, const Workspace& work, int slot, int axis,
                               int block, int /*blocks*/, const Earlier&... earlier) const {
-    call_on_block(crew, work, slot, axis, block, earlier..., last);
+    call_on_block(worker, work, slot, axis, block, earlier..., last);
   }
 };
 
-/// One crew suffices. Kokkos 3.4's parallel_reduce relies on warps that move in step.
+/// One worker suffices. Kokkos 3.4's parallel_reduce relies on warps that move in step.
 template <class Test>
 struct Ask {
+  static constexpr const char* label = "kari::control::any";
+
   Borrowed<const Progress*> progress;
   int slots;
   Test test;
   Borrowed<int*> answer;
 
-  template <class Crew>
-  KOKKOS_FUNCTION void operator()(const Crew& crew, Index /*item*/) const {
-    const double any = most_of(crew, slots, [&](int slot) { return test(progress(slot)) ? 1 : 0; });
-    crew.once([&] { answer(0) = any > 0 ? 1 : 0; });
+  template <class Worker>
+  KOKKOS_FUNCTION void operator()(const Worker& worker, Index /*item*/) const {
+    const double any =
+        most_of(worker, slots, [&](int slot) { return test(progress(slot)) ? 1 : 0; });
+    worker.once([&] { answer(0) = any > 0 ? 1 : 0; });
   }
 };
 
 /// The schedule for a few long fields: each body is a launch over the fields of some cells, their
 /// axes and their blocks of rows. The host reads one integer for each test of a loop.
 struct Phased {
+  static constexpr bool from_host = true;
+
   const Device& device;
   const Resident<Workspace>& work;
   Mirrored<Progress>& progress;
   Mirrored<int>& answer;
-  Vendor& vendor;
-  PhaseTimer& timer;
+  const ChosenVariants& variants;
+  PhaseTimer& phase_timer;
+  RowTimer& row_timer;
   int blocks;  // the most on any axis
   Index first_cell;
   int places;
-  bool direct;  // whether any of these cells needs the host
-
-  static int parts_for(int blocks) { return smaller(divide_up(blocks, 8), 16); }
+  bool has_fallback;  // whether any of these cells needs the host
 
   int slots() const { return places * work.species; }
-  void enter(Phase phase) const { timer.enter(phase); }
+  void enter(Phase phase) const { phase_timer.enter(phase); }
+  void charge(ProfileRow row) const { row_timer.charge(row); }
+  bool profiled() const { return work.profiled(); }
 
   /// All fields go at once.
   static int turns() { return 1; }
@@ -157,82 +146,92 @@ struct Phased {
 
   template <class Body>
   void cells(const Body& body) const {
-    launch(Body::label, places, OverCells<Body>{work.on_device(), first_cell, body});
+    launch<Body>(places, OverCells<Body>{work.on_device(), first_cell, body});
   }
 
   template <class Body>
   void fields(const Body& body) const {
-    launch(Body::label, slots(), OverFields<Body>{work.on_device(), body});
+    launch<Body>(slots(), OverFields<Body>{work.on_device(), body});
   }
 
   template <class Body>
   void axes(const Body& body) const {
-    launch_pieces(Body::label, 1, OnAxis<Body>{body});
+    launch_pieces<Body>(1, OnAxis<Body>{body});
   }
 
   template <class First, class... Rest>
   void rows(const First& first, const Rest&... rest) const {
-    if constexpr (has_vendor<OperationOf<First>>) {
-      if (device.provider == Provider::vendor) {
-        each_axis_on_host([&](const AxisWork& axis) {
-          if (first.applies(axis)) vendor(first(axis));
-        });
-        if constexpr (sizeof...(Rest) > 0) rows(rest...);
-        return;
+    if constexpr (spans_rows<First, Rest...>) {
+      if (profiled() || Kokkos::Profiling::profileLibraryLoaded()) {
+        rows(first);
+        return rows(rest...);
       }
     }
-    launch_pieces(First::label, blocks, OnBlock<First, Rest...>(first, rest...));
+    launch_pieces<First>(blocks, OnBlock<First, Rest...>(first, rest...));
     if (blocks > 1) (add_up(first), ..., add_up(rest));
   }
 
   template <class Body>
   void parts(const Body& body) const {
-    launch_pieces(Body::label, parts_for(blocks), OnPart<Body>{body});
+    launch_pieces<Body>(parts_for(blocks), OnPart<Body>{body});
   }
 
   template <class Test>
   bool any(const Test& test) const {
     if constexpr (runs_on_host) {
-      if (!host_launches_block) device.exec.fence();
+      wait_for(device.exec);
       return std::any_of(work.progress.data(), work.progress.data() + slots(), test);
     } else {
       answer.lend();
-      launch("kari::any", 1, Ask<Test>{work.progress, slots(), test, answer.view()});
+      launch<Ask<Test>>(1, Ask<Test>{work.progress, slots(), test, answer.view()});
       return *answer.read() != 0;
     }
   }
 
-  /// A direct solve of the reduced stages of the fields that asked for it.
-  void solve_on_host() const;
+  template <class V>
+  V* variant() const {
+    return variants.get<V>();
+  }
+
+  template <class Operands>
+  auto batch(const Operands& operands) const {
+    std::vector<std::invoke_result_t<Operands, AxisWork>> all;
+    for (int slot = 0; slot < slots(); ++slot) {
+      for (int index = 0; index < work.axes.size(); ++index) {
+        const AxisWork axis = on_host(slot).axis(index);
+        if (operands.applies(axis)) all.push_back(operands(axis));
+      }
+    }
+    return all;
+  }
+
+  void solve_on_host() const {
+    charge(ProfileRow::reduced);
+    for (int slot = 0; slot < slots(); ++slot) {
+      row_timer.count(ProfileRow::reduced, detail::solve_on_host(device, on_host(slot)));
+    }
+  }
 
   /// With the host's copy of the progress. Columns can be named through it, but not read.
   FieldWork on_host(int slot) const { return {work, slot, progress.write()[slot]}; }
 
  private:
-  template <class Kernel>
-  void launch(const char* label, Index items, const Kernel& kernel) const {
+  template <class Body, class Functor>
+  void launch(Index items, const Functor& functor) const {
+    charge(row_of_body<Body>);
     progress.lend();
-    device.launch(label, items, kernel);
+    device.launch(Body::label, items, functor);
   }
 
-  template <class Call>
-  void launch_pieces(const char* label, int pieces, const Call& call) const {
-    launch(label, Index{slots()} * work.axes.size() * pieces,
-           OverPieces<Call>{work.on_device(), slots(), pieces, call});
+  template <class Body, class Call>
+  void launch_pieces(int pieces, const Call& call) const {
+    launch<Body>(Index{slots()} * work.axes.size() * pieces,
+                 OverPieces<Call>{work.on_device(), slots(), pieces, call});
   }
 
   template <class Body>
   void add_up([[maybe_unused]] const Body& body) const {
-    if constexpr (is_sum<OperationOf<Body>>) parts(AddUp<Body>{body});
-  }
-
-  template <class Visit>
-  void each_axis_on_host(const Visit& visit) const {
-    for (int slot = 0; slot < slots(); ++slot) {
-      Progress copy = progress.read()[slot];
-      const FieldWork field{work, slot, copy};
-      for (int axis = 0; axis < field.axes(); ++axis) visit(field.axis(axis));
-    }
+    if constexpr (leaves_partial_sums<Body>) parts(AddUp<Body>{body});
   }
 };
 

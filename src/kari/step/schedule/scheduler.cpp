@@ -2,6 +2,9 @@
 
 #include <numeric>
 
+#include "kari/kernels/dense/copy.hpp"
+#include "kari/step/schedule/allocate.hpp"
+
 namespace kari::detail {
 namespace {
 
@@ -12,17 +15,17 @@ struct MoveFields {
   Array<PerAxis<RowOrder>*> orders;
   int blocks;
 
-  template <class Crew>
-  KOKKOS_FUNCTION void operator()(const Crew& crew, Index item) const {
+  template <class Worker>
+  KOKKOS_FUNCTION void operator()(const Worker& worker, Index item) const {
     const Index field = item / blocks;
     const auto block = static_cast<int>(item % blocks);
     const Widths& widths = from.widths(field);
     for (int axis = 0; axis < widths.columns.size(); ++axis) {
       const Block used = columns(panel(from.vectors[axis], field), 0, widths.columns[axis]);
-      sweep(crew, block,
-            Copy{orders(field % orders.size())[axis], {used}, panel(to.vectors[axis], field)});
+      run_block(worker, block,
+                Copy{orders(field % orders.size())[axis], {used}, panel(to.vectors[axis], field)});
     }
-    if (block == 0) assign(crew, to.core(field).values, 1, from.core(field).values);
+    if (block == 0) assign(worker, to.core(field).values, 1, from.core(field).values);
   }
 };
 
@@ -31,7 +34,7 @@ struct MoveFields {
 Scheduler::Scheduler(const ExecutionSpace& exec, const Layout& planned, const Tableau& tableau,
                      const SolverSettings& settings, const Equation& equation, Workspace spent)
     : layout(planned),
-      device(exec, planned.kernels),
+      device(exec, planned.kernels.shape),
       cells(exec, "kari::cells", layout.cells),
       states(exec, "kari::states", equation.state_size * layout.cells),
       widths(exec, "kari::fields::widths", layout.fields()),
@@ -41,8 +44,10 @@ Scheduler::Scheduler(const ExecutionSpace& exec, const Layout& planned, const Ta
       progress_(exec, "kari::step::progress", Index{layout.places} * layout.species()),
       answer_(exec, "kari::step::answer", 1),
       laps_(exec, "kari::step::laps", std::min<Index>(layout.places, layout.cells)),
+      counts_(exec, "kari::step::counts",
+              layout.kernels.profile ? Index{layout.places} * layout.species() * layout.axes() : 0),
       tickets_(Kokkos::view_alloc(exec, "kari::step::tickets"), 1 + layout.places),
-      vendor_(device),
+      variants_(device, layout.kernels.variants),
       longest_(PerAxis<RowOrder>::filled(layout.axes())) {
   const auto none = PerAxis<int>::filled(layout.axes());
   std::fill_n(widths.write(), layout.fields(), Widths{none, none});
@@ -74,49 +79,56 @@ Scheduler::Scheduler(const ExecutionSpace& exec, const Layout& planned, const Ta
   work_.next_states = Array<double**>(Kokkos::view_alloc(exec, "kari::step::next_states"),
                                       equation.state_size, layout.places);
   work_.progress = progress_.view();
+  work_.counts = Borrowed<KernelProfile**>(layout.kernels.profile ? counts_.view().data() : nullptr,
+                                           layout.axes(), length(work_.progress));
   set_equation(equation);
 }
 
 void Scheduler::set_equation(const Equation& equation) {
+  if (layout.axes() != 2 && equation.axes[0].table.has_position()) {
+    throw Error("the estimate can cut only two axes into bands");
+  }
   device.exec.fence();
   work_.equation = equation;
   work_.publish(device.exec);
   if (work_.settings.method == Method::full_rank) return;
   // Enough for the paper's problems. A lone field pays little for more, and repeats less.
   const int basis = layout.fields() == 1 ? 64 : layout.axes() == 3 || equation.coupled() ? 40 : 32;
-  Room room{basis, 2 * basis};
-  for (const AxisEquation& axis : equation.axes) room = room.covering({0, axis.source_columns});
-  for (const SourceCore& source : equation.source_cores) {
-    room = room.covering({source.ranks.most(), 0});
+  Capacity needed{basis, 2 * basis};
+  for (const int columns : equation.source.columns) needed = needed.covering({0, columns});
+  for (const Source::StageCore& core : equation.source.cores)
+    needed = needed.covering({core.ranks.most(), 0});
+  int operators = 0;
+  for (const AxisEquation& axis : equation.axes) operators = std::max(operators, axis.table.size());
+  const int terms = equation.terms(layout.axes());
+  if (equation.coupled() && (operators > work_.coupled_operators || terms > work_.coupled_terms)) {
+    work_.coupled_operators = std::max(operators, work_.coupled_operators);
+    work_.coupled_terms = std::max(terms, work_.coupled_terms);
+    needed = needed.covering(std::exchange(work_.capacity, {}));
   }
-  for (const AxisEquation& axis : equation.axes) {
-    const auto operators = static_cast<int>(axis.operators.extent(1)) / Operator::column_count;
-    if (!equation.coupled() || operators <= work_.coupled_operators) continue;
-    work_.coupled_operators = operators;
-    room = room.covering(std::exchange(work_.room, {}));
-  }
-  make_room(room);
+  reserve(needed);
 }
 
-void Scheduler::make_room(Room needed) {
-  if (work_.room.holds(needed)) return;
+void Scheduler::reserve(Capacity needed) {
+  if (work_.capacity.holds(needed)) return;
   const auto widened = [](int present, int wanted) {
     return wanted <= present ? present : divide_up(std::max(wanted, present + present / 2), 8) * 8;
   };
-  const int basis = widened(work_.room.basis, needed.basis);
-  const Room room{basis, widened(work_.room.scratch, std::max(needed.scratch, basis))};
+  const int basis = widened(work_.capacity.basis, needed.basis);
+  const Capacity capacity{basis, widened(work_.capacity.scratch, std::max(needed.scratch, basis))};
   device.exec.fence();
   // If memory runs out, the next call starts again from what the fields still have.
-  work_.room = {};
+  work_.capacity = {};
   for (AxisWorkspace& axis : work_.axes) axis = {};
-  if (room.basis > static_cast<int>(work_.fields.vectors[0].extent(1))) {
+  if (capacity.basis > static_cast<int>(work_.fields.vectors[0].extent(1))) {
     Fields wider = work_.fields;
     for (int axis = 0; axis < longest_.size(); ++axis) {
       wider.vectors[axis] = allocate_panels("kari::fields::vectors", longest_[axis].stride(),
-                                            room.basis, layout.fields());
+                                            capacity.basis, layout.fields());
     }
-    wider.cores = allocate_panels(
-        "kari::fields::cores", Fields::core_entries(layout.axes(), room.basis), 1, layout.fields());
+    wider.cores =
+        allocate_panels("kari::fields::cores", Fields::core_entries(layout.axes(), capacity.basis),
+                        1, layout.fields());
     if (work_.fields.cores.size() > 0) {
       widths.lend();
       device.launch("kari::fields::widen", layout.fields() * most_blocks_,
@@ -125,7 +137,7 @@ void Scheduler::make_room(Room needed) {
     }
     work_.fields = wider;
   }
-  work_.allocate(room, longest_, most_blocks_);
+  allocate(work_, capacity, longest_, most_blocks_);
   work_.publish(device.exec);
 }
 
@@ -136,6 +148,23 @@ void Scheduler::lend() {
   reports.lend();
   measurements.lend();
   progress_.lend();
+  if (layout.kernels.profile) counts_.lend();
+}
+
+KernelProfile Scheduler::profile() const {
+  KernelProfile all = row_timer.totals;
+  for (Index k = 0; k < length(counts_.view()); ++k) {
+    for (int row = 0; row < profile_rows; ++row) {
+      all[row].calls += counts_.read()[k][row].calls;
+      all[row].cost += counts_.read()[k][row].cost;
+    }
+  }
+  return all;
+}
+
+void Scheduler::clear_profile() {
+  row_timer.totals = {};
+  std::fill_n(counts_.write(), length(counts_.view()), KernelProfile());
 }
 
 std::vector<Scheduler::Group> Scheduler::groups_with(
@@ -148,23 +177,29 @@ std::vector<Scheduler::Group> Scheduler::groups_with(
       continue;
     }
     const auto count = static_cast<int>(std::min<Index>(layout.places, layout.cells - first));
-    const auto direct = [](const CellProgress& cell) { return cell.direct; };
-    groups.push_back({first, count, std::any_of(all + first, all + first + count, direct)});
+    const auto falls_back = [](const CellProgress& cell) { return cell.fallback; };
+    groups.push_back({first, count, std::any_of(all + first, all + first + count, falls_back)});
     first += count;
   }
   return groups;
 }
 
 void Scheduler::share_out(double seconds) {
-  if constexpr (runs_on_host) {
-    if (!host_launches_block) device.exec.fence();
-    PhaseSeconds spent = {};
-    for (Index place = 0; place < length(laps_.view()); ++place) {
-      for (int p = 0; p < phase_count; ++p) spent[p] += laps_.read()[place][p];
-    }
-    const double total = std::accumulate(spent.begin(), spent.end(), 0.0);
-    for (int p = 0; p < phase_count && total > 0; ++p)
-      phase_seconds[p] += seconds * spent[p] / total;
+  if constexpr (kernels_have_a_clock) {
+    const auto divide = [&](auto WorkerSeconds::*parts, const auto& add) {
+      const WorkerSeconds *first = laps_.read(), *last = first + length(laps_.view());
+      double total = 0;
+      for (const auto* own = first; own != last; ++own)
+        total = std::accumulate((own->*parts).begin(), (own->*parts).end(), total);
+      for (const auto* own = first; own != last && total > 0; ++own) {
+        for (Index p = 0; p < length(own->*parts); ++p) add(p, seconds * (own->*parts)[p] / total);
+      }
+    };
+    wait_for(device.exec);
+    divide(&WorkerSeconds::phases, [&](Index p, double share) { phase_seconds[p] += share; });
+    if (!row_timer.running()) return;
+    divide(&WorkerSeconds::rows,
+           [&](Index p, double share) { row_timer.totals[p].seconds += share; });
   }
 }
 

@@ -9,7 +9,7 @@ namespace kari::detail {
 /// Owns a batch's Views, and runs programs on its cells. A program is called with a schedule.
 class Scheduler {
  public:
-  /// It takes over the room of `spent`, which must be of the same layout and kind of tableau.
+  /// It takes over the memory of `spent`, which must be of the same layout and kind of tableau.
   Scheduler(const ExecutionSpace& exec, const Layout& planned, const Tableau& tableau,
             const SolverSettings& settings, const Equation& equation, Workspace spent = {});
 
@@ -21,7 +21,7 @@ class Scheduler {
 
   void set_equation(const Equation& equation);
   /// Widens the Views if need be. The fields keep their columns.
-  void make_room(Room needed);
+  void reserve(Capacity needed);
 
   template <class Program>
   void run(const char* label, const Program& program) {
@@ -31,8 +31,9 @@ class Scheduler {
 
   template <class Program>
   void run_fused(const char* label, const Program& program) {
-    const Stopwatch watch;
     lend();
+    const RowTimer::Scope scope(row_timer, ProfileRow::untimed);  // until share_out() knows better
+    const Stopwatch watch;
     const Queue queue{tickets_, laps_.view(), first_ticket_};
     device.launch(label, queue.seconds.size(),
                   FusedKernel<Program>{work_.on_device(), queue, program});
@@ -46,17 +47,24 @@ class Scheduler {
     const std::vector<Group> groups = groups_with(wanted);
     lend();
     PhaseTimer timer(device.exec, phase_seconds);
+    const RowTimer::Scope scope(row_timer, ProfileRow::control);
     for (const Group& group : groups) {
-      program(Phased{device, work_, progress_, answer_, vendor_, timer, most_blocks_, group.first,
-                     group.count, group.direct});
+      program(Phased{device, work_, progress_, answer_, variants_, timer, row_timer, most_blocks_,
+                     group.first, group.count, group.has_fallback});
     }
   }
 
   /// Before a kernel that is no program reads or writes these.
   void lend();
 
+  /// Of all that ran since the last clear_profile(), with the seconds of when row_timer was
+  /// running.
+  KernelProfile profile() const;
+  void clear_profile();
+
   const Layout layout;
   const Device device;
+  RowTimer row_timer{device.exec};
   Mirrored<CellProgress> cells;
   Mirrored<double> states;
   Mirrored<Widths> widths;
@@ -68,21 +76,22 @@ class Scheduler {
   struct Group {
     Index first;
     int count;
-    bool direct;
+    bool has_fallback;
   };
 
   std::vector<Group> groups_with(const std::function<bool(const CellProgress&)>& wanted) const;
-  /// Divides a fused launch's time among the phases as its crews spent theirs.
+  /// Divides a fused launch's time among the phases and rows as its workers spent theirs.
   void share_out(double seconds);
 
   Resident<Workspace> work_;
   Mirrored<PerAxis<RowOrder>> orders_;
   Mirrored<Progress> progress_;
   Mirrored<int> answer_;
-  Mirrored<PhaseSeconds> laps_;
+  Mirrored<WorkerSeconds> laps_;
+  Mirrored<KernelProfile> counts_;
   Array<Index*> tickets_;
   Index first_ticket_ = 0;
-  Vendor vendor_;
+  ChosenVariants variants_;
   PerAxis<RowOrder> longest_;
   int most_blocks_ = 1;
 };

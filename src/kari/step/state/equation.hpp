@@ -3,19 +3,15 @@
 #include "kari/base/moments.hpp"
 #include "kari/base/tableau.hpp"
 #include "kari/small/core.hpp"
+#include "kari/step/state/operator_table.hpp"
 
 namespace kari::detail {
 
 struct AxisEquation {
-  /// In flux form, side by side: the axis's own, for each stage or for all. With products there
-  /// follow their factors, the position of each row if there are strips, and the identity.
-  Panels operators;
-  Panels modes;    // of the conservation correction
-  Panels weights;  // of the moments, by species
-  Panels source;
-  int source_columns = 0;
-  int factors = 0;
-  int symmetric_factors = 0;  // the last of them
+  Panels operators;  // in flux form, as the table has them
+  OperatorTable table = {};
+  Panels modes = {};    // of the conservation correction
+  Panels weights = {};  // of the moments, by species
 };
 
 /// A number times one of each axis's operators, all applied to the same field.
@@ -32,37 +28,49 @@ struct Product {
   constexpr bool acts_in(int k) const { return stage == none || stage == k; }
 };
 
-/// A stage's source as a core, which weighs each axis's source columns from `first` on.
-struct SourceCore {
-  Block values;  // as Core::stored has it
-  PerAxis<int> ranks;
-  PerAxis<int> first;
+/// The G of F' = D F + G.
+struct Source {
+  enum class Form {
+    none,
+    terms,     // a weighted sum of terms, where term t is the product of column t of every axis
+    cores,     // for each stage a core, which weighs some of the columns
+    projected  // whoever assembles the step opens the bases too, and leaves projected_source()
+  };
 
-  KARI_INLINE Core core() const { return Core::stored(values, ranks); }
+  /// It weighs each axis's columns from `first` on.
+  struct StageCore {
+    Block values;  // as Core::stored has it
+    PerAxis<int> ranks;
+    PerAxis<int> first;
+
+    KARI_INLINE Core core() const { return Core::stored(values, ranks); }
+  };
+
+  Form form = Form::none;
+  std::array<Panels, max_axes> vectors;
+  std::array<int, max_axes> columns = {};  // of those, in use
+  Borrowed<double***> weights;             // term, stage, cell
+  PerStage<StageCore> cores;
+
+  KARI_INLINE bool has_vectors() const { return form == Form::terms || form == Form::cores; }
+  KARI_INLINE int terms() const { return form == Form::terms ? columns[0] : 0; }
 };
 
-/// F' = D F + source for all fields, as data. D is the sum of an operator along each axis, and of
-/// the products.
+/// F' = D F + G for all fields, as data. D is the sum of an operator along each axis, and of the
+/// products.
 struct Equation {
   std::array<AxisEquation, max_axes> axes;
   /// Whether each step writes operators and modes for its own slot. If not, all share one panel.
   bool assembled = false;
-  PerStage<int> operator_of_stage = {};
   Borrowed<const Product*> products;
-  int strips = 1;  // see PlanCoupledError
-  /// The source is either a sum of terms, each the product of one column of every axis, or a core.
-  Borrowed<double***> source_weights;  // term, stage, cell
-  PerStage<SourceCore> source_cores;
-  /// Or the model opens the bases itself, and leaves the step's whole source, in the cores' unit,
-  /// as the first axis's coordinates.
-  bool gathered = false;
+  Source source;
   MomentTerms moments;
   bool conserve = false;  // whether a step corrects the moments to its targets
   int state_size = 0;     // the numbers that a cell keeps besides its fields
 
   KARI_INLINE bool coupled() const { return products.size() > 0; }
-  /// The operators of an axis that come after its factors.
-  KARI_INLINE int extra_operators() const { return !coupled() ? 0 : strips > 1 ? 2 : 1; }
+  /// Among each axis's operators.
+  KARI_INLINE int operator_of(int stage) const { return axes[0].table.of_stage(stage); }
   /// The terms of D are each axis's own operator, and then the products.
   KARI_INLINE int terms(int field_axes) const {
     return field_axes + static_cast<int>(products.size());
@@ -72,13 +80,10 @@ struct Equation {
   }
   KARI_INLINE Product own_term(int axis, int stage) const {
     Product own;
-    own.factors[axis] = operator_of_stage[stage];
+    own.factors[axis] = operator_of(stage);
     own.owner = axis;
     return own;
   }
-  KARI_INLINE int source_terms() const { return static_cast<int>(source_weights.extent(0)); }
-  KARI_INLINE bool has_source() const { return axes[0].source_columns > 0; }
-  void use_an_operator_per_stage() { operator_of_stage = {0, 1, 2}; }
 };
 
 }  // namespace kari::detail

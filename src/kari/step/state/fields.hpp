@@ -19,7 +19,7 @@ struct Fields {
   Panels cores;             // entry, 0, field
   Array<Widths*> widths;
 
-  /// The room for one stored core.
+  /// The memory for one stored core.
   static Index core_entries(int axes, int rank) {
     return padded(rank) * (axes == 3 ? Index{rank} * rank : 1);
   }

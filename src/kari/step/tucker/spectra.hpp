@@ -1,7 +1,7 @@
 #pragma once
 
 #include "kari/small/schur.hpp"
-#include "kari/step/state/workspace.hpp"
+#include "kari/step/state/handovers.hpp"
 
 // What the axes' Schur forms say of the spectrum of their sum.
 namespace kari::detail {
@@ -9,7 +9,7 @@ namespace kari::detail {
 KARI_INLINE PerAxis<Small> schur_forms(const FieldWork& field, int stage) {
   PerAxis<Small> T;
   for (int index = 0; index < field.axes(); ++index) {
-    T.push_back(field.axis(index).schur_form(stage));
+    T.push_back(schur_form(field.axis(index), stage));
   }
   return T;
 }
@@ -42,8 +42,8 @@ struct Gap {
   double sign;  // of all the real parts, or zero
 };
 
-template <class Crew>
-KARI_ROUTINE Gap gap_of(const Crew& crew, const PerAxis<Small>& T, Pencil pencil) {
+template <class Worker>
+KARI_ROUTINE Gap gap_of(const Worker& worker, const PerAxis<Small>& T, Pencil pencil) {
   double least = pencil.shift, most = pencil.shift;
   for (const Small& own : T) {
     double low = infinity, high = -infinity;
@@ -56,7 +56,7 @@ KARI_ROUTINE Gap gap_of(const Crew& crew, const PerAxis<Small>& T, Pencil pencil
   }
   if (least > 0 || most < 0) return least > 0 ? Gap{least, 1} : Gap{-most, -1};
   const Small third = T.size() == 3 ? T[2] : Small();
-  const double nearness = most_of(crew, T[1].rows() * larger(1, third.rows()), [&](int fibre) {
+  const double nearness = most_of(worker, T[1].rows() * larger(1, third.rows()), [&](int fibre) {
     const Eigenvalue shift = fibre_shift(T[1], third, fibre, pencil);
     return 1 / distance_from_singular(T[0], pencil.weight, shift);
   });

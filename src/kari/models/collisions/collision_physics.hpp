@@ -3,7 +3,7 @@
 #include "kari/models/collisions/chang_cooper.hpp"
 #include "kari/models/collisions/collision_state.hpp"
 #include "kari/models/collisions/forces.hpp"
-#include "kari/transport/neighbours.hpp"
+#include "kari/step/state/workspace.hpp"
 
 namespace kari::detail {
 
@@ -15,16 +15,34 @@ struct CollisionViews {
   Array<Collision****> collisions;  // stage, partner, axis, slot
 };
 
+enum class CollisionFailure { drift_outside = 1, no_moment_root };
+
+/// Where a cell's moment equations start from, if it exchanges nothing with other cells.
+struct Isolated {
+  KARI_INLINE static Invariants invariants(const PlasmaTable& /*plasma*/, const CellWork& cell) {
+    return CollisionState{&cell.work.states(0, cell.cell), cell.work.axes.size()}.invariants();
+  }
+  /// Returns why it failed, if it did.
+  KARI_INLINE static Status step(const PlasmaTable& /*plasma*/, const CellWork& cell,
+                                 const Borrowed<Fluid**>& /*fluids*/, MomentEquations& equations) {
+    const bool found = equations.step(cell.work.tableau, cell.field(0).progress.dt);
+    return found ? Status() : Status::of_model(CollisionFailure::no_moment_root);
+  }
+  /// Once a field has its targets.
+  KARI_INLINE static void record(const FieldWork& /*field*/) {}
+};
+
 /// Stepping the moment equations first makes the kinetic equation linear.
+template <class Origin>
 struct StepMoments {
-  static constexpr const char* label = "kari::collisions::moments";
+  static constexpr const char* label = "kari::assemble::moments";
 
   const CollisionViews* views;
-  const SlabViews* slab;  // if the cells exchange particles
+  Origin origin;
 
-  template <class Crew>
-  KARI_INLINE void operator()(const Crew& crew, const CellWork& cell) const {
-    crew.once([&] {
+  template <class Worker>
+  KARI_INLINE void operator()(const Worker& worker, const CellWork& cell) const {
+    worker.once([&] {
       if (cell.field(0).progress.iterating()) step(cell);
     });
   }
@@ -37,52 +55,24 @@ struct StepMoments {
     const Borrowed<Fluid**> fluids =
         Kokkos::subview(Borrowed<Fluid***>(views->fluids), Kokkos::ALL, Kokkos::ALL, cell.place);
     for (int s = 0; s < work.species; ++s) fluids(s, int{MomentEquations::start}) = state.fluid(s);
-    Budget* budgets = slab != nullptr ? &slab->budgets(cell.cell * work.species) : nullptr;
-    const Invariants invariants = budgets != nullptr ? total_of(budgets) : state.invariants();
+    const Invariants invariants = origin.invariants(views->plasma, cell);
     MomentEquations equations(views->plasma, invariants, fluids,
                               Arena(panel(views->arena, cell.place)));
-    const double dt = cell.field(0).progress.dt;
-    const bool found = budgets == nullptr ? equations.step(work.tableau, dt)
-                                          : set_origin(budgets, fluids, equations) &&
-                                                equations.step_from_origin(work.tableau, dt);
-    const double error = found ? equations.time_error(work.tableau) : 0;
+    const Status status = origin.step(views->plasma, cell, fluids, equations);
+    const double error = status.fine() ? equations.time_error(work.tableau) : 0;
     next.set(invariants);
     for (int s = 0; s < work.species; ++s) {
       const FieldWork field = cell.field(s);
       field.progress.model_error = error;
       next.set(s, fluids(s, work.tableau.last()));
-      const Status failure = budgets != nullptr ? Status::unphysical : Status::no_moment_root;
-      found ? describe(field, fluids) : field.progress.fail(failure);
-      for (int m = 0; m < 4 && found && budgets != nullptr; ++m) {
-        budgets[s].now[m] = field.progress.targets[m];
+      if (!status.fine()) {
+        field.progress.fail(status);
+        continue;
       }
+      describe(field, fluids);
+      origin.record(field);
     }
   }
-
-  KARI_INLINE Invariants total_of(const Budget* budgets) const {
-    Invariants total = {};
-    for (int s = 0; s < views->plasma.size(); ++s) {
-      for (int i = 0; i < 3; ++i) {
-        total[i] += views->plasma.species(s).mass * budgets[s].moved[moment_of(i)];
-      }
-    }
-    return total;
-  }
-
-  /// From the moments that transport left. Returns whether their densities are positive.
-  KARI_INLINE bool set_origin(const Budget* budgets, const Borrowed<Fluid**>& fluids,
-                              const MomentEquations& equations) const {
-    for (int s = 0; s < views->plasma.size(); ++s) {
-      const Moments& moved = budgets[s].moved;
-      if (!is_usable(moved[0])) return false;
-      fluids(s, int{MomentEquations::start}).density = moved[0];
-      for (int i = 0; i < 3; ++i) equations.origin(s, i) = moved[moment_of(i)] / moved[0];
-    }
-    return true;
-  }
-
-  /// The place in Moments of an invariant of two axes.
-  static constexpr int moment_of(int invariant) { return invariant == 2 ? 1 : 2 + invariant; }
 
   KARI_INLINE void describe(const FieldWork& field, const Borrowed<Fluid**>& fluids) const {
     const PlasmaTable& plasma = views->plasma;
@@ -103,14 +93,14 @@ struct StepMoments {
                               n * end.drift[0], n * end.drift[1], n * end.drift[2]};
     for (int axis = 0; axis < field.axes(); ++axis) {
       if (end.drift[axis] < grids[axis].lo || end.drift[axis] > grids[axis].hi) {
-        field.progress.fail(Status::drift_outside);
+        field.progress.fail(Status::of_model(CollisionFailure::drift_outside));
       }
     }
   }
 };
 
 struct AssembleCollisions : WhileIterating {
-  static constexpr const char* label = "kari::collisions::assemble";
+  static constexpr const char* label = "kari::assemble::collisions";
 
   const CollisionViews* views;
 
@@ -126,7 +116,7 @@ struct AssembleCollisions : WhileIterating {
             grid.radial ? panel(views->radial, s) : Block(),
             Kokkos::subview(Borrowed<Collision****>(views->collisions), Kokkos::ALL, Kokkos::ALL,
                             axis.index, axis.slot),
-            axis.operators(),
+            axis.own_operators(),
             end.drift[axis.index],
             speed,
             axis.modes()};
@@ -134,27 +124,31 @@ struct AssembleCollisions : WhileIterating {
 };
 
 struct AssembleForces : WhileIterating {
-  static constexpr const char* label = "kari::collisions::forces";
+  static constexpr const char* label = "kari::assemble::forces";
 
   const CollisionViews* views;
 
   KARI_INLINE ForceOperators operator()(const AxisWork& axis) const {
     const PlasmaTable::Species& species = views->plasma.species(axis.species());
-    return {axis.order(),         species.grids[axis.index],
-            species.mobility,     views->plasma.forces.electric[axis.index],
-            axis.all_operators(), axis.work.tableau.stages};
+    return {axis.order(),
+            species.grids[axis.index],
+            species.mobility,
+            views->plasma.forces.electric[axis.index],
+            axis.operators(axis.table().size()),
+            axis.table()};
   }
 };
 
 struct CollisionPhysics {
+  static constexpr const char* label = "kari::collisions::step";
+
   const CollisionViews* views;
   bool has_forces;
-  const SlabViews* slab;
 
   KARI_SCHEDULED
-  template <class Run>
-  KARI_INLINE void prepare(const Run& run) const {
-    run.cells(StepMoments{views, slab});
+  template <class Run, class Origin = Isolated>
+  KARI_INLINE void prepare(const Run& run, const Origin& origin = {}) const {
+    run.cells(StepMoments<Origin>{views, origin});
   }
 
   KARI_SCHEDULED
@@ -162,7 +156,6 @@ struct CollisionPhysics {
   KARI_INLINE void assemble(const Run& run) const {
     run.rows(AssembleCollisions{{}, views});
     if (has_forces) run.rows(AssembleForces{{}, views});
-    if (slab != nullptr) gather_neighbours(run, {slab, &views->plasma});
   }
 };
 

@@ -1,0 +1,70 @@
+#pragma once
+
+#include "kari/kernels/apply/native.hpp"
+#include "kari/kernels/common/contract.hpp"
+#include "kari/kernels/common/variant.hpp"
+#include "kari/kernels/dense/gemm.hpp"
+
+// Kernel 1: applying tridiagonal operators D to a panel. With n rows, q columns in U and c in the
+// result, and for one operator:
+//
+//   Form          Formula                    Flops               Doubles moved
+//   Projection    Uᵀ D y                     n c (5 + 2q)        n (q + 3), as y is a part of U
+//   Residual      (I - U Uᵀ) D U S           n q (5 + 4c)        n (q + c + 3)
+//   Application   D x                        5 n c               n (2c + 3)
+//
+// operands.hpp has each form's operands and its cost for several operators.
+namespace kari::detail {
+
+/// A variant need only compute D x. It may also override the two forms that use it.
+class ApplyVariant : public Variant {
+ public:
+  static constexpr Kernel kernel = Kernel::apply;
+
+  explicit ApplyVariant(const Device& on, const Gemm& gemm = Gemm::plain)
+      : Variant(on), gemm_(gemm) {}
+
+  virtual void apply(const std::vector<Application>& batch) = 0;
+  virtual void project(const std::vector<Projection>& batch);
+  virtual void residual(const std::vector<Residual>& batch);
+
+  void operator()(const std::vector<Application>& batch) { apply(batch); }
+  void operator()(const std::vector<Projection>& batch) { project(batch); }
+  void operator()(const std::vector<Residual>& batch) { residual(batch); }
+
+ private:
+  /// D x or Dᵀ x, until the next call.
+  Block applied(const RowOrder& order, const Operator& D, const Block& x, bool transposed);
+
+  Gemm gemm_;
+  Scratch applied_;
+};
+
+template <class Operands>
+struct ApplyNatively : Operands {
+  using Operation = NativeApply<typename Operands::Form>;
+  static constexpr const char* label = Operation::label;
+
+  template <class Axis>
+  KARI_INLINE Operation operator()(const Axis& axis) const {
+    return {Operands::operator()(axis)};
+  }
+};
+
+/// operands(axis) is an Operands::Form. The bodies in `next` follow, in the same pass if they can.
+KARI_SCHEDULED
+template <class Run, class Operands, class... Next>
+KARI_INLINE void apply(const Run& run, const Operands& operands, const Next&... next) {
+  if (run.profiled()) run.axes(CountCall<Kernel::apply, Operands>{operands});
+  if constexpr (Run::from_host) {
+    if (auto* variant = run.template variant<ApplyVariant>()) {
+      run.charge(ProfileRow::apply);
+      (*variant)(run.batch(operands));
+      if constexpr (sizeof...(Next) > 0) run.rows(next...);
+      return;
+    }
+  }
+  run.rows(ApplyNatively<Operands>{operands}, next...);
+}
+
+}  // namespace kari::detail

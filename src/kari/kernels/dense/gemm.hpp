@@ -1,0 +1,24 @@
+#pragma once
+
+#include "kari/device/device.hpp"
+#include "kari/small/matrix.hpp"
+
+// What the variants that the host calls build on.
+namespace kari::detail {
+
+/// The two products of a panel, with `rows` rows stored.
+struct Gemm {
+  /// C = xᵀ y
+  void (*inner)(const Device& device, const char* label, Index rows, const Block& x, const Block& y,
+                const Small& C);
+  /// y = factor x C, or y += that
+  void (*combine)(const Device& device, const char* label, Index rows, double factor,
+                  const Block& x, const Small& C, const Block& y, bool accumulate);
+
+  /// A parallel_for over the entries of the result.
+  static const Gemm plain;
+  /// KokkosBlas::gemm
+  static const Gemm kokkos_blas;
+};
+
+}  // namespace kari::detail

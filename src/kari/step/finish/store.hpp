@@ -1,0 +1,51 @@
+#pragma once
+
+#include "kari/kernels/dense/combine.hpp"
+#include "kari/step/state/handovers.hpp"
+
+namespace kari::detail {
+
+struct WhenAccepted {
+  KARI_INLINE static bool applies(const FieldWork& field) {
+    return field.progress.state == Progress::State::accepted;
+  }
+};
+
+/// Turns the basis into the new field's vectors, in place.
+struct StoreVectors : WhenAccepted {
+  static constexpr const char* label = "kari::store::vectors";
+
+  KARI_INLINE Combine operator()(const AxisWork& axis) const {
+    const int kept = axis.own.kept;
+    return Combine::product(axis.order(), axis.basis(), result_vectors(axis, kept),
+                            axis.at({ColumnRange::Of::field, 0, kept}))
+        .through(axis.at({ColumnRange::Of::scratch, 0, kept}));
+  }
+};
+
+struct StoreCore : WhenAccepted {
+  static constexpr const char* label = "kari::store::core";
+
+  template <class Worker>
+  KARI_INLINE void operator()(const Worker& worker, const FieldWork& field) const {
+    if (!applies(field)) return;
+    const Progress& progress = field.progress;
+    const PerAxis<int> ranks = progress.each(&AxisProgress::rank);
+    const Fields& fields = field.work.fields;
+    assign(worker, fields.core(progress.field, ranks).values, progress.unit,
+           field.result_core().values);
+    worker.once([&] {
+      fields.widths(progress.field) = {ranks, progress.each(&AxisProgress::kept)};
+    });
+  }
+};
+
+/// U ← U Û on each axis, and the core with them.
+KARI_SCHEDULED
+template <class Run>
+KARI_INLINE void store_fields(const Run& run) {
+  run.rows(StoreVectors());
+  run.fields(StoreCore());
+}
+
+}  // namespace kari::detail

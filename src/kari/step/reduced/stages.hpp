@@ -1,0 +1,118 @@
+#pragma once
+
+#include "kari/step/state/handovers.hpp"
+
+// What the solvers of the reduced stages share.
+namespace kari::detail {
+
+/// to += factor times a stage's source, in the cores' unit. A rotated core needs the transposes of
+/// its Schur vectors.
+template <class Worker>
+KARI_ROUTINE void add_source(const Worker& worker, const FieldWork& field, int stage, double factor,
+                             const Core& to, Arena arena, const PerAxis<Small>& turns = {}) {
+  const Source& G = field.work.equation.source;
+  if (G.form == Source::Form::projected) {
+    const Small known = projected_source(field, to.ranks[0]);
+    return add(worker, to.values.columns(0, known.cols()), factor / field.progress.dt, known);
+  }
+  const Source::StageCore& given = G.cores[stage];
+  const int terms = G.terms();
+  if (terms == 0 && given.ranks.most() == 0) return;
+  PerAxis<Small> places;
+  for (int index = 0; index < field.axes(); ++index) {
+    const AxisWork axis = field.axis(index);
+    const Small all = source_coordinates(axis, to.ranks[index], axis.source().count);
+    const Small own = terms > 0 ? all : all.columns(given.first[index], given.ranks[index]);
+    places.push_back(turns.size() > 0 ? arena.take(own.rows(), own.cols()) : own);
+    if (turns.size() > 0) multiply(worker, places[index], turns[index], own);
+  }
+  const double unit = field.progress.unit;
+  if (terms == 0) return transform(worker, to, places, given.core(), arena, factor / unit, true);
+  const Index cell = field.cell();
+  const auto weight = [&](int t) { return G.weights(t, stage, cell) / unit; };
+  add_terms(worker, to, factor, places, weight, arena);
+}
+
+/// Whether a stage has another equation than the one before it.
+KARI_INLINE bool changes_equation(const Workspace& work, int stage) {
+  return stage == 0 || work.equation.operator_of(stage) != work.equation.operator_of(stage - 1) ||
+         work.tableau.a[stage][stage] != work.tableau.a[stage - 1][stage - 1];
+}
+
+/// Whether it is that solver's turn with a field.
+KARI_INLINE bool is_solved_by(const FieldWork& field, ReducedSolver solver) {
+  return field.progress.iterating() && field.progress.solver == solver;
+}
+
+struct StageResults {
+  bool solved = false;
+  double start_norm = 0;
+  double result_norm = 0;
+  double time_error = 0;
+
+  /// For one thread.
+  KARI_INLINE void report(const FieldWork& field, double round_off) const {
+    Progress& progress = field.progress;
+    progress.scale = field.work.tableau.error_scale(start_norm, result_norm);
+    progress.noise = progress.report.round_off = round_off;
+    progress.report.time_error = time_error;
+  }
+};
+
+/// The slopes, the embedded difference, and what a source takes.
+constexpr Index stage_loop_entries(const Bounds& most) {
+  return (most.stages + 1) * most.core() + most.add_source();
+}
+
+/// The DIRK stages in the bases' own coordinates. With S⁰ the start, and Kₗ = dt aₗₗ (D̂ Sₗ + Ĝₗ):
+///
+///     Bₖ = S⁰ + Σₗ (aₖₗ / aₗₗ) Kₗ,   (I - dt aₖₖ D̂) Sₖ = Bₖ + dt aₖₖ Ĝₖ,   Kₖ = Sₖ - Bₖ
+///
+/// A solver has these, and those that return a bool return false if they fail:
+///
+///     prepare(k)      before anything else of stage k
+///     sign()          a factor on the start, if the solver negates a steady equation
+///     right_side(k)   where it wants that
+///     solve(k)        from there into the field's core k
+///     filter(X)       the last stage's solve on X, in place and to a few digits
+template <class Worker, class Solver>
+KARI_INLINE StageResults solve_each_stage(const Worker& worker, const FieldWork& field,
+                                          Solver& solver, Arena arena) {
+  const Tableau& tableau = field.work.tableau;
+  const Core start = field.core(tableau.stages);
+  embed(worker, start, 1 / field.progress.unit, field.stored());
+  const int cols = start.values.cols();
+  const Small slopes = arena.take(start.ranks[0], tableau.stages * cols);
+  const auto slope = [&](int k) { return slopes.columns(k * cols, cols); };
+  StageResults results;
+  results.start_norm = norm(worker, start.values);
+  KARI_ROLLED
+  for (int k = 0; k < tableau.stages; ++k) {
+    if (!solver.prepare(worker, k, arena)) return results;
+    const Core B = solver.right_side(k);
+    assign(worker, B.values, solver.sign(), start.values);
+    for (int l = 0; l < k; ++l) add(worker, B.values, tableau.a[k][l] / tableau.a[l][l], slope(l));
+    assign(worker, slope(k), -1, B.values);
+    add_source(worker, field, k, field.progress.dt * tableau.a[k][k], B, arena);
+    if (!solver.solve(worker, k, arena)) return results;
+    add(worker, slope(k), 1, field.core(k).values);
+  }
+  results.result_norm = norm(worker, field.core(tableau.last()).values);
+  const double scale = tableau.error_scale(results.start_norm, results.result_norm);
+
+  // One more implicit solve damps the embedded estimate's stiff parts as the scheme damps the true
+  // error. Unfiltered, they would stay of order one.
+  if (tableau.error_order > 0 && scale > 0) {
+    const Core difference = Core::take(arena, start.ranks);
+    clear(worker, difference.values);
+    for (int k = 0; k < tableau.stages; ++k) {
+      add(worker, difference.values, tableau.error_weights[k] / tableau.a[k][k], slope(k));
+    }
+    if (!solver.filter(worker, difference, arena)) return results;
+    results.time_error = norm(worker, difference.values) / larger(scale, results.start_norm);
+  }
+  results.solved = true;
+  return results;
+}
+
+}  // namespace kari::detail

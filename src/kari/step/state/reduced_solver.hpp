@@ -1,0 +1,57 @@
+#pragma once
+
+#include "kari/base/per_axis.hpp"
+
+namespace kari::detail {
+
+/// Who solves the reduced stages. An attempt starts on the device, and may fall back once:
+///
+///                        diverges, is only provisional,
+///     smith  ──────────  or the iteration fails          ──▶  host_schur  ──▶  failure
+///     gmres  ──────────  too slow, on a small core       ──▶  host_lu     ──▶  failure
+///            ──────────  too slow, on a large core       ─────────────────▶  failure
+///     schur  ───────────────────────────────────────────────────────────────▶  failure
+///
+/// To fall back, a field leaves Request::fallback, and its cell repeats the attempt in the phased
+/// schedule with CellProgress::fallback set. The next attempt starts on the device again.
+enum class ReducedSolver {
+  none,  // there is nothing to solve
+  smith,
+  schur,  // it leaves each stage's core in its operators' Schur vectors
+  gmres,
+  host_schur,
+  host_lu
+};
+
+/// Whether the host can afford a coupled stage as one linear system.
+constexpr bool can_be_factored(const PerAxis<int>& sizes) {
+  Index entries = 1;
+  for (const int size : sizes) entries *= size;
+  return entries <= 6400;
+}
+
+struct ReducedSolvers {
+  ReducedSolver first;
+  ReducedSolver fallback;
+
+  /// The one table of them.
+  static constexpr ReducedSolvers of(int axes, bool coupled) {
+    if (coupled) return {ReducedSolver::gmres, ReducedSolver::host_lu};
+    if (axes == 2) return {ReducedSolver::smith, ReducedSolver::host_schur};
+    return {ReducedSolver::schur, ReducedSolver::schur};
+  }
+
+  constexpr ReducedSolver for_core(const PerAxis<int>& sizes, bool falls_back) const {
+    for (const int size : sizes) {
+      if (size == 0) return ReducedSolver::none;
+    }
+    const bool affordable = fallback != ReducedSolver::host_lu || can_be_factored(sizes);
+    return falls_back && affordable ? fallback : first;
+  }
+};
+
+constexpr bool is_on_host(ReducedSolver solver) {
+  return solver == ReducedSolver::host_schur || solver == ReducedSolver::host_lu;
+}
+
+}  // namespace kari::detail

@@ -1,0 +1,89 @@
+#pragma once
+
+#include "kari/models/collisions/lenard_bernstein.hpp"
+#include "kari/transport/neighbours.hpp"
+
+namespace kari::detail {
+
+/// Apart from the codes of the collisions.
+enum class TransportFailure { unphysical = -1 };
+
+/// In place of Isolated: a cell's moment equations start from the moments that transport left.
+struct AfterTransport {
+  const TransportViews* views;
+
+  KARI_INLINE Invariants invariants(const PlasmaTable& plasma, const CellWork& cell) const {
+    const Budget* budgets = budgets_of(cell);
+    Invariants total = {};
+    for (int s = 0; s < plasma.size(); ++s) {
+      for (int i = 0; i < 3; ++i) {
+        total[i] += plasma.species(s).mass * budgets[s].moved[moment_of(i)];
+      }
+    }
+    return total;
+  }
+
+  KARI_INLINE Status step(const PlasmaTable& plasma, const CellWork& cell,
+                          const Borrowed<Fluid**>& fluids, MomentEquations& equations) const {
+    const Budget* budgets = budgets_of(cell);
+    const Status failure = Status::of_model(TransportFailure::unphysical);
+    for (int s = 0; s < plasma.size(); ++s) {
+      const Moments& moved = budgets[s].moved;
+      if (!is_usable(moved[0])) return failure;
+      fluids(s, int{MomentEquations::start}).density = moved[0];
+      for (int i = 0; i < 3; ++i) equations.origin(s, i) = moved[moment_of(i)] / moved[0];
+    }
+    return equations.step_from_origin(cell.work.tableau, cell.field(0).progress.dt) ? Status()
+                                                                                    : failure;
+  }
+
+  KARI_INLINE void record(const FieldWork& field) const {
+    for (int m = 0; m < 4; ++m)
+      views->budgets(field.progress.field).now[m] = field.progress.targets[m];
+  }
+
+ private:
+  KARI_INLINE const Budget* budgets_of(const CellWork& cell) const {
+    return &views->budgets(cell.cell * cell.work.species);
+  }
+
+  /// The place in Moments of an invariant of two axes.
+  static constexpr int moment_of(int invariant) { return invariant == 2 ? 1 : 2 + invariant; }
+};
+
+/// A cell's physics, with its neighbours as the source.
+template <class Physics>
+struct Transported {
+  static constexpr const char* label = "kari::transport::step";
+
+  Physics physics;
+  const TransportViews* views;
+
+  KARI_SCHEDULED
+  template <class Run>
+  KARI_INLINE void prepare(const Run& run) const {
+    physics.prepare(run, AfterTransport{views});
+  }
+
+  KARI_SCHEDULED
+  template <class Run>
+  KARI_INLINE void assemble(const Run& run) const {
+    physics.assemble(run);
+    project_neighbours(run, {views, &physics.views->plasma});
+  }
+};
+
+extern template class PhysicsProblem<Transported<CollisionPhysics>>;
+
+/// The implicit part of a stage on a line. Transport fills in `views`.
+class TransportedCollisions final : public PhysicsProblem<Transported<CollisionPhysics>> {
+ public:
+  TransportedCollisions(const Device& device, const LenardBernstein& collisions);
+
+  std::string describe(int failure) const override;
+
+  const LenardBernstein& model;
+  Resident<TransportViews> views;
+};
+
+}  // namespace kari::detail
