@@ -3,6 +3,7 @@
 #include <benchmark/benchmark.h>
 
 #include "kari/base/phases.hpp"
+#include "kari/base/profile.hpp"
 #include "kari/device/runtime.hpp"
 #include "kari/device/views.hpp"
 
@@ -21,21 +22,21 @@ struct Size {
   double values() const { return rows() * static_cast<double>(width); }
 };
 
-/// The least that any implementation must do. Each array counts once, so `bytes` is also the
-/// working set.
-struct Cost {
-  double flops;
-  double bytes;
-  bool writes;
-};
-
-/// `orthonormalize_krylov` gets columns that are dependent to four digits, as a step's are.
-enum class Kernel { apply, factor, solve, gram, combine, orthonormalize, orthonormalize_krylov };
+/// The work of length N that a step does. `orthogonalize` adds `width` columns to a basis of as
+/// many, and `qr` starts a basis. Their columns are dependent to four digits, as a step's are.
+enum class Work { project, residual, apply, solve, orthogonalize, qr, gram, combine };
 
 /// Runs the state's loop for one implementation of a kernel.
 using Case = std::function<void(benchmark::State&, Size)>;
 
-void add_cases(Kernel kernel, const std::string& implementation, const Case& run);
+/// One for each size. A library has no shape, which is Shape::automatic.
+void add_cases(Work work, const std::string& implementation, Shape shape, const Case& run);
+/// One, which sets its own counters.
+void add_case(const std::string& name, Size size, Shape shape, const Case& run);
+/// Of one panel, by the kernels' own formulas. Each array counts once, so the bytes are also the
+/// working set.
+Cost cost_of(Work work, Size size);
+void add_small_cases();
 void add_kernel_cases();
 void add_library_cases();
 
@@ -51,8 +52,8 @@ void fill(double* values, Index count, Index seed);
 
 /// Times `work` once its pages, buffers and threads are warm. The counter `best` is its fastest
 /// call in seconds, which a busy neighbour on a shared machine disturbs far less than the mean.
-template <class Work>
-void time_loop(benchmark::State& state, const Work& work) {
+template <class Call>
+void time_loop(benchmark::State& state, const Call& work) {
   work();
   double best = infinity;
   while (state.KeepRunning()) {

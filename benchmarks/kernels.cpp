@@ -1,203 +1,258 @@
+#include <functional>
+#include <optional>
+
 #include "cases.hpp"
 #include "kari/device/copies.hpp"
-#include "kari/kernels/tridiagonal/chunks.hpp"
-#include "kari/kernels/tridiagonal/cyclic_reduction.hpp"
-#include "kari/step/basis/open.hpp"
-#include "kari/step/schedule/scheduler.hpp"
-#include "kari/step/time_control.hpp"
+#include "kari/kernels/batch.hpp"
 
 namespace kari::benchmarks {
 namespace {
 
-enum class Pass { tiles, parts, sum };
+/// The operands of each kind of work. Memory offers filled(), laplacians() and system().
+template <class Memory>
+struct OperandsOf {
+  Memory& memory;
+  RowOrder order;
+  int width;
 
-/// One launch over all operations of a batch, as the phased schedule makes it.
-template <class Operation, class Stored, Pass pass>
-struct OverBatch {
-  const Stored* operations;
-  int pieces;
+  Block tall(int cols) const { return memory.filled(order.stride(), cols); }
+  Small square() const { return {memory.filled(padded(width), width), width}; }
 
-  template <class Crew>
-  KOKKOS_FUNCTION void operator()(const Crew& crew, Index item) const {
-    const Operation operation{operations[item / pieces]};
-    const auto piece = static_cast<int>(item % pieces);
-    if constexpr (pass == Pass::tiles) sweep(crew, piece, operation);
-    if constexpr (pass == Pass::parts) operation(crew, piece, pieces);
-    if constexpr (pass == Pass::sum) operation.shares().add_up(crew, piece, pieces);
+  // These two have an operator for each stage of DIRK3, as a step of collisions has.
+  Projection project() const {
+    return Projection::bordering(order, tall(width), 0, memory.laplacians(order, max_stages), 0,
+                                 memory.filled(max_stages * padded(width) * width, order.blocks));
   }
+  Residual residual() const {
+    return {order,      tall(width), memory.laplacians(order, max_stages),
+            square(),   square(),    {width / 3, 2 * width / 3, width},
+            tall(width)};
+  }
+  Application apply() const {
+    return {order, memory.laplacians(order, 1)[0], tall(width), tall(width)};
+  }
+  ShiftedSystem solve() const {
+    return memory.system(order, memory.laplacians(order, 1), Shifts::single({1, -1e6}, width),
+                         tall(width), tall(width));
+  }
+  Gram gram() const {
+    return Gram::of(order, tall(width), {tall(width)},
+                    memory.filled(padded(width) * width, order.blocks));
+  }
+  Combine combine() const { return Combine::product(order, tall(width), square(), tall(width)); }
 };
 
-template <class Stored>
-class Operations {
- public:
-  template <class Make>
-  Operations(const Device& device, Index count, const Make& make)
-      : device_(device), list_(device.exec, "kari::benchmark::operations", count) {
-    std::generate_n(list_.write(), count, make);
-    list_.lend_to_read();
+/// Blocks that have only a size.
+struct NoMemory {
+  static Block filled(Index rows, Index cols) { return Block(nowhere, rows, cols); }
+  static Operators laplacians(const RowOrder& order, int count) {
+    return {filled(order.stride(), Operator::column_count * count)};
+  }
+  static ShiftedSystem system(const RowOrder& order, const Operators& D, const Shifts& shifts,
+                              const Block& b, const Block& x) {
+    return {order, D, shifts, b, x, {}, {}};
   }
 
-  template <class Operation = Stored, Pass pass = Pass::tiles>
-  void launch() const {
-    const int blocks = list_.read()->order.blocks;
-    const int pieces = pass == Pass::tiles ? blocks : Phased::parts_for(blocks);
-    device_.launch("kari::benchmark::kernel", length(list_.view()) * pieces,
-                   OverBatch<Operation, Stored, pass>{list_.view().data(), pieces});
+  static inline double nowhere[1];
+};
+
+struct RandomMemory : OperandMemory {
+  using OperandMemory::OperandMemory;
+
+  Block filled(Index rows, Index cols) {
+    Block result = block(rows, cols);
+    fill(result.data(), rows * cols, ++seed);
+    return result;
   }
 
-  void multiply(Vendor& vendor) const {
-    if (device_.provider == Provider::native) return launch();
-    for (Index i = 0; i < length(list_.view()); ++i) vendor(list_.read()[i]);
+  Operators laplacians(const RowOrder& order, int count) {
+    Matrix D(order.n, Operator::column_count * count);
+    for (int k = 0; k < count; ++k)
+      std::fill_n(D.column(Operator::column_count * k + Operator::diffusion), order.n, 1.0);
+    const Block values = block(order.stride(), D.cols());
+    upload(device, D, values);
+    return {values};
   }
 
- private:
-  Device device_;
-  Mirrored<Stored> list_;
+  Index seed = 0;
+};
+
+/// One launch over all blocks of a batch of operations, as the phased schedule makes it.
+template <class Operation>
+struct OverBatch {
+  const Operation* operations;
+  int pieces;
+  bool adds_up;
+
+  template <class Worker>
+  KOKKOS_FUNCTION void operator()(const Worker& worker, Index item) const {
+    const Operation& operation = operations[item / pieces];
+    const auto piece = static_cast<int>(item % pieces);
+    if constexpr (is_sum<Operation>) {
+      if (adds_up) return operation.partial_sums().add_up(worker, piece, pieces);
+    }
+    run_block(worker, piece, operation);
+  }
 };
 
 class Bench {
  public:
-  Bench(benchmark::State& state, Size size, KernelOptions options)
-      : device_({}, options),
-        order_(device_.row_order(size.n)),
+  Bench(benchmark::State& state, Size size, const KernelOptions& options)
+      : memory_(Device({}, options.shape)),
+        of_{memory_, memory_.device.row_order(size.n), static_cast<int>(size.width)},
+        variants_(options.variants),
         state_(state),
-        batch_(size.batch),
-        width_(static_cast<int>(size.width)) {}
+        batch_(size.batch) {}
 
-  void apply_case() {
-    const Operations<Apply> all(device_, batch_, [&] {
-      return Apply{order_, laplacian(), tall(), tall()};
-    });
-    time([&] { all.launch(); });
-  }
-
-  void factor_case() {
-    const Operations<ShiftedSystem> all(device_, batch_, [&] { return system(); });
-    time([&] { factor(all); });
-  }
-
-  void solve_case() {
-    const Operations<ShiftedSystem> all(device_, batch_, [&] { return system(); });
-    factor(all);
-    time([&] {
-      all.launch<Condense>();
-      all.launch<SolveRing, Pass::parts>();
-      all.launch<Expand>();
-    });
-  }
-
-  void gram_case() {
-    const Operations<Gram> all(device_, batch_, [&] {
-      return Gram{order_, {tall()}, {tall()}, filled(padded(width_) * width_, order_.blocks)};
-    });
-    time([&] {
-      all.multiply(vendor_);
-      if (device_.provider == Provider::native && order_.blocks > 1) all.launch<Gram, Pass::sum>();
-    });
-  }
-
-  void combine_case() {
-    const Operations<Combine> all(device_, batch_, [&] {
-      return Combine{order_, {tall()}, {filled(padded(width_), width_), width_}, {}, tall()};
-    });
-    time([&] { all.multiply(vendor_); });
-  }
-
-  /// The columns stand in the fields of a batch, whose second axis is next to empty.
-  template <bool nearly_dependent>
-  void orthonormalize_case() {
-    const Layout layout = plan_layout({device_.shape, device_.provider, Schedule::phased},
-                                      Method::adaptive, batch_, {{order_.n, 3}}, batch_);
-    Scheduler scheduler(device_.exec, layout, steady_tableau, {}, {});
-    scheduler.make_room({2 * width_, 2 * width_});
-    const Small common(filled(padded(1), width_), 1);
-    Kokkos::deep_copy(common.values(), nearly_dependent ? 1e4 : 0);
-    const Block noise = tall(), shared = columns(tall(), 0, 1);
-    for (Index field = 0; field < batch_; ++field) {
-      const auto vectors = [&](int axis) {
-        return columns(panel(scheduler.work().fields.vectors[axis], field), 0, width_);
-      };
-      vendor_(Combine{order_, {shared}, common, {}, vectors(0), false, noise});
-      upload(device_, Matrix(3, width_), vectors(1));
-      scheduler.widths.write()[field] = {{width_, width_}, {width_, width_}};
+  void time(Work work) {
+    switch (work) {
+      case Work::project:
+        return time_kernel(&Of::project);
+      case Work::residual:
+        return time_kernel(&Of::residual);
+      case Work::apply:
+        return time_kernel(&Of::apply);
+      case Work::solve:
+        return time_kernel(&Of::solve);
+      case Work::orthogonalize:
+        return time_orthogonalize(of_.width);
+      case Work::qr:
+        return time_orthogonalize(0);
+      case Work::gram:
+        return time_product(&Of::gram);
+      case Work::combine:
+        return time_product(&Of::combine);
     }
-    time([&] {
-      scheduler.run_phased([](const CellProgress&) { return true; },
-                           [](const Phased& run) {
-                             run.cells(Admit());
-                             run.axes(OpenAfresh{Span::Of::field, 0});
-                             extend_bases(run);
-                           });
-    });
   }
 
  private:
-  template <class Work>
-  void time(const Work& work) {
+  using Of = OperandsOf<RandomMemory>;
+
+  template <class Make>
+  auto many(const Make& make) const {
+    std::vector<std::invoke_result_t<Make, Of>> list;
+    for (Index k = 0; k < batch_; ++k) list.push_back(std::invoke(make, of_));
+    return list;
+  }
+
+  template <class Call>
+  void time_call(const Call& call) {
     time_loop(state_, [&] {
-      work();
-      device_.exec.fence();
+      call();
+      memory_.device.exec.fence();
     });
   }
 
-  static void factor(const Operations<ShiftedSystem>& all) {
-    all.launch<Eliminate>();
-    all.launch<FactorRing, Pass::parts>();
+  template <class Form>
+  void time_kernel(Form (Of::*make)() const) {
+    const KernelBatch<Form> batch(memory_.device, variants_, many(make));
+    time_call([&] { batch.run(); });
   }
 
-  Block filled(Index rows, Index cols) {
-    Block block = panel(panels_.emplace_back(allocate_panels("kari::benchmark", rows, cols, 1)), 0);
-    fill(block.data(), rows * cols, length(panels_));
-    return block;
+  template <class Operation>
+  void time_product(Operation (Of::*make)() const) {
+    const Device& device = memory_.device;
+    const std::vector<Operation> list = many(make);
+    void* held = memory_.block(divide_up(sizeof(Operation), sizeof(double)), batch_).data();
+    copy_to_device(device.exec, held, list.data(), list.size() * sizeof(Operation));
+    const auto launch = [&](int pieces, bool adds_up) {
+      device.launch("kari::benchmark::product", batch_ * pieces,
+                    OverBatch<Operation>{static_cast<Operation*>(held), pieces, adds_up});
+    };
+    time_call([&] {
+      launch(of_.order.blocks, false);
+      if (is_sum<Operation> && of_.order.blocks > 1) launch(parts_for(of_.order.blocks), true);
+    });
   }
 
-  Block tall() { return filled(order_.stride(), width_); }
-
-  Operator laplacian() {
-    Matrix D(order_.n, Operator::column_count);
-    std::fill_n(D.column(Operator::diffusion), order_.n, 1.0);
-    return {panel(panels_.emplace_back(upload(device_, "kari::benchmark", D)), 0)};
+  /// Each basis starts from `known` columns, which an untimed call finds.
+  void time_orthogonalize(int known) {
+    const int count = of_.width;
+    const auto nearly_dependent = [&] {
+      const Small common(memory_.block(padded(1), count), 1);
+      Kokkos::deep_copy(common.values(), 1e4);
+      Block Z = of_.tall(count);
+      launch_blocks(memory_.device, "kari::benchmark::mix",
+                    Combine::product(of_.order, of_.tall(1), common, Z).plus(Z));
+      return Z;
+    };
+    const auto list = many([&](const Of& of) {
+      return memory_.orthogonalization(of.order, of.tall(known + count), nearly_dependent());
+    });
+    const auto extend = [&](const KernelBatch<Orthogonalization>& batch, int size) {
+      BasisState start;
+      start.size = size;
+      start.extension = {1e-10, Reach::span, 0, true, count};
+      std::fill_n(batch.states.write(), batch_, start);
+      batch.run();
+    };
+    memory_.pick_all();
+    if (known > 0) {
+      auto first = list;
+      for (Orthogonalization& one : first) one.Z = of_.tall(count);
+      extend({memory_.device, "native", first}, 0);
+    }
+    // Every column is taken, so the picks stay a permutation of them.
+    const KernelBatch<Orthogonalization> batch(memory_.device, variants_, list);
+    time_call([&] { extend(batch, known); });
+    if (batch.states.read()[0].size != known + count) state_.SkipWithError("a column was dropped");
   }
 
-  ShiftedSystem system() {
-    return {order_,
-            {laplacian().values},
-            Shifts::single({1, -1e6}, width_),
-            filled(order_.stride(), ShiftedSystem::factor_columns(1)),
-            filled(order_.chunks(), ShiftedSystem::ring_columns(width_)),
-            tall(),
-            tall()};
-  }
-
-  Device device_;
-  Vendor vendor_{device_};
-  RowOrder order_;
+  RandomMemory memory_;
+  Of of_;
+  VariantNames variants_;
   benchmark::State& state_;
   Index batch_;
-  int width_;
-  std::vector<Panels> panels_;
 };
 
 }  // namespace
 
+Cost cost_of(Work work, Size size) {
+  NoMemory memory;
+  const OperandsOf<NoMemory> of{memory, {size.n, Shape::simd}, static_cast<int>(size.width)};
+  const double width = of.width;
+  switch (work) {
+    case Work::project:
+      return of.project().cost();
+    case Work::residual:
+      return of.residual().cost();
+    case Work::apply:
+      return of.apply().cost();
+    case Work::solve:
+      return of.solve().cost();
+    case Work::orthogonalize:
+      return Orthogonalization::cost(size.n, width, width, width);
+    case Work::qr:
+      return Orthogonalization::cost(size.n, 0, width, width);
+    case Work::gram:
+      return of.gram().cost();
+    default:
+      return of.combine().cost();
+  }
+}
+
 void add_kernel_cases() {
-  const std::pair<Kernel, void (Bench::*)()> kernels[] = {
-      {Kernel::apply, &Bench::apply_case},
-      {Kernel::factor, &Bench::factor_case},
-      {Kernel::solve, &Bench::solve_case},
-      {Kernel::gram, &Bench::gram_case},
-      {Kernel::combine, &Bench::combine_case},
-      {Kernel::orthonormalize, &Bench::orthonormalize_case<false>},
-      {Kernel::orthonormalize_krylov, &Bench::orthonormalize_case<true>}};
-  for (const auto& entry : kernels) {
-    const auto add = [&](const char* name, KernelOptions options) {
-      add_cases(entry.first, name,
-                [options, run = entry.second](benchmark::State& state, Size size) {
-                  (Bench(state, size, options).*run)();
-                });
-    };
-    add("native", {});
-    if (entry.first >= Kernel::gram) add("vendor", {Shape::automatic, Provider::vendor});
+  const std::pair<Work, std::optional<Kernel>> all[] = {
+      {Work::project, Kernel::apply},
+      {Work::residual, Kernel::apply},
+      {Work::apply, Kernel::apply},
+      {Work::solve, Kernel::solve},
+      {Work::orthogonalize, Kernel::orthogonalize},
+      {Work::qr, Kernel::orthogonalize},
+      {Work::gram, {}},
+      {Work::combine, {}}};
+  for (const auto& [work, kernel] : all) {
+    for (const std::string& name :
+         kernel ? variant_names(*kernel) : std::vector<std::string>{"native"}) {
+      if (kernel && !find_variant(*kernel, name).missing.empty()) continue;
+      for (const Shape shape : {Shape::simd, Shape::team}) {
+        KernelOptions options{shape};
+        if (kernel) options.variants[*kernel] = name;
+        add_cases(work, name, shape, [options, timed = work](benchmark::State& state, Size size) {
+          Bench(state, size, options).time(timed);
+        });
+      }
+    }
   }
 }
 

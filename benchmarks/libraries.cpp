@@ -47,19 +47,14 @@ struct TridiagonalLu {
   }
 };
 
-void time_dgttrf(benchmark::State& state, Size size) {
+/// The routines are serial, so the threads share out the matrices and then the columns.
+void time_tridiagonal(benchmark::State& state, Size size) {
   std::vector<TridiagonalLu> lus(size.batch, {lapack::to_int(size.n)});
-  time_loop(state,
-            [&] { Runtime::for_each("dgttrf", size.batch, [&](Index i) { lus[i].factor(); }); });
-}
 
-/// dgttrs is serial, so the threads share out the columns.
-void time_dgttrs(benchmark::State& state, Size size) {
-  std::vector<TridiagonalLu> lus(size.batch, {lapack::to_int(size.n)});
-  for (TridiagonalLu& lu : lus) lu.factor();
   std::vector<Matrix> b(size.batch, random_matrix(size.n, size.width));
   const Index parts = Runtime::host_threads();
   time_loop(state, [&] {
+    Runtime::for_each("dgttrf", size.batch, [&](Index i) { lus[i].factor(); });
     Runtime::for_each("dgttrs", size.batch * parts, [&](Index i) {
       const Index first = size.width * (i % parts) / parts,
                   last = size.width * (i % parts + 1) / parts;
@@ -85,7 +80,7 @@ void time_householder(benchmark::State& state, Size size) {
 }
 
 template <class Layout>
-void time_gemm(benchmark::State& state, Size size, Kernel kernel) {
+void time_gemm(benchmark::State& state, Size size, Work work) {
   using View = Kokkos::View<double**, Layout, ExecutionSpace>;
   std::vector<DeviceArray> storage;
   const auto filled = [&](Index rows) {
@@ -99,8 +94,8 @@ void time_gemm(benchmark::State& state, Size size, Kernel kernel) {
   }
   time_loop(state, [&] {
     for (const auto& [x, y, c] : jobs) {
-      kernel == Kernel::gram ? KokkosBlas::gemm("T", "N", 1.0, x, y, 0.0, c)
-                             : KokkosBlas::gemm("N", "N", 1.0, x, c, 0.0, y);
+      work == Work::gram ? KokkosBlas::gemm("T", "N", 1.0, x, y, 0.0, c)
+                         : KokkosBlas::gemm("N", "N", 1.0, x, c, 0.0, y);
     }
     Kokkos::fence();
   });
@@ -109,16 +104,14 @@ void time_gemm(benchmark::State& state, Size size, Kernel kernel) {
 }  // namespace
 
 void add_library_cases() {
-  add_cases(Kernel::factor, "lapack", time_dgttrf);
-  add_cases(Kernel::solve, "lapack", time_dgttrs);
-  add_cases(Kernel::orthonormalize, "lapack", time_householder);
-  add_cases(Kernel::orthonormalize_krylov, "lapack", time_householder);
-  for (const Kernel kernel : {Kernel::gram, Kernel::combine}) {
-    add_cases(kernel, "gemm_left", [=](benchmark::State& state, Size size) {
-      time_gemm<Kokkos::LayoutLeft>(state, size, kernel);
+  add_cases(Work::solve, "lapack", Shape::automatic, time_tridiagonal);
+  add_cases(Work::qr, "lapack", Shape::automatic, time_householder);
+  for (const Work work : {Work::gram, Work::combine}) {
+    add_cases(work, "gemm_left", Shape::automatic, [=](benchmark::State& state, Size size) {
+      time_gemm<Kokkos::LayoutLeft>(state, size, work);
     });
-    add_cases(kernel, "gemm_right", [=](benchmark::State& state, Size size) {
-      time_gemm<Kokkos::LayoutRight>(state, size, kernel);
+    add_cases(work, "gemm_right", Shape::automatic, [=](benchmark::State& state, Size size) {
+      time_gemm<Kokkos::LayoutRight>(state, size, work);
     });
   }
 }

@@ -25,7 +25,7 @@ endif()
 
 # Gives one of our targets the flags and warnings, none of which reach its users.
 function(kari_configure target)
-  target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR}/src)
+  target_include_directories(${target} PRIVATE ${kari_SOURCE_DIR}/src)
   target_compile_options(${target} PRIVATE ${KARI_FLAGS} -Wall -Wextra -Wshadow
                          $<$<BOOL:${KARI_WERROR}>:-Werror>)
   # Without a build type, as in a bare FetchContent project, the kernels would crawl.

@@ -14,3 +14,8 @@ foreach(example 01_sylvester 02_time_stepping 03_collisions 04_three_axes 05_pro
   endif()
   add_test(NAME ${example} COMMAND ${example})
 endforeach()
+
+# A variant of a kernel uses the library's inner headers, so it builds only inside kari.
+if(COMMAND kari_add_variant)
+  kari_add_variant(mdrange_apply.cpp)
+endif()

@@ -26,17 +26,24 @@ add_executable(kari_tests
   kari/api/products.cpp
   kari/api/sylvester.cpp
   kari/api/three_axes.cpp
+  kari/kernels/apply.cpp
   kari/kernels/layout.cpp
+  kari/kernels/orthogonalize.cpp
   kari/kernels/products.cpp
   kari/kernels/tridiagonal.cpp
   kari/models/plasma.cpp
   kari/small/algebra.cpp
   kari/small/cores.cpp
+  kari/small/gmres.cpp
+  kari/step/estimates.cpp
   kari/step/extend.cpp
+  kari/step/profile.cpp
   kari/step/steps.cpp
-  kari/step/tools.cpp)
+  kari/step/tools.cpp
+  kari/transport/halo.cpp
+  kari/transport/limiter.cpp)
 kari_configure_with_kokkos(kari_tests)
-target_link_libraries(kari_tests PRIVATE kari_host_tests kari LAPACK::LAPACK)
+target_link_libraries(kari_tests PRIVATE kari_host_tests kari_variants kari LAPACK::LAPACK)
 
 if(KARI_BUILD_DRIVER)
   target_sources(kari_host_tests PRIVATE app/machine/exact_sum.cpp app/simulation/no_lapack.cpp)

@@ -1,4 +1,4 @@
-"""Strong and weak scaling, sweeps over N and rank, and the merging of records."""
+"""Strong and weak scaling, sweeps over N, rank and variants, and the merging of records."""
 
 import argparse
 import itertools
@@ -16,6 +16,7 @@ from .common import Row, ToolError, call, executable, markdown_table, read_json,
 from .runner import set_flags
 
 SIZES = {"small": 64, "medium": 1024, "large": 16384, "huge": 262144}
+KERNELS = ("apply", "solve", "orthogonalize")
 THINNING = {"collisions": 1, "three-axes": 8, "transport": 1}
 
 
@@ -25,7 +26,9 @@ def title(options: argparse.Namespace) -> str:
 
 
 def variant(options: argparse.Namespace) -> str:
-    return "-".join(filter(None, (options.kernels, options.schedule, options.shape)))
+    return "-".join(
+        filter(None, (options.kernels.replace(" ", ""), options.schedule, options.shape))
+    )
 
 
 def cells_for(options: argparse.Namespace, cores: int) -> dict[str, Any]:
@@ -72,6 +75,7 @@ def bench(
         f"--kernels={options.kernels}",
         f"--accuracy={options.accuracy}",
     ]
+    command += ["--profile"] * (options.study == "kernels")
     command += [f"--{key}={own}" for key in ("schedule", "shape") if (own := vars(options)[key])]
     command += [f"--set={assignment}" for assignment in options.set] + set_flags(settings)
     call(
@@ -85,6 +89,8 @@ def bench(
     path.write_text(json.dumps(record, indent=2) + "\n")
     row = {key: record[key] for key in ("ranks", "threads", "cells", "fom", "imbalance")}
     row |= record.get("communication", {})
+    for kernel, ran in record["kernel_variants"].items() if "kernel_profile" in record else ():
+        row |= {kernel: ran, f"{kernel} seconds": record["kernel_profile"][kernel]["seconds"]}
     return row | {
         "n": record["deck"]["grid"]["n"][0],
         "max_basis": record["fields"]["ion"]["max_basis"],
@@ -166,6 +172,31 @@ def sweep(options: argparse.Namespace) -> tuple[list[Row], Figure]:
     return rows, figure
 
 
+def compare_variants(options: argparse.Namespace) -> tuple[list[Row], Figure]:
+    """The time of each kernel for each choice of --kernels, in the schedule that all have."""
+    rows = []
+    for choice in options.values:
+        own = argparse.Namespace(**vars(options) | {"kernels": choice, "schedule": "phased"})
+        rows.append({"kernels": choice} | bench(own, options.ranks[-1], options.threads[-1], {}))
+    figure, (axes,) = style.panels(width=7)
+    height = 0.8 / len(rows)
+    for index, row in enumerate(rows):
+        bars = axes.barh(
+            [place + (index - (len(rows) - 1) / 2) * height for place in range(len(KERNELS))],
+            [row[f"{kernel} seconds"] for kernel in KERNELS],
+            height,
+            color=style.colour(index),
+            label=f"{style.literal(row['kernels'])}: {row['fom']:,.0f} cell-steps/s",
+        )
+        axes.bar_label(bars, [style.literal(row[kernel]) for kernel in KERNELS], padding=3)
+    axes.set_yticks(range(len(KERNELS)), KERNELS)
+    axes.set(xscale="log", xlabel="seconds, with the variant that ran", title=options.size)
+    axes.margins(x=0.2)
+    axes.invert_yaxis()
+    style.legend_below(axes)
+    return rows, figure
+
+
 def counts(text: str) -> list[int]:
     values = sorted({int(word) for word in text.split(",")})
     if values[0] < 1:
@@ -181,6 +212,7 @@ def parse_arguments() -> argparse.Namespace:
         "weak": "the same cells for each core",
         "grid": "a sweep over N",
         "rank": "a sweep over the initial rank",
+        "kernels": "the variants of each kernel, side by side",
     }
     for name, purpose in purposes.items():
         study = studies.add_parser(name, help=purpose)
@@ -192,8 +224,13 @@ def parse_arguments() -> argparse.Namespace:
         study.add_argument("--problem", choices=THINNING, default="collisions")
         study.add_argument("--size", choices=SIZES, default="small")
         study.add_argument("--repeats", type=int, default=3)
-        study.add_argument("--kernels", choices=["native", "vendor"], default="native")
-        study.add_argument("--schedule", choices=["fused", "phased"])
+        if name == "kernels":
+            usual = ["native", "reference", "vendor"]
+            study.add_argument("values", nargs="*", default=usual, help="each as for --kernels")
+            study.set_defaults(kernels="variants", schedule=None)
+        else:
+            study.add_argument("--kernels", default="native", help="as for kari: see kari --help")
+            study.add_argument("--schedule", choices=["fused", "phased"])
         study.add_argument("--shape", choices=["simd", "team"])
         study.add_argument("--accuracy", type=float, default=1e-3)
         study.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
@@ -207,7 +244,7 @@ def parse_arguments() -> argparse.Namespace:
             study.add_argument(
                 "--cells", type=int, help="for each core; by default those of the size"
             )
-        elif name != "strong":
+        elif name in ("grid", "rank"):
             study.add_argument("--values", type=counts, help="as in 256,512")
     merge = studies.add_parser(
         "merge", help="a table for the P3 analysis library, and the portability"
@@ -230,7 +267,8 @@ def main() -> None:
         print(f"the merged table is {options.csv}, with its plot beside it")
         return
     options.out.mkdir(parents=True, exist_ok=True)
-    rows, figure = (scale if options.study in ("strong", "weak") else sweep)(options)
+    studies = {"strong": scale, "weak": scale, "kernels": compare_variants}
+    rows, figure = studies.get(options.study, sweep)(options)
     stem = options.out / title(options)
     write_csv(stem.with_suffix(".csv"), rows)
     style.save(figure, stem)

@@ -35,6 +35,9 @@ add_library(kari_steps OBJECT
   step/low_rank_stepper.cpp
   transport/transported.cpp)
 kari_configure_with_kokkos(kari_steps)
+if(Kokkos_ENABLE_CUDA)  # ptxas slows down more than that on one long file
+  set_target_properties(kari_steps PROPERTIES UNITY_BUILD OFF)
+endif()
 
 add_library(kari STATIC
   $<TARGET_OBJECTS:kari_steps>

@@ -1,6 +1,8 @@
 """The Python module's solvers, against SciPy and closed forms."""
 
 import gc
+import linecache
+import os
 import subprocess
 import sys
 import threading
@@ -17,7 +19,13 @@ import kari
 
 BUILT = executable().parent / "python"
 kari.__path__.append(str(BUILT))
-pytestmark = pytest.mark.skipif(not list(BUILT.glob("_core*")), reason="the module is not built")
+
+
+@pytest.fixture(autouse=True)
+def module_is_built():
+    if not list(BUILT.glob("_core*")):
+        assert os.environ.get("KARI_PARTIAL_BUILD"), f"the module is not built in {BUILT}"
+        pytest.skip("this build leaves the module out")
 
 
 def matrix(rng, n):
@@ -246,15 +254,20 @@ def test_threads_take_turns_and_results_outlive_them(rng):
 
 
 def test_python_runs_during_a_solve():
-    n, ticks = 300_000, []
+    n, seen = 300_000, set()
     A = kari.Tridiagonal(np.full(n - 1, -1.0), np.full(n, 2 + 1e-6), np.full(n - 1, -1.0))
     B = kari.LowRank(np.ones((n, 1)), np.ones(1), np.ones((n, 1)))
     solver = threading.Thread(target=kari.solve_sylvester, args=(A, A, B))
-    solver.start()
-    while solver.is_alive():
-        ticks.append(time.monotonic())
-        time.sleep(1e-3)
-    assert np.diff([*ticks, time.monotonic()]).max() < (time.monotonic() - ticks[0]) / 2
+    usual = sys.getswitchinterval()
+    sys.setswitchinterval(1000)  # so this thread runs only where the other lets it
+    try:
+        solver.start()
+        while frame := sys._current_frames().get(solver.ident):
+            seen.add(linecache.getline(frame.f_code.co_filename, frame.f_lineno))
+            time.sleep(1e-3)
+    finally:
+        sys.setswitchinterval(usual)
+    assert any("_core.solve" in line for line in seen)
 
 
 SMALL = "A, B = 2 * np.eye(5), (np.ones((5, 1)), [1], np.ones((5, 1)))\n"

@@ -1,5 +1,6 @@
 import csv
 import json
+import os
 import shutil
 import sys
 
@@ -70,11 +71,34 @@ def test_scaling_takes_a_line(kari, tool):
 
 def test_roofline_runs_every_kernel(kari, tool):
     if not executable().with_name("kari_benchmarks").exists():
-        pytest.skip("the benchmarks are not built")
-    tool("roofline", "--filter=/n:1000/width:16/batch:1/", "--repeats=1")
-    rows = {row["kernel"]: row for row in read_csv(kari.scratch / "out/roofline/roofline.csv")}
-    assert {"apply", "factor", "solve", "gram", "combine", "orthonormalize"} <= rows.keys()
-    assert float(rows["gram"]["GF/s"]) / float(rows["gram"]["GB/s"]) == pytest.approx(16 / 8)
+        assert os.environ.get("KARI_PARTIAL_BUILD"), "the benchmarks are not built"
+        pytest.skip("this build leaves the benchmarks out")
+    tool("roofline", "--filter=/n:256/width:16/batch:1/|/n:8/width:8/batch:32/", "--repeats=1")
+    folder = kari.scratch / "out/roofline"
+    table = read_csv(folder / "roofline.csv")
+    rows = {(row["kernel"], row["variant"], row["shape"]): row for row in table}
+    for shape in ("simd", "team"):
+        for kernel in ("apply_project", "apply_residual", "solve", "orthogonalize"):
+            assert {(kernel, "native", shape), (kernel, "reference", shape)} <= rows.keys()
+        for kernel in ("combine", "small_smith", "small_svd", "small_schur"):
+            assert (kernel, "native", shape) in rows
+        assert {("apply", "mdrange", shape), ("orthogonalize", "vendor", shape)} <= rows.keys()
+    for kernel, intensity in {"gram": 16 / 8, "small_multiply": 2 * 8 / (3 * 8)}.items():
+        row = rows[kernel, "native", "simd"]
+        assert float(row["GF/s"]) / float(row["GB/s"]) == pytest.approx(intensity)
+    assert "apply" in json.loads((folder / "profile.json").read_text())["kernel_profile"]
+    assert (folder / "roofline.png").exists()
+
+
+def test_scaling_compares_the_variants(kari, tool):
+    choices = ["native", "reference", "apply=vendor,solve=reference"]
+    tool("scaling", "kernels", *choices, "--set=batch.cells=1", "--repeats=1")
+    rows = read_csv(kari.scratch / "out/scaling/kernels-small-variants.csv")
+    assert [row["kernels"] for row in rows] == choices
+    assert [row["apply"] for row in rows] == ["native", "reference", "vendor"]
+    assert all(float(row["solve seconds"]) > 0 for row in rows)
+    tool("scaling", "merge", "out/scaling")
+    assert len(read_csv(kari.scratch / "out/p3.csv")) == 3
 
 
 @pytest.mark.usefixtures("mpi")

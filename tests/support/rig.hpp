@@ -1,32 +1,36 @@
 #pragma once
 
 #include <deque>
+#include <random>
 
 #include "kari/device/copies.hpp"
-#include "kari/kernels/dense/vendor.hpp"
+#include "kari/kernels/batch.hpp"
 #include "kari/models/common/linear.hpp"
 #include "support/support.hpp"
 
 namespace kari::testing {
 
 /// A device, with the panels that a test has put on it.
-struct Rig {
-  Device device;
-  Vendor vendor{device};
+struct Rig : OperandMemory {
+  VariantNames variants;
   std::deque<Panels> panels = {};
 
-  explicit Rig(KernelOptions options = {}) : device({}, options) {}
+  explicit Rig(KernelOptions options = {})
+      : OperandMemory(Device({}, options.shape)), variants(options.variants) {}
 
   Panels own(const Matrix& values) { return panels.emplace_back(upload(device, "test", values)); }
   Block put(const Matrix& values) { return panel(own(values), 0); }
+  /// Of NaNs, which show where a kernel reads what it should only write.
+  Block spoiled(Index rows, Index cols) {
+    Block result = block(rows, cols);
+    Kokkos::deep_copy(result, std::nan(""));
+    return result;
+  }
   Matrix get(Index n, const Block& block) const { return download(device, n, block); }
 
-  Block room(Index rows, Index cols) {
-    return panel(panels.emplace_back(allocate_panels("test", rows, cols, 1)), 0);
-  }
   Small put_small(const Matrix& values) {
     const auto rows = static_cast<int>(values.rows());
-    Small result(room(padded(rows), values.cols()), rows);
+    Small result(block(padded(rows), values.cols()), rows);
     upload_plain(device, values, result.values());
     return result;
   }
@@ -44,41 +48,52 @@ struct Rig {
   }
   Operators put(const std::vector<Bands>& operators) { return {put(flux_form(operators))}; }
 
+  /// One of the three kernels, in the rig's variant or another.
+  template <class Form>
+  void run_kernel(const std::vector<Form>& batch, const char* variant = nullptr) {
+    KernelBatch<Form>(device, variant != nullptr ? variant : variants, batch).run();
+    device.exec.fence();
+  }
+
   template <class Operation>
   void run(const Operation& operation) {
-    if constexpr (has_vendor<Operation>) {
-      if (device.provider == Provider::vendor) return vendor(operation);
-    }
     launch_blocks(device, "test", operation);
-    if constexpr (is_sum<Operation>) run_parts(AddUp{operation.shares()});
+    if constexpr (is_sum<Operation>)
+      device.launch("test", AddParts::parts, AddParts{operation.partial_sums()});
   }
 
-  template <class Operation>
-  void run_parts(const Operation& operation) {
-    device.launch("test", InParts<Operation>::parts, InParts<Operation>{operation});
-  }
-
-  struct AddUp {
-    Shares shares;
-
-    template <class Crew>
-    KOKKOS_FUNCTION void operator()(const Crew& crew, int part, int parts) const {
-      if (shares.entries > 0) shares.add_up(crew, part, parts);
-    }
-  };
-
-  template <class Operation>
-  struct InParts {
+  struct AddParts {
     static constexpr int parts = 3;
 
-    Operation operation;
+    PartialSums sums;
 
-    template <class Crew>
-    KOKKOS_FUNCTION void operator()(const Crew& crew, Index part) const {
-      operation(crew, static_cast<int>(part), parts);
+    template <class Worker>
+    KOKKOS_FUNCTION void operator()(const Worker& worker, Index part) const {
+      if (sums.entries > 0) sums.add_up(worker, static_cast<int>(part), parts);
     }
   };
 };
+
+/// Rows and columns, unlike from one member of a batch to the next: tiny, on and off the edges of a
+/// tile, and of several blocks.
+inline std::vector<std::pair<Index, int>> ragged_sizes(unsigned seed) {
+  std::vector<std::pair<Index, int>> sizes = {{3, 2},    {4, 1},    {256, 4},
+                                              {257, 17}, {1300, 5}, {70, 50}};
+  std::mt19937 random(seed);
+  for (int k = 0; k < 3; ++k) sizes.emplace_back(5 + random() % 700, 1 + random() % 12);
+  return sizes;
+}
+
+/// Whether the rows before row 0 are zeros, as every sum over the rows assumes.
+inline bool has_clean_padding(const Rig& rig, const RowOrder& order, const Block& x) {
+  const Matrix stored = download_plain(rig.device, order.stored(), x);
+  for (Index j = 0; j < stored.cols(); ++j) {
+    for (Index i = -order.padding(); i < 0; ++i) {
+      if (stored(order.position(i), j) != 0) return false;
+    }
+  }
+  return true;
+}
 
 /// Cells of one field, under the equation that a test gives them.
 struct Cells {

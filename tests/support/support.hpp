@@ -3,10 +3,12 @@
 #if KARI_CATCH_MAJOR >= 3
 #include <catch2/catch_test_macros.hpp>
 #include <catch2/generators/catch_generators.hpp>
+#include <catch2/generators/catch_generators_range.hpp>
 #else
 #include <catch2/catch.hpp>
 #endif
 
+#include <algorithm>
 #include <cmath>
 #include <random>
 
@@ -14,6 +16,7 @@
 #include "kari/device/runtime.hpp"
 #include "kari/host/factors.hpp"
 #include "kari/host/lapack.hpp"
+#include "kari/kernels/registry.hpp"
 
 extern "C" void dgesv_(const int*, const int*, double*, const int*, int*, double*, const int*,
                        int*);
@@ -132,24 +135,43 @@ struct Bands {
     });
   }
 
+  Bands transposed() const {
+    Bands other = *this;
+    const Index n = length(lower);
+    for (Index i = 0; i < n; ++i) {
+      other.lower[i] = upper[(i + n - 1) % n];
+      other.upper[i] = lower[(i + 1) % n];
+    }
+    return other;
+  }
+
   Matrix dense() const { return times(Matrix::identity(length(lower))); }
 };
 
-/// On a SYCL device that is a CPU, the vendor's products would take hours.
-inline Provider vendor_if_usable() {
-  return Runtime::backend() == "SYCL" && !Runtime::on_gpu() ? Provider::native : Provider::vendor;
+/// All of them. On a SYCL device that is a CPU, the vendor's products would take hours.
+inline std::vector<std::string> usable_variants(Kernel kernel) {
+  std::vector<std::string> names = variant_names(kernel);
+  if (Runtime::backend() == "SYCL" && !Runtime::on_gpu())
+    names.erase(std::find(names.begin(), names.end(), "vendor"));
+  return names;
 }
 
-inline KernelOptions any_kernels() {
-  const Shape shape = GENERATE(Shape::simd, Shape::team);
-  const Provider provider = GENERATE(Provider::native, vendor_if_usable());
-  return {shape, provider};
+inline KernelOptions any_variant_of(Kernel kernel) {
+  KernelOptions options{GENERATE(Shape::simd, Shape::team)};
+  options.variants[kernel] = GENERATE_COPY(from_range(usable_variants(kernel)));
+  return options;
 }
 
+/// The native kernels in both shapes and schedules, and the other two in a shape each.
 inline KernelOptions any_schedule() {
   const Shape shape = GENERATE(Shape::simd, Shape::team);
   const int way = GENERATE(0, 1, 2);
-  return {shape, way == 2 ? vendor_if_usable() : Provider::native,
+  const bool vendor =
+      shape == Shape::simd && usable_variants(Kernel::apply) == variant_names(Kernel::apply);
+  return {shape,
+          way < 2  ? "native"
+          : vendor ? "vendor"
+                   : "reference",
           way == 0 ? Schedule::fused : Schedule::phased};
 }
 

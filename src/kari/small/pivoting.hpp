@@ -115,6 +115,7 @@ KARI_ROUTINE int pivoted_cholesky(const Worker& worker, const Small& G, double f
     const int best = place_of_largest(left);
     if (!(left(best) > floor)) return k;
     const double scale = 1 / math::sqrt(left(best));
+    count_work(worker, Cost::of_rows(G.rows(), 2 * k + 3, 2));
     each_pack(worker, left, [&](int i, int) {
       Lanes x = Lanes::load(&G(i, best));
       for (int l = 0; l < k; ++l) x = x - L(best, l) * Lanes::load(&L(i, l));
@@ -133,6 +134,7 @@ template <class Worker>
 KARI_ROUTINE void whiten(const Worker& worker, const Small& T, const Small& L,
                          const Small& pivots) {
   clear(worker, T);
+  count_work(worker, Cost::of(T.entries() * T.cols() / 3, T.entries() / 2));
   worker.each(T.cols(), [&](int j) {
     T(j, j) = 1;
     for (int k = j; k >= 0; --k) {

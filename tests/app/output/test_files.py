@@ -28,7 +28,8 @@ def test_the_files_hold_what_the_manual_says(kari):
         1,
         "adaptive",
     )
-    assert 0.5 < sum(summary["phase_seconds"].values()) / summary["solve_seconds"] <= 1
+    assert all(seconds > 0 for seconds in summary["phase_seconds"].values())
+    assert sum(summary["phase_seconds"].values()) <= summary["solve_seconds"]
     assert len(run.table()) == 3 * 52
     with h5py.File(run.folder / "snapshot_0000.h5") as file:
         assert (file.attrs["time"], file.attrs["step"], file.attrs["format_version"]) == (

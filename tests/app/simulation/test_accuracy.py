@@ -25,6 +25,25 @@ def test_default_method_has_the_error_of_a_converged_solver(kari, row):
     check_row(kari, row)
 
 
+@pytest.mark.parametrize("row", [row for row in EXPECTED if row["deck"] == "heat.toml"])
+def test_the_expected_errors_of_heat_follow_from_each_fourier_mode(kari, row):
+    start = kari("heat", {"time.end": 0}, *(f"--set={key}" for key in row["overrides"].split()))
+    time, modes = start.summary["deck"]["time"], np.fft.fft2(start.field())
+    rate = -4 * 0.5 * (400 * np.sin(np.pi * np.arange(400) / 400)) ** 2
+    z, steps = time["dt"] * np.add.outer(rate, rate), round(0.1 / time["dt"])
+    # R(z) is the series of exp(z) (1 - gamma z)^s up to z^(s-1), over (1 - gamma z)^s.
+    stages, gamma = {"be": (1, 1), "dirk2": (2, 1 - 0.5**0.5), "dirk3": (3, 0.4358665215)}[
+        time["scheme"]
+    ]
+    below = np.polynomial.Polynomial([1, -gamma]) ** stages
+    above = (below * np.polynomial.Polynomial([1, 1, 0.5])).truncate(stages)
+    stepped, exact = (
+        np.fft.ifft2(modes * factor**steps).real for factor in (above(z) / below(z), np.exp(z))
+    )
+    error = np.abs(stepped - exact).sum() / np.abs(exact).sum()
+    assert error == pytest.approx(float(row["l1_error"]), rel=1e-3)
+
+
 @pytest.mark.parametrize(
     "row",
     [
@@ -124,6 +143,7 @@ def test_threads_shapes_and_kernels_agree_and_each_repeats_exactly(kari):
         ["--threads=2"],
         ["--threads=4"],
         ["--shape=team"],
+        ["--kernels=reference"],
         ["--kernels=vendor"],
         ["--shape=team", "--kernels=vendor"],
     ):

@@ -32,9 +32,9 @@ TEST_CASE("Kernels reach columns that lie more than 2^31 values apart") {
   const Block far(static_cast<double*>(space), stride, 2), near = rig.put(Matrix(n, 2));
   const Matrix x = random_matrix(n, 2, 1), C = random_matrix(2, 2, 2);
   const Bands D(n, 1, -3, 2, true);
-  const Gram gram{order, {far}, {near}, rig.room(64, order.blocks)};
+  const Gram gram = Gram::of(order, far, {near}, rig.block(64, order.blocks));
   rig.run(Combine{order, {rig.put(x)}, rig.put_small(C), {}, far});
-  rig.run(Apply{order, rig.put({D})[0], far, near});
+  rig.run_kernel<Application>({{order, rig.put({D})[0], far, near}});
   rig.run(gram);
   CHECK(distance(rig.get(gram.result()), plain_product(transpose(x * C), D.times(x * C))) < 1e-13);
   munmap(space, bytes);

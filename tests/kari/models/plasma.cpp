@@ -23,9 +23,9 @@ struct BackwardEuler {
   Tableau tableau;
   double dt;
 
-  template <class Crew>
-  KOKKOS_FUNCTION void operator()(const Crew& crew, Index /*item*/) const {
-    crew.once([&] {
+  template <class Worker>
+  KOKKOS_FUNCTION void operator()(const Worker& worker, Index /*item*/) const {
+    worker.once([&] {
       if (!MomentEquations(plasma, conserved, fluids, Arena(memory)).step(tableau, dt))
         fluids(0, 0) = {};
     });
@@ -46,7 +46,7 @@ std::vector<Fluid> step_moments(const Plasma& plasma, const std::vector<Fluid>& 
       PlasmaTable::of(rig.device, plasma),
       {0, 0, energy},
       Borrowed<Fluid**>(fluids.view().data(), 2, MomentEquations::fluid_columns),
-      rig.room(MomentEquations::arena_size(2, 2), 1),
+      rig.block(MomentEquations::arena_size(2, 2), 1),
       make_tableau(Scheme::backward_euler),
       dt};
   rig.device.launch("test", 1, step);

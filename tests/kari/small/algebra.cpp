@@ -12,24 +12,24 @@ struct SmallCall {
   double parameter;
   Small a, b, c, d;
 
-  template <class Crew>
-  KOKKOS_FUNCTION void operator()(const Crew& crew, Index /*item*/) const {
+  template <class Worker>
+  KOKKOS_FUNCTION void operator()(const Worker& worker, Index /*item*/) const {
     Arena arena(memory);
     int result = 0;
-    if (routine == product) multiply(crew, c, a, b, Right::transposed, parameter, true);
-    if (routine == inverse) invert(crew, a, arena);
-    if (routine == svd) result = truncated_svd(crew, a, parameter, b, c, d, arena);
+    if (routine == product) multiply(worker, c, a, b, Right::transposed, parameter, true);
+    if (routine == inverse) invert(worker, a, arena);
+    if (routine == svd) result = truncated_svd(worker, a, parameter, b, c, d, arena);
     if (routine == cholesky) {
       const Small L = arena.take(a.rows(), a.rows());
-      result = pivoted_cholesky(crew, a, parameter, L, c, arena);
-      whiten(crew, {columns(b.values(), 0, result), result}, L, c);
+      result = pivoted_cholesky(worker, a, parameter, L, c, arena);
+      whiten(worker, {columns(b.values(), 0, result), result}, L, c);
     }
     if (routine == series) {
       Smith smith(c.rows(), c.cols(), arena);
-      result = smith.prepare(crew, {a, b}, {1, parameter}, 0.5, 1e-14, arena);
-      if (result != 0) smith.solve(crew, c, arena);
+      result = smith.prepare(worker, {a, b}, {1, parameter}, 0.5, 1e-14, arena);
+      if (result != 0) smith.solve(worker, c, arena);
     }
-    crew.once([&] { answer(0) = result; });
+    worker.once([&] { answer(0) = result; });
   }
 };
 
@@ -39,7 +39,7 @@ struct SmallRig : Rig {
   int call(SmallCall::Routine routine, double parameter, const Small& a, const Small& b = {},
            const Small& c = {}, const Small& d = {}) {
     const Small answer = put_small(Matrix(1, 1));
-    device.launch("test", 1, SmallCall{routine, room(1 << 17, 1), answer, parameter, a, b, c, d});
+    device.launch("test", 1, SmallCall{routine, block(1 << 17, 1), answer, parameter, a, b, c, d});
     return static_cast<int>(get(answer)(0, 0));
   }
 };

@@ -13,23 +13,23 @@ struct CoreCall {
   PerAxis<Small> matrices;
   double parameter;
 
-  template <class Crew>
-  KOKKOS_FUNCTION void operator()(const Crew& crew, Index /*item*/) const {
+  template <class Worker>
+  KOKKOS_FUNCTION void operator()(const Worker& worker, Index /*item*/) const {
     Arena arena(memory);
     if (routine == schur) {
-      crew.once([&] { SchurFactorization(matrices[1], matrices[2])(matrices[0], arena); });
+      worker.once([&] { SchurFactorization(matrices[1], matrices[2])(matrices[0], arena); });
     } else if (routine == map) {
-      transform(crew, out, matrices, core, arena);
+      transform(worker, out, matrices, core, arena);
     } else if (routine == unfold) {
       const auto axis = static_cast<int>(parameter);
       const Small fibres = arena.take(core.fibres(axis));
-      fill(crew, fibres, [](int f, int) { return static_cast<double>(f); });
-      factor_unfolding(crew, matrices[0], 1, core, axis, fibres, 0, arena);
+      fill(worker, fibres, [](int f, int) { return static_cast<double>(f); });
+      factor_unfolding(worker, matrices[0], 1, core, axis, fibres, 0, arena);
     } else {
       using Form = TriangularSum::Form;
-      const TriangularSum equation(crew, matrices, {1, parameter}, arena,
+      const TriangularSum equation(worker, matrices, {1, parameter}, arena,
                                    routine == solve ? Form::plain : Form::reversed_adjoint);
-      equation.solve(crew, core, arena);
+      equation.solve(worker, core, arena);
     }
   }
 };
@@ -44,7 +44,7 @@ struct CoreRig : Rig {
 
   void call(CoreCall::Routine routine, const PerAxis<Small>& matrices, const Core& core = {},
             double parameter = 0, const Core& out = {}) {
-    device.launch("test", 1, CoreCall{routine, room(1 << 16, 1), core, out, matrices, parameter});
+    device.launch("test", 1, CoreCall{routine, block(1 << 16, 1), core, out, matrices, parameter});
   }
 
   /// Q and T

@@ -55,11 +55,13 @@ TEST_CASE(
   Cells cells;
   Equation& equation = cells.problem.equation;
   for (int axis = 0; axis < n.size(); ++axis) {
-    equation.axes[axis] = {
-        rig.own(Rig::flux_form(D[axis])), {}, {}, rig.own(source.vectors[axis]), 1};
+    equation.axes[axis] = {rig.own(Rig::flux_form(D[axis])),
+                           OperatorTable::separable(tableau.stages)};
+    equation.source.vectors[axis] = rig.own(source.vectors[axis]);
+    equation.source.columns[axis] = 1;
   }
-  equation.use_an_operator_per_stage();
-  equation.source_weights = Borrowed<double***>(weights.view().data(), 1, tableau.stages, 1);
+  equation.source.form = Source::Form::terms;
+  equation.source.weights = Borrowed<double***>(weights.view().data(), 1, tableau.stages, 1);
 
   for (const Method method : {Method::adaptive, Method::extended, Method::full_rank}) {
     const SolverSettings settings{method, {1e-10, 1e-12}, 1e-9};
@@ -103,7 +105,7 @@ TEST_CASE("A step that no series solves is taken all the same") {
   CHECK(distance(stepper.factors(1).dense(), kronecker_solve(1, -1, A, start.dense())) < 1e-7);
 }
 
-TEST_CASE("No bit of a step depends on the schedule, or on the room that it started with") {
+TEST_CASE("No bit of a step depends on the schedule, or on the capacity that it started with") {
   const Shape shape = GENERATE(Shape::simd, Shape::team);
   const Method method = GENERATE(Method::adaptive, Method::extended, Method::split);
   Rig rig({shape});
@@ -111,14 +113,14 @@ TEST_CASE("No bit of a step depends on the schedule, or on the room that it star
   const Factors start = random_start(n, method == Method::split ? 15 : 6);
   Cells cells;
   set_operators(rig, cells.problem.equation, Bands(n, 3, -8, 5, true).jitter(0.1, 1));
-  const auto stepped = [&](Schedule schedule, Room room) {
-    Stepper& stepper = cells.start({shape, Provider::native, schedule}, make_tableau(Scheme::dirk2),
+  const auto stepped = [&](Schedule schedule, Capacity capacity) {
+    Stepper& stepper = cells.start({shape, "native", schedule}, make_tableau(Scheme::dirk2),
                                    {method}, {start, start});
-    stepper.scheduler.make_room(room);
-    const Room before = stepper.scheduler.work().room;
+    stepper.scheduler.reserve(capacity);
+    const Capacity before = stepper.scheduler.work().capacity;
     stepper.step(0.3);
     if (method == Method::adaptive)
-      CHECK(before.holds(stepper.scheduler.work().room) == (room.basis > 0));
+      CHECK(before.holds(stepper.scheduler.work().capacity) == (capacity.basis > 0));
     return stepper.save(1);
   };
   const Factors roomy = stepped(Schedule::phased, {80, 300});
@@ -133,18 +135,55 @@ TEST_CASE("Nor does a bit of a step on three axes", "[long]") {
   const Factors start = random_start(n, 8, 3);
   Cells cells;
   set_operators(rig, cells.problem.equation, Bands(n, 3, -8, 5, true).jitter(0.1, 1));
-  const auto stepped = [&](Schedule schedule, Room room) {
-    Stepper& stepper = cells.start({shape, Provider::native, schedule},
+  const auto stepped = [&](Schedule schedule, Capacity capacity) {
+    Stepper& stepper = cells.start({shape, "native", schedule},
                                    make_tableau(Scheme::backward_euler), {}, {start, start});
-    stepper.scheduler.make_room(room);
-    const Room before = stepper.scheduler.work().room;
+    stepper.scheduler.reserve(capacity);
+    const Capacity before = stepper.scheduler.work().capacity;
     stepper.step(0.3);
-    CHECK(before.holds(stepper.scheduler.work().room) == (room.basis > 0));
+    CHECK(before.holds(stepper.scheduler.work().capacity) == (capacity.basis > 0));
     return stepper.save(1);
   };
   const Factors roomy = stepped(Schedule::phased, {56, 300});
   CHECK(same_bits(stepped(Schedule::phased, {}), roomy));
   CHECK(same_bits(stepped(Schedule::fused, {}), roomy));
+}
+
+TEST_CASE("A source of far more terms than the basis has columns fits its arena", "[long]") {
+  Rig rig;
+  const Index n = 450;
+  const int terms = 440;
+  // The terms span three directions.
+  const Matrix vectors = random_matrix(n, 3, 1) * random_matrix(3, terms, 2);
+  Mirrored<double> weights({}, "test", terms);
+  std::fill_n(weights.write(), terms, 1.0);
+  weights.lend_to_read();
+  Cells cells;
+  Equation& equation = cells.problem.equation;
+  set_operators(rig, equation, Bands(n, 0, 0, 0, true));
+  equation.source = {Source::Form::terms,
+                     {rig.own(vectors), rig.own(vectors)},
+                     {terms, terms},
+                     Borrowed<double***>(weights.view().data(), terms, 1, 1),
+                     {}};
+  const Factors start = random_start(n, 1);
+  Stepper& stepper = cells.start({}, make_tableau(Scheme::backward_euler), {}, {start});
+  stepper.step(1);
+  CHECK(distance(stepper.factors(0).dense(), start.dense() + times_transpose(vectors, vectors)) <
+        1e-7);
+}
+
+TEST_CASE("A cell that is masked keeps its field and its clock") {
+  const KernelOptions kernels = any_schedule();
+  Rig rig(kernels);
+  const Factors start = random_start(12, 1);
+  Cells cells;
+  set_operators(rig, cells.problem.equation, Bands(12, 0, -1, 0, true));
+  Stepper& stepper = cells.start(kernels, make_tableau(Scheme::backward_euler), {}, {start, start});
+  stepper.step(1, {false, true});
+  CHECK(stepper.scheduler.cells.read()[0].clock.time == 0);
+  CHECK(distance(stepper.factors(0).dense(), start.dense()) < 1e-14);
+  CHECK(distance(3.0 * stepper.factors(1).dense(), start.dense()) < 1e-9);
 }
 
 TEST_CASE("The correction puts the mass on target with one more rank") {

@@ -50,8 +50,8 @@ std::pair<Events, Events> watch_steps(Index n, Index cells, Shape shape, Schedul
   Plasma plasma;
   plasma.species = {{"a", 1, 1, {grid, grid}}, {"b", 2, 1, {grid, grid}}};
   const Physics physics = plasma;
-  const Layout layout = plan_layout({shape, Provider::native, schedule}, Method::adaptive, cells,
-                                    {{n, n}, {n, n}}, places);
+  const Layout layout =
+      plan_layout({shape, "native", schedule}, Method::adaptive, cells, {{n, n}, {n, n}}, places);
   listen();
   Solver solver(physics, layout, {Scheme::dirk3, {0.1}, {}, true});
   for (Index cell = 0; cell < cells; ++cell) {
@@ -101,11 +101,24 @@ TEST_CASE("Phased launches do not grow with the cells in hand") {
   CHECK(watch_steps(100, 5, Shape::automatic, Schedule::phased, 5).second.launches == alone);
 }
 
+TEST_CASE("Each launch of a phased step is labelled with a row of the profile") {
+  const Events steady = watch_steps(3000, 1, Shape::automatic, Schedule::phased).second;
+  for (const std::string& label : steady.labels) {
+    CAPTURE(label);
+    CHECK((row_of(label) != ProfileRow::untimed || mentions(label, "kari::measure::")));
+  }
+}
+
 TEST_CASE("Every kernel and View has a label, and every phase a region") {
   const Events events = watch_steps(100, 1, Shape::automatic, Schedule::phased).first;
   for (const std::string& label : events.labels) {
     CAPTURE(label);
     CHECK((label.rfind("kari::", 0) == 0 || label.rfind("Kokkos::", 0) == 0));
+  }
+  for (const char* label :
+       {"kari::apply::project", "kari::apply::residual", "kari::solve::eliminate",
+        "kari::solve::expand", "kari::orthogonalize::first_gram", "kari::reduced::smith"}) {
+    CHECK(events.labels.count(label) == 1);
   }
   for (const char* phase : phase_names)
     CHECK(events.regions.count(std::string("kari::") + phase) == 1);

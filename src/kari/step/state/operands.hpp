@@ -17,7 +17,9 @@ struct Basis {
 
 /// The columns that one of AxisProgress's ranges names.
 struct Columns {
-  ColumnRange AxisProgress::*range;
+  using Member = ColumnRange AxisProgress::*;
+
+  Member range;
 
   KARI_INLINE Block operator()(const AxisWork& axis) const { return axis.at(axis.own.*range); }
   /// Whether there is work to do on them.
