@@ -111,7 +111,7 @@ def draw(cases: dict[Case, Row], rows: list[Row], profile: Row, context: Row) ->
                 axes.loglog(*zip(*points, strict=True), linestyle="", label=family, **look)
         for name, row in profile.items() if variant == "native" else ():
             point = row["flops"] / row["bytes"], row["flops"] / row["seconds"] / 1e9
-            label = "within kari bench small" if name == PROFILED_ROWS[0] else None
+            label = "within kari bench small" if name == PROFILED_ROWS[0] else "_"
             axes.loglog(*point, "*", color="gold", mec="black", markersize=15, label=label)
             box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
             axes.annotate(name, point, xytext=(9, -3), textcoords="offset points", bbox=box)
