@@ -62,6 +62,11 @@ void add_cases(Work work, const std::string& implementation, Shape shape, const 
 int main(int argc, char** argv) try {
   using namespace kari::benchmarks;
   benchmark::Initialize(&argc, argv);
+  for (int i = 1; i < argc; ++i) {
+    if (std::string_view(argv[i]).rfind("--kokkos-", 0) == 0) continue;
+    std::fprintf(stderr, "kari: error: unknown option %s: see --help\n", argv[i]);
+    return 2;
+  }
   const Runtime runtime({argv + 1, argv + argc});
   benchmark::AddCustomContext("backend", Runtime::backend());
   benchmark::AddCustomContext("threads", std::to_string(Runtime::host_threads()));

@@ -2,7 +2,7 @@
 
 #include <unistd.h>
 
-#include "kari/error.hpp"
+#include "kari/base/interrupt.hpp"
 
 namespace kari::python {
 namespace {
@@ -18,10 +18,16 @@ void Mailbox::post(std::function<void()> job) {
   arrival_.notify_one();
 }
 
-void Mailbox::serve_until(const bool& done) {
+void Mailbox::serve_until(const bool& done, const std::function<void()>& idle) {
   while (!done) {
     std::unique_lock<std::mutex> lock(mutex_);
-    arrival_.wait(lock, [&] { return !jobs_.empty(); });
+    const auto has_job = [&] { return !jobs_.empty(); };
+    if (idle && !arrival_.wait_for(lock, std::chrono::milliseconds(50), has_job)) {
+      lock.unlock();
+      idle();
+      continue;
+    }
+    arrival_.wait(lock, has_job);
     const std::function<void()> job = std::move(jobs_.front());
     jobs_.pop_front();
     lock.unlock();
@@ -33,6 +39,22 @@ KokkosThread::KokkosThread()
     : process_(getpid()), thread_([this] { for_kokkos_.serve_until(stopped_); }) {}
 
 bool KokkosThread::is_in_this_process() const { return getpid() == process_; }
+
+void KokkosThread::wait(Mailbox& own, const bool& done, const std::function<void()>& poll) {
+  if (!poll) return own.serve_until(done);
+  std::exception_ptr raised;
+  own.serve_until(done, [&] {
+    try {
+      if (!raised) poll();
+    } catch (const std::exception&) {
+      raised = std::current_exception();
+      detail::interruption = true;
+    }
+  });
+  if (!raised) return;
+  detail::interruption = false;
+  std::rethrow_exception(raised);
+}
 
 KokkosThread& KokkosThread::instance() {
   std::call_once(starting, [] { started = new KokkosThread; });

@@ -16,8 +16,9 @@ namespace kari::python {
 class Mailbox {
  public:
   void post(std::function<void()> job);
-  /// Runs jobs until one of them sets the flag.
-  void serve_until(const bool& done);
+  /// Runs jobs until one of them sets the flag. While it waits it calls `idle`, if any, now and
+  /// then.
+  void serve_until(const bool& done, const std::function<void()>& idle = {});
 
  private:
   std::mutex mutex_;
@@ -34,10 +35,12 @@ class KokkosThread {
   /// Once Python has ended. Views that it never freed are left alone.
   static void stop();
 
+  /// The waiting thread calls `poll` now and then. If that throws, the job is interrupted, and the
+  /// exception is rethrown once it has ended.
   template <class Job>
-  auto run(const Job& job) {
+  auto run(const Job& job, const std::function<void()>& poll = {}) {
     const std::lock_guard<std::recursive_mutex> lock(turn_);
-    return ask(for_kokkos_, for_caller_, job);
+    return ask(for_kokkos_, for_caller_, job, poll);
   }
 
   /// From within a job: runs another on the thread that waits for it, which may call run() again.
@@ -58,9 +61,11 @@ class KokkosThread {
   KokkosThread();
 
   bool is_in_this_process() const;
+  static void wait(Mailbox& own, const bool& done, const std::function<void()>& poll);
 
   template <class Job>
-  static auto ask(Mailbox& other, Mailbox& own, const Job& job) {
+  static auto ask(Mailbox& other, Mailbox& own, const Job& job,
+                  const std::function<void()>& poll = {}) {
     std::packaged_task<decltype(job())()> task(std::cref(job));
     auto result = task.get_future();
     bool done = false;
@@ -68,7 +73,7 @@ class KokkosThread {
       task();
       own.post([&done] { done = true; });
     });
-    own.serve_until(done);
+    wait(own, done, poll);
     return result.get();
   }
 

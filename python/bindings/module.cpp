@@ -8,6 +8,7 @@
 #include <variant>
 
 #include "arrays.hpp"
+#include "kari/base/interrupt.hpp"
 #include "kari/kari.hpp"
 
 namespace nb = nanobind;
@@ -21,11 +22,23 @@ using Mode = Reader::Mode;
 
 bool has_three_axes(const Arrays& field) { return field.size() == 4; }
 
+void run_signal_handlers() {
+  const nb::gil_scoped_acquire held;
+  if (PyErr_CheckSignals() != 0) throw nb::python_error();
+}
+
+/// Only that one handles signals.
+bool is_main_thread() {
+  const nb::object main = nb::module_::import_("threading").attr("main_thread")();
+  return nb::cast<unsigned long>(main.attr("ident")) == PyThread_get_thread_ident();
+}
+
 template <class Job>
 auto in_kokkos(const Job& job) {
+  const std::function<void()> poll = is_main_thread() ? run_signal_handlers : nullptr;
   const nb::gil_scoped_release released;
   KokkosThread& thread = KokkosThread::instance();
-  return thread.run([&] { return job(thread); });
+  return thread.run([&] { return job(thread); }, poll);
 }
 
 Results to_numpy(const Exports& exports) {
@@ -169,7 +182,7 @@ class AnyCollisions {
 
 /// The exception classes are Python's, since reading results needs them without this module.
 void translate(const std::exception_ptr& thrown, void* /*payload*/) {
-  const auto raise = [](const char* name, const Error& error) {
+  const auto raise = [](const char* name, const std::exception& error) {
     PyErr_SetString(nb::module_::import_("kari.errors").attr(name).ptr(), error.what());
   };
   try {
@@ -179,7 +192,12 @@ void translate(const std::exception_ptr& thrown, void* /*payload*/) {
   } catch (const SolveError& error) {
     raise("SolveError", error);
   } catch (const Error& error) {
-    raise("Error", error);
+    raise(detail::is_out_of_memory(error) ? "OutOfMemoryError" : "Error", error);
+  } catch (const nb::python_error&) {
+    throw;
+  } catch (const std::exception& error) {
+    if (!detail::is_out_of_memory(error)) throw;
+    raise("OutOfMemoryError", error);
   }
 }
 

@@ -1,7 +1,7 @@
 """Stiff PDEs in adaptive low rank: kari's solvers on NumPy arrays, and a reader for its results."""
 
 from .collisions import Collisions, Species, VelocityAxis
-from .errors import Error, InputError, SolveError
+from .errors import Error, InputError, OutOfMemoryError, SolveError
 from .integrator import CoupledTerms, Integrator, Terms, Terms3
 from .low_rank import LowRank, LowRank3, Tridiagonal
 from .results import Field, Run, Snapshot, load
@@ -16,6 +16,7 @@ __all__ = [
     "Integrator",
     "LowRank",
     "LowRank3",
+    "OutOfMemoryError",
     "Run",
     "Snapshot",
     "SolveError",

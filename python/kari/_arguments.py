@@ -90,15 +90,16 @@ def field(value: Any, name: str, kind: type[LowRank | LowRank3], batch: int = 0)
 def operator(value: Any, name: str) -> list[Array]:
     if not isinstance(value, Tridiagonal):
         return _diagonals_of(value, name)
-    lower, diagonal, upper = (
+    checked = (
         array(part, f"{name}.{label}", 1) for label, part in parts(value, name, value._fields)
     )
-    if len(lower) == len(upper) == len(diagonal) - 1:
-        lower, upper = np.append(0.0, lower), np.append(upper, 0.0)
-    return [lower, diagonal, upper]
+    return Tridiagonal(*checked)._with_corners()
 
 
 def _diagonals_of(matrix: Any, name: str) -> list[Array]:
+    # A tuple of three could as well be the three diagonals.
+    if isinstance(matrix, list) or (isinstance(matrix, tuple) and len(matrix) != 3):
+        matrix = array(matrix, name, 2)
     shape = list(getattr(matrix, "shape", ()))
     if len(shape) != 2 or shape[0] != shape[1] or shape[0] < 3:
         raise InputError(f"{name} must be a Tridiagonal, or a square matrix of 3 rows or more")

@@ -58,12 +58,21 @@ class Collisions:
             raise InputError("geometry must be cartesian on three axes")
         self._kind: type[LowRank | LowRank3] = LowRank3 if counts == {3} else LowRank
         self._width = _count(max_rank, "max_rank")
+        self._arguments = checked, geometry, scheme
+        self._options = {"max_rank": max_rank, "tolerance": tolerance, "truncation": truncation}
         self._core = _core.Collisions(
             checked,
             given.choice(_core.Geometry, geometry, "geometry"),
             given.choice(_core.Scheme, scheme, "scheme"),
             given.options(tolerance, truncation),
         )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_core"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        Collisions.__init__(self, *state["_arguments"], **state["_options"])
 
     def step(self, dt: float, distributions: Sequence[Factors]) -> list[Factors]:
         """Each species after dt. Its arrays are of one cell, or have a first axis of cells."""

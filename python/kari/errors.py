@@ -11,3 +11,7 @@ class InputError(Error, ValueError):
 
 class SolveError(Error):
     """A solve that is singular or did not converge. No result was written."""
+
+
+class OutOfMemoryError(Error, MemoryError, RuntimeError):
+    """A solve that needs more memory than there is. No result was written."""

@@ -1,7 +1,7 @@
 """Implicit time steps of a linear equation."""
 
 from collections.abc import Callable
-from typing import Generic, Literal, NamedTuple
+from typing import Any, Generic, Literal, NamedTuple
 
 from . import _arguments as given
 from ._arguments import Factors
@@ -61,6 +61,12 @@ class Integrator(Generic[Factors]):
         if not callable(terms):
             raise InputError("terms must be a function of the time")
         self._terms = terms
+        self._options = {
+            "scheme": scheme,
+            "coupled": coupled,
+            "tolerance": tolerance,
+            "truncation": truncation,
+        }
         self._kind: type[Factors] = LowRank3 if three else LowRank  # type: ignore[assignment]
         self._expected = Terms3 if three else CoupledTerms if coupled else Terms
         self._core = _core.Integrator(
@@ -69,6 +75,13 @@ class Integrator(Generic[Factors]):
             given.choice(_core.Scheme, scheme, "scheme"),
             given.options(tolerance, truncation),
         )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_core": self.field()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        Integrator.__init__(self, state["_core"], state["_terms"], **state["_options"])
 
     def step(self, time: float, dt: float) -> None:
         """From `time` to `time + dt`. If this raises, the field is as it was."""

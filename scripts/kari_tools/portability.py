@@ -1,5 +1,6 @@
 """Merging the records of several machines, and Pennycook's performance portability."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from statistics import harmonic_mean
@@ -10,6 +11,8 @@ from matplotlib.figure import Figure
 
 from . import style
 from .common import Row, ToolError, read_json
+
+USUAL_ACCURACY = 1e-3
 
 
 def read_records(paths: list[Path]) -> Iterator[Row]:
@@ -25,16 +28,28 @@ def read_records(paths: list[Path]) -> Iterator[Row]:
                 raise ToolError(f"{file} is not a record of kari bench")
 
 
+def problem_of(record: Row) -> str:
+    """As kari bench names it. Old records keep the order of --set, and lack the accuracy."""
+    size, *assignments = re.split(r",(?=[\w.]+=(?![^{]*}))", record["problem"])
+    settings = dict(own.split("=", 1) for own in assignments)
+    settings.pop("accuracy", None)
+    name = ",".join([size, *(f"{key}={settings[key]}" for key in sorted(settings))])
+    accuracy = record.get("accuracy", USUAL_ACCURACY)
+    return name if accuracy == USUAL_ACCURACY else f"{name},accuracy={accuracy:g}"
+
+
+def application_of(record: Row) -> str:
+    """A record of an earlier release has only the schedule and the shape that ran."""
+    parts = (record.get(key) for key in ("kernels", "schedule", "shape"))
+    return str(record.get("application") or "-".join(["kari", *filter(None, parts)]))
+
+
 def merge(paths: list[Path]) -> list[Row]:
     """The best figure of each application on each platform; 0 if it failed its check."""
     best: dict[tuple[str, str, str], float] = {}
     for record in read_records(paths):
         platform = record.get("platform") or record["hardware"]["gpu"] or record["hardware"]["cpu"]
-        key = (
-            record["problem"],
-            platform,
-            record.get("application") or f"kari-{record['kernels']}",
-        )
+        key = problem_of(record), platform, application_of(record)
         best[key] = max(best.get(key, 0), record["fom"] if record["valid"] else 0)
     if not best:
         raise ToolError("found no records of kari bench")

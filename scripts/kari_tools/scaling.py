@@ -8,6 +8,7 @@ import os
 import shlex
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 from matplotlib.figure import Figure
 
@@ -17,7 +18,8 @@ from .runner import set_flags
 
 SIZES = {"small": 64, "medium": 1024, "large": 16384, "huge": 262144}
 KERNELS = ("apply", "solve", "orthogonalize")
-THINNING = {"collisions": 1, "three-axes": 8, "transport": 1}
+THINNING = {"collisions": 1, "three-axes": 8, "transport": 1, "electrostatic": 1}
+LINES = ("transport", "electrostatic")
 
 
 def title(options: argparse.Namespace) -> str:
@@ -32,9 +34,9 @@ def variant(options: argparse.Namespace) -> str:
 
 
 def cells_for(options: argparse.Namespace, cores: int) -> dict[str, Any]:
-    """As many for each core. The line of `transport` repeats itself every 64 cells of 1/8."""
+    """As many for each core. A line repeats itself every 64 cells of 1/8."""
     cells = options.cells or SIZES[options.size] // THINNING[options.problem]
-    if options.problem != "transport":
+    if options.problem not in LINES:
         return {"batch.cells": cells * cores}
     periods = math.ceil(cells / 64) * cores
     return {"space.cells": 64 * periods, "space.domain": [0, 8 * periods]}
@@ -82,8 +84,8 @@ def bench(
         command + ["--overwrite"] * options.overwrite,
         os.environ | {"OMP_NUM_THREADS": str(threads)},
     )
-    application = options.application or f"kari-{variant(options)}"
-    record = read_json(path) | {"platform": options.platform, "application": application}
+    record = read_json(path) | {"platform": options.platform}
+    record["application"] = options.application or portability.application_of(record)
     if record["ranks"] != ranks:
         raise ToolError(f"the launcher started {record['ranks']} rank(s), not {ranks}")
     path.write_text(json.dumps(record, indent=2) + "\n")
@@ -197,6 +199,15 @@ def compare_variants(options: argparse.Namespace) -> tuple[list[Row], Figure]:
     return rows, figure
 
 
+def folder_of_platform(out: Path, platform: str | None) -> Path:
+    """The first platform has the folder itself, and each later one a folder within it."""
+    records = (read_json(path) for path in out.glob("*.json"))
+    holders = {own.get("platform") for own in records if isinstance(own, dict) and "fom" in own}
+    if not holders or platform in holders:
+        return out
+    return out / quote(platform or "unnamed", safe=" ,+").replace("..", "%2E%2E")
+
+
 def counts(text: str) -> list[int]:
     values = sorted({int(word) for word in text.split(",")})
     if values[0] < 1:
@@ -232,7 +243,7 @@ def parse_arguments() -> argparse.Namespace:
             study.add_argument("--kernels", default="native", help="as for kari: see kari --help")
             study.add_argument("--schedule", choices=["fused", "phased"])
         study.add_argument("--shape", choices=["simd", "team"])
-        study.add_argument("--accuracy", type=float, default=1e-3)
+        study.add_argument("--accuracy", type=float, default=portability.USUAL_ACCURACY)
         study.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
         study.add_argument(
             "--platform", help="this machine's name in merged tables; by default its processor"
@@ -266,6 +277,7 @@ def main() -> None:
         print(markdown_table(portability.portability(rows)))
         print(f"the merged table is {options.csv}, with its plot beside it")
         return
+    options.out = folder_of_platform(options.out, options.platform)
     options.out.mkdir(parents=True, exist_ok=True)
     studies = {"strong": scale, "weak": scale, "kernels": compare_variants}
     rows, figure = studies.get(options.study, sweep)(options)

@@ -1,6 +1,6 @@
 # `verify` and `bench` carry their decks with them, so the executable needs no files.
 set(decks "")
-foreach(name axisymmetric cells cells-3d drifting heat heat-tensor magnetised relaxation relaxation-3d slab)
+foreach(name axisymmetric boltzmann cells cells-3d drifting heat heat-tensor magnetised relaxation relaxation-3d slab)
   set(path ${PROJECT_SOURCE_DIR}/inputs/${name}.toml)
   set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${path})
   file(READ ${path} text)
@@ -43,6 +43,7 @@ add_library(kari_app OBJECT
   machine/exact_sum.cpp
   machine/ring.cpp
   machine/session.cpp
+  machine/signals.cpp
   machine/system.cpp
   machine/world.cpp
   output/cell_tables.cpp
@@ -55,6 +56,7 @@ add_library(kari_app OBJECT
   output/snapshot_list.cpp
   simulation/domains.cpp
   simulation/footprint.cpp
+  simulation/grid_watch.cpp
   simulation/outcome.cpp
   simulation/plasma_checks.cpp
   simulation/resolution.cpp

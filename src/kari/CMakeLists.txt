@@ -5,6 +5,7 @@ add_library(kari_host OBJECT
   host/cholesky.cpp
   host/cross.cpp
   host/factors.cpp
+  host/kronecker_sum.cpp
   host/lu.cpp
   host/matrix.cpp
   host/pivoting.cpp
@@ -16,6 +17,8 @@ add_library(kari_host OBJECT
   models/heat/heat_operator.cpp
   models/heat/heat_products.cpp
   models/heat/heat_spec.cpp
+  models/heat/heat_tensor.cpp
+  models/heat/layers.cpp
   models/heat/separation.cpp
   models/formulas/survey.cpp
   reference/diagnostics.cpp
@@ -25,7 +28,8 @@ add_library(kari_host OBJECT
   reference/heat_fourier.cpp
   reference/heat_gaussians.cpp
   reference/mixture.cpp
-  transport/poisson.cpp)
+  transport/poisson.cpp
+  transport/step_limits.cpp)
 kari_configure_without_kokkos(kari_host)
 
 # Each of these holds a whole step, most of which is the same. As one file they compile it once.

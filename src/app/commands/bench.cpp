@@ -1,6 +1,7 @@
 #include <nlohmann/json.hpp>
 
 #include <algorithm>
+#include <map>
 
 #include "app/commands/built_in_run.hpp"
 #include "app/commands/commands.hpp"
@@ -8,6 +9,7 @@
 #include "app/input/entry.hpp"
 #include "app/output/profile_table.hpp"
 #include "app/output/report.hpp"
+#include "kari/kernels/registry.hpp"
 
 namespace kari::app {
 namespace {
@@ -25,6 +27,33 @@ Deck bench_deck(const World& world, const BenchOptions& options, const Strings& 
   Strings settings = {fmt::format("grid.n={}", n)};
   for (const std::string& setting : cell_settings(count, is_line)) settings.push_back(setting);
   return built_in_deck(world, deck, settings, overrides);
+}
+
+/// All that decides the work and its check, whatever the order of the options.
+std::string problem_name(const BenchOptions& options, const Strings& overrides, int ranks) {
+  std::string name = options.size + (options.weak ? fmt::format("x{}", ranks) : "");
+  if (options.problem != BenchOptions().problem) name = options.problem + "-" + name;
+  std::map<std::string, std::string> settings;
+  for (std::string assignment : overrides) {
+    assignment.erase(std::remove(assignment.begin(), assignment.end(), ' '), assignment.end());
+    const std::string key = assignment.substr(0, assignment.find('='));
+    // It replaces what was set within it before.
+    settings.erase(settings.lower_bound(key + '.'), settings.lower_bound(key + '/'));
+    settings[key] = assignment;
+  }
+  for (const auto& setting : settings) name += "," + setting.second;
+  if (options.accuracy != BenchOptions().accuracy)
+    name += fmt::format(",accuracy={:g}", options.accuracy);
+  return name;
+}
+
+/// By what was asked for, so that the automatic choices of different machines share a name.
+std::string application_name(const KernelOptions& kernels) {
+  std::string name = "kari-" + to_text(kernels.variants);
+  if (kernels.schedule != Schedule::automatic)
+    name += kernels.schedule == Schedule::fused ? "-fused" : "-phased";
+  if (kernels.shape != Shape::automatic) name += kernels.shape == Shape::simd ? "-simd" : "-team";
+  return kernels.profile ? name + "-profiled" : name;
 }
 
 /// Before the runs, so that none is wasted.
@@ -66,7 +95,7 @@ Repeats time_repeats(Session& session, const Deck& deck, const BenchOptions& opt
     repeats.seconds.push_back(outcome.slowest.solve);
     repeats.summaries.push_back(summarize(simulation, outcome));
     repeats.error = std::max(outcome.error(), repeats.error);
-    repeats.valid = repeats.valid && outcome.cell_steps > 0 && passes(outcome, options.accuracy);
+    repeats.valid = repeats.valid && passes(outcome, options.accuracy);
   }
   return repeats;
 }
@@ -88,11 +117,7 @@ int bench(Session& session, const BenchOptions& options, const Strings& override
   const Json& typical = repeats.summaries[middle];
   const double spread = (most - least) / median;
   const double figure = repeats.valid ? typical["cell_steps"].get<double>() / median : 0;
-  std::string problem =
-      options.size + (options.weak ? fmt::format("x{}", session.world.size()) : "");
-  if (options.problem != BenchOptions().problem) problem = options.problem + "-" + problem;
-  for (const std::string& assignment : overrides) problem += "," + assignment;
-  problem.erase(std::remove(problem.begin(), problem.end(), ' '), problem.end());
+  const std::string problem = problem_name(options, overrides, session.world.size());
 
   if (typical.contains("kernel_profile")) session.print(profile_table(typical));
   session.print(fmt::format("minimum {:.4g} s, median {:.4g} s, spread {:.1f}%, imbalance {:.1f}%",
@@ -104,6 +129,7 @@ int bench(Session& session, const BenchOptions& options, const Strings& override
                   options.accuracy, repeats.valid ? "PASSED" : "FAILED"));
   Json record = {
       {"problem", problem},
+      {"application", application_name(session.kernels())},
       {"fom", figure},
       {"fom_unit", "cell-steps/s"},
       {"valid", repeats.valid},

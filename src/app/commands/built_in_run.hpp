@@ -15,7 +15,7 @@ inline Deck built_in_deck(const World& world, const std::string& name, Strings s
   return deck;
 }
 
-/// For so many cells. slab.toml repeats itself every 64, so a longer line is the same problem.
+/// For so many cells. A line's deck repeats itself every 64, so a longer line is the same problem.
 inline Strings cell_settings(Index count, bool is_line) {
   if (!is_line) return {fmt::format("batch.cells={}", count)};
   const Index periods = divide_up<Index>(count, 64);
@@ -31,9 +31,10 @@ inline Outcome run_to_end(Simulation& simulation) {
 
 inline constexpr double allowed_drift = 1e-13;
 
-/// A run that has no exact answer does not pass.
+/// A run that has no exact answer, or that took no step, does not pass.
 inline bool passes(const Outcome& outcome, double allowed_error) {
-  return outcome.error() <= allowed_error && outcome.drift < allowed_drift;
+  return outcome.cell_steps > 0 && outcome.error() <= allowed_error &&
+         outcome.drift < allowed_drift;
 }
 
 }  // namespace kari::app

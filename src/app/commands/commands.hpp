@@ -44,7 +44,8 @@ struct BenchProblem {
 inline const std::vector<std::pair<std::string, BenchProblem>> bench_problems = {
     {"collisions", {"cells", 1}},
     {"three-axes", {"cells-3d", 8}},
-    {"transport", {"slab", 1, true}}};
+    {"transport", {"slab", 1, true}},
+    {"electrostatic", {"boltzmann", 1, true}}};
 
 int bench(Session& session, const BenchOptions& options, const Strings& overrides);
 

@@ -1,8 +1,8 @@
 #include <nlohmann/json.hpp>
 
 #include "app/commands/commands.hpp"
-#include "app/files/whole_file.hpp"
-#include "app/machine/system.hpp"
+#include "app/files/shared_file.hpp"
+#include "app/machine/signals.hpp"
 #include "app/output/cell_tables.hpp"
 #include "app/output/checkpoint.hpp"
 #include "app/output/folder.hpp"
@@ -47,6 +47,7 @@ class Run {
       return false;
     }
 
+    try_out_folder();
     defer_stop_signals();
     keeps_final_ = has_final && tally().time == deck().end;
     world_.on_root([&] {
@@ -87,6 +88,7 @@ class Run {
       write_cell_states(simulation_, out_ / file_name::cell_states);
     warn_of_corrections(outcome);
     Json summary = summarize(simulation_, outcome);
+    summary["parallel_io"] = parallel_io_;
     summary["snapshots"] = snapshots_->entries();
     // The summary comes last, so that it marks a finished run.
     world_.on_root([&] { write_whole(out_ / file_name::summary, json_text(summary)); });
@@ -121,13 +123,41 @@ class Run {
     return FolderContents::unpack(world_.broadcast(contents.pack()));
   }
 
+  void try_out_folder() {
+    try {
+      parallel_io_ = SharedFile::try_out(world_, out_ / file_name::checkpoint);
+    } catch (const AgreedError& error) {
+      throw AgreedError(
+          fmt::format("cannot use the output folder {}: {}", out_.string(), error.what()), 2);
+    }
+  }
+
   void step() {
     try {
       simulation_.advance(next_stop());
-    } catch (const AgreedError&) {
+    } catch (const AgreedError& error) {
+      if (error.unfinished) stop_within_step(error);
       write_history();
       throw;
     }
+  }
+
+  /// After a signal, or when the memory has run out.
+  [[noreturn]] void stop_within_step(const AgreedError& cause) {
+    std::vector<double> seen = {static_cast<double>(stop_signal())};
+    world_.maximize(seen);
+    const auto signal = static_cast<int>(seen[0]);
+    if (!deck().cells.line)
+      write_checkpoint(simulation_, snapshots_->entries(), out_ / file_name::checkpoint);
+    write_history();
+    const std::string advice = !deck().cells.line
+                                   ? how_to_go_on()
+                                   : fmt::format(
+                                         "stopped within step {}, where a line cannot be saved: "
+                                         "--out {} --restart goes on from its last checkpoint",
+                                         tally().step + 1, out_.string());
+    if (signal != 0) throw AgreedError(advice, 128 + signal);
+    throw AgreedError(fmt::format("{}; {}", cause.what(), advice), 1);
   }
 
   void write_history() const {
@@ -168,6 +198,7 @@ class Run {
   Path out_;
   std::optional<SnapshotList> snapshots_;
   bool keeps_final_ = false;
+  bool parallel_io_ = false;
   Stopwatch since_checkpoint_;
 };
 

@@ -23,7 +23,8 @@ const std::vector<Check> checks = {
     {"three axes", "relaxation-3d", {"grid.n=[96, 80, 88]", "time.end=0.2"}, 2.83e-3, true},
     {"a tensor in a rotation", "heat-tensor", {"grid.n=128", "time.end=0.1"}, 8.6e-3, true},
     {"a magnetic field", "magnetised", {"grid.n=128", "time.end=0.04"}, 5.91e-3, true},
-    {"transport", "slab", {"grid.n=64", "time.end=0.008"}, 5e-4, true, true}};
+    {"transport", "slab", {"grid.n=64", "time.end=0.008"}, 5e-4, true, true},
+    {"an electric field", "boltzmann", {"grid.n=64", "time.end=0.008"}, 5e-4, true, true}};
 
 bool verify_one(Session& session, const Check& check, const Strings& overrides) {
   // A cell on each rank, so that every node and GPU is checked.
@@ -44,7 +45,9 @@ bool verify_one(Session& session, const Check& check, const Strings& overrides) 
     session.print(
         fmt::format("  {:<24} error {:.2e} (at most {:.2e})  drift {:.1e} (under {:.0e})  {}",
                     check.title, outcome.error(), check.allowed_error, outcome.drift, allowed_drift,
-                    passed ? "ok" : "WRONG"));
+                    passed                    ? "ok"
+                    : outcome.cell_steps == 0 ? "NO STEP"
+                                              : "WRONG"));
     return passed;
   } catch (const AgreedError& error) {
     if (error.status != 1) throw;
@@ -57,6 +60,7 @@ bool verify_one(Session& session, const Check& check, const Strings& overrides) 
 
 int verify(Session& session, const Strings& overrides) {
   session.print_banner();
+  for (const std::string& assignment : overrides) session.print("with --set " + assignment);
   bool passed = true;
   for (const Check& check : checks) passed = verify_one(session, check, overrides) && passed;
   session.print(passed ? "PASSED" : "FAILED");

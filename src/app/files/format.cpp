@@ -14,11 +14,6 @@ NewFile::NewFile(const Path& path, int version, double time, Index step)
   file.set_label("kari_version", built_in::version);
 }
 
-void NewFile::commit() {
-  file.close();
-  whole.commit();
-}
-
 void check_version(const hdf5::File& file) {
   const double version = file.number("format_version");
   if (version >= 1 && version <= newest_format && version == std::floor(version)) return;

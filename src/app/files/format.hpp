@@ -15,10 +15,9 @@ constexpr int format_for(int axes) { return axes == 2 ? 1 : 2; }
 inline constexpr const char* vector_names[] = {"/U", "/V", "/W"};
 inline constexpr const char* coordinate_names[] = {"/x1", "/x2", "/x3"};
 
-/// An HDF5 file with the root attributes, which appears when it is committed.
+/// An HDF5 file with the root attributes, as a draft.
 struct NewFile {
   NewFile(const Path& path, int version, double time, Index step);
-  void commit();
 
   WholeFile whole;
   hdf5::File file;

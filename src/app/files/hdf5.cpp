@@ -278,6 +278,12 @@ bool File::is_array(const std::string& path) const {
 Handle File::add_dataset(const std::string& path, const Sizes& sizes, const Sizes& chunk,
                          Element element) {
   const auto dimensions = static_cast<int>(sizes.size());
+  Index chunks = 1, chunk_bytes = element == Element::byte ? 1 : 8;
+  for (int axis = 0; axis < dimensions; ++axis) {
+    chunks *= divide_up(sizes[axis], chunk[axis]);
+    chunk_bytes *= chunk[axis];
+  }
+  planned_bytes_ += 4096 + chunks * (chunk_bytes + 64);  // with headers, checksums and indices
   Extents most = extents(sizes);
   if (sizes.back() == 0) most.back() = H5S_UNLIMITED;  // so that it can have a chunk
   const Handle space =

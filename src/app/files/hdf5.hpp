@@ -91,6 +91,9 @@ class File {
   bool has_attribute(const char* name) const;
   double number(const char* name) const;
 
+  /// A little more than the file will take once the arrays that were added are filled.
+  Index planned_bytes() const { return planned_bytes_; }
+
   const std::string& name() const { return handle_.file(); }
   /// Throws InputError: the file is damaged, for this reason.
   [[noreturn]] void refuse(const std::string& why) const;
@@ -103,6 +106,7 @@ class File {
 
   Handle handle_;
   std::map<std::string, Handle> datasets_;  // kept open, so that close() hears of their last writes
+  Index planned_bytes_ = 8192;
   bool shared_ = false;
 };
 

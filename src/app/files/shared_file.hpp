@@ -10,6 +10,9 @@ namespace kari::app {
 /// A new file that all ranks fill, and that appears when it is committed. With parallel HDF5 each
 /// writes its own blocks; without, they pass through the root one at a time. All ranks make each
 /// call.
+///
+/// MPI-IO may lose a write without a word, or hang on it. So the space is claimed first, and each
+/// rank syncs its blocks and reads them back before the file replaces another.
 class SharedFile {
  public:
   /// The root calls `lay_out`, which adds every array at its full size.
@@ -21,14 +24,30 @@ class SharedFile {
              const double* values);
   void commit();
 
-  static bool is_parallel(const World& world) {
-    return world.size() > 1 && hdf5::File::can_be_shared();
-  }
+  /// Writes a small draft for that path, and removes it. Returns whether the ranks wrote in
+  /// parallel.
+  static bool try_out(const World& world, const Path& path);
 
  private:
+  struct Block {
+    std::string array;
+    hdf5::Sizes start;
+    hdf5::Sizes count;
+    std::uint64_t checksum;
+  };
+
+  bool can_be_shared() const;
+  /// A rank that fails in a collective call leaves the others inside it, so it ends them all.
+  void collectively(const std::function<void()>& call) const;
+  void finish();
+  void read_back() const;
+
   const World& world_;
-  std::optional<NewFile> draft_;  // on the root
-  std::optional<hdf5::File> file_;
+  Path path_;
+  Path draft_path_;
+  std::optional<NewFile> draft_;    // on the root
+  std::optional<hdf5::File> file_;  // if it is shared
+  std::vector<Block> written_;
 };
 
 /// Calls visit(cells) on all ranks equally often, with this rank's cells in pieces of modest

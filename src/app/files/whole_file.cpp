@@ -1,15 +1,15 @@
 #include "app/files/whole_file.hpp"
 
 #include <fcntl.h>
+#include <sys/statvfs.h>
 #include <unistd.h>
 
 #include <cstring>
 #include <utility>
 
 namespace kari::app {
-namespace {
 
-/// Some file systems cannot sync a folder, and say so with EINVAL.
+// Some file systems cannot sync a folder, and say so with EINVAL.
 bool sync_to_disk(const Path& path) {
   const int descriptor = open(path.c_str(), O_RDONLY);
   if (descriptor < 0) return false;
@@ -17,9 +17,11 @@ bool sync_to_disk(const Path& path) {
   return close(descriptor) == 0 && synced;
 }
 
-}  // namespace
-
 WholeFile::WholeFile(Path path) : path_(std::move(path)), draft_(path_.string() + draft_suffix) {
+  std::error_code unreadable;
+  const bool is_folder = is_directory(symlink_status(path_, unreadable));
+  errno = EISDIR;
+  check(!is_folder);
   stream_ = std::fopen(draft_.c_str(), "wb");
   check(stream_ != nullptr);
 }
@@ -37,6 +39,17 @@ void WholeFile::check(bool succeeded) const {
 
 void WholeFile::append(std::string_view bytes) {
   check(std::fwrite(bytes.data(), 1, bytes.size(), stream_) == bytes.size());
+}
+
+void WholeFile::reserve(Index bytes) {
+  if (fallocate(fileno(stream_), 0, 0, bytes) == 0) return;
+  check(errno == EOPNOTSUPP || errno == ENOSYS || errno == EINVAL || errno == EINTR);
+  // This file system cannot promise the space, but may know that it lacks it.
+  struct statvfs disk = {};
+  if (fstatvfs(fileno(stream_), &disk) != 0 || disk.f_blocks == 0) return;
+  errno = ENOSPC;
+  check(static_cast<double>(disk.f_bavail) * static_cast<double>(disk.f_frsize) >=
+        static_cast<double>(bytes));
 }
 
 void WholeFile::commit() {

@@ -18,6 +18,8 @@ class WholeFile {
   const Path& path() const { return path_; }
   const Path& draft() const { return draft_; }
   void append(std::string_view bytes);
+  /// Claims disk space for a draft of that size, so that no later write can run out of it.
+  void reserve(Index bytes);
   void commit();
 
  private:
@@ -27,6 +29,9 @@ class WholeFile {
   Path draft_;
   std::FILE* stream_ = nullptr;
 };
+
+/// Puts what this node has written on the disk. Returns false, with errno set, if it cannot.
+bool sync_to_disk(const Path& path);
 
 void write_whole(const Path& path, std::string_view bytes);
 

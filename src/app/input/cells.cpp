@@ -76,6 +76,13 @@ bool Cells::varies_along_line(Index field) const {
                      [&](const auto& own) { return own.first.field == field; });
 }
 
+std::vector<Profile> Cells::profiles() const {
+  std::vector<Profile> all;
+  all.reserve(profiles_.size());
+  for (const auto& own : profiles_) all.push_back(own.second);
+  return all;
+}
+
 CellState Cells::state_at(double x) const {
   CellState state = base;
   for (const auto& [target, profile] : profiles_) {

@@ -28,6 +28,7 @@ class Cells {
   /// value in the first cell.
   double vary(Index field, Index bell, int number, const Profile& profile);
   bool varies_along_line(Index field) const;
+  std::vector<Profile> profiles() const;
 
   /// Takes a cell from each row. What the table leaves out is as in the deck.
   void read_table(const std::string& text, const std::string& file);

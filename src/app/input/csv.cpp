@@ -116,7 +116,12 @@ class Reader {
   void read_row(NumberTable& table, const std::vector<bool>& wanted) {
     if (!has_content()) return;
     Strings row = fields();
-    while (row.size() < wanted.size() && !wanted[row.size()]) row.emplace_back();
+    // A line that has all its separators lacks values, which read_number() names.
+    const bool has_all_places =
+        separator_ != ' ' &&
+        std::count(line_.begin(), line_.end(), separator_) + 1 >= length(wanted);
+    while (row.size() < wanted.size() && (has_all_places || !wanted[row.size()]))
+      row.emplace_back();
     if (row.size() != wanted.size()) {
       const bool decimal_commas = separator_ == ',' && row.size() > wanted.size();
       refuse(fmt::format("has {} values where {} are expected{}", row.size(), wanted.size(),

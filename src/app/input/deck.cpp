@@ -8,6 +8,12 @@
 namespace kari::app {
 namespace {
 
+void check_steps(const Entry& time, const Deck& deck) {
+  if (deck.end / deck.control.dt <= limit::steps) return;
+  time["dt"].refuse(fmt::format("needs {:.3g} steps to reach time.end; the limit is {}",
+                                deck.end / deck.control.dt, limit::steps));
+}
+
 /// A line has one scheme, and can choose its step.
 void read_time_of_line(const Entry& time, Deck& deck) {
   const Entry scheme = time["scheme"];
@@ -18,6 +24,7 @@ void read_time_of_line(const Entry& time, Deck& deck) {
     time["tolerance"].refuse("cannot be used with [space]: transport limits the step");
   if (time["dt"].given()) deck.control.dt = time["dt"].number(positive);
   deck.end = time["end"].number(not_negative);
+  if (time["dt"].given()) check_steps(time, deck);
 }
 
 void read_time(const Entry& time, Deck& deck) {
@@ -27,9 +34,8 @@ void read_time(const Entry& time, Deck& deck) {
   deck.end = time["end"].number(not_negative);
   if (time["tolerance"].given()) {
     deck.control.tolerance = time["tolerance"].number({1e-13, 0.5, "a number from 1e-13 to 0.5"});
-  } else if (deck.end / deck.control.dt > limit::steps) {
-    time["dt"].refuse(fmt::format("needs {:.3g} steps to reach time.end; the limit is {}",
-                                  deck.end / deck.control.dt, limit::steps));
+  } else {
+    check_steps(time, deck);
   }
 }
 

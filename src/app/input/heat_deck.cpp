@@ -82,7 +82,7 @@ Surface read_mixed(const Entry& entry, int axes) {
   if (axes == 3) entry.refuse("needs two axes");
   const auto [number, map] = read_coefficient(entry, -1, axes, any_number, {});
   if (map || number.is_zero()) return map;
-  return {[value = number.constant](double, double) { return value; }, {}, entry.where()};
+  return {[value = number.constant](double, double) { return value; }, {}, entry.where(), true};
 }
 
 }  // namespace

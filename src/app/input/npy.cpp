@@ -50,10 +50,12 @@ Npy::Npy(Path path, int axes) : path_(std::move(path)) {
   file.seekg(8 + width).read(header.data(), length(header));
   if (!file || start[6] < 1 || start[6] > 3) refuse("has a damaged header");
   offset_ = 8 + width + size;
+  std::replace(header.begin(), header.end(), '"', '\'');
   by_columns = after(header, "fortran_order").substr(0, 4) == "True";
 
   const std::string_view rest = after(header, "descr");
-  const std::string type(rest.substr(0, rest.find(',')));
+  std::string type(trim(rest.substr(0, rest.find_first_of(",}"))));
+  if (type.size() == 4) type.insert(1, "=");  // the byte order is optional
   const Strings known = {"f2'", "f4'", "f8'", "i1'", "i2'", "i4'",
                          "i8'", "u1'", "u2'", "u4'", "u8'", "b1'"};
   if (type.size() != 5 || std::count(known.begin(), known.end(), type.substr(2)) == 0) {
@@ -65,8 +67,9 @@ Npy::Npy(Path path, int axes) : path_(std::move(path)) {
 
   const std::string_view tuple = after(header, "shape");
   const std::string shape(tuple.substr(0, tuple.find(')') + 1));
-  const Strings parts = split(shape.substr(shape.empty() ? 0 : 1), ',');
-  if (length(parts) != axes || trim(parts.back()) == ")") {
+  Strings parts = split(shape.substr(shape.empty() ? 0 : 1), ',');
+  if (!parts.empty() && trim(parts.back()) == ")") parts.pop_back();
+  if (length(parts) != axes) {
     refuse(fmt::format("has the shape {}, and must have {} axes", quote(shape),
                        axes == 2 ? "two" : "three"));
   }

@@ -104,6 +104,12 @@ void read_collisions(const Entry& collisions, Plasma& plasma) {
     plasma.frequencies = plasma.scale * read_pairs(frequency, plasma.size(), not_negative);
     return;
   }
+  if (frequency.is<double>()) {
+    frequency.refuse(
+        fmt::format("must be \"coulomb\", \"printed\" or a matrix with a row for each species, "
+                    "such as [[{}]] for one",
+                    frequency.number(any_number)));
+  }
   plasma.law = frequency.choice<FrequencyLaw>(
       {{"coulomb", FrequencyLaw::coulomb}, {"printed", FrequencyLaw::printed}});
   if (plasma.in_si && plasma.law == FrequencyLaw::printed) {

@@ -5,15 +5,12 @@
 #include <unistd.h>
 
 #include <algorithm>
-#include <csignal>
 #include <fstream>
 
 #include "app/text.hpp"
 
 namespace kari::app {
 namespace {
-
-volatile std::sig_atomic_t received_signal = 0;
 
 /// What follows `key` on the first line that starts with it.
 std::string system_value(const Path& path, const std::string& key) {
@@ -107,28 +104,16 @@ double available_bytes() {
   return least;
 }
 
-double process_limit_bytes() {
+double free_address_space() {
   rlimit space = {};
   const bool limited = getrlimit(RLIMIT_AS, &space) == 0 && space.rlim_cur != RLIM_INFINITY;
-  return limited ? static_cast<double>(space.rlim_cur) : infinity;
+  const double used =
+      1024 * std::strtod(system_value("/proc/self/status", "VmSize").c_str(), nullptr);
+  return limited ? std::max(0.0, static_cast<double>(space.rlim_cur) - used) : infinity;
 }
 
 double peak_resident_bytes() {
   return 1024 * std::strtod(system_value("/proc/self/status", "VmHWM").c_str(), nullptr);
 }
-
-void defer_stop_signals() {
-  for (const int number : {SIGINT, SIGTERM, SIGHUP, SIGUSR1, SIGUSR2, SIGXCPU}) {
-    struct sigaction action = {};
-    sigaction(number, nullptr, &action);
-    if (number == SIGHUP && action.sa_handler == SIG_IGN) continue;  // as under nohup
-    action = {};
-    action.sa_handler = [](int received) { received_signal = received; };
-    action.sa_flags = static_cast<int>(SA_RESTART | (number == SIGINT ? SA_RESETHAND : 0));
-    if (sigaction(number, &action, nullptr) != 0) throw Error("cannot catch signals");
-  }
-}
-
-int stop_signal() { return received_signal; }
 
 }  // namespace kari::app

@@ -17,13 +17,8 @@ std::string describe_processors(const std::set<int>& processors);
 
 /// The memory that the processes of this node, or of this control group, can still take.
 double available_bytes();
-/// This process's own limit, as `ulimit -v` sets it.
-double process_limit_bytes();
+/// The address space that `ulimit -v` still leaves this process.
+double free_address_space();
 double peak_resident_bytes();
-
-/// From here on the signals that ask a job to stop only set stop_signal(). A second SIGINT ends the
-/// process.
-void defer_stop_signals();
-int stop_signal();
 
 }  // namespace kari::app

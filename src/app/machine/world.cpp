@@ -4,6 +4,7 @@
 #include <cstdlib>
 
 #include "app/machine/mpi.hpp"
+#include "kari/base/interrupt.hpp"
 
 namespace kari::app {
 namespace {
@@ -11,14 +12,15 @@ namespace {
 bool launched() {
   const auto is_set = [](const char* name) { return std::getenv(name) != nullptr; };
   return is_set("OMPI_COMM_WORLD_SIZE") || is_set("PMIX_RANK") || is_set("PMI_RANK") ||
-         is_set("PALS_RANKID");
+         is_set("PMI_PORT") || is_set("PALS_RANKID");
 }
 
 }  // namespace
 
 void World::refuse_lone_ranks() const {
   if (size_ > 1) return;
-  for (const char* name : {"OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"}) {
+  for (const char* name :
+       {"OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MPI_LOCALNRANKS", "SLURM_STEP_NUM_TASKS"}) {
     const char* value = std::getenv(name);
     if (value == nullptr || std::strtol(value, nullptr, 10) <= 1) continue;
     throw InputError(fmt::format(
@@ -36,10 +38,10 @@ AgreedError current_error() {
     return error;
   } catch (const InputError& error) {
     return {error.what(), 2};
-  } catch (const std::bad_alloc&) {
-    return {"out of memory", 1};
+  } catch (const UnfinishedStep& error) {
+    return {error.what(), 1, true};
   } catch (const std::exception& error) {
-    return {error.what(), 1};
+    return {is_out_of_memory(error) ? "out of memory" : error.what(), 1};
   }
 }
 
@@ -62,8 +64,9 @@ void World::together(const std::function<void()>& work) const {
   maximize(lowest);
   const int first = -static_cast<int>(lowest[0]);
   if (first == size_) return;
-  const std::string told = broadcast(fmt::format("{}{}", failure.status, failure.what()), first);
-  throw AgreedError(told.substr(1), told[0] - '0');
+  const std::string told =
+      broadcast(fmt::format("{}{:d}{}", failure.status, failure.unfinished, failure.what()), first);
+  throw AgreedError(told.substr(2), told[0] - '0', told[1] == '1');
 }
 
 void World::on_root(const std::function<void()>& work) const {

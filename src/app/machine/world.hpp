@@ -9,9 +9,11 @@ namespace kari::app {
 
 /// An error that every rank knows of, so that one reports it and all end in order.
 struct AgreedError : Error {
-  AgreedError(const std::string& message, int exit_status) : Error(message), status(exit_status) {}
+  AgreedError(const std::string& message, int exit_status, bool is_unfinished = false)
+      : Error(message), status(exit_status), unfinished(is_unfinished) {}
 
   int status;
+  bool unfinished;  // whether it was an UnfinishedStep, from which a run can go on
 };
 
 /// The exception in flight, as a message and an exit status.

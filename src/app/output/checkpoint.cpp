@@ -17,6 +17,7 @@ Json save_progress(const Simulation& simulation, const Json& snapshots) {
           {"drifts", {tally.mass_drift, tally.momentum_drift, tally.energy_drift}},
           {"solve_seconds", timing.solve},
           {"phase_seconds", timing.phases},
+          {"within_step", simulation.within_step},
           {"snapshots", snapshots}};
 }
 
@@ -31,6 +32,7 @@ void restore_progress(const hdf5::File& file, Simulation& simulation, Json& snap
     saved.at("drifts").at(2).get_to(tally.energy_drift);
     simulation.timing.busy = saved.at("solve_seconds").get_to(simulation.timing.solve);
     saved.at("phase_seconds").get_to(simulation.timing.phases);
+    simulation.within_step = saved.value("within_step", false);
     snapshots = saved.at("snapshots").get<Json::array_t>();
     for (const Json& entry : snapshots) {
       if (!entry.at("file").is_string() || !entry.at("time").is_number()) {
@@ -48,7 +50,8 @@ void restore_progress(const hdf5::File& file, Simulation& simulation, Json& snap
     file.refuse("its progress is malformed");
   }
   tally.step = static_cast<Index>(step);
-  if (simulation.session.world.root()) tally.history = file.text("/state/history");
+  if (simulation.session.world.root())
+    tally.resume_history(simulation.deck, file.text("/state/history"));
 }
 
 void restore_cells(const hdf5::File& file, Simulation& simulation) {

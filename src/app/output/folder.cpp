@@ -96,6 +96,11 @@ Folder::Folder(Path path, Reuse reuse) : path_(std::move(path)), reuse_(reuse) {
   if (flock(dirfd(folder), LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK) {
     throw unusable(path_, "another run is writing to it");
   }
+  for (const Path& result : results()) {
+    if (fs::is_directory(fs::symlink_status(result)))
+      throw unusable(path_,
+                     result.filename().string() + " is a folder, where the run writes a file");
+  }
   if (const auto found = results(); reuse == Reuse::refuse && !found.empty()) {
     throw unusable(path_,
                    fmt::format("it holds {}. Choose another --out, or add --overwrite or --restart",

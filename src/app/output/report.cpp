@@ -4,7 +4,7 @@
 
 #include <nlohmann/json.hpp>
 
-#include "app/files/shared_file.hpp"
+#include "app/files/hdf5.hpp"
 #include "app/output/profile_table.hpp"
 #include "kari/kernels/registry.hpp"
 
@@ -46,7 +46,7 @@ Json summarize(const Simulation& simulation, const Outcome& outcome) {
                                 {"halo_messages", traffic.messages},
                                 {"reductions", traffic.reductions}};
   }
-  summary["parallel_io"] = SharedFile::is_parallel(simulation.session.world);
+  summary["parallel_io"] = simulation.session.world.size() > 1 && hdf5::File::can_be_shared();
   summary["imbalance"] = outcome.imbalance;
   summary["peak_memory_bytes"] = static_cast<Index>(outcome.peak_bytes);
   summary.update(simulation.session.record());

@@ -78,6 +78,7 @@ void SnapshotList::write_if_due(const Simulation& simulation) {
   const Tally& tally = simulation.tally;
   if (tally.time < next_time()) return;
   ++next_;
+  if (simulation.within_step) return;  // some cells are past this time
   if (entry_at(tally.time) == nullptr) {
     const std::string file = file_name::snapshot(next_number_++);
     write_snapshot(simulation, folder_ / file);

@@ -5,6 +5,7 @@
 #include <nlohmann/json.hpp>
 
 #include "app/text.hpp"
+#include "kari/reference/fluid_trajectory.hpp"
 #include "kari/reference/mixture.hpp"
 
 namespace kari::app {
@@ -78,11 +79,14 @@ void choose_domains(Deck& deck, const World& world) {
   deck.resolved = resolved.dump();
 }
 
-void warn_of_fit(const PlasmaSpecies& species, const PerAxis<Envelope>& reached, Session& session) {
+Foreseen warn_of_fit(const PlasmaSpecies& species, const PerAxis<Envelope>& reached,
+                     Session& session) {
+  Foreseen foreseen;
   for (int axis = 0; axis < reached.size(); ++axis) {
     const Grid& grid = species.grids[axis];
     const double lo = grid.radial ? 0 : reached[axis].lo, hi = reached[axis].hi;
     if (lo < grid.lo || hi > grid.hi) {
+      foreseen.wall = true;
       session.warn(
           fmt::format("species {} will reach the wall on axis {}: it spreads over [{:.3g}, {:.3g}] "
                       "and its domain is [{:.3g}, {:.3g}]. "
@@ -90,22 +94,38 @@ void warn_of_fit(const PlasmaSpecies& species, const PerAxis<Envelope>& reached,
                       quote(species.name), axis + 1, lo, hi, grid.lo, grid.hi));
     }
     const double cells = reached[axis].narrowest / grid.spacing();
-    if (cells >= fewest_cells_per_speed) continue;
+    if (cells >= 0.95 * fewest_cells_per_speed) continue;  // a chosen domain is rounded outwards
+    foreseen.narrow = true;
     session.warn(
         fmt::format("species {} will be narrower than the grid resolves on axis {}: {:.2g} cells "
                     "to a thermal speed. Raise grid.n to {:.0f}",
                     quote(species.name), axis + 1, cells,
                     std::ceil(static_cast<double>(grid.n) * fewest_cells_per_speed / cells)));
   }
+  return foreseen;
+}
+
+/// Whether collisions bring a species near to a Maxwellian within the run.
+bool relaxes(const Deck& deck, Index species) {
+  const Plasma& plasma = *deck.plasma();
+  std::vector<Fluid> fluids;
+  const CellState state = deck.cells.state(0);
+  for (Index s = 0; s < plasma.size(); ++s) fluids.push_back(plasma.fluid(s, state[s]));
+  return fluid_trajectory(plasma, fluids, deck.end, 1e-5).states.back().memory[species] < 0.9;
 }
 
 }  // namespace
 
-void settle_domains(Deck& deck, Session& session) {
+std::vector<Foreseen> settle_domains(Deck& deck, Session& session) {
   choose_domains(deck, session.world);
   const Envelopes reached = over_all_cells(deck, session.world, deck.end, warning_reach);
-  for (Index s = 0; s < length(reached); ++s)
-    warn_of_fit(deck.plasma()->species[s], reached[s], session);
+  std::vector<Foreseen> foreseen(reached.size());
+  for (Index s = 0; s < length(reached); ++s) {
+    const PlasmaSpecies& species = deck.plasma()->species[s];
+    // Data are foreseen as their Maxwellian, which they need never become.
+    if (!species.data || relaxes(deck, s)) foreseen[s] = warn_of_fit(species, reached[s], session);
+  }
+  return foreseen;
 }
 
 }  // namespace kari::app

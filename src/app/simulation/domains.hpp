@@ -5,8 +5,14 @@
 
 namespace kari::app {
 
+/// What a species was warned of before the run.
+struct Foreseen {
+  bool wall = false;
+  bool narrow = false;
+};
+
 /// Gives each species without a domain one that holds it in every cell at all times, and warns of
 /// the species that will reach a wall or be too narrow for the grid. All ranks call it.
-void settle_domains(Deck& deck, Session& session);
+std::vector<Foreseen> settle_domains(Deck& deck, Session& session);
 
 }  // namespace kari::app

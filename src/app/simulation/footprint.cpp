@@ -6,7 +6,7 @@ namespace kari::app {
 namespace {
 
 // Columns of length N, as measured on the relaxation deck.
-constexpr double stored_columns = 26;
+constexpr double stored_columns = 34;
 constexpr double working_columns = 72;
 constexpr double coupling_columns = 30;
 constexpr double line_columns = 24;
@@ -17,7 +17,8 @@ constexpr double bytes_per_history_row = 200;
 
 struct Footprint {
   double host;
-  double device;
+  double device;   // that is written
+  double history;  // a part of the host's
 };
 
 Footprint estimate_footprint(const Deck& deck, const Layout& layout) {
@@ -33,42 +34,55 @@ Footprint estimate_footprint(const Deck& deck, const Layout& layout) {
   const double steps =
       deck.control.tolerance > 0 || deck.control.dt == 0 ? 0 : deck.end / deck.control.dt;
   const double column = sizeof(double) * rows * fields;
-  const double host =
-      column * host_columns + fields * (held * bytes_per_field + steps * bytes_per_history_row);
+  const double history = fields * steps * bytes_per_history_row;
+  const double host = column * host_columns + fields * held * bytes_per_field + history;
   if (deck.solver.method != Method::full_rank) {
     const double core = deck.axes() == 3 ? sizeof(double) * core_entries * fields : 0;
-    return {host, column * (held * (stored_columns + (deck.cells.line ? line_columns : 0)) +
-                            stepped * (working_columns + (deck.coupled() ? coupling_columns : 0))) +
-                      held * core};
+    return {host,
+            column * (held * (stored_columns + (deck.cells.line ? line_columns : 0)) +
+                      stepped * (working_columns + (deck.coupled() ? coupling_columns : 0))) +
+                held * core,
+            history};
   }
   const double stages = make_tableau(deck.scheme).stages;
   const double schur_forms = (deck.plasma() != nullptr ? stages : 1) * fields * stepped;
   const double grids = fields * (held + 2 * stepped) + 2 * stages + 6;
   return {host + sizeof(double) * (grids * points + (2 * schur_forms + 3) * squares),
-          column * host_columns};
+          column * host_columns, history};
 }
 
 }  // namespace
 
 void check_footprint(const Deck& deck, const Layout& layout, const Session& session) {
   const Index cells = layout.cells;
+  if (cells == 0) return;
+  const Footprint footprint = estimate_footprint(deck, layout);
+  const bool full_rank = deck.solver.method == Method::full_rank;
   const auto check = [&](double needed, double free, const char* kind) {
     if (needed <= free) return;
-    const bool full_rank = deck.solver.method == Method::full_rank;
+    if (footprint.history > needed / 2) {
+      throw InputError(fmt::format(
+          "time.dt = {} needs {:.3g} steps, whose history takes about {:.3g} GB of memory, and "
+          "{:.3g} GB are free",
+          deck.control.dt, deck.end / deck.control.dt, footprint.history * 1e-9, free * 1e-9));
+    }
     throw InputError(fmt::format(
         "grid.n = [{}] with {} field(s) in {} cell(s){} needs about {:.3g} GB of {}{}, and "
         "{:.3g} GB are free",
         join(deck.n, ", "), deck.fields.size(), cells, full_rank ? " at full rank" : "",
         needed * 1e-9, kind, session.world.size() > 1 ? " on each rank" : "", free * 1e-9));
   };
-  if (cells == 0) return;
-  const Footprint footprint = estimate_footprint(deck, layout);
+  const double reserved =
+      std::max(footprint.device,
+               full_rank ? 0 : reserved_bytes(layout, make_tableau(deck.scheme), deck.coupled()));
   const auto busy_ranks =
       static_cast<double>(std::min<Index>(session.neighbours(), deck.cells.count));
-  check(footprint.host + (Runtime::on_gpu() ? 0 : footprint.device),
-        std::min(available_bytes() / busy_ranks, process_limit_bytes()), "memory");
+  check(footprint.host + (Runtime::on_gpu() ? 0 : footprint.device), available_bytes() / busy_ranks,
+        "memory");
+  check(footprint.host + (Runtime::on_gpu() ? 0 : reserved), free_address_space(),
+        "memory under ulimit -v");
   const double ranks_per_gpu = std::ceil(busy_ranks / std::max(1, Runtime::gpus()));
-  check(footprint.device, Runtime::free_gpu_bytes() / ranks_per_gpu, "GPU memory");
+  check(reserved, Runtime::free_gpu_bytes() / ranks_per_gpu, "GPU memory");
 }
 
 }  // namespace kari::app

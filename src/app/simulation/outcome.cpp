@@ -3,11 +3,24 @@
 #include <algorithm>
 #include <nlohmann/json.hpp>
 
+#include "app/machine/exact_sum.hpp"
 #include "app/machine/system.hpp"
 #include "app/simulation/record.hpp"
 
 namespace kari::app {
 namespace {
+
+/// Σ|F - exact| / Σ|exact| over a whole line, whose emptiest cells count for little.
+double error_of_line(const Simulation& simulation, const std::vector<L1Error>& errors,
+                     Index field) {
+  ExactSums sums(2);
+  for (Index i = field; i < length(errors); i += simulation.fields()) {
+    sums.add(0, errors[i].difference);
+    sums.add(1, errors[i].size);
+  }
+  sums.reduce(simulation.session.world);
+  return L1Error{sums.total(0), sums.total(1)}.relative();
+}
 
 FieldOutcome reduce_field(const Simulation& simulation, const Outcome& outcome, Index field) {
   std::vector<double> most(5);
@@ -46,12 +59,13 @@ KernelProfile reduce_profile(const Simulation& simulation) {
 
 Outcome::Outcome(const Simulation& simulation) {
   const World& world = simulation.session.world;
-  world.together([&] {
-    samples = simulation.samples();
-    errors = simulation.errors();
-  });
-  for (Index f = 0; f < simulation.fields(); ++f)
+  world.together([&] { samples = simulation.samples(); });
+  const std::vector<L1Error> found = simulation.errors();
+  for (const L1Error& own : found) errors.push_back(own.relative());
+  for (Index f = 0; f < simulation.fields(); ++f) {
     fields.push_back(reduce_field(simulation, *this, f));
+    if (simulation.deck.cells.line) fields.back().error = error_of_line(simulation, found, f);
+  }
 
   const Timing& timing = simulation.timing;
   std::vector<Index> sums = {0, 0, static_cast<Index>(1e9 * timing.busy),

@@ -8,7 +8,7 @@ namespace kari::app {
 struct FieldOutcome {
   Index rank;
   Peaks peaks;
-  double error;  // NaN if any cell has no exact answer
+  double error;  // of the whole of a line; NaN if any cell has no exact answer
 };
 
 /// Where a simulation stands. All ranks construct it together.

@@ -3,6 +3,7 @@
 #include "app/input/units.hpp"
 #include "app/text.hpp"
 #include "kari/reference/mixture.hpp"
+#include "kari/transport/step_limits.hpp"
 
 namespace kari::app {
 namespace {
@@ -49,6 +50,16 @@ void check_logs(const Deck& deck, Range cells, Session& session) {
       "The plasma is too cold or too dense for this operator");
 }
 
+/// The turn is implicit, so any step is stable, but a long one gets its phase and its size wrong.
+void check_gyration(const Deck& deck, Session& session) {
+  const double angle = deck.control.dt * StepLimits::of(*deck.plasma(), 0, 0, deck.end).gyration;
+  if (angle <= 0.5) return;
+  session.warn(
+      fmt::format("forces.magnetic turns a species by {:.3g} radians in a step, which cannot "
+                  "follow that: lower time.dt, or leave it out",
+                  angle));
+}
+
 }  // namespace
 
 void check_plasma(const Deck& deck, Session& session) {
@@ -57,6 +68,7 @@ void check_plasma(const Deck& deck, Session& session) {
   const Range cells = session.world.share(deck.cells.varied() ? deck.cells.count : 1);
   if (plasma.law == FrequencyLaw::constant) check_balance(deck, cells, session);
   if (plasma.nrl_logs) check_logs(deck, cells, session);
+  if (deck.cells.line) check_gyration(deck, session);
 }
 
 }  // namespace kari::app

@@ -50,6 +50,7 @@ class RecordReader {
     if (!holds) throw InputError("a cell's record is malformed");
   }
 
+  bool done() const { return left_ == 0; }
   double number() { return *take(1); }
 
   Index integer() {

@@ -58,10 +58,10 @@ class Doubts {
     found.push_back(axis.diffusivity.name + " varies too fast to average over a cell");
   }
 
-  void in_space(const Profile& profile, const Grid& grid) {
+  void in_space(const Profile& profile, const Grid& grid, const char* mend = "raise grid.n") {
     if (!profile.function) return;
-    note(profile, missed_share(profile, {grid.lo, grid.hi, grid.spacing(), {{0.5, 1}}}), "the grid",
-         "raise grid.n");
+    note(profile.name, missed_share(profile, {grid.lo, grid.hi, grid.spacing(), {{0.5, 1}}}),
+         "the grid", mend);
   }
 
   void in_time(const Profile& profile) {
@@ -76,17 +76,19 @@ class Doubts {
     for (int k = 0; k < tableau.stages; ++k) {
       steps.rule.emplace_back(tableau.node(k), tableau.a[tableau.last()][k]);
     }
-    note(profile, missed_share(profile, steps), "the time step",
+    note(profile.name, missed_share(profile, steps), "the time step",
          "lower time.dt, or set time.tolerance");
   }
+
+  void of_gaussians(double share) { note("heat.gaussians", share, "the grid", "raise grid.n"); }
 
   Strings found;
 
  private:
-  void note(const Profile& profile, double share, const char* sampler, const char* mend) {
+  void note(const std::string& name, double share, const char* sampler, const char* mend) {
     if (share <= tolerated_share) return;
     found.push_back(fmt::format(
-        "{} varies faster than {} resolves{}: {}", profile.name, sampler,
+        "{} varies faster than {} resolves{}: {}", name, sampler,
         share < infinity ? fmt::format(", so its total is off by {:.0f}%", 100 * share) : "",
         mend));
   }
@@ -94,11 +96,36 @@ class Doubts {
   const Deck& deck_;
 };
 
-}  // namespace
+/// The share of a Gaussian's integral that its values at the centres get wrong.
+double missed_share(const Bell& bell, const PerAxis<Grid>& grids) {
+  double ratio = 1;
+  for (int axis = 0; axis < grids.size(); ++axis) {
+    const Grid& grid = grids[axis];
+    const double sharpness = bell.shape[axis] * square(grid.spacing()),
+                 place = (bell.center[axis] - grid.center(0)) / grid.spacing();
+    if (bell.amount == 0 || bell.center[axis] < grid.lo || bell.center[axis] > grid.hi) return 0;
+    if (sharpness < 1) continue;
+    double sum = 0;
+    for (int i = -6; i <= 6; ++i)
+      sum += std::exp(-sharpness * square(i + std::round(place) - place));
+    ratio *= sum * std::sqrt(sharpness / pi);
+  }
+  return std::abs(ratio - 1);
+}
 
-Strings unresolved_formulas(const Deck& deck) {
-  const auto& heat = std::get<HeatSpec>(deck.physics);
-  Doubts doubts(deck);
+double missed_by_gaussians(const Deck& deck, const World& world) {
+  const PerAxis<Grid> grids = std::get<HeatSpec>(deck.physics).grids();
+  const Range cells = world.share(deck.cells.varied() ? deck.cells.count : 1);
+  std::vector<double> most = {0};
+  for (Index cell = cells.first; cell < cells.last; ++cell) {
+    const CellState state = deck.cells.state(cell);
+    for (const Bell& bell : state[0]) most[0] = std::max(most[0], missed_share(bell, grids));
+  }
+  world.maximize(most);
+  return most[0];
+}
+
+void doubt_formulas(const HeatSpec& heat, Doubts& doubts) {
   for (int index = 0; index < heat.axes.size(); ++index) {
     const HeatAxis& axis = heat.axes[index];
     doubts.of_diffusivity(axis);
@@ -114,7 +141,19 @@ Strings unresolved_formulas(const Deck& deck) {
     }
   }
   for (const SeparableTerm& source : heat.sources) doubts.in_time(source.time);
-  return doubts.found;
+}
+
+}  // namespace
+
+void warn_of_unresolved(const Deck& deck, Session& session) {
+  Doubts doubts(deck);
+  if (const auto* heat = std::get_if<HeatSpec>(&deck.physics)) {
+    doubt_formulas(*heat, doubts);
+    doubts.of_gaussians(missed_by_gaussians(deck, session.world));
+  }
+  for (const Profile& profile : deck.cells.profiles())
+    doubts.in_space(profile, *deck.cells.line, "raise space.cells");
+  for (const std::string& doubt : doubts.found) session.warn(doubt);
 }
 
 }  // namespace kari::app

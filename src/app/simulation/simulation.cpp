@@ -3,6 +3,8 @@
 #include <algorithm>
 
 #include "app/input/field_file.hpp"
+#include "app/machine/signals.hpp"
+#include "app/machine/system.hpp"
 #include "app/simulation/domains.hpp"
 #include "app/simulation/footprint.hpp"
 #include "app/simulation/plasma_checks.hpp"
@@ -34,14 +36,16 @@ Simulation::Simulation(Session& shared, Deck read)
   }
   if (deck.plasma() != nullptr) {
     check_plasma(deck, session);
-    settle_domains(deck, session);
-  } else {
-    for (const std::string& doubt : unresolved_formulas(deck)) session.warn(doubt);
+    const std::vector<Foreseen> foreseen = settle_domains(deck, session);
+    watch_.emplace(deck, session, foreseen);
   }
+  warn_of_unresolved(deck, session);
   const Solver::Line part = deck.cells.line ? line() : Solver::Line();
   session.world.together([&] {
-    const Solver::Settings settings{deck.scheme, deck.control, deck.solver, deck.conserve,
-                                    deck.end};
+    const Solver::Settings settings{
+        deck.scheme, deck.control, deck.solver, deck.conserve, deck.end, [this] {
+          return Runtime::on_gpu() ? infinity : available_bytes() / session.neighbours();
+        }};
     solver_ = std::make_unique<Solver>(deck.physics, layout, settings, part);
     peaks.resize(layout.fields());
   });
@@ -85,9 +89,21 @@ void Simulation::start() {
       throw InputError(in_cell(failure.cell) + failure.what());
     }
   });
-  if (deck.cells.line) solver_->connect_line();
+  if (deck.cells.line) {
+    solver_->connect_line();
+    check_step_count(clock(0).dt);
+  }
   ring.traffic = {};
   record();
+}
+
+void Simulation::check_step_count(double dt) const {
+  const double steps = (deck.end - tally.time) / dt;
+  if (steps <= limit::steps) return;
+  throw AgreedError(fmt::format("time.end = {} needs {:.3g} steps of {:.3g}, the longest that suit "
+                                "this line; the limit is {}",
+                                deck.end, steps, dt, limit::steps),
+                    tally.step <= 0 ? 2 : 1);
 }
 
 void Simulation::stepping(const std::function<void()>& work) const {
@@ -103,6 +119,8 @@ void Simulation::stepping(const std::function<void()>& work) const {
 }
 
 void Simulation::step(double until, const Stopwatch& watch) {
+  // A line that is cut short loses all since its last checkpoint, so an ordinary step may end.
+  const Interruptible interruptible(deck.cells.line ? 2 + 2 * last_step_seconds_ : 1);
   if (deck.cells.line) {
     const double idle = ring.traffic.seconds();
     solver_->advance_line(until, [&](const std::function<void()>& work) { stepping(work); });
@@ -129,19 +147,25 @@ KernelProfile Simulation::kernel_profile() const {
 
 void Simulation::advance(double until) {
   solver_->phase_seconds() = timing.phases;
+  within_step = true;
   {
     const Runtime::Region region("kari::timed");
     const Stopwatch watch;
     solver_->profile(session.world.size() > 1 ? ProfileRow::communication : ProfileRow::control,
                      [&] { step(until, watch); });
-    timing.solve += watch.seconds();
+    last_step_seconds_ = watch.seconds();
+    timing.solve += last_step_seconds_;
   }
+  within_step = false;
   timing.phases = solver_->phase_seconds();
-  if (solver_->shortened() && !std::exchange(warned_of_field_, true)) {
-    session.warn(
-        fmt::format("at t = {:.6g} the electric field makes time.dt unstable, so steps are "
-                    "shortened while it does",
-                    tally.time));
+  if (const double limit = solver_->shortened_to(); limit > 0) {
+    check_step_count(limit);
+    if (deck.control.dt > 0 && !std::exchange(warned_of_step_, true)) {
+      session.warn(
+          fmt::format("at t = {:.6g} the electric field makes time.dt unstable, so steps are "
+                      "shortened to {:.3g} or less while it does",
+                      tally.time, limit));
+    }
   }
   record();
 }
@@ -156,6 +180,7 @@ void Simulation::record() {
                 std::max(peaks[i].correction, report.correction)};
   }
   tally.record(session.world, deck, now);
+  if (watch_) watch_->check(tally);
 }
 
 void Simulation::each_cell_on_host(const std::function<void(Index, const Factors*)>& visit) const {
@@ -184,15 +209,18 @@ std::vector<Sample> Simulation::samples() const {
   return result;
 }
 
-std::vector<double> Simulation::errors() const {
-  std::vector<double> result(peaks.size(), std::nan(""));
-  const ExactAnswer answer = exact_answer(deck.physics, tally.time);
-  each_cell_on_host([&](Index cell, const Factors* held) {
-    const std::vector<ExactField> exact = deck.cells.line
-                                              ? exact_on_line(deck, own.first + cell, tally.time)
-                                              : answer(deck.cells.state(own.first + cell));
-    for (Index f = 0; f < length(exact); ++f)
-      result[cell * fields() + f] = l1_error(held[f], exact[f]);
+std::vector<L1Error> Simulation::errors() const {
+  std::vector<L1Error> result(peaks.size(), {std::nan(""), std::nan("")});
+  const bool at_rest = deck.cells.line && is_in_equilibrium(deck, session.world);
+  session.world.together([&] {
+    const ExactAnswer answer = exact_answer(deck.physics, tally.time);
+    each_cell_on_host([&](Index cell, const Factors* held) {
+      const std::vector<ExactField> exact =
+          deck.cells.line ? exact_on_line(deck, own.first + cell, tally.time, at_rest)
+                          : answer(deck.cells.state(own.first + cell));
+      for (Index f = 0; f < length(exact); ++f)
+        result[cell * fields() + f] = l1_error(held[f], exact[f]);
+    });
   });
   return result;
 }
@@ -205,6 +233,11 @@ std::vector<double> Simulation::save(Index cell) const {
   for (Index i = cell * fields(); i < (cell + 1) * fields(); ++i) {
     record.put(peaks[i].basis, peaks[i].iterations, peaks[i].correction);
     record.put_factors(solver_->save_field(i));
+  }
+  for (Index f = 0; within_step && solver_->has_stepped(cell) && f < fields(); ++f) {
+    const StepReport report = solver_->report(cell * fields() + f);
+    record.put(report.basis, report.iterations, report.estimate, report.time_error,
+               report.correction);
   }
   return std::move(record.values);
 }
@@ -221,6 +254,11 @@ void Simulation::restore(Index cell, const std::vector<double>& record) {
   for (Index i = cell * fields(); i < (cell + 1) * fields(); ++i) {
     peaks[i] = {reader.integer(), reader.integer(), reader.number()};
     solver_->restore_field(i, reader.factors(deck.n));
+  }
+  for (Index f = 0; within_step && !reader.done() && f < fields(); ++f) {
+    solver_->count_as_stepped(
+        cell * fields() + f,
+        {reader.integer(), reader.integer(), reader.number(), reader.number(), reader.number()});
   }
 }
 

@@ -2,6 +2,7 @@
 
 #include "app/machine/ring.hpp"
 #include "app/machine/session.hpp"
+#include "app/simulation/grid_watch.hpp"
 #include "app/simulation/tally.hpp"
 
 namespace kari::app {
@@ -27,7 +28,8 @@ class Simulation {
   /// Reads the data files, settles the domains and checks the memory. No field is set yet.
   Simulation(Session& shared, Deck read);
   void start();
-  /// Takes one step in each cell that is short of `until`.
+  /// Takes one step in each cell that is short of `until`. If that is left unfinished, a batch can
+  /// still be saved, but a line cannot.
   void advance(double until);
 
   Index cells() const { return own.last - own.first; }
@@ -37,9 +39,9 @@ class Simulation {
 
   Factors field(Index index) const { return solver_->field(index); }
   std::vector<Sample> samples() const;
-  /// Once all cells are at one time: each field's relative L1 error; NaN where there is no exact
-  /// answer.
-  std::vector<double> errors() const;
+  /// Once all cells are at one time: each field's error, with NaNs where there is no exact answer.
+  /// All ranks call it.
+  std::vector<L1Error> errors() const;
 
   /// Of this rank, since it started or restarted.
   KernelProfile kernel_profile() const;
@@ -56,6 +58,7 @@ class Simulation {
   Timing timing;
   Ring ring{session.world};
   std::vector<Peaks> peaks;
+  bool within_step = false;  // whether some cells may have taken the next step
 
  private:
   Solver::Line line();
@@ -63,12 +66,15 @@ class Simulation {
   void stepping(const std::function<void()>& work) const;
   void step(double until, const Stopwatch& watch);
   void record();
+  void check_step_count(double dt) const;
   std::string in_cell(Index cell) const;
   /// visit(cell, its fields) on the host's threads, with a few cells on the host at a time.
   void each_cell_on_host(const std::function<void(Index, const Factors*)>& visit) const;
 
   std::unique_ptr<Solver> solver_;
-  bool warned_of_field_ = false;
+  std::optional<GridWatch> watch_;
+  double last_step_seconds_ = 0;
+  bool warned_of_step_ = false;
 };
 
 }  // namespace kari::app

@@ -39,11 +39,76 @@ ExactField streamed(const Deck& deck, Index s, Index cell, double time) {
   };
 }
 
+/// The least and the most of some values, as maxima.
+struct Span {
+  double negated_least = -infinity;
+  double most = -infinity;
+
+  void include(double value) { *this = {std::max(negated_least, -value), std::max(most, value)}; }
+  double width(const World& world) const {
+    std::vector<double> ends = {negated_least, most};
+    world.maximize(ends);
+    return ends[0] + ends[1];
+  }
+};
+
 }  // namespace
 
-std::vector<ExactField> exact_on_line(const Deck& deck, Index cell, double time) {
+bool is_in_equilibrium(const Deck& deck, const World& world) {
+  const Plasma& plasma = *deck.plasma();
+  if (!plasma.space->poisson || plasma.space->walls != Walls::periodic || plasma.forces.any())
+    return false;
+  for (Index s = 0; s < plasma.size(); ++s) {
+    if (plasma.species[s].charge == 0 ? !streams_freely(plasma, s) : deck.cells.base[s].size() > 1)
+      return false;
+  }
+  // E′ = ρ / ε₀ - a constant, so T (ln n)″ / q - ρ / ε₀ must be one constant.
+  Span charges, residuals, temperatures, drifts;
+  const Index n = deck.cells.count;
+  const Range cells = world.share(n);
+
+  world.together([&] {
+    for (Index cell = cells.first; cell < cells.last; ++cell) {
+      std::array<CellState, 5> near;
+      for (Index k = 0; k < 5; ++k) near[k] = deck.cells.state((cell + k - 2 + n) % n);
+      double charge = 0;
+      for (Index s = 0; s < plasma.size(); ++s)
+        charge +=
+            plasma.species[s].charge * plasma.fluid(s, near[2][s]).density / plasma.permittivity();
+      charges.include(charge);
+      for (Index s = 0; s < plasma.size(); ++s) {
+        if (plasma.species[s].charge == 0) continue;
+        const Bell& bell = near[2][s][0];
+        for (int axis = 0; axis < 2; ++axis) {
+          temperatures.include(bell.shape[axis]);
+          drifts.include(std::abs(bell.center[axis]));
+        }
+        if (plasma.species[s].fixed) continue;
+        const auto y = [&](int k) { return std::log(near[k][s][0].amount); };
+        const double curvature = (16 * (y(1) + y(3)) - 30 * y(2) - y(0) - y(4)) /
+                                 (12 * square(deck.cells.line->spacing()));
+        residuals.include(bell.shape[0] / plasma.species[s].mass * curvature / plasma.mobility(s) -
+                          charge);
+      }
+    }
+  });
+  drifts.include(0);
+  const double imbalance = residuals.width(world), scale = charges.width(world),
+               unevenness = temperatures.width(world), speed = drifts.width(world);
+  return unevenness == 0 && speed == 0 && imbalance < 1e-4 * scale;
+}
+
+std::vector<ExactField> exact_on_line(const Deck& deck, Index cell, double time,
+                                      bool in_equilibrium) {
   const Plasma& plasma = *deck.plasma();
   if (plasma.space->walls != Walls::periodic) return {};
+  if (in_equilibrium) {
+    std::vector<ExactField> fields = exact_fields(plasma, deck.cells.state(cell), 0);
+    for (Index s = 0; s < length(fields); ++s) {
+      if (streams_freely(plasma, s)) fields[s] = streamed(deck, s, cell, time);
+    }
+    return fields;
+  }
   for (Index s = 0; s < plasma.size(); ++s) {
     if (deck.cells.varies_along_line(s) && !streams_freely(plasma, s)) return {};
   }

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "app/machine/exact_sum.hpp"
+#include "app/text.hpp"
 
 namespace kari::app {
 namespace {
@@ -21,6 +22,7 @@ struct Aggregate {
     field_energy,
     mass_supplied,
     energy_supplied,
+    negative_mass,
     sums
   };
   enum Most {
@@ -31,26 +33,52 @@ struct Aggregate {
     time_error,
     negated_minimum,
     negated_time,
-    maxima
+    weight,
+    most_density,
+    negative,
+    alternating,
+    negated_alternating,
+    at_wall,
+    at_grid_scale = at_wall + max_axes,
+    maxima = at_grid_scale + max_axes
   };
 
   std::array<double, sums> sum;
   std::array<double, maxima> most;
+
+  FieldFit fit(bool is_line) const {
+    FieldFit all;
+    for (int axis = 0; axis < max_axes; ++axis) {
+      all.at_wall[axis] = most[at_wall + axis] / most[weight];
+      all.at_grid_scale[axis] = most[at_grid_scale + axis] / most[weight];
+    }
+    all.negative = is_line ? sum[negative_mass] / sum[mass] : most[negative];
+    if (is_line)
+      all.alternation = (most[alternating] + most[negated_alternating]) / most[most_density];
+    return all;
+  }
 };
 
-std::vector<Aggregate> aggregate(const World& world, Index fields,
+std::vector<Aggregate> aggregate(const World& world, Index fields, bool is_line,
                                  const std::vector<Sample>& samples) {
   ExactSums sums(fields * Aggregate::sums);
   std::vector<double> maxima(fields * Aggregate::maxima, -infinity);
   for (Index i = 0; i < length(samples); ++i) {
     const auto& [time, seen, rank, report, pointwise] = samples[i];
-    const Aggregate own = {
+    const GridFit& fit = seen.fit;
+    const double weight = is_line ? seen.mass : 1;
+    Aggregate own = {
         {seen.mass, seen.momentum[0], seen.momentum[1], seen.momentum[2], seen.energy, seen.density,
          seen.density * seen.temperature, seen.mass_scale, seen.momentum_scale, pointwise.entropy,
-         seen.field_energy, seen.mass_supplied, seen.energy_supplied},
+         seen.field_energy, seen.mass_supplied, seen.energy_supplied, fit.negative * seen.mass},
         {static_cast<double>(rank), static_cast<double>(report.basis),
          static_cast<double>(report.iterations), report.estimate, report.time_error,
-         -pointwise.minimum, -time}};
+         -pointwise.minimum, -time, weight, seen.density, fit.negative, fit.alternating,
+         -fit.alternating}};
+    for (int axis = 0; axis < max_axes; ++axis) {
+      own.most[Aggregate::at_wall + axis] = weight * fit.at_wall[axis];
+      own.most[Aggregate::at_grid_scale + axis] = weight * fit.at_grid_scale[axis];
+    }
     for (Index k = 0; k < Aggregate::sums; ++k)
       sums.add(i % fields * Aggregate::sums + k, own.sum[k]);
     double* most = &maxima[i % fields * Aggregate::maxima];
@@ -86,9 +114,11 @@ Conserved conserved(const std::vector<Aggregate>& fields, int axes) {
 }
 
 std::string history_header(const Deck& deck) {
-  return fmt::format("step,time,field,rank,basis,iterations,error_estimate,time_error,mass{}{}{}\n",
-                     fluid_columns(deck), deck.cells.line ? ",field_energy" : "",
-                     deck.output.diagnostics ? ",entropy,min_f" : "");
+  return fmt::format(
+      "step,time,field,rank,basis,iterations,error_estimate,time_error,mass{}{}{}{},at_grid_scale,"
+      "negative_share\n",
+      fluid_columns(deck), deck.cells.line ? ",field_energy" : "",
+      deck.output.diagnostics ? ",entropy,min_f" : "", deck.plasma() != nullptr ? ",at_wall" : "");
 }
 
 std::string history_row(const Deck& deck, const Tally& tally, const std::string& name,
@@ -106,7 +136,12 @@ std::string history_row(const Deck& deck, const Tally& tally, const std::string&
   if (deck.cells.line) row += fmt::format(",{}", field_energy);
   if (deck.output.diagnostics)
     row += fmt::format(",{},{}", sum[A::entropy], -most[A::negated_minimum]);
-  return row + '\n';
+  const FieldFit fit = field.fit(deck.cells.line.has_value());
+  const auto worst = [](const Components& values) {
+    return *std::max_element(values.begin(), values.end());
+  };
+  if (deck.plasma() != nullptr) row += fmt::format(",{:.2e}", worst(fit.at_wall));
+  return row + fmt::format(",{:.2e},{:.2e}\n", worst(fit.at_grid_scale), fit.negative);
 }
 
 }  // namespace
@@ -117,9 +152,25 @@ std::string fluid_columns(const Deck& deck) {
                      deck.axes() == 3 ? ",momentum_3" : "");
 }
 
+void Tally::resume_history(const Deck& deck, const std::string& saved) {
+  history = history_header(deck);
+  const Strings rows = split(saved, '\n');
+  const auto commas = [](const std::string& header) {
+    return std::count(header.begin(), header.end(), ',');
+  };
+  std::string ending;
+  for (Index k = commas(rows.at(0)); k < commas(history); ++k) ending += ",nan";
+  for (Index i = 1; i < length(rows); ++i) {
+    if (!rows[i].empty()) history += rows[i] + ending + '\n';
+  }
+}
+
 void Tally::record(const World& world, const Deck& deck, const std::vector<Sample>& samples) {
   const Index fields = length(deck.fields);
-  const std::vector<Aggregate> totals = aggregate(world, fields, samples);
+  const std::vector<Aggregate> totals =
+      aggregate(world, fields, deck.cells.line.has_value(), samples);
+  fits.clear();
+  for (const Aggregate& field : totals) fits.push_back(field.fit(deck.cells.line.has_value()));
   const Conserved now = conserved(totals, deck.axes());
   time = -totals[0].most[Aggregate::negated_time];
   if (++step == 0) initial = now;

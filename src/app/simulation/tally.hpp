@@ -24,6 +24,14 @@ struct Conserved {
 /// The columns that a plasma adds to a table, each after a comma.
 std::string fluid_columns(const Deck& deck);
 
+/// A field's GridFit over all cells: the worst of a batch. A line's cells count by their mass.
+struct FieldFit {
+  Components at_wall = {};
+  Components at_grid_scale = {};
+  double negative = 0;
+  double alternation = 0;  // the range of GridFit::alternating along a line, over the most density
+};
+
 /// The course of a run over all cells and ranks: the same on each, but only the root has a history.
 struct Tally {
   Index step = -1;
@@ -32,10 +40,13 @@ struct Tally {
   double mass_drift = 0;
   double momentum_drift = 0;
   double energy_drift = 0;
-  std::string history;  // the text of history.csv
+  std::vector<FieldFit> fits;  // of the last step
+  std::string history;         // the text of history.csv
 
   /// Counts a step, or the start. All ranks call it, each with its own cells.
   void record(const World& world, const Deck& deck, const std::vector<Sample>& samples);
+  /// Takes a checkpoint's history. The columns that its release lacked become NaN.
+  void resume_history(const Deck& deck, const std::string& saved);
 };
 
 }  // namespace kari::app

@@ -74,6 +74,7 @@ Operator GivenProducts::extend_to(int axis, int place) {
 void GivenProducts::add_stage(int stage, const std::vector<KroneckerProduct>& products) {
   for (int axis = 0; axis < 2 && stage == 0; ++axis) {
     products_.clear();
+    leanings_.clear();
     factors_[axis] = 0;
     launch_blocks(device_, "kari::given::ramp", Ramp{orders_[axis], 0, 0, extend_to(axis, 0)});
   }
@@ -94,10 +95,19 @@ void GivenProducts::add_stage(int stage, const std::vector<KroneckerProduct>& pr
     }
     product.owner = roughness_.read()[1] > roughness_.read()[0] ? 1 : 0;
     products_.push_back(product);
+    leanings_.push_back(roughness_.read()[1] - roughness_.read()[0]);
   }
 }
 
-void GivenProducts::describe(Equation& equation) {
+void GivenProducts::describe(Equation& equation, bool steady) {
+  if (steady && products_.size() == 2) {
+    // Each takes an axis, and lends its other factor as a mass matrix. The preconditioner is then
+    // exact.
+    products_[0].owner = leanings_[0] > leanings_[1] ? 1 : 0;
+    products_[1].owner = 1 - products_[0].owner;
+    for (const Product& own : products_)
+      equation.axes[1 - own.owner].mass = own.factors[1 - own.owner];
+  }
   if (products_.empty()) products_.push_back({{Product::none, Product::none, Product::none}, 0});
   for (int axis = 0; axis < 2; ++axis) {
     const RowOrder& order = orders_[axis];

@@ -13,7 +13,7 @@ class GivenProducts {
   /// Copies them. Stage 0 starts afresh.
   void add_stage(int stage, const std::vector<KroneckerProduct>& products);
   /// After the last stage.
-  void describe(Equation& equation);
+  void describe(Equation& equation, bool steady);
 
  private:
   /// The axis's operator at that place, after all that were asked for before.
@@ -24,6 +24,8 @@ class GivenProducts {
   std::array<Panels, 2> operators_;
   std::array<int, 2> factors_ = {};
   std::vector<Product> products_;
+  /// How much more each product differentiates the second axis than the first.
+  std::vector<double> leanings_;
   std::optional<Mirrored<Product>> table_;
   Mirrored<double> roughness_;
 };

@@ -110,7 +110,7 @@ void GivenProblem::set_products(int stage, const std::vector<KroneckerProduct>& 
     products_.emplace(scheduler.device,
                       PerAxis<RowOrder>(scheduler.order(0, 0), scheduler.order(0, 1)));
   products_->add_stage(stage, products);
-  if (stage == work().tableau.last()) products_->describe(problem_.equation);
+  if (stage == work().tableau.last()) products_->describe(problem_.equation, work().tableau.steady);
 }
 
 void GivenProblem::set_source(int stage, const NaturalFactors& source) {

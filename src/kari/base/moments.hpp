@@ -36,11 +36,22 @@ struct MomentTerms {
   }
 };
 
+/// How well the grid holds a field. A row of an axis is the field's values at one index on it.
+struct GridFit {
+  Components at_wall = {};  // by axis: the norm of a wall's row, over the largest
+  /// By axis: the norm of a sixteenth of the fourth difference, over the field's. A sawtooth has 1.
+  Components at_grid_scale = {};
+  double negative = 0;  // the integral of the negative part, over that of the magnitude
+  /// On a line: the density, with every other row of the first axis negated.
+  double alternating = 0;
+};
+
 /// What can be said of a field in a few numbers.
 struct Measurement {
   MomentValues moments = {};
   int rank = 0;  // the highest of any axis
   double norm = 0;
+  GridFit fit = {};
 };
 
 }  // namespace kari::detail

@@ -49,7 +49,7 @@ std::string describe(Failure failure, const StepReport& report) {
     case Failure::core_stalled:
       return "GMRES did not converge on the coupled equation with " + std::to_string(report.basis) +
              " columns: its products are too strong for the preconditioner, or it is singular. A "
-             "smaller time step helps";
+             "smaller time step helps, and so does turning a strong magnetic field onto an axis";
     case Failure::coarse_grid:
       return "the grid is too coarse to carry the conserved moments";
 

@@ -6,6 +6,7 @@
 #include <type_traits>
 
 #include "kari/base/index.hpp"
+#include "kari/base/interrupt.hpp"
 
 #ifdef __linux__
 #include <sys/mman.h>
@@ -117,11 +118,14 @@ auto balanced_range(const Space& space, Index count) {
 #if defined(KOKKOS_ENABLE_CUDA) || defined(KOKKOS_ENABLE_HIP) || defined(KOKKOS_ENABLE_SYCL)
 inline constexpr bool kernels_have_a_clock = false;
 KOKKOS_INLINE_FUNCTION double kernel_seconds() { return 0; }
+/// A device cannot read the flag, so only the host hears it, between launches.
+KOKKOS_INLINE_FUNCTION bool is_interrupted() { return false; }
 #else
 inline constexpr bool kernels_have_a_clock = true;
 inline double kernel_seconds() {
   return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch()).count();
 }
+inline bool is_interrupted() { return interruption.load(std::memory_order_relaxed); }
 #endif
 
 /// A fence, unless every launch has been one.

@@ -16,6 +16,8 @@ struct SimdWorker {
 
   /// Whether this is the one member that keeps the books.
   KARI_INLINE static bool leads() { return true; }
+  /// Whether a long routine may leave its work undone, as the attempt will be discarded.
+  KARI_INLINE static bool may_stop() { return is_interrupted(); }
 
   template <class Body>
   KARI_INLINE void each(int count, const Body& body) const {
@@ -65,6 +67,8 @@ struct TeamWorker {
   Cost* counter = nullptr;
 
   KARI_INLINE bool leads() const { return team.team_rank() == 0; }
+  /// Its members would not all see the flag change at once.
+  KARI_INLINE static bool may_stop() { return false; }
 
   template <class Body>
   KARI_INLINE void each(int count, const Body& body) const {

@@ -74,13 +74,14 @@ Solver::Solver(const Physics& physics, const Layout& layout, const Settings& set
     parts_->stepper =
         std::make_unique<LowRankStepper>(device.exec, layout, *problem, tableau, settings.solver);
   }
+  parts_->scheduler().free_bytes = settings.free_bytes;
   CellProgress* cells = parts_->scheduler().cells.write();
   for (Index cell = 0; cell < layout.cells; ++cell) cells[cell].clock.dt = settings.control.dt;
   if (!is_line) return;
   const Plasma& plasma = *parts_->plasma();
   parts_->transport.emplace(Stretch{*plasma.space, line.cells, line.ends}, plasma,
                             *parts_->transported, *parts_->stepper, *line.network,
-                            settings.control.dt, line.largest_charge);
+                            settings.control.dt, settings.end, line.largest_charge);
 }
 
 Solver::~Solver() = default;
@@ -125,7 +126,15 @@ void Solver::advance_line(double until,
   parts_->transport->advance(until, guard);
 }
 
-bool Solver::shortened() const { return parts_->transport && parts_->transport->shortened(); }
+double Solver::shortened_to() const {
+  return parts_->transport ? parts_->transport->shortened_to() : 0;
+}
+
+bool Solver::has_stepped(Index cell) const { return parts_->stepper->has_stepped(cell); }
+
+void Solver::count_as_stepped(Index field, const StepReport& report) {
+  parts_->stepper->count_as_stepped(field, report);
+}
 
 void Solver::advance(double until) { parts_->stepper->advance(until, parts_->control); }
 
@@ -149,11 +158,12 @@ Factors Solver::field(Index index) const {
 void Solver::observe(const std::function<void(Index, const Observables&, Index)>& visit) const {
   // Measuring is no part of a step.
   const PhaseSeconds before = parts_->scheduler().phase_seconds;
-  const Measurement* measured = parts_->stepper->measure();
+  const Measurement* measured = parts_->stepper->measure(true);
   parts_->scheduler().phase_seconds = before;
   for (Index field = 0; field < parts_->scheduler().layout.fields(); ++field) {
     const auto species = static_cast<int>(field % parts_->species());
     Observables observed = parts_->model->observe(species, measured[field]);
+    observed.fit = measured[field].fit;
     if (parts_->transport) parts_->transport->complete(field, observed);
     visit(field, observed, measured[field].rank);
   }

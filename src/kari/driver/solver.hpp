@@ -4,6 +4,7 @@
 #include <variant>
 
 #include "kari/base/clock.hpp"
+#include "kari/base/interrupt.hpp"
 #include "kari/base/phases.hpp"
 #include "kari/base/profile.hpp"
 #include "kari/base/status.hpp"
@@ -33,7 +34,8 @@ class Solver {
     TimeControl control;
     SolverSettings solver;
     bool conserve;
-    double end = 0;  // no step may pass it
+    double end = 0;                           // no step may pass it
+    std::function<double()> free_bytes = {};  // of the host's memory, if the fields are there
   };
 
   /// Of a plasma with a space: this rank's part of it.
@@ -58,15 +60,20 @@ class Solver {
   void set(Index cell, const CellState& state);
   /// Once all cells are set: takes what they conserve from their fields. Throws StartFailure.
   void start();
-  /// Takes one accepted step in each cell that is short of `until`. Throws StepFailure.
+  /// Takes one accepted step in each cell that is short of `until`. Throws StepFailure, or
+  /// UnfinishedStep.
   void advance(double until);
+  /// After an unfinished one: whether a cell has taken its step.
+  bool has_stepped(Index cell) const;
+  /// After a restart from there: the next one passes over this field's cell.
+  void count_as_stepped(Index field, const StepReport& report);
 
   // For a line, all ranks call these: the first after start(), and the second in place of
   // advance(). `guard` runs the work that may throw StepFailure.
   void connect_line();
   void advance_line(double until, const std::function<void(const std::function<void()>&)>& guard);
-  /// Whether a line's field has cut a step short.
-  bool shortened() const;
+  /// The limit that cut a line's last step short, or zero.
+  double shortened_to() const;
 
   const Clock& clock(Index cell) const;
   StepReport report(Index field) const;

@@ -30,6 +30,9 @@ void dpstrf_(const char*, const int*, double*, const int*, int*, int*, const dou
              std::size_t);
 void dtrtri_(const char*, const char*, const int*, double*, const int*, int*, std::size_t,
              std::size_t);
+void dgetrf_(const int*, const int*, double*, const int*, int*, int*);
+void dgetrs_(const char*, const int*, const int*, const double*, const int*, const int*, double*,
+             const int*, int*, std::size_t);
 void dgetf2_(const int*, const int*, double*, const int*, int*, int*);
 }
 

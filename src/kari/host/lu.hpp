@@ -4,13 +4,15 @@
 
 namespace kari::detail {
 
-/// The pivoted LU factorisation of a small matrix, after scaling its rows to one size.
+/// The pivoted LU factorisation of a matrix, after scaling its rows to one size.
 class Lu {
  public:
   explicit Lu(Matrix a);
 
   bool singular() const { return singular_; }
   std::vector<double> solve(std::vector<double> b) const;
+  /// For a large matrix, and any number of columns.
+  Matrix solve(Matrix B) const;
 
  private:
   Matrix factors_;

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "kari/base/filtered_error.hpp"
+
 namespace kari::detail {
 
 DenseStages solve_stages(const DenseSystem& system, const Tableau& tableau, double dt) {
@@ -36,7 +38,11 @@ DenseStages solve_stages(const Matrix& start, const std::vector<Matrix>& sources
 
   Matrix difference(start.rows(), start.cols());
   for (int k = 0; k < tableau.stages; ++k) difference.add(tableau.error_weights[k], slopes[k]);
-  stages.time_error = norm(solve(tableau.last(), difference).X) / std::max(stages.scale, before);
+  const int last = tableau.last();
+  const Matrix once = solve(last, difference).X, twice = solve(last, once).X;
+  stages.time_error =
+      filtered_error(norm(once), norm(twice), norm(once - twice), tableau.a[last][last]) /
+      std::max(stages.scale, before);
   return stages;
 }
 

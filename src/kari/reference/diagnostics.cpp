@@ -87,7 +87,7 @@ class SampleGrid {
 
 }  // namespace
 
-double l1_error(const Factors& field, const ExactField& exact) {
+L1Error l1_error(const Factors& field, const ExactField& exact) {
   const SampleGrid samples(field);
   double size = 0, error = 0;
   for (Index k = 0; k < samples.slices(); ++k) {
@@ -96,7 +96,7 @@ double l1_error(const Factors& field, const ExactField& exact) {
     size += samples.depth(k) * samples.sum_of_magnitudes(wanted);
     error += samples.depth(k) * samples.sum_of_magnitudes(samples.evaluate(field, k) - wanted);
   }
-  return size > 0 ? error / size : error > 0 ? 1 : 0;
+  return {error, size};
 }
 
 Pointwise pointwise(const Factors& field, const PerAxis<Grid>& grids) {

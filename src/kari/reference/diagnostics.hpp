@@ -14,8 +14,15 @@ constexpr Index max_samples(int axes) { return axes == 2 ? 1024 : 128; }
 /// An answer that does not separate gives its value in each cell.
 using ExactField = std::variant<Factors, std::function<double(const Indices&)>>;
 
-/// Σ|F - exact| / Σ|exact|; relative to Σ|F| if the exact field is zero.
-double l1_error(const Factors& field, const ExactField& exact);
+struct L1Error {
+  double difference = 0;  // Σ|F - exact|
+  double size = 0;        // Σ|exact|
+
+  /// It is relative to Σ|F| if the exact field is zero.
+  double relative() const { return size > 0 ? difference / size : difference > 0 ? 1 : difference; }
+};
+
+L1Error l1_error(const Factors& field, const ExactField& exact);
 
 struct Pointwise {
   double entropy = 0;  // ∫ f ln f where f > 0: the H-function, which collisions lower

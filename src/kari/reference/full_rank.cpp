@@ -18,6 +18,34 @@ MomentValues moments_of(const Tensor& F, const PerAxis<Matrix>& weights, const M
   return terms.from([&](const MomentTerms::Columns& c) { return weighed.at(c[0], c[1], c[2]); });
 }
 
+/// From every value.
+GridFit fit_of(const Tensor& F, const PerAxis<Matrix>& weights, const Equation& equation) {
+  GridFit fit;
+  const double size = norm(F);
+  if (!is_usable(size)) return fit;
+  for (int axis = 0; axis < F.axes(); ++axis) {
+    const Matrix X = transpose((1 / size) * F.unfolded(axis));
+    const auto row = [&](Index i) { return X.columns(i, 1); };
+    double peak = 0, rough = 0;
+    for (Index i = 0; i < X.cols(); ++i) {
+      peak = std::max(peak, norm(row(i)));
+      if (i >= 4)
+        rough += square(norm(row(i) + row(i - 4) - 4 * (row(i - 1) + row(i - 3)) + 6 * row(i - 2)));
+    }
+    fit.at_wall[axis] =
+        std::max(equation.axes[axis].has_lower_wall ? norm(row(0)) : 0, norm(row(X.cols() - 1))) /
+        peak;
+    fit.at_grid_scale[axis] = std::sqrt(rough) / 16;
+  }
+  Tensor below = F, all = F;
+  for (Index e = 0; e < F.size(); ++e) {
+    below.data()[e] = std::max(0.0, -F.data()[e]);
+    all.data()[e] = std::abs(F.data()[e]);
+  }
+  fit.negative = below.transformed(weights)(0, 0) / all.transformed(weights)(0, 0);
+  return fit;
+}
+
 }  // namespace
 
 Matrix FullRankStepper::fetch(const AxisWork& axis, const Block& block) const {
@@ -169,7 +197,7 @@ Factors FullRankStepper::save(Index field) {
 
 void FullRankStepper::restore(Index field, const Factors& saved) { fields_[field] = saved.dense(); }
 
-const Measurement* FullRankStepper::measure() {
+const Measurement* FullRankStepper::measure(bool with_fit) {
   const Workspace& work = scheduler.work();
   Measurement* measured = scheduler.measurements.write();
   for (Index field = 0; field < length(fields_); ++field) {
@@ -181,6 +209,7 @@ const Measurement* FullRankStepper::measure() {
     measured[field] = {moments_of(F, per_axis(F.axes(), weights), work.equation.moments),
                        static_cast<int>(compress(F, work.settings.accuracy.truncation).rank()),
                        norm(F)};
+    if (with_fit) measured[field].fit = fit_of(F, per_axis(F.axes(), weights), work.equation);
   }
   return measured;
 }

@@ -14,7 +14,7 @@ class FullRankStepper final : public Stepper {
   void assign(Index field, const Factors& factors) override;
   void settle() override {}
   Factors factors(Index field) override;
-  const Measurement* measure() override;
+  const Measurement* measure(bool with_fit) override;
   Factors save(Index field) override;
   void restore(Index field, const Factors& saved) override;
 

@@ -25,11 +25,14 @@ class Gmres {
     table_ = memory.take(cycle_ + 1, column_count);
   }
 
+  /// Of all its solves.
+  KARI_INLINE int iterations() const { return iterations_; }
+
   /// X holds a guess. Returns whether the error fell to that share of the solution. It gives up
   /// as soon as its pace shows that it would need more iterations than `most`.
   template <class Worker, class System>
   KARI_ROUTINE bool solve(const Worker& worker, const System& system, const Core& X, const Core& B,
-                          double tolerance, int most) const {
+                          double tolerance, int most) {
     assign(worker, work_.values, 1, B.values);
     system.precondition(worker, work_);
     const double goal = tolerance * norm(worker, work_.values);
@@ -42,6 +45,7 @@ class Gmres {
       if (!(size > goal) || size == infinity) return size <= goal && is_finite(size);
       const double left = cycle(worker, system, X, size, goal);
       if (left <= goal) return true;
+      if (worker.may_stop()) return false;
       if (!(left * math::pow(left / size, 1.0 * cycles) <= goal)) return false;
     }
     return false;
@@ -56,11 +60,11 @@ class Gmres {
   /// From the negated residual, of that size. Returns the size of the new one.
   template <class Worker, class System>
   KARI_INLINE double cycle(const Worker& worker, const System& system, const Core& X, double size,
-                           double goal) const {
+                           double goal) {
     pack(worker, basis_.columns(0, 1), -1 / size);
     worker.once([&] { table_(0, residual) = size; });
     int count = 0;
-    for (; count < cycle_ && size > goal; ++count) {
+    for (; count < cycle_ && size > goal && !worker.may_stop(); ++count, ++iterations_) {
       unpack(worker, basis_.columns(count, 1));
       system.apply(worker, work_, direction_, 0.1 * goal / size);
       system.precondition(worker, work_);
@@ -156,6 +160,7 @@ class Gmres {
   Core work_;
   Core direction_;
   int cycle_;
+  int iterations_ = 0;
   Small basis_;
   Small triangle_;
   Small table_;

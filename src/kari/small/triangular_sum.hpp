@@ -49,7 +49,7 @@ class TriangularSum {
     const int band = is_team<Worker> ? third.blocks : 4;
     const Small known = arena.take(X.ranks[0], 4 * band);
     KARI_ROLLED
-    for (int end = third.blocks; end > 0; end -= band) {
+    for (int end = third.blocks; end > 0 && !worker.may_stop(); end -= band) {
       const int begin = larger(0, end - band), first = third.start(begin), last = third.start(end);
       const Small all = X.by_slices();
       count_work(worker, Cost::of(1.0 * X.ranks[0] * X.ranks[1] * (last - first) *

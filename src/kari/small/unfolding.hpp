@@ -70,7 +70,7 @@ KARI_ROUTINE void factor_unfolding(const Worker& worker, const Small& L, double 
   const int step = core.step(axis);
   clear(worker, L);
   KARI_ROLLED
-  for (int first = 0; first < fibres.rows(); first += panel.rows()) {
+  for (int first = 0; first < fibres.rows() && !worker.may_stop(); first += panel.rows()) {
     const Small part(panel.values(), smaller(panel.rows(), fibres.rows() - first));
     worker.each(packs(worker, part) * Worker::Lanes::width, [&](int i) {
       const bool inside = i < part.rows();

@@ -1,5 +1,6 @@
 #include "kari/device/copies.hpp"
 #include "kari/host/factors.hpp"
+#include "kari/step/finish/inspect.hpp"
 #include "kari/step/step.hpp"
 #include "kari/step/stepper.hpp"
 
@@ -70,12 +71,15 @@ struct OpenVectors {
 };
 
 struct Measure {
+  bool with_fit;
+
   KARI_SCHEDULED
   template <class Run>
   KARI_INLINE void operator()(const Run& run) const {
     run.cells(OpenVectors());
     run.rows(Weigh());
     run.fields(SumMoments());
+    if (with_fit) run.fields(InspectFit());
   }
 };
 
@@ -108,14 +112,12 @@ void LowRankStepper::assign(Index field, const Factors& factors) {
 void LowRankStepper::settle() {
   do {
     scheduler.run("kari::settle", Settle());
+    throw_if_interrupted();
   } while (review());
 }
 
-const Measurement* LowRankStepper::measure() {
-  scheduler.run("kari::measure", Measure());
-  // With the cells, which the next step would otherwise wait for.
-  scheduler.cells.fetch();
-  scheduler.reports.fetch();
+const Measurement* LowRankStepper::measure(bool with_fit) {
+  scheduler.inspect("kari::measure", Measure{with_fit});
   return scheduler.measurements.read();
 }
 

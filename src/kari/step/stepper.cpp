@@ -16,6 +16,7 @@ void Stepper::advance(double until, TimeControl control) {
                        [&](const CellProgress& cell) { return cell.due(wanted); });
   };
   while (any_due()) {
+    throw_if_interrupted();
     problem_.evaluate(scheduler.cells, wanted);
     attempt(wanted);
     review();
@@ -52,10 +53,18 @@ bool Stepper::review() {
   return true;
 }
 
+bool Stepper::has_stepped(Index cell) const {
+  return round_ > 0 && scheduler.cells.read()[cell].round == round_;
+}
+
 StepReport Stepper::report(Index field) const {
-  const bool stepped =
-      round_ > 0 && scheduler.cells.read()[field / scheduler.layout.species()].round == round_;
-  return stepped ? scheduler.reports.read()[field] : StepReport();
+  return has_stepped(field / scheduler.layout.species()) ? scheduler.reports.read()[field]
+                                                         : StepReport();
+}
+
+void Stepper::count_as_stepped(Index field, const StepReport& report) {
+  scheduler.cells.write()[field / scheduler.layout.species()].round = round_ + 1;
+  scheduler.reports.write()[field] = report;
 }
 
 }  // namespace kari::detail

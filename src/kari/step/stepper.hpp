@@ -32,12 +32,15 @@ class Stepper {
   virtual ~Stepper() = default;
 
   /// Takes one accepted step in each cell that is short of `until`, landing on it exactly. Throws
-  /// StepFailure for the first cell that cannot, which then is as it was.
+  /// StepFailure for the first cell that cannot, which then is as it was, or UnfinishedStep.
   void advance(double until, TimeControl control);
   /// One step of this length, whatever the clocks said: in every cell, or in those that a mask has.
   void step(double dt, const std::vector<bool>& mask = {});
   /// Of the last advance(); empty for a field that took no step in it.
   StepReport report(Index field) const;
+  bool has_stepped(Index cell) const;
+  /// To go on from an unfinished advance(): the next one passes over this field's cell.
+  void count_as_stepped(Index field, const StepReport& report);
 
   /// Takes any factors. Call settle() once all fields are set.
   virtual void assign(Index field, const Factors& factors) = 0;
@@ -45,8 +48,8 @@ class Stepper {
   virtual void settle() = 0;
   /// With orthonormal vectors. On two axes it is the field's SVD.
   virtual Factors factors(Index field) = 0;
-  /// By field.
-  virtual const Measurement* measure() = 0;
+  /// By field. Without the fit, that part is zeros.
+  virtual const Measurement* measure(bool with_fit) = 0;
 
   /// Everything that the next step depends on, bit for bit. The vectors may outnumber the ranks.
   virtual Factors save(Index field) = 0;
@@ -75,7 +78,7 @@ class LowRankStepper final : public Stepper {
   void assign(Index field, const Factors& factors) override;
   void settle() override;
   Factors factors(Index field) override;
-  const Measurement* measure() override;
+  const Measurement* measure(bool with_fit) override;
   Factors save(Index field) override;
   void restore(Index field, const Factors& saved) override;
 

@@ -74,7 +74,7 @@ struct Begin {
   KARI_INLINE void operator()(const Worker& worker, const CellWork& cell) const {
     worker.once([&] {
       const Clock& clock = cell.progress().clock;
-      reset_slots(cell, cell.progress().due(attempt),
+      reset_slots(cell, cell.progress().due(attempt) && !is_interrupted(),
                   clock.next_time(attempt.control, attempt.until) - clock.time);
     });
   }
@@ -90,7 +90,7 @@ class Judge {
   template <class Worker>
   KARI_INLINE void operator()(const Worker& worker, const CellWork& cell) const {
     worker.once([&] {
-      if (cell.progress().due(attempt_)) judge(cell, cell.progress());
+      if (cell.progress().due(attempt_) && !is_interrupted()) judge(cell, cell.progress());
     });
   }
 

@@ -20,7 +20,7 @@ constexpr std::array<double, 4> upwind_backward(double limiter) {
 /// Copies each field, and writes its header. An item is a FieldCopy.
 struct CopyFields {
   const Workspace* work;
-  Borrowed<const PlasmaTable::Species*> species;
+  PlasmaTable plasma;
   Borrowed<const int**> positions;  // of the first axis's rows, by species
   Borrowed<const double*> electric;
   Borrowed<const FieldCopy*> copies;
@@ -43,9 +43,7 @@ struct CopyFields {
       header.rank = own.rank;
       if (own.source == FieldCopy::none) return;
       const Fluid fluid = CollisionState{&work->states(0, own.source / work->species), 2}.fluid(s);
-      header.density = fluid.density;
-      header.drift = fluid.drift[0];
-      header.temperature = fluid.temperature;
+      header.set_fluid(plasma, s, fluid);
     });
   }
 
@@ -70,9 +68,9 @@ struct CopyFields {
   template <class Worker>
   KARI_INLINE void push(const Worker& worker, const FieldCopy& own, int s, const Block& U) const {
     const Index cell = own.source / work->species;
-    const Grid& grid = species(s).grids[0];
+    const Grid& grid = plasma.species(s).grids[0];
     const double rate =
-        species(s).mobility * (electric(cell) + electric(cell + 1)) / (2 * grid.spacing());
+        plasma.species(s).mobility * (electric(cell) + electric(cell + 1)) / (2 * grid.spacing());
     const std::array<double, 4> shares = rate > 0 ? upwind_forward(1) : upwind_backward(1);
     const Block pushed(own.pushed, stride(U), own.rank);
     const auto n = static_cast<int>(grid.n);
@@ -95,7 +93,7 @@ struct CopyFields {
     using Lanes = OneRegister;
     const Block along = panel(work->equation.axes[0].weights, s);
     const Block across = panel(work->equation.axes[1].weights, s);
-    const double per_width = 1 / species(s).grids[0].spacing();
+    const double per_width = 1 / plasma.species(s).grids[0].spacing();
     Moments total = {};
     for (int j = 0; j < width(U); ++j) {
       Lanes first[3] = {}, second[3] = {};

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "kari/transport/field_copy.hpp"
+#include "kari/transport/positivity.hpp"
 
 namespace kari::detail {
 
@@ -23,7 +24,9 @@ KARI_ROUTINE double limiter(const HaloHeader* cell, int step, double mass) {
   for (int kind = 0; kind < 3; ++kind) {
     const auto value = [&](int offset) {
       const HaloHeader& own = cell[offset * step];
-      return kind == 1 ? own.drift : own.density * (kind == 0 ? 1 : own.temperature);
+      // A neighbour that slips past is hot in this cell's frame.
+      const double hotness = own.temperature + mass * square(own.drift - cell->drift) / 2;
+      return kind == 1 ? own.drift : own.density * (kind == 0 ? 1 : hotness);
     };
     double slopes[4];
     for (int k = 0; k < 4; ++k) slopes[k] = value(k - 1) - value(k - 2);
@@ -62,6 +65,7 @@ KARI_ROUTINE Face face_below(const HaloHeader* cell, int step, double mass) {
 /// Finds a stage's stencils, and moves the moments. An item is a field.
 struct MoveMoments {
   Borrowed<const PlasmaTable::Species*> species;
+  Borrowed<const HaloHeader*> first_headers;  // of the step's start
   Borrowed<const HaloHeader*> headers;
   Borrowed<const double*> electric;
   Borrowed<Upwinding*> stencils;
@@ -101,16 +105,24 @@ struct MoveMoments {
       budget.first_fluxes = {faces[0].flux, faces[1].flux};
       budget.first_force = force;
     }
-    for (int m = 0; m < 4; ++m) {
-      const double in = over_time(budget.first_fluxes[0][m], faces[0].flux[m]);
-      const double out = over_time(budget.first_fluxes[1][m], faces[1].flux[m]);
-      const double collided = Ars::carry * (budget.now[m] - budget.moved[m]);
-      const double impulse = m == 2 ? over_time(budget.first_force, force) : 0;
-      budget.moved[m] = budget.start[m] + ((in - out) / width + impulse + collided);
-      if (m == 0) budget.crossed = {in, out};
-      if (stage == 1 && cell == wall_cells[0]) budget.supplied[m] += in / width;
-      if (stage == 1 && cell == wall_cells[1]) budget.supplied[m] -= out / width;
+    const Realizable cone{own.grids};
+    Moments crossing[2] = {};  // per width
+    for (int side = 0; side < 2 && !own.fixed; ++side) {
+      for (int m = 0; m < 4; ++m)
+        crossing[side][m] = over_time(budget.first_fluxes[side][m], faces[side].flux[m]) / width;
+      crossing[side] =
+          realizable_transfer(cone, &first_headers(field + Index{Space::halo + side} * step), step,
+                              over_time(1, 1) / width, crossing[side]);
     }
+    const auto& [in, out] = crossing;
+    budget.collided = added({}, Ars::carry, added(budget.now, -1, budget.moved));
+    const Moments streamed = added(budget.start, 1, added(in, -1, out));
+    budget.least_heat = cone.heat(streamed);
+    budget.moved = added(streamed, 1, budget.collided);
+    budget.moved[2] += over_time(budget.first_force, force);
+    budget.crossed = {in[0] * width, out[0] * width};
+    if (stage == 1 && cell == wall_cells[0]) budget.supplied = added(budget.supplied, 1, in);
+    if (stage == 1 && cell == wall_cells[1]) budget.supplied = added(budget.supplied, -1, out);
   }
 
   /// From the step's start to the stage.

@@ -70,8 +70,7 @@ void Halo::fix_wall(int side, const Plasma& plasma) {
       copy_of(beyond(side, distance), s) = {vectors,         nullptr, rank,
                                             FieldCopy::none, false,   distance == 0};
     }
-    const Fluid fluid = plasma.fluid(s, mixture);
-    header(beyond(side, 0), s) = {0, fluid.density, fluid.drift[0], fluid.temperature};
+    header(beyond(side, 0), s).set_fluid(plasma, s, plasma.fluid(s, mixture));
   }
 }
 
@@ -171,12 +170,26 @@ void Halo::begin(const Borrowed<const double*>& electric) {
   copies_.lend_to_read();
   headers_.lend();
   scheduler_.device.launch("kari::transport::copies", length(copies_.view()),
-                           CopyFields{scheduler_.work_on_device(), model_.table().species,
-                                      positions_, electric, copies_.view(), headers_.view()});
+                           CopyFields{scheduler_.work_on_device(), model_.table(), positions_,
+                                      electric, copies_.view(), headers_.view()});
   fill_headers();
   post_factors();
   copies_.lend_to_read();
   headers_.lend_to_read();
+}
+
+Halo::Variation Halo::variation(int s) const {
+  Variation found = {};
+  const HaloHeader* own = headers_.read() + Space::halo * species_ + s;
+  for (Index cell = 0; cell < stretch_.count(); ++cell, own += species_) {
+    for (int m = 0; m < 2; ++m) {
+      const double up = own->forward[m] - own[-species_].forward[m],
+                   down = own->backward[m] - own[species_].backward[m];
+      found[m] = std::max(found[m], std::abs(up) + std::abs(down));
+      found[2 + m] = std::max(found[2 + m], own->moments[m]);
+    }
+  }
+  return found;
 }
 
 void Halo::finish() {

@@ -32,6 +32,11 @@ class Halo {
   /// Until then the ghosts have no factors, and only cells two from either end can be stepped.
   void finish();
 
+  /// The most that a species' one-way fluxes of density and energy differ from a cell to the next,
+  /// and then the most of those two moments.
+  using Variation = std::array<double, 4>;
+  Variation variation(int species) const;
+
   Borrowed<const FieldCopy*> copies() const { return copies_.view(); }
   Borrowed<const HaloHeader*> headers() const { return headers_.view(); }
 

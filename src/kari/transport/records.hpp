@@ -15,13 +15,30 @@ struct HaloHeader {
   double density = 0;
   double drift = 0;
   double temperature = 0;
+  Moments moments = {};
   Moments forward = {};  // the moments' fluxes by the particles that move up
   Moments backward = {};
+
+  KARI_SCHEDULED
+  template <class Table>
+  KARI_INLINE void set_fluid(const Table& plasma, int species, const Fluid& fluid) {
+    const double n = density = fluid.density;
+    drift = fluid.drift[0];
+    temperature = fluid.temperature;
+    moments = {n, n * collision_law::specific_energy(plasma, species, fluid), n * drift,
+               n * fluid.drift[1]};
+  }
 
   /// With the first velocity reversed.
   constexpr HaloHeader mirrored() const {
     const auto turned = [](const Moments& m) { return Moments{-m[0], -m[1], m[2], -m[3]}; };
-    return {rank, density, -drift, temperature, turned(backward), turned(forward)};
+    return {rank,
+            density,
+            -drift,
+            temperature,
+            {moments[0], moments[1], -moments[2], moments[3]},
+            turned(backward),
+            turned(forward)};
   }
 };
 
@@ -53,7 +70,9 @@ struct Budget {
   Moments now = {};
   Moments supplied = {};  // from outside the line, since the run began
   Moments start = {};
-  Moments moved = {};  // by the stage's transport, before its collisions
+  Moments moved = {};     // by the stage's transport, before its collisions
+  Moments collided = {};  // the part of that which stands for the first stage's collisions
+  double least_heat = 0;  // that the electric field may leave
   std::array<Moments, 2> first_fluxes = {};
   double first_force = 0;
   std::array<double, 2> crossed = {};  // the particles through each face, since the step began

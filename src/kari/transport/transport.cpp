@@ -1,29 +1,17 @@
 #include "kari/transport/transport.hpp"
 
-#include <sstream>
-
 #include "kari/transport/fluxes.hpp"
 
 namespace kari::detail {
-namespace {
-
-/// Where third-order upwinding under a two-stage scheme turns unstable.
-constexpr double courant_limit = 0.87;
-
-double rounded_down(double x, int digits) {
-  const double unit = std::pow(10.0, std::floor(std::log10(x)) + 1 - digits);
-  return std::floor(x / unit) * unit;
-}
-
-}  // namespace
 
 Transport::Transport(Stretch stretch, const Plasma& plasma, TransportedCollisions& collisions,
-                     Stepper& stepper, Network& network, double dt, double charge_unit)
+                     Stepper& stepper, Network& network, double dt, double end, double charge_unit)
     : stretch_(std::move(stretch)),
       plasma_(plasma),
       model_(collisions.model),
       stepper_(stepper),
       network_(network),
+      end_(end),
       charge_unit_(is_usable(charge_unit) ? charge_unit : 1),
       budgets_(stepper.scheduler.device.exec, "kari::transport::budgets",
                stepper.scheduler.layout.fields()),
@@ -52,19 +40,9 @@ void Transport::start(const Measurement* measured) {
 
 void Transport::connect() {
   solve_field(&Budget::now);
-  const Limits limit = limits();
-  // The scheme amplifies plasma oscillations a little, unless it resolves them well.
-  if (clock.dt == 0)
-    clock.dt = rounded_down(std::min(0.85 * limit.stable, 0.1 * limit.plasma_period), 2);
-  network_.together([&] {
-    if (clock.dt <= limit.largest()) return;
-    std::ostringstream text;
-    text << "time.dt = " << clock.dt << " is unstable for "
-         << (limit.stable < limit.plasma_period ? "transport" : "plasma oscillations")
-         << ": the largest that would do is " << rounded_down(limit.largest(), 3)
-         << ". Or leave it out";
-    throw InputError(text.str());
-  });
+  const StepLimits limit = limits();
+  if (clock.dt == 0) clock.dt = limit.chosen();
+  network_.together([&] { limit.check(clock.dt); });
 }
 
 void Transport::solve_field(Moments Budget::*moments) {
@@ -105,7 +83,7 @@ void Transport::add_work(const ElectricField& before, bool ends_step) {
   }
 }
 
-Transport::Limits Transport::limits() {
+StepLimits Transport::limits() {
   std::vector<double> most = {0, 0};  // the field, and the squared plasma frequency
   for (Index cell = 0; cell < stretch_.count() && stretch_.space.poisson; ++cell) {
     double squared = 0;
@@ -117,15 +95,56 @@ Transport::Limits Transport::limits() {
     most[1] = std::max(most[1], squared / plasma_.permittivity());
   }
   if (stretch_.space.poisson) network_.maximize(most);
-  double rate = least_normal;
-  for (Index s = 0; s < plasma_.size(); ++s) {
-    const Grid& grid = plasma_.species[s].grids[0];
-    const double fastest = std::max(-grid.center(0), grid.center(grid.n - 1));
-    if (plasma_.species[s].fixed) continue;
-    rate = std::max(rate, fastest / stretch_.space.grid.spacing() +
-                              std::abs(plasma_.mobility(s)) * most[0] / grid.spacing());
+  return StepLimits::of(plasma_, most[0], std::sqrt(most[1]), end_);
+}
+
+void Transport::keep_heat() {
+  constexpr double kept = 0.5;
+  Budget* budgets = budgets_.write();
+  std::vector<double> spare(reports_.size()), most = {0, 0};  // lacking, and either way
+  for (Index field = 0; field < length(spare); ++field) {
+    const PlasmaSpecies& species = plasma_.species[field % plasma_.size()];
+    const Budget& own = budgets[field];
+    if (species.fixed) continue;
+    spare[field] =
+        species.mass * (Realizable{species.grids}.heat(added(own.moved, -1, own.collided)) -
+                        kept * own.least_heat);
+    most = {std::max(most[0], -spare[field]), std::max(most[1], std::abs(spare[field]))};
   }
-  return {courant_limit / rate, 1 / std::sqrt(most[1])};
+  network_.maximize(most);
+  if (!is_usable(most[0])) return;
+  // In whole units, so that the sums do not depend on the ranks.
+  const double unit = std::ldexp(most[1], -32);
+  std::vector<Index> sums = {0, 0};  // lacking, and spare
+  for (double& own : spare) {
+    own = std::floor(own / unit);
+    sums[own < 0 ? 0 : 1] += static_cast<Index>(std::abs(own));
+  }
+  sums = network_.scan(sums);
+  const double share = std::min(1.0, static_cast<double>(sums[0]) / static_cast<double>(sums[1]));
+  for (Index field = 0; field < length(spare); ++field) {
+    budgets[field].moved[1] -= (spare[field] < 0 ? 1 : share) * spare[field] * unit /
+                               plasma_.species[field % plasma_.size()].mass;
+  }
+}
+
+void Transport::follow_variation(double dt) {
+  std::vector<double> most;
+  for (int s = 0; s < plasma_.size(); ++s) {
+    for (const double value : halos_[0]->variation(s)) most.push_back(value);
+  }
+  network_.maximize(most);
+  double change = infinity;  // of a field in a step, relative to it
+  for (Index s = 0; s < plasma_.size(); ++s) {
+    const double* own = &most[4 * s];
+    const double rate = std::max(own[0] / own[2], own[1] / own[3]) / stretch_.space.grid.spacing();
+    if (rate > 0 && !plasma_.species[s].fixed) change = std::min(change, rate * dt);
+  }
+  // A power of two, so that it seldom changes.
+  const double needed = std::max(1e-14, std::exp2(std::floor(std::log2(1e-3 * change))));
+  const Options& asked = stepper_.scheduler.work().asked;
+  stepper_.scheduler.set_accuracy(
+      {std::min(asked.tolerance, needed), std::min(asked.truncation, needed)});
 }
 
 void Transport::prepare_stage(int stage, double dt, const ElectricField& before) {
@@ -133,16 +152,18 @@ void Transport::prepare_stage(int stage, double dt, const ElectricField& before)
   std::copy(field_.faces.begin(), field_.faces.end(), electric_.write());
   electric_.lend_to_read();
   halos_[stage]->begin(electric_.view());
+  if (stage == 0) follow_variation(dt);
   budgets_.lend();
   const std::array<Index, 2> wall_cells = {stretch_.has_wall(0) ? 0 : -1,
                                            stretch_.has_wall(1) ? stretch_.count() - 1 : -1};
   device.launch("kari::transport::moments", length(reports_),
-                MoveMoments{model_.table().species, halos_[stage]->headers(), electric_.view(),
-                            stencils_[stage], budgets_.view(), wall_cells,
+                MoveMoments{model_.table().species, halos_[0]->headers(), halos_[stage]->headers(),
+                            electric_.view(), stencils_[stage], budgets_.view(), wall_cells,
                             stretch_.space.grid.spacing(), dt, stage});
   if (stretch_.space.poisson) {
     solve_field(&Budget::moved);
     add_work(before, stage == 1);
+    keep_heat();
   }
   // A source leaves out the field that its stage starts from.
   views_.level_count = stage + 1;
@@ -169,6 +190,9 @@ void Transport::collide(int stage, double dt) {
     } catch (const StepFailure& own) {
       if (!failure || own.field < failure->field)
         failure.emplace(own.what(), own.field, clock.time);
+    } catch (const UnfinishedStep&) {
+      if (inner) halos_[stage]->finish();
+      throw;
     }
     if (inner) halos_[stage]->finish();
   }
@@ -188,9 +212,10 @@ void Transport::advance(double until,
   if (field_.faces.empty()) solve_field(&Budget::now);  // after a restart
   const TimeControl control{clock.dt};
   double end = clock.next_time(control, until);
-  const double pieces = std::ceil((end - clock.time) / limits().largest() - 1e-6);
+  const double longest = limits().largest(),
+               pieces = std::ceil((end - clock.time) / longest - 1e-6);
   if (pieces > 1) end = clock.time + (end - clock.time) / pieces;
-  shortened_ = shortened_ || pieces > 1;
+  shortened_to_ = pieces > 1 ? longest : 0;
   const double dt = end - clock.time;
   const ElectricField before = field_;
   for (int stage = 0; stage < 2; ++stage) {

@@ -2,6 +2,7 @@
 
 #include "kari/transport/halo.hpp"
 #include "kari/transport/poisson.hpp"
+#include "kari/transport/step_limits.hpp"
 #include "kari/transport/transported.hpp"
 
 namespace kari::detail {
@@ -11,7 +12,7 @@ class Transport {
  public:
   /// `stepper` takes backward Euler steps of `collisions`. A `dt` of zero leaves the choice.
   Transport(Stretch stretch, const Plasma& plasma, TransportedCollisions& collisions,
-            Stepper& stepper, Network& network, double dt, double charge_unit);
+            Stepper& stepper, Network& network, double dt, double end, double charge_unit);
 
   /// From the settled fields.
   void start(const Measurement* measured);
@@ -21,8 +22,8 @@ class Transport {
   void advance(double until, const std::function<void(const std::function<void()>&)>& in_stage);
 
   Clock clock;
-  /// Whether the field has cut a step short.
-  bool shortened() const { return shortened_; }
+  /// The limit that cut the last step short, or zero.
+  double shortened_to() const { return shortened_to_; }
   /// The most of the last step's two stages.
   const StepReport& report(Index field) const { return reports_[field]; }
   /// Turns densities into a cell's totals, and adds what the line knows.
@@ -33,17 +34,17 @@ class Transport {
   void restore(Index cell, const double* saved);
 
  private:
-  struct Limits {
-    double stable;
-    double plasma_period;  // over 2π
-
-    double largest() const { return std::min(stable, plasma_period); }
-  };
-
   void solve_field(Moments Budget::*moments);
   /// Gives the particles the energy that their crossing of the faces takes from the field.
   void add_work(const ElectricField& before, bool ends_step);
-  Limits limits();
+  /// That work and the field's push are found apart, and their mismatch can cool a fast, cold beam
+  /// to nothing. So a field keeps a share of its heat, and all others pay for that in proportion to
+  /// theirs.
+  void keep_heat();
+  /// Tightens the solver's accuracy to a thousandth of what transport changes in a step. Otherwise
+  /// the change of a small wave would be dropped as an error.
+  void follow_variation(double dt);
+  StepLimits limits();
   void prepare_stage(int stage, double dt, const ElectricField& before);
   void collide(int stage, double dt);
 
@@ -52,6 +53,7 @@ class Transport {
   const LenardBernstein& model_;
   Stepper& stepper_;
   Network& network_;
+  double end_;
   double charge_unit_;
   std::array<std::optional<Halo>, 2> halos_;
   std::array<Array<Upwinding*>, 2> stencils_;
@@ -60,7 +62,7 @@ class Transport {
   ElectricField field_;
   Resident<TransportViews>& views_;
   std::vector<StepReport> reports_;
-  bool shortened_ = false;
+  double shortened_to_ = 0;
 };
 
 }  // namespace kari::detail

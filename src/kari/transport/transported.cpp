@@ -15,8 +15,8 @@ TransportedCollisions::TransportedCollisions(const Device& device,
 
 std::string TransportedCollisions::describe(int failure) const {
   if (TransportFailure{failure} != TransportFailure::unphysical) return model.describe(failure);
-  return "transport left no positive density and temperature: use more space.cells, a smaller "
-         "time step or a wider domain";
+  return "the cell's moments have no positive density and temperature in double precision, for "
+         "this species or one that it collides with: use more space.cells or a smaller time.dt";
 }
 
 }  // namespace kari::detail

@@ -2,6 +2,7 @@
 
 #include "kari/models/collisions/lenard_bernstein.hpp"
 #include "kari/transport/neighbours.hpp"
+#include "kari/transport/positivity.hpp"
 
 namespace kari::detail {
 
@@ -23,18 +24,22 @@ struct AfterTransport {
     return total;
   }
 
+  /// The second stage extrapolates the first one's collisions, which can overshoot a fast exchange
+  /// between species. Without them its origin is realizable, and backward Euler keeps it so.
   KARI_INLINE Status step(const PlasmaTable& plasma, const CellWork& cell,
                           const Borrowed<Fluid**>& fluids, MomentEquations& equations) const {
     const Budget* budgets = budgets_of(cell);
-    const Status failure = Status::of_model(TransportFailure::unphysical);
-    for (int s = 0; s < plasma.size(); ++s) {
-      const Moments& moved = budgets[s].moved;
-      if (!is_usable(moved[0])) return failure;
-      fluids(s, int{MomentEquations::start}).density = moved[0];
-      for (int i = 0; i < 3; ++i) equations.origin(s, i) = moved[moment_of(i)] / moved[0];
+    KARI_ROLLED
+    for (int left_out = 0; left_out < 2; ++left_out) {
+      for (int s = 0; s < plasma.size(); ++s) {
+        const Moments moved = added(budgets[s].moved, -left_out, budgets[s].collided);
+        if (!is_usable(moved[0])) return Status::of_model(TransportFailure::unphysical);
+        fluids(s, int{MomentEquations::start}).density = moved[0];
+        for (int i = 0; i < 3; ++i) equations.origin(s, i) = moved[moment_of(i)] / moved[0];
+      }
+      if (equations.step_from_origin(cell.work.tableau, cell.field(0).progress.dt)) return {};
     }
-    return equations.step_from_origin(cell.work.tableau, cell.field(0).progress.dt) ? Status()
-                                                                                    : failure;
+    return Status::of_model(TransportFailure::unphysical);
   }
 
   KARI_INLINE void record(const FieldWork& field) const {

@@ -30,7 +30,7 @@ TEST_CASE("Sampled diagnostics match closed forms on a large grid") {
   };
   const Factors field{{gaussian(0), gaussian(0)}, {1}};
   CHECK(std::abs(pointwise(field, {grid, grid}).entropy + std::log(2 * pi) + 1) < 1e-4);
-  CHECK(std::abs(l1_error(field, Factors{{gaussian(0.1), gaussian(0)}, {1}}) -
+  CHECK(std::abs(l1_error(field, Factors{{gaussian(0.1), gaussian(0)}, {1}}).relative() -
                  2 * std::erf(0.05 / std::sqrt(2.0))) < 1e-5);
 }
 

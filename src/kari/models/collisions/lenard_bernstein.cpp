@@ -107,6 +107,7 @@ LenardBernstein::LenardBernstein(const Device& device, const Layout& layout, con
                         Operator::column_count * table.size(), slots),
         table, allocate_panels("kari::collisions::modes", stride, conserve ? powers : 0, slots),
         allocate_panels("kari::collisions::weights", stride, powers, species)};
+    own.has_lower_wall = !radial;
     if (radial)
       views_.radial = allocate_panels("kari::collisions::radial", stride, radial_columns, species);
     for (int s = 0; s < species; ++s) {

@@ -18,7 +18,7 @@ class Model : public Problem {
 /// Starts every cell from its settled fields. Throws StartFailure.
 inline void start_cells(const Model& model, Stepper& stepper) {
   const Layout& layout = stepper.scheduler.layout;
-  const Measurement* measured = stepper.measure();
+  const Measurement* measured = stepper.measure(false);
   double* states = stepper.scheduler.states.write();
   for (Index cell = 0; cell < layout.cells; ++cell) {
     try {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kari/base/per_axis.hpp"
+#include "kari/base/moments.hpp"
 
 namespace kari::detail {
 
@@ -16,6 +16,7 @@ struct Observables {
   double energy_supplied = 0;
   double mass_scale = 0;  // what the drifts are relative to
   double momentum_scale = 0;
+  GridFit fit = {};
 };
 
 }  // namespace kari::detail

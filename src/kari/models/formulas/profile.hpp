@@ -28,6 +28,7 @@ struct Surface {
   std::function<double(double, double)> function = {};
   std::vector<double> landmarks = {};
   std::string name = {};
+  bool is_constant = false;
 
   explicit operator bool() const { return static_cast<bool>(function); }
 };

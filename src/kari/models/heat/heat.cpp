@@ -14,7 +14,7 @@ bool keeps_mass(const Matrix& flux_form) {
 Heat::Heat(const Device& device, const Layout& layout, const Tableau& tableau, const HeatSpec& spec,
            bool conserve, double end, double tolerance)
     : tableau_(tableau), cells_(layout.cells), grids_(spec.grids()), sources_(spec.sources) {
-  auto own = per_axis(grids_.size(), [&](int axis) { return discretize(spec.axes[axis], axis); });
+  auto own = per_axis(grids_.size(), [&](int axis) { return discretize(spec, axis); });
   const std::vector<HeatProduct> products = couple_axes(spec, tolerance, own);
   for (const HeatOperator& axis : own) {
     sources_.insert(sources_.end(), axis.sources.begin(), axis.sources.end());

@@ -1,5 +1,7 @@
 #include "kari/models/heat/heat_operator.hpp"
 
+#include <algorithm>
+
 #include "kari/models/formulas/survey.hpp"
 
 namespace kari::detail {
@@ -69,7 +71,21 @@ SeparableTerm wall_source(const HeatAxis& axis, int index, int side, const Wall&
   return term;
 }
 
-HeatOperator discretize(const HeatAxis& axis, int index) {
+Matrix diagonal_form(const Matrix& column) {
+  Matrix form(column.rows(), 3);
+  form.set_block(0, 2, column);
+  return form;
+}
+
+Profile as_profile(const Grid& grid, Matrix column) {
+  return {0, [grid, values = std::move(column)](double x) {
+            const auto row = static_cast<Index>((x - grid.lo) / grid.spacing());
+            return values(std::clamp<Index>(row, 0, grid.n - 1), 0);
+          }};
+}
+
+HeatOperator discretize(const HeatSpec& spec, int index) {
+  const HeatAxis& axis = spec.axes[index];
   const Grid& grid = axis.grid;
   const double h = grid.spacing();
   const Conduction conduction(axis);
@@ -78,7 +94,9 @@ HeatOperator discretize(const HeatAxis& axis, int index) {
   double fastest = 0;
   for (Index i = 0; i < (axis.periodic() ? grid.n : grid.n - 1); ++i) {
     const double speed = axis.advection(grid.face(i));
-    const double d = i + 1 < grid.n ? conduction.across_face(i) : conduction.across_seam();
+    const double d = spec.mixed       ? 0
+                     : i + 1 < grid.n ? conduction.across_face(i)
+                                      : conduction.across_seam();
     D(i, 0) = d / (h * h) - speed / (2 * h);
     D(i, 1) = -speed / h;
     fastest = std::max(fastest, std::abs(speed));

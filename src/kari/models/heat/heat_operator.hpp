@@ -10,8 +10,22 @@ struct HeatOperator {
   std::vector<SeparableTerm> sources;  // what its walls feed in
 };
 
-/// It leaves the maps, and the walls of an axis that has any, to couple_axes().
-HeatOperator discretize(const HeatAxis& axis, int index);
+/// A product on the host, with its factors in flux form.
+struct HeatProduct {
+  PerAxis<Matrix> factors;
+  PerAxis<bool> symmetric;
+  int owner;  // the axis that it differentiates; negative for both
+};
+
+/// It leaves the maps, and the walls of an axis that has any, to couple_axes(). Likewise the
+/// diffusion between points, if the tensor has a mixed term.
+HeatOperator discretize(const HeatSpec& spec, int index);
+
+/// A diagonal matrix in flux form.
+Matrix diagonal_form(const Matrix& column);
+
+/// A column of values at the grid's points, as a profile.
+Profile as_profile(const Grid& grid, Matrix column);
 
 /// The largest |advection| h / diffusivity on each face, of a few lines if they differ.
 std::vector<double> peclet_numbers(const HeatSpec& spec, int index);

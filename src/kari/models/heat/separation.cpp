@@ -56,18 +56,28 @@ std::vector<Index> telling_rows(const HeatSpec& spec, int axis, Index even) {
   return rows;
 }
 
-Factors separate(const Surface& map, const PerAxis<Grid>& grids, const PerAxis<Index>& sizes,
-                 const std::function<double(Index, Index)>& entry, double tolerance) {
-  const auto hints = per_axis(2, [&](int axis) { return rows_near(grids[axis], map.landmarks); });
-  double least = infinity, largest = 0;
+std::pair<double, double> sampled_range(const PerAxis<Index>& sizes, const Entries& entry) {
+  double least = infinity, largest = -infinity;
   for (const Index i : evenly(sizes[0], 48)) {
     for (const Index j : evenly(sizes[1], 48)) {
       const double value = entry(i, j);
       least = std::min(least, value);
-      largest = std::max(largest, std::abs(value));
+      largest = std::max(largest, value);
     }
   }
-  if (least > 0) tolerance *= std::max(1e-4, least / largest);
+  return {least, largest};
+}
+
+double least_share(const PerAxis<Index>& sizes, const Entries& entry, double floor) {
+  const auto [least, largest] = sampled_range(sizes, entry);
+  return least > 0 ? std::max(floor, least / largest) : 1;
+}
+
+Factors separate(const Surface& map, const PerAxis<Grid>& grids, const PerAxis<Index>& sizes,
+                 const Entries& entry, double tolerance) {
+  const auto hints = per_axis(2, [&](int axis) { return rows_near(grids[axis], map.landmarks); });
+  const auto [lowest, highest] = sampled_range(sizes, entry);
+  const double largest = std::max(-lowest, highest);
   const auto at = [&](const Indices& place) { return entry(place[0], place[1]); };
   if (auto found = cross_approximation(sizes, at, 0.1 * tolerance, 2 * most_products, hints)) {
     Factors terms = orthonormal_form(*found);

@@ -17,7 +17,7 @@ struct Truncate {
            larger(most.unfolding() + most.truncated_svd(), most.transform());
   }
 
-  double threshold;
+  double wanted;  // the threshold
 
   template <class Worker>
   KARI_INLINE void operator()(const Worker& worker, const FieldWork& field) const {
@@ -28,15 +28,16 @@ struct Truncate {
     if (!is_finite(norm(worker, S.values) * progress.unit)) {
       return worker.once([&] { progress.fail(Failure::bad_field); });
     }
-    const PerAxis<int> ranks =
-        field.axes() == 2 ? by_svd(worker, field, S) : by_axes(worker, field, S);
+    const double threshold = field.attainable(wanted, field.work.asked.truncation);
+    const PerAxis<int> ranks = field.axes() == 2 ? by_svd(worker, field, S, threshold)
+                                                 : by_axes(worker, field, S, threshold);
     worker.once([&] { progress.set_ranks(ranks); });
   }
 
  private:
   template <class Worker>
-  KARI_INLINE PerAxis<int> by_svd(const Worker& worker, const FieldWork& field,
-                                  const Core& core) const {
+  KARI_INLINE static PerAxis<int> by_svd(const Worker& worker, const FieldWork& field,
+                                         const Core& core, double threshold) {
     const AxisWork first = field.axis(0), second = field.axis(1);
     Arena arena = field.arena();
     const Small S = arena.take(first.own.size, second.own.size);
@@ -49,8 +50,8 @@ struct Truncate {
 
   /// The higher-order SVD: each axis keeps the dominant singular vectors of its unfolding.
   template <class Worker>
-  KARI_ROUTINE PerAxis<int> by_axes(const Worker& worker, const FieldWork& field,
-                                    const Core& S) const {
+  KARI_ROUTINE static PerAxis<int> by_axes(const Worker& worker, const FieldWork& field,
+                                           const Core& S, double threshold) {
     if (S.empty()) return PerAxis<int>::filled(field.axes());
     const int last = field.work.tableau.last();
     Arena arena = field.arena();

@@ -24,7 +24,8 @@ struct TestEstimate {
       if (!progress.iterating()) return;
       const double estimate = progress.report.estimate = Z.norm(field);
       if (!is_finite(estimate)) return conclude(field, Failure::overflow);
-      if (estimate <= field.work.tolerances.error) return conclude(field, Status());
+      if (estimate <= field.attainable(field.work.tolerances.error, field.work.asked.tolerance))
+        return conclude(field, Status());
       enforce_limits(field);
       if (!progress.iterating()) return;
       progress.growing = true;

@@ -1,12 +1,14 @@
 #pragma once
 
 #include "kari/small/gmres.hpp"
+#include "kari/small/invert.hpp"
 #include "kari/small/triangular_sum.hpp"
 #include "kari/step/reduced/stages.hpp"
 #include "kari/step/tucker/spectra.hpp"
 
 // The reduced stages of an equation with products, by GMRES. The preconditioner is the nearest sum
-// of one operator along each axis, at the last stage.
+// of one operator along each axis, at the last stage. If the axes have mass matrices N, it is
+// M₁ ⊗ N₂ + N₁ ⊗ M₂ = (N₁ ⊗ N₂)(N₁⁻¹M₁ ⊗ I + I ⊗ N₂⁻¹M₂), which is exact for a Stein equation.
 namespace kari::detail {
 
 /// visit(factor, weight) for each term of D that an axis owns, with its factors on the other axes
@@ -28,11 +30,25 @@ KARI_INLINE void each_owned_term(const AxisWork& axis, const Visit& visit) {
   }
 }
 
+/// N⁻¹, for the axis's projected mass matrix over its mean. It is empty if there is none, or if
+/// that is nearly singular.
+template <class Worker>
+KARI_ROUTINE Small inverse_mass(const Worker& worker, const AxisWork& axis, Arena& arena) {
+  const int mass = axis.work.equation.axes[axis.index].mass;
+  if (mass == Product::none) return {};
+  const Small N = axis.reduced(mass);
+  Small inverse = arena.take(N.rows(), N.rows());
+  assign(worker, inverse, 1 / mean_diagonal(N), N);
+  const double size = norm(worker, inverse);
+  invert(worker, inverse, arena);
+  return size * norm(worker, inverse) < 1e7 ? inverse : Small();
+}
+
 struct PreparePreconditioner {
   static constexpr const char* label = "kari::reduced::precondition";
 
   static constexpr Index arena_entries(const Bounds& most) {
-    return (SchurFactorization::squares + 1) * most.square();
+    return (SchurFactorization::squares + 3) * most.square();
   }
 
   template <class Worker>
@@ -44,10 +60,16 @@ struct PreparePreconditioner {
       if (factor != Product::none) return add(worker, sum, weight, axis.reduced(factor));
       worker.each(sum.rows(), [&](int i) { sum(i, i) += weight; });
     });
+    Arena arena = axis.own_arena();
+    if (const Small inverse = inverse_mass(worker, axis, arena); inverse.rows() > 0) {
+      const Small M = arena.take(sum.rows(), sum.rows());
+      assign(worker, M, 1, sum);
+      multiply(worker, sum, inverse, M);
+    }
     count_work(worker, SchurFactorization::cost(sum.rows()));
     worker.once([&] {
       // The solve then fails.
-      if (!SchurFactorization(schur_vectors(axis, 0), schur_form(axis, 0))(sum, axis.own_arena())) {
+      if (!SchurFactorization(schur_vectors(axis, 0), schur_form(axis, 0))(sum, arena)) {
         schur_vectors(axis, 0)(0, 0) = infinity;
       }
     });
@@ -69,6 +91,9 @@ class CoupledSystem {
     for (int index = 0; index < field.axes(); ++index) {
       out_of_schur_.push_back(schur_vectors(field.axis(index), 0));
       into_schur_.push_back(transposed(worker, out_of_schur_[index], arena));
+      Arena own = arena;
+      const Small inverse = inverse_mass(worker, field.axis(index), own);
+      if (inverse.rows() > 0) inner(worker, into_schur_[index], out_of_schur_[index], inverse);
     }
     arena_ = arena;
     size_ = math::fabs(pencil_.shift);
@@ -148,7 +173,8 @@ class GmresStages {
       : field_(field),
         known_(Core::take(arena, field.progress.each(&AxisProgress::projected))),
         gmres_(known_.ranks, Arena(panel(field.work.krylov, field.slot)), arena),
-        most_(can_be_factored(known_.ranks) ? 1500 : 6000) {}
+        has_fallback_(can_be_factored(known_.ranks)),
+        most_(has_fallback_ ? 600 : 6000) {}
 
   /// The guess is the stage as the narrower bases had it, or else the one before it.
   template <class Worker>
@@ -181,11 +207,11 @@ class GmresStages {
     const double data = norm(worker, known_.values);
     const double growth = larger(1 / gap_.least, data > 0 ? norm(worker, S.values) / data : 0);
     noise_ = larger(noise_, epsilon * system.size() * growth);
-    return converged;
+    return converged && field_.progress.gmres_iterations + gmres_.iterations() <= most_in_a_step();
   }
 
   template <class Worker>
-  KARI_INLINE bool filter(const Worker& worker, const Core& X, Arena arena) const {
+  KARI_INLINE bool filter(const Worker& worker, const Core& X, Arena arena) {
     const CoupledSystem system(worker, field_, field_.work.tableau.last(), arena);
     assign(worker, known_.values, 1, X.values);
     clear(worker, X.values);
@@ -196,12 +222,14 @@ class GmresStages {
   KARI_INLINE void report(const StageResults& results) const {
     results.report(field_, noise_);
     field_.progress.separation = separation_of(field_, gap_);
+    field_.progress.gmres_iterations += gmres_.iterations();
     if (results.solved && is_finite(results.result_norm)) return;
-    field_.progress.fail(can_be_factored(known_.ranks) ? Status(Request::fallback)
-                                                       : Status(Failure::core_stalled));
+    field_.progress.fail(has_fallback_ ? Status(Request::fallback) : Status(Failure::core_stalled));
   }
 
  private:
+  KARI_INLINE int most_in_a_step() const { return has_fallback_ ? 4000 : 20000; }
+
   /// The estimate takes the reduced equation as exact. What GMRES leaves along a rough column, as
   /// from a jump in the data, enters it times that column's stiffness, which grows with N.
   KARI_INLINE static double sharpened(double tolerance, const CoupledSystem& system) {
@@ -212,7 +240,8 @@ class GmresStages {
   const FieldWork& field_;
   Core known_;
   Gmres gmres_;
-  int most_;  // iterations
+  bool has_fallback_;
+  int most_;  // iterations of one solve
   Gap gap_ = {};
   double noise_ = 0;
 };

@@ -91,8 +91,10 @@ class SolveBySchurForms {
       }
       add(worker, difference.values, tableau.error_weights[k] / tableau.a[k][k], slope.values);
       if (k < last) continue;
-      equation.solve(worker, difference, own);  // the filter of solve_each_stage()
-      time_error = norm(worker, difference.values);
+      time_error = time_error_of(worker, tableau, difference, slope, [&](const Core& X) {
+        equation.solve(worker, X, own);
+        return true;
+      });
     }
     const double before = norm(worker, field.stored().values) / progress.unit;
     const double after = norm(worker, field.core(last).values);

@@ -4,7 +4,7 @@
 #include <optional>
 
 #include "kari/device/copies.hpp"
-#include "kari/host/lu.hpp"
+#include "kari/host/kronecker_sum.hpp"
 #include "kari/host/stages.hpp"
 
 namespace kari::detail {
@@ -35,20 +35,6 @@ Matrix spectrum(const Schur& own, const Schur& other, Pencil pencil) {
   return rows;
 }
 
-/// whole += weight times the matrix that applies each factor along its axis.
-void add_kronecker(Matrix& whole, double weight, const PerAxis<Matrix>& factors) {
-  const Matrix &A = factors[0], &B = factors[1],
-               C = factors.size() == 3 ? factors[2] : Matrix::identity(1);
-  const Index m = A.rows(), n = B.rows();
-  for (Index col = 0; col < whole.cols(); ++col) {
-    for (Index block = 0; block < n * C.rows(); ++block) {
-      const double outer = weight * B(block % n, col / m % n) * C(block / n, col / m / n);
-      for (Index i = 0; i < m && outer != 0; ++i)
-        whole(block * m + i, col) += outer * A(i, col % m);
-    }
-  }
-}
-
 /// A field whose stages were posed for the host.
 class DirectSolve {
  public:
@@ -77,31 +63,29 @@ class DirectSolve {
     }
   }
 
-  /// Gaussian elimination on each stage as one linear system.
-  void as_whole_systems() {
-    std::optional<Lu> lu;
-    int factored = -1;
-    double size = 0;
+  /// With products. One factorisation serves every stage that is like its own.
+  void by_factoring() {
+    std::optional<FactoredSum> factors;
     const auto solve = [&](int stage, const Matrix& B) {
-      if (std::exchange(factored, stage) != stage) {
-        Matrix whole = whole_matrix(stage);
-        size = max_abs(whole);
-        if (lu.emplace(std::move(whole)).singular()) throw SolveError("a stage is singular");
-      }
-      Matrix X(lu->solve({B.data(), B.data() + B.size()}));
-      X.reshape(B.rows(), B.cols());
-      if (!std::isfinite(norm(X))) throw SolveError("a stage overflowed");
-      const double round_off = norm(B) > 0 ? epsilon * size * (norm(X) / norm(B)) : 0;
-      return SylvesterSolution{X, round_off, round_off};
+      const KroneckerSum sum = equation_of(stage);
+      const Tensor given(sum.sizes, B);
+      const double tolerance = field_.work.tolerances.stage;
+      std::optional<SylvesterSolution> found =
+          factors ? factors->solve(sum, given, tolerance) : std::nullopt;
+      if (!found) found = factors.emplace(sum, most_factored).solve(sum, given, tolerance);
+      if (!found) throw TooSlow();
+      return *found;
     };
     give_back(solve_stages(system_.start, system_.sources, tableau_, field_.progress.dt, solve));
   }
+
+  struct TooSlow {};
 
  private:
   Matrix get(const Small& a) const { return download_plain(device_, a.rows(), a.values()); }
   void put(const Matrix& a, const Small& to) const { upload_plain(device_, a, to.values()); }
 
-  Matrix whole_matrix(int stage) const {
+  KroneckerSum equation_of(int stage) const {
     const Equation& equation = field_.work.equation;
     const Pencil pencil = field_.pencil(stage);
     std::vector<Product> terms(equation.terms(field_.axes()));
@@ -109,17 +93,19 @@ class DirectSolve {
     copy_to_host(device_.exec, &terms[field_.axes()], equation.products.data(),
                  equation.products.size() * sizeof(Product));
     device_.exec.fence();
-    Matrix whole = pencil.shift * Matrix::identity(system_.start.size());
+    KroneckerSum sum{
+        per_axis(field_.axes(), [&](int index) { return Index{field_.axis(index).own.projected}; }),
+        {{pencil.shift, PerAxis<Matrix>::filled(field_.axes())}}};
     for (const Product& term : terms) {
       if (!term.acts_in(stage)) continue;
       const auto factor = [&](int index) {
         const AxisWork axis = field_.axis(index);
         const int k = term.factors[index];
-        return k == Product::none ? Matrix::identity(axis.own.projected) : get(axis.reduced(k));
+        return k == Product::none ? Matrix() : get(axis.reduced(k));
       };
-      add_kronecker(whole, pencil.weight * term.weight, per_axis(field_.axes(), factor));
+      sum.terms.push_back({pencil.weight * term.weight, per_axis(field_.axes(), factor)});
     }
-    return whole;
+    return sum;
   }
 
   void give_back(const DenseStages& stages) const {
@@ -145,12 +131,15 @@ Cost solve_on_host(const Device& device, const FieldWork& field) {
   const bool whole = progress.solver == ReducedSolver::host_lu;
   try {
     DirectSolve stages(device, field);
-    whole ? stages.as_whole_systems() : stages.by_schur_forms();
+    whole ? stages.by_factoring() : stages.by_schur_forms();
   } catch (const SolveError&) {
     progress.fail(Failure::overflow);
+  } catch (const DirectSolve::TooSlow&) {
+    progress.fail(Failure::core_stalled);
   }
   const double stages = field.work.tableau.stages, entries = field.core(0).values.entries();
-  if (whole) return Cost::of(stages * 2 * std::pow(entries, 3) / 3, stages * square(entries));
+  const double factored = entries <= most_factored ? entries : std::pow(entries, 2.0 / 3);
+  if (whole) return Cost::of(2 * std::pow(factored, 3) / 3, square(factored));
   Cost cost = Cost::of(0, 2 * stages * entries);
   for (int index = 0; index < field.axes(); ++index) {
     const AxisWork axis = field.axis(index);

@@ -51,6 +51,7 @@ struct OpenStages {
       progress.solver = ReducedSolvers::of(field.axes(), field.work.equation.coupled())
                             .for_core(sizes, progress.fallback);
       progress.collect();
+      if (is_interrupted()) progress.state = Progress::State::idle;
       if (!finite && progress.iterating()) progress.fail(Failure::bad_vector);
     });
   }

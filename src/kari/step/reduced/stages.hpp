@@ -1,5 +1,6 @@
 #pragma once
 
+#include "kari/base/filtered_error.hpp"
 #include "kari/step/state/handovers.hpp"
 
 // What the solvers of the reduced stages share.
@@ -42,6 +43,20 @@ KARI_INLINE bool changes_equation(const Workspace& work, int stage) {
 /// Whether it is that solver's turn with a field.
 KARI_INLINE bool is_solved_by(const FieldWork& field, ReducedSolver solver) {
   return field.progress.iterating() && field.progress.solver == solver;
+}
+
+/// The error in time, from the embedded difference, which is consumed. filter(X) solves the last
+/// stage's equation in place, and returns false if it fails. The result is then negative.
+template <class Worker, class Filter>
+KARI_INLINE double time_error_of(const Worker& worker, const Tableau& tableau,
+                                 const Core& difference, const Core& spare, const Filter& filter) {
+  if (!filter(difference)) return -1;
+  assign(worker, spare.values, 1, difference.values);
+  if (!filter(spare)) return -1;
+  const double once = norm(worker, difference.values), twice = norm(worker, spare.values);
+  add(worker, difference.values, -1, spare.values);
+  return filtered_error(once, twice, norm(worker, difference.values),
+                        tableau.a[tableau.last()][tableau.last()]);
 }
 
 struct StageResults {
@@ -100,16 +115,17 @@ KARI_INLINE StageResults solve_each_stage(const Worker& worker, const FieldWork&
   results.result_norm = norm(worker, field.core(tableau.last()).values);
   const double scale = tableau.error_scale(results.start_norm, results.result_norm);
 
-  // One more implicit solve damps the embedded estimate's stiff parts as the scheme damps the true
-  // error. Unfiltered, they would stay of order one.
   if (tableau.error_order > 0 && scale > 0) {
     const Core difference = Core::take(arena, start.ranks);
     clear(worker, difference.values);
     for (int k = 0; k < tableau.stages; ++k) {
       add(worker, difference.values, tableau.error_weights[k] / tableau.a[k][k], slope(k));
     }
-    if (!solver.filter(worker, difference, arena)) return results;
-    results.time_error = norm(worker, difference.values) / larger(scale, results.start_norm);
+    const double error =
+        time_error_of(worker, tableau, difference, {slope(0), start.ranks},
+                      [&](const Core& X) { return solver.filter(worker, X, arena); });
+    if (error < 0) return results;
+    results.time_error = error / larger(scale, results.start_norm);
   }
   results.solved = true;
   return results;

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "kari/step/finish/conserve.hpp"
+#include "kari/step/finish/inspect.hpp"
 #include "kari/step/finish/truncate.hpp"
 #include "kari/step/methods/adaptive.hpp"
 
@@ -18,7 +19,7 @@ Index most_entries(const Bounds& most) {
 Index arena_entries(const Bounds& most, bool coupled, bool is_first) {
   Index of_axis =
       std::max(Orthogonalization::arena_entries(most.r, most.w), most_entries<KeepSpares>(most));
-  Index of_field = most_entries<Reweigh, Truncate, Conserve>(most);
+  Index of_field = most_entries<InspectFit, Reweigh, Truncate, Conserve>(most);
   if (most.axes == 3) of_axis = std::max(of_axis, most_entries<CompactUnfoldings>(most));
   if (coupled) {
     of_axis = std::max(of_axis, most_entries<PreparePreconditioner, PlanSketch>(most));
@@ -33,8 +34,20 @@ Index arena_entries(const Bounds& most, bool coupled, bool is_first) {
 
 }  // namespace
 
-void allocate(Workspace& work, Capacity capacity, const PerAxis<RowOrder>& longest,
-              int most_blocks) {
+Capacity first_capacity(Index fields, int axes, bool coupled) {
+  // A lone field pays little for more, and repeats less.
+  const int basis = fields == 1 ? 64 : axes == 3 || coupled ? 40 : 32;
+  return {basis, 2 * basis};
+}
+
+double field_bytes(int columns, const PerAxis<RowOrder>& longest) {
+  auto entries = static_cast<double>(Fields::core_entries(longest.size(), columns));
+  for (const RowOrder& order : longest) entries += static_cast<double>(order.stride()) * columns;
+  return sizeof(double) * entries;
+}
+
+double allocate(Workspace& work, Capacity capacity, const PerAxis<RowOrder>& longest,
+                int most_blocks) {
   const Index slots = length(work.progress), stages = work.tableau.stages;
   const Index r = padded(capacity.basis + max_moments), w = padded(capacity.scratch + max_moments);
   const bool coupled = work.coupled_operators > 0, three = work.axes.size() == 3;
@@ -48,7 +61,9 @@ void allocate(Workspace& work, Capacity capacity, const PerAxis<RowOrder>& longe
   if (std::max(most.core(), sums) > std::numeric_limits<int>::max())
     throw SolveError("the basis is too large to index");
 
+  double bytes = 0;
   const auto matrices = [&](const char* label, Index rows, Index cols) {
+    bytes += sizeof(double) * static_cast<double>(rows) * static_cast<double>(cols);
     return allocate_panels(label, rows, cols, slots);
   };
   // In whole cache lines, and as short columns, which get no huge pages.
@@ -86,6 +101,7 @@ void allocate(Workspace& work, Capacity capacity, const PerAxis<RowOrder>& longe
       matrices("kari::step::results", Fields::core_entries(work.axes.size(), capacity.basis), 1);
   work.krylov = entries("kari::step::krylov", coupled ? Gmres::memory_for(most.core()) : 0);
   work.capacity = capacity;
+  return bytes;
 }
 
 }  // namespace kari::detail

@@ -5,8 +5,14 @@
 namespace kari::detail {
 
 /// Replaces all that depends on the capacity, but for the fields. `longest` has each axis's most
-/// rows.
-void allocate(Workspace& work, Capacity capacity, const PerAxis<RowOrder>& longest,
-              int most_blocks);
+/// rows. Returns the bytes of one slot.
+double allocate(Workspace& work, Capacity capacity, const PerAxis<RowOrder>& longest,
+                int most_blocks);
+
+/// What a batch starts with: enough for the paper's problems.
+Capacity first_capacity(Index fields, int axes, bool coupled);
+
+/// Of one field's vectors and core.
+double field_bytes(int columns, const PerAxis<RowOrder>& longest);
 
 }  // namespace kari::detail

@@ -3,6 +3,7 @@
 #include "kari/device/device.hpp"
 #include "kari/error.hpp"
 #include "kari/kernels/registry.hpp"
+#include "kari/step/schedule/allocate.hpp"
 
 namespace kari::detail {
 
@@ -45,6 +46,21 @@ Layout plan_layout(KernelOptions kernels, Method method, Index cells,
   }
   if (kernels.schedule == Schedule::fused) places = std::min(places, device.workers());
   return {kernels, cells, rows, static_cast<int>(std::max<Index>(1, std::min(places, cells)))};
+}
+
+double reserved_bytes(const Layout& layout, const Tableau& tableau, bool coupled) {
+  const auto longest = per_axis(layout.axes(), [&](int axis) {
+    return RowOrder(layout.rows[0][axis], layout.kernels.shape);
+  });
+  const Capacity capacity = first_capacity(layout.fields(), layout.axes(), coupled);
+  Workspace no_slots;
+  no_slots.tableau = tableau;
+  no_slots.axes = PerAxis<AxisWorkspace>::filled(layout.axes());
+  no_slots.coupled_operators = no_slots.coupled_terms = coupled ? 8 : 0;  // as a rule
+  int blocks = 1;
+  for (const RowOrder& order : longest) blocks = std::max(blocks, order.blocks);
+  return static_cast<double>(layout.fields()) * field_bytes(capacity.basis, longest) +
+         allocate(no_slots, capacity, longest, blocks) * layout.places * layout.species();
 }
 
 }  // namespace kari::detail

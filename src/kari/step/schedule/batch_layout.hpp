@@ -4,6 +4,7 @@
 
 #include "kari/base/per_axis.hpp"
 #include "kari/base/settings.hpp"
+#include "kari/base/tableau.hpp"
 
 namespace kari::detail {
 
@@ -23,5 +24,9 @@ struct Layout {
 /// together.
 Layout plan_layout(KernelOptions kernels, Method method, Index cells,
                    const std::vector<PerAxis<Index>>& rows, Index places = 0, bool coupled = false);
+
+/// The address space that its Views take at the start. A GPU gives them all of it; a CPU only what
+/// is written.
+double reserved_bytes(const Layout& layout, const Tableau& tableau, bool coupled);
 
 }  // namespace kari::detail

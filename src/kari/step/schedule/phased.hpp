@@ -136,7 +136,10 @@ struct Phased {
   bool has_fallback;  // whether any of these cells needs the host
 
   int slots() const { return places * work.species; }
-  void enter(Phase phase) const { phase_timer.enter(phase); }
+  void enter(Phase phase) const {
+    throw_if_interrupted();  // no phase begins between accepting a step and storing it
+    phase_timer.enter(phase);
+  }
   void charge(ProfileRow row) const { row_timer.charge(row); }
   bool profiled() const { return work.profiled(); }
 

@@ -69,6 +69,7 @@ Scheduler::Scheduler(const ExecutionSpace& exec, const Layout& planned, const Ta
   work_.tableau = tableau;
   work_.settings = settings;
   work_.tolerances = Tolerances::of(settings);
+  work_.asked = settings.accuracy;
   work_.species = layout.species();
   work_.fields.widths = widths.view();
   work_.orders = orders_.view();
@@ -92,9 +93,7 @@ void Scheduler::set_equation(const Equation& equation) {
   work_.equation = equation;
   work_.publish(device.exec);
   if (work_.settings.method == Method::full_rank) return;
-  // Enough for the paper's problems. A lone field pays little for more, and repeats less.
-  const int basis = layout.fields() == 1 ? 64 : layout.axes() == 3 || equation.coupled() ? 40 : 32;
-  Capacity needed{basis, 2 * basis};
+  Capacity needed = first_capacity(layout.fields(), layout.axes(), equation.coupled());
   for (const int columns : equation.source.columns) needed = needed.covering({0, columns});
   for (const Source::StageCore& core : equation.source.cores)
     needed = needed.covering({core.ranks.most(), 0});
@@ -121,6 +120,15 @@ void Scheduler::reserve(Capacity needed) {
   work_.capacity = {};
   for (AxisWorkspace& axis : work_.axes) axis = {};
   if (capacity.basis > static_cast<int>(work_.fields.vectors[0].extent(1))) {
+    if (free_bytes && work_.fields.cores.size() > 0) {
+      // Linux grants any memory, and kills the process that then writes too much of it.
+      const int columns = static_cast<int>(work_.fields.vectors[0].extent(1));
+      double copied = 0;
+      for (const RowOrder& order : longest_)
+        copied += sizeof(double) * static_cast<double>(order.stride());
+      copied *= static_cast<double>(layout.fields() * columns);
+      if (copied > free_bytes()) throw out_of_memory(copied, "wider bases");
+    }
     Fields wider = work_.fields;
     for (int axis = 0; axis < longest_.size(); ++axis) {
       wider.vectors[axis] = allocate_panels("kari::fields::vectors", longest_[axis].stride(),
@@ -141,11 +149,20 @@ void Scheduler::reserve(Capacity needed) {
   work_.publish(device.exec);
 }
 
+void Scheduler::set_accuracy(const Options& accuracy) {
+  Options& held = work_.settings.accuracy;
+  if (held.tolerance == accuracy.tolerance && held.truncation == accuracy.truncation) return;
+  device.exec.fence();
+  held = accuracy;
+  work_.tolerances = Tolerances::of(work_.settings);
+  work_.publish(device.exec);
+}
+
 void Scheduler::lend() {
-  cells.lend();
+  inspecting_ ? cells.lend_to_read() : cells.lend();
   states.lend();
   widths.lend();
-  reports.lend();
+  inspecting_ ? reports.lend_to_read() : reports.lend();
   measurements.lend();
   progress_.lend();
   if (layout.kernels.profile) counts_.lend();

@@ -20,6 +20,8 @@ class Scheduler {
   }
 
   void set_equation(const Equation& equation);
+  /// Tighter than the settings asked for, from now on.
+  void set_accuracy(const Options& accuracy);
   /// Widens the Views if need be. The fields keep their columns.
   void reserve(Capacity needed);
 
@@ -27,6 +29,14 @@ class Scheduler {
   void run(const char* label, const Program& program) {
     if (layout.kernels.schedule == Schedule::fused) return run_fused(label, program);
     run_phased([](const CellProgress&) { return true; }, program);
+  }
+
+  /// For a program that changes no cell's progress and no report, which then need no copying back.
+  template <class Program>
+  void inspect(const char* label, const Program& program) {
+    inspecting_ = true;
+    run(label, program);
+    inspecting_ = false;
   }
 
   template <class Program>
@@ -71,6 +81,8 @@ class Scheduler {
   Mirrored<StepReport> reports;
   Mirrored<Measurement> measurements;
   PhaseSeconds phase_seconds = {};
+  /// If set, it is asked before the fields are widened.
+  std::function<double()> free_bytes;
 
  private:
   struct Group {
@@ -94,6 +106,7 @@ class Scheduler {
   ChosenVariants variants_;
   PerAxis<RowOrder> longest_;
   int most_blocks_ = 1;
+  bool inspecting_ = false;
 };
 
 }  // namespace kari::detail

@@ -12,6 +12,9 @@ struct AxisEquation {
   OperatorTable table = {};
   Panels modes = {};    // of the conservation correction
   Panels weights = {};  // of the moments, by species
+  /// With products: the operator that stands for the identity in the preconditioner, if any.
+  int mass = -1;
+  bool has_lower_wall = true;  // a radial axis has none
 };
 
 /// A number times one of each axis's operators, all applied to the same field.

@@ -71,6 +71,7 @@ struct Progress {
   double operator_size = 0;  // of `extended`
   bool fallback = false;     // whether the host solves the reduced stages where it can
   ReducedSolver solver = ReducedSolver::none;  // of the present iteration
+  int gmres_iterations = 0;                    // of the whole attempt
   bool provisional = false;  // whether its solution may serve only to grow the basis
   bool indefinite = false;   // whether the reduced equation is known to be
   bool growing = false;      // `adaptive`: the estimate failed, and the basis has yet to grow

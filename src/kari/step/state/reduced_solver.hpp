@@ -23,11 +23,14 @@ enum class ReducedSolver {
   host_lu
 };
 
-/// Whether the host can afford a coupled stage as one linear system.
+/// The most unknowns of a matrix that the host factors.
+inline constexpr Index most_factored = 6400;
+
+/// Whether the host can afford a coupled stage: whole, or on three axes a plane of it at a time.
 constexpr bool can_be_factored(const PerAxis<int>& sizes) {
-  Index entries = 1;
-  for (const int size : sizes) entries *= size;
-  return entries <= 6400;
+  const Index first = Index{sizes[0]} * sizes[1];
+  if (sizes.size() == 2) return first <= most_factored;
+  return larger(first, Index{sizes[2]} * larger(sizes[0], sizes[1])) <= most_factored;
 }
 
 struct ReducedSolvers {

@@ -48,6 +48,7 @@ struct Workspace {
   Tableau tableau = {};
   SolverSettings settings;
   Tolerances tolerances = {};
+  Options asked;  // a line may tighten the settings' accuracy beyond this
   int species = 0;
   Capacity capacity;
   Equation equation;
@@ -93,6 +94,10 @@ struct FieldWork {
   KARI_INLINE int species() const { return slot % work.species; }
   KARI_INLINE Core stored() const { return work.fields.core(progress.field); }
   KARI_INLINE Pencil pencil(int stage) const { return work.tableau.pencil(stage, progress.dt); }
+  /// A threshold of the settings, but where that was tightened, no lower than the step's rounding.
+  KARI_INLINE double attainable(double threshold, double asked) const {
+    return larger(threshold, smaller(asked, 4 * progress.noise));
+  }
   KARI_INLINE Arena arena() const { return Arena(panel(work.axes[0].shared.arena, slot)); }
 
   /// Of a stage. After the last one comes the start's.

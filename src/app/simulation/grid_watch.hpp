@@ -1,0 +1,41 @@
+#pragma once
+
+#include "app/simulation/domains.hpp"
+#include "app/simulation/tally.hpp"
+
+namespace kari::app {
+
+/// Warns, once for each species and cause, when a plasma's grids no longer hold it.
+class GridWatch {
+ public:
+  /// All ranks construct it together.
+  GridWatch(const Deck& deck, Session& session, const std::vector<Foreseen>& foreseen);
+
+  /// After each step, and at the start.
+  void check(const Tally& tally);
+
+ private:
+  /// What varies most along a line at the start.
+  struct Wave {
+    double amplitude = 0;  // relative to the density, the thermal speed or the temperature
+    double number = 0;
+  };
+
+  struct Warned {
+    bool wall;
+    bool coarse;
+    bool recurrence = false;
+  };
+
+  Wave initial_wave() const;
+  void check_walls(Index species, const Tally& tally);
+  void check_recurrence(Index species, const Tally& tally);
+  void check_resolution(Index species, const Tally& tally);
+
+  const Deck& deck_;
+  Session& session_;
+  Wave wave_;
+  std::vector<Warned> warned_;
+};
+
+}  // namespace kari::app

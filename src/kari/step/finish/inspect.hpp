@@ -1,0 +1,162 @@
+#pragma once
+
+#include "kari/step/state/workspace.hpp"
+
+namespace kari::detail {
+
+/// Finds a stored field's GridFit from its factors, at a cost that does not grow with N. It reads
+/// all rows of a short axis, and of a long one some runs of rows from wall to wall.
+class InspectFit {
+ public:
+  static constexpr const char* label = "kari::measure::fit";
+
+  /// One axis's rows with their sums; the sampled rows of each axis; the samples, and the steps
+  /// there.
+  static constexpr Index arena_entries(const Bounds& most) {
+    const Index samples = padded(most_samples(static_cast<int>(most.axes))),
+                side = larger(samples, most.r);
+    return (most_rows + 4 * simd_lanes) * (most.r + 4) + most.axes * samples * most.r +
+           3 * samples * side * (most.axes == 3 ? side : 1);
+  }
+
+  template <class Worker>
+  KARI_INLINE void operator()(const Worker& worker, const FieldWork& field) const {
+    const Core stored = field.stored();
+    const double size = norm(worker, stored.values);
+    GridFit fit;
+    if (is_usable(size)) {
+      Arena arena = field.arena();
+      PerAxis<Small> samples;
+      KARI_ROLLED
+      for (int index = 0; index < field.axes(); ++index)
+        samples.push_back(inspect_axis(worker, field.axis(index), size, fit, arena));
+      fit.negative = negative_share(worker, stored, samples, size, arena);
+      if (field.work.equation.source.form == Source::Form::projected)
+        fit.alternating = alternating_sum(worker, field);
+    }
+    worker.once([&] { field.work.measurements(field.progress.field).fit = fit; });
+  }
+
+ private:
+  static constexpr int most_rows = 512;
+  static constexpr int run_length = 8;
+  static constexpr int most_samples(int axes) { return axes == 2 ? 48 : 20; }
+
+  /// Returns some rows of the basis from where the field is, times their volumes.
+  template <class Worker>
+  KARI_ROUTINE static Small inspect_axis(const Worker& worker, const AxisWork& axis, double size,
+                                         GridFit& fit, Arena& kept) {
+    using Lanes = typename Worker::Lanes;
+    const RowOrder& order = axis.order();
+    const Block U = axis.basis();
+    const Core core = axis.stored();
+    const int rows = static_cast<int>(smaller<Index>(order.n, most_rows)),
+              run = order.n > most_rows ? run_length : rows;
+    const Small samples = kept.take(smaller(rows, most_samples(axis.axes())), width(U));
+    Arena arena = kept;
+    const Small weights = arena.take(width(U)), positions = arena.take(rows),
+                squares = arena.take(rows), teeth = arena.take(rows),
+                X = arena.take(rows + simd_lanes + 4, width(U));
+    worker.each(width(U), [&](int j) {
+      weights(j) = math::sqrt(sum_of(SimdWorker(), core.fibres(axis.index), [&](int f) {
+        return square(core.fibre(axis.index, f)[j * core.step(axis.index)] / size);
+      }));
+    });
+    if (run == rows) {
+      worker.each(static_cast<int>(order.chunks()), [&](int chunk) {
+        order.each_row(chunk, [&](Index row, Index p) {
+          if (row >= 0) positions(static_cast<int>(row)) = static_cast<double>(p);
+        });
+      });
+    } else {
+      worker.each(rows, [&](int i) {
+        positions(i) = static_cast<double>(
+            order.position(i / run * (order.n - run) / (rows / run - 1) + i % run));
+      });
+    }
+    const auto position = [&](int i) { return static_cast<Index>(positions(i)); };
+    fill(worker, X, [&](int i, int j) { return i < rows ? weights(j) * U(position(i), j) : 0; });
+    each_pack(worker, squares, [&](int i, int) {
+      Lanes own = 0.0, rough = 0.0;
+      for (int j = 0; j < X.cols(); ++j) {
+        const auto x = [&](int k) { return Lanes::load(&X(i + k, j)); };
+        const Lanes fourth = x(0) + x(4) - 4.0 * (x(1) + x(3)) + 6.0 * x(2);
+        own += x(0) * x(0);
+        rough += fourth * fourth;
+      }
+      own.store(&squares(i));
+      rough.store(&teeth(i));
+    });
+
+    // The squares of all rows add up to 1, so the largest is no less than their mean.
+    const auto n = static_cast<double>(order.n);
+    const double peak = larger(1 / n, largest_entry(worker, squares));
+    const bool has_lower = axis.work.equation.axes[axis.index].has_lower_wall;
+    fit.at_wall[axis.index] =
+        math::sqrt(larger(has_lower ? squares(0) : 0, squares(rows - 1)) / peak);
+    const int inside = run - 4, runs = rows / run;
+    if (inside > 0) {
+      const double sum = sum_of(worker, runs, [&](int k) {
+        return sum_of(SimdWorker(), inside, [&](int i) { return teeth(k * run + i); });
+      });
+      fit.at_grid_scale[axis.index] = math::sqrt(sum * (n - 4) / (runs * inside)) / 16;
+    }
+
+    const auto holds = [&](int i) { return squares(i) > 1e-10 * peak; };
+    const int end =
+        static_cast<int>(most_of(worker, rows, [&](int i) { return holds(i) ? i + 1 : 0; }));
+    const int first = rows - static_cast<int>(most_of(
+                                 worker, rows, [&](int i) { return holds(i) ? rows - i : 0; }));
+    Small taken(samples.values(), larger(0, smaller(samples.rows(), end - first)));
+    const Block volumes = axis.weights();
+    fill(worker, taken, [&](int k, int j) {
+      const Index p = position(first + (2 * k + 1) * (end - first) / (2 * taken.rows()));
+      return U(p, j) * (volumes(p, 0) / volumes(position(first), 0));
+    });
+    return taken;
+  }
+
+  template <class Worker>
+  KARI_ROUTINE static double negative_share(const Worker& worker, const Core& stored,
+                                            const PerAxis<Small>& samples, double size,
+                                            Arena arena) {
+    using Lanes = typename Worker::Lanes;
+    PerAxis<int> counts;
+    for (const Small& own : samples) counts.push_back(own.rows());
+    const Core F = Core::take(arena, counts);
+    if (F.empty()) return 0;
+    transform(worker, F, samples, stored, arena, 1 / size);
+    const auto total = [&](const auto& join) {
+      return sum_of(worker, packs(worker, F.values), [&](int i) {
+        return along_rows<Lanes>(F.values, i * Lanes::width, join).sum();
+      });
+    };
+    const double all = total([](Lanes sum, Lanes x) { return sum + magnitude(x); });
+    const double below =
+        total([](Lanes sum, Lanes x) { return sum + if_less(x, 0.0, 0.0 - x, 0.0); });
+    return all > 0 ? below / all : 0;
+  }
+
+  /// Of two axes.
+  template <class Worker>
+  KARI_ROUTINE static double alternating_sum(const Worker& worker, const FieldWork& field) {
+    const Small S = field.stored().values;
+    return sum_of(worker, S.rows(), [&](int j) {
+      double product = S(j);
+      for (int index = 0; index < 2; ++index) {
+        const AxisWork axis = field.axis(index);
+        const Block U = axis.basis(), volumes = axis.weights();
+        double sum = 0;
+        for (Index chunk = 0; chunk < axis.order().chunks(); ++chunk) {
+          axis.order().each_row(chunk, [&](Index row, Index p) {
+            sum += (index == 0 && row % 2 != 0 ? -1 : 1) * volumes(p, 0) * U(p, j);
+          });
+        }
+        product *= sum;
+      }
+      return product;
+    });
+  }
+};
+
+}  // namespace kari::detail
