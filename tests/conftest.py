@@ -65,6 +65,10 @@ class Results:
     def column(self, key, field="u"):
         return np.array([float(row[key]) for row in self.table() if row["field"] == field])
 
+    def profile(self, key, species):
+        rows = self.table("profiles.csv")
+        return np.array([float(row[key]) for row in rows if row["species"] == species])
+
     def field(self, name="u", file="final.h5", cell=()):
         with h5py.File(self.folder / file) as snapshot:
             group = snapshot["fields"][name]
@@ -167,6 +171,12 @@ def plate(kari):
 @pytest.fixture
 def data():
     return ROOT / "tests" / "data"
+
+
+@pytest.fixture
+def hard(kari, data):
+    """Runs a deck of tests/data/hard."""
+    return lambda name, *rest, **options: kari(data / "hard" / f"{name}.toml", *rest, **options)
 
 
 @pytest.fixture

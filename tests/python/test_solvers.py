@@ -3,6 +3,7 @@
 import gc
 import linecache
 import os
+import pickle
 import subprocess
 import sys
 import threading
@@ -294,3 +295,93 @@ if os.fork() == 0:
 else:
     assert os.wait()[1] == 0
 """)
+
+
+def test_a_stein_equation_with_a_mass_matrix():
+    n = 800
+    E = scipy.sparse.diags([1 / 6, 2 / 3, 1 / 6], [-1, 0, 1], (n, n))
+    A = E + 0.025 * scipy.sparse.diags([1.0, -2.0, 1.0], [-1, 0, 1], (n, n))
+    b = np.random.default_rng(0).standard_normal((n, 1))
+    X = kari.solve_generalized_sylvester([(A, A), (-E, E)], kari.LowRank(b, [-1.0], b))
+    step, load = (np.linalg.solve(E.toarray(), own) for own in (A.toarray(), b))
+    assert_near(X.dense(), scipy.linalg.solve_discrete_lyapunov(step, load @ load.T), 1e-6)
+    assert np.linalg.norm(X.S) == pytest.approx(930370.78, rel=1e-6)
+    assert len(X.S) < 30
+
+
+def test_ctrl_c_ends_a_long_solve_and_the_next_one_works():
+    code = """
+import os, signal, threading
+def solve(n, rank):
+    A = kari.Tridiagonal(np.full(n - 1, -1.0), np.full(n, 2.0), np.full(n - 1, -1.0))
+    random = np.random.default_rng(0).standard_normal
+    B = kari.LowRank3(*(random((n, rank)) for _ in range(3)), random((rank,) * 3))
+    return kari.solve_sylvester3(A, A, A, B).core
+before = solve(9, 1)
+signal.signal(signal.SIGINT, signal.default_int_handler)
+threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
+try:
+    solve(4000, 16)
+except KeyboardInterrupt as error:
+    print(error.__traceback__.tb_next is not None, np.array_equal(before, solve(9, 1)))
+"""
+    assert python(code) == "True True\n"
+
+
+def test_running_out_of_memory_is_karis_error():
+    code = """
+import resource
+n = 3_000_000
+A, b = kari.Tridiagonal(np.ones(n), np.full(n, 4.0), np.ones(n)), np.ones((n, 1))
+kari.solve_sylvester(np.eye(3), np.eye(3), kari.LowRank(b[:3], [1], b[:3]))
+used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+resource.setrlimit(resource.RLIMIT_AS, (used + 10**9,) * 2)
+try:
+    kari.solve_sylvester(A, A, kari.LowRank(b, [1], b))
+except MemoryError as error:
+    print(isinstance(error, kari.Error))
+"""
+    assert python(code) == "True\n"
+
+
+@pytest.mark.parametrize("sizes", [(5, 6), (4, 5, 6)])
+def test_fields_add_and_scale(sizes):
+    rng = np.random.default_rng(1)
+    F, G = field(rng, *sizes), field(rng, *sizes)
+    assert_near(
+        (2 * F - G / 4 + np.float64(3) * G).dense(), 2 * F.dense() + 2.75 * G.dense(), 1e-14
+    )
+    assert_near(sum([F, G, -F]).dense(), G.dense(), 1e-14)
+    with pytest.raises(TypeError):
+        F * G
+    with pytest.raises(kari.InputError):
+        F + field(rng, *(n + 1 for n in sizes))
+
+
+def test_operators_add_and_may_be_nested_lists():
+    rng = np.random.default_rng(2)
+    A, B, F = matrix(rng, 5), matrix(rng, 5), field(rng, 5, 5)
+    X = kari.solve_sylvester(2 * bands(A) + bands(B), B.tolist(), F)
+    assert_near(X.dense(), scipy.linalg.solve_sylvester(2 * A + B, B.T, F.dense()))
+
+
+def decay(_time):
+    return kari.Terms(-np.eye(5), -2 * np.eye(6))
+
+
+def test_steppers_can_be_pickled():
+    F = field(np.random.default_rng(3), 5, 6)
+    integrator = kari.Integrator(F, decay, "be")
+    integrator.step(0, 1)
+    copy = pickle.loads(pickle.dumps(integrator))
+    copy.step(1, 1)
+    assert_near(copy.field().dense(), F.dense() / 16)
+
+    axis = kari.VelocityAxis(48, -8, 8)
+    bell = np.exp(-(axis.centres()[:, None] ** 2) / 2)
+    start = [kari.LowRank(bell, np.ones(1), bell**2)]
+    collisions = kari.Collisions([kari.Species(1, 1, [axis, axis])], scheme="be", max_rank=20)
+    results = (
+        own.step(0.1, start)[0] for own in (collisions, pickle.loads(pickle.dumps(collisions)))
+    )
+    assert np.array_equal(*(own.dense() for own in results))

@@ -171,3 +171,18 @@ def test_the_reframe_check_passes(kari):
     )
     assert done.returncode == 0, done.stdout
     assert "Ran 2/2 test case(s)" in done.stdout
+
+
+def test_a_second_platform_gets_a_folder_of_its_own(kari, tool):
+    for platform in ("first", "the second"):
+        tool("scaling", "strong", "--set=batch.cells=1", "--repeats=1", f"--platform={platform}")
+    rows = portability.merge([kari.scratch / "out/scaling"])
+    assert [row["platform"] for row in rows] == ["first", "the second"]
+
+
+def test_the_roofline_of_a_file_builds_nothing(kari):
+    build = kari.scratch / "build"
+    env = os.environ | {"KARI_BUILD_DIR": str(build)}
+    done = kari.call([ROOT / "scripts/roofline", "--json", "none.json"], env=env)
+    assert "none.json" in done.stderr
+    assert not build.exists()

@@ -87,6 +87,7 @@ class Run {
     if (deck().cells.varied() && !deck().cells.line)
       write_cell_states(simulation_, out_ / file_name::cell_states);
     warn_of_corrections(outcome);
+    warn_of_summed_errors();
     Json summary = summarize(simulation_, outcome);
     summary["parallel_io"] = parallel_io_;
     summary["snapshots"] = snapshots_->entries();
@@ -189,6 +190,19 @@ class Run {
                       "truncation is too coarse for it",
                       quote(deck().fields[f].name), correction));
     }
+  }
+
+  /// Diffusion forgets a step's error, but a flow or a gyration carries it along.
+  void warn_of_summed_errors() {
+    constexpr double suspicious = 0.1;
+    const double tolerance = deck().control.tolerance;
+    if (tolerance == 0 || !deck().oscillates() ||
+        tally().time_errors < std::max(suspicious, 100 * tolerance))
+      return;
+    session_.warn(
+        fmt::format("the errors of {} steps, each within time.tolerance, add up to {:.2g} of the "
+                    "field, and a flow keeps them: lower time.tolerance",
+                    tally().step, tally().time_errors));
   }
 
   Session& session_;

@@ -137,6 +137,14 @@ void Deck::add_to_checksum(const double* values, Index count) {
                   checksum({reinterpret_cast<const char*>(values), count * sizeof(double)});
 }
 
+bool Deck::oscillates() const {
+  if (plasma() != nullptr) return plasma()->forces.turns();
+  const PerAxis<HeatAxis>& all = std::get<HeatSpec>(physics).axes;
+  return std::any_of(all.begin(), all.end(), [](const HeatAxis& axis) {
+    return !axis.advection.is_zero() || axis.advection_map;
+  });
+}
+
 PerAxis<Grid> read_domain(const Entry& domain, PerAxis<Index> n) {
   const bool shared = domain.size() > 0 && domain.list(limit::terms)[0].is<double>();
   auto grids = PerAxis<Grid>::filled(n.size());

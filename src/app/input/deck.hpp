@@ -61,6 +61,8 @@ struct Deck {
   std::vector<Components> kept_momenta() const {
     return plasma() != nullptr ? plasma()->kept_momenta() : std::vector<Components>();
   }
+  /// Whether an advection or a magnetic field gives the equation modes that turn.
+  bool oscillates() const;
   bool coupled() const {
     return plasma() != nullptr ? plasma()->forces.turns() : std::get<HeatSpec>(physics).coupled();
   }

@@ -17,6 +17,7 @@ Json save_progress(const Simulation& simulation, const Json& snapshots) {
           {"drifts", {tally.mass_drift, tally.momentum_drift, tally.energy_drift}},
           {"solve_seconds", timing.solve},
           {"phase_seconds", timing.phases},
+          {"time_errors", tally.time_errors},
           {"within_step", simulation.within_step},
           {"snapshots", snapshots}};
 }
@@ -32,6 +33,7 @@ void restore_progress(const hdf5::File& file, Simulation& simulation, Json& snap
     saved.at("drifts").at(2).get_to(tally.energy_drift);
     simulation.timing.busy = saved.at("solve_seconds").get_to(simulation.timing.solve);
     saved.at("phase_seconds").get_to(simulation.timing.phases);
+    tally.time_errors = saved.value("time_errors", 0.0);
     simulation.within_step = saved.value("within_step", false);
     snapshots = saved.at("snapshots").get<Json::array_t>();
     for (const Json& entry : snapshots) {

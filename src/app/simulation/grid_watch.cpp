@@ -11,7 +11,7 @@ namespace {
 // a thermal speed.
 constexpr double most_at_wall = 1e-3;
 constexpr double most_at_grid_scale = 0.05;
-constexpr double most_negative = 2e-3;
+constexpr double most_negative = 0.01;
 
 int worst_axis(const Components& values) {
   return static_cast<int>(std::max_element(values.begin(), values.end()) - values.begin());
@@ -109,11 +109,14 @@ void GridWatch::check_resolution(Index species, const Tally& tally) {
   if (excused || !(rough || fit.negative > most_negative) ||
       std::exchange(warned_[species].coarse, true))
     return;
+  const std::string roughness =
+      rough ? fmt::format("{:.2g} of it varies from cell to cell on axis {}, and ",
+                          fit.at_grid_scale[axis], axis + 1)
+            : "";
   session_.warn(
-      fmt::format("at t = {:.3g} the grid no longer resolves species {}: {:.2g} of it varies from "
-                  "cell to cell on axis {}, and {:.2g} of its mass is negative. Raise grid.n{}",
-                  tally.time, quote(deck_.fields[species].name), fit.at_grid_scale[axis], axis + 1,
-                  fit.negative,
+      fmt::format("at t = {:.3g} the grid no longer resolves species {}: {}{:.2g} of its mass is "
+                  "negative. Raise grid.n{}",
+                  tally.time, quote(deck_.fields[species].name), roughness, fit.negative,
                   rough              ? ""
                   : deck_.cells.line ? " or space.cells"
                                      : ", or lower time.dt"));

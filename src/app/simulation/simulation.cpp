@@ -162,8 +162,8 @@ void Simulation::advance(double until) {
     check_step_count(limit);
     if (deck.control.dt > 0 && !std::exchange(warned_of_step_, true)) {
       session.warn(
-          fmt::format("at t = {:.6g} the electric field makes time.dt unstable, so steps are "
-                      "shortened to {:.3g} or less while it does",
+          fmt::format("at t = {:.6g} the electric field makes time.dt unstable, or lets plasma "
+                      "oscillations grow, so steps are shortened to {:.3g} or less while it does",
                       tally.time, limit));
     }
   }

@@ -174,6 +174,10 @@ void Tally::record(const World& world, const Deck& deck, const std::vector<Sampl
   const Conserved now = conserved(totals, deck.axes());
   time = -totals[0].most[Aggregate::negated_time];
   if (++step == 0) initial = now;
+  double time_error = 0;
+  for (const Aggregate& field : totals)
+    time_error = std::max(time_error, field.most[Aggregate::time_error]);
+  time_errors += time_error;
   for (Index k = 0; k < length(now.values); ++k) {
     if (!std::isfinite(now.values[k] + now.scales[k])) {
       throw AgreedError(

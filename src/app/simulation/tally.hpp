@@ -40,6 +40,7 @@ struct Tally {
   double mass_drift = 0;
   double momentum_drift = 0;
   double energy_drift = 0;
+  double time_errors = 0;      // the sum of each step's largest
   std::vector<FieldFit> fits;  // of the last step
   std::string history;         // the text of history.csv
 

@@ -99,33 +99,37 @@ StepLimits Transport::limits() {
 }
 
 void Transport::keep_heat() {
-  constexpr double kept = 0.5;
   Budget* budgets = budgets_.write();
-  std::vector<double> spare(reports_.size()), most = {0, 0};  // lacking, and either way
-  for (Index field = 0; field < length(spare); ++field) {
+  const auto mass_of = [&](Index field) { return plasma_.species[field % plasma_.size()].mass; };
+  std::vector<double> heats(reports_.size()), lacks(reports_.size()), most = {0, 0};
+  for (Index field = 0; field < length(heats); ++field) {
     const PlasmaSpecies& species = plasma_.species[field % plasma_.size()];
-    const Budget& own = budgets[field];
     if (species.fixed) continue;
-    spare[field] =
-        species.mass * (Realizable{species.grids}.heat(added(own.moved, -1, own.collided)) -
-                        kept * own.least_heat);
-    most = {std::max(most[0], -spare[field]), std::max(most[1], std::abs(spare[field]))};
+    const Budget& own = budgets[field];
+    // That of a Maxwellian with two cells to a thermal speed.
+    const double resolved =
+        2 * own.moved[0] *
+        (square(species.grids[0].spacing()) + square(species.grids[1].spacing()));
+    const double kept = std::max(own.least_heat / 2, std::min(own.least_heat, resolved)),
+                 heat = Realizable{species.grids}.heat(added(own.moved, -1, own.collided));
+    heats[field] = mass_of(field) * std::max(heat, kept);
+    lacks[field] = mass_of(field) * std::max(0.0, kept - heat);
+    most = {std::max(most[0], lacks[field]), std::max(most[1], heats[field])};
   }
   network_.maximize(most);
   if (!is_usable(most[0])) return;
   // In whole units, so that the sums do not depend on the ranks.
-  const double unit = std::ldexp(most[1], -32);
-  std::vector<Index> sums = {0, 0};  // lacking, and spare
-  for (double& own : spare) {
-    own = std::floor(own / unit);
-    sums[own < 0 ? 0 : 1] += static_cast<Index>(std::abs(own));
+  const double lack_unit = std::ldexp(most[0], -32), heat_unit = std::ldexp(most[1], -32);
+  std::vector<Index> sums = {0, 0};
+  for (Index field = 0; field < length(heats); ++field) {
+    sums[0] += static_cast<Index>(lacks[field] = std::ceil(lacks[field] / lack_unit));
+    sums[1] += static_cast<Index>(heats[field] = std::floor(heats[field] / heat_unit));
   }
   sums = network_.scan(sums);
-  const double share = std::min(1.0, static_cast<double>(sums[0]) / static_cast<double>(sums[1]));
-  for (Index field = 0; field < length(spare); ++field) {
-    budgets[field].moved[1] -= (spare[field] < 0 ? 1 : share) * spare[field] * unit /
-                               plasma_.species[field % plasma_.size()].mass;
-  }
+  const double levy = std::min(
+      heat_unit / 2, lack_unit * static_cast<double>(sums[0]) / static_cast<double>(sums[1]));
+  for (Index field = 0; field < length(heats); ++field)
+    budgets[field].moved[1] += (lack_unit * lacks[field] - levy * heats[field]) / mass_of(field);
 }
 
 void Transport::follow_variation(double dt) {

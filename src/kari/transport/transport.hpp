@@ -38,8 +38,8 @@ class Transport {
   /// Gives the particles the energy that their crossing of the faces takes from the field.
   void add_work(const ElectricField& before, bool ends_step);
   /// That work and the field's push are found apart, and their mismatch can cool a fast, cold beam
-  /// to nothing. So a field keeps a share of its heat, and all others pay for that in proportion to
-  /// theirs.
+  /// to nothing. So it may take no more than half of a field's heat, and none of what the grid
+  /// needs to resolve it. All fields make up the energy, in proportion to their heat.
   void keep_heat();
   /// Tightens the solver's accuracy to a thousandth of what transport changes in a step. Otherwise
   /// the change of a small wave would be dropped as an error.

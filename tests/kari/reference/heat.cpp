@@ -15,7 +15,9 @@ TEST_CASE("The heat operator and its exact exponential have the known eigenvecto
     return boundary == Boundary::neumann ? std::cos(wavenumber * x) : std::sin(wavenumber * x);
   });
   const double rate = -2 * std::pow(std::sin(wavenumber * h / 2) / h, 2);
-  CHECK(distance(dense_from_flux_form(discretize(axis, 0).flux_form) * mode, rate * mode) < 1e-12);
+  HeatSpec spec;
+  spec.axes = {axis, axis};
+  CHECK(distance(dense_from_flux_form(discretize(spec, 0).flux_form) * mode, rate * mode) < 1e-12);
   Matrix evolved = mode;
   diffuse_exactly(axis, 0.02, evolved);
   CHECK(distance(evolved, std::exp(0.02 * rate) * mode) < 1e-11);

@@ -1,0 +1,43 @@
+"""Steps that are many turns, or many periods, long."""
+
+import numpy as np
+import pytest
+
+
+@pytest.mark.slow
+def test_a_strong_field_leaves_the_relaxation_as_it_is(hard):
+    run = hard("strong-field")
+    f, to_volts = run.field("deuteron"), 3.3436e-27 / 1.602176634e-19
+    temperatures = [to_volts * (v * v * f).sum() / f.sum() for v in run.axes("deuteron")]
+    assert temperatures == pytest.approx([934, 934, 631], abs=4)
+
+
+def test_a_maxwellian_at_rest_stays_in_any_field(hard):
+    settings = {
+        "grid.n": 64,
+        "time": {"dt": 0.1, "end": 0.3},
+        "collisions": {"frequency": [[1]]},
+        "forces": {"magnetic": 1e4},
+        "species.0.domain": [-8, 8],
+    }
+    run = hard("long-push", settings)
+    assert run.error < 5e-3
+    assert run.last("temperature", "e") == pytest.approx(1, abs=1e-9)
+
+
+@pytest.mark.parametrize("method", ["adaptive", "full-rank"])
+@pytest.mark.parametrize("scheme", ["be", "dirk2", "dirk3"])
+def test_a_step_over_many_periods_is_rejected(hard, scheme, method):
+    run = hard(
+        "first-step",
+        {"time.scheme": scheme, "solver.method": method, "time.end": 0.1},
+        "--threads=1",
+    )
+    assert run.summary["rejected_steps"] > 0
+    assert run.column("time")[1] < 1e-3
+
+
+def test_a_tight_tolerance_keeps_a_fast_wave(hard):
+    run = hard("first-step", {"time.tolerance": 1e-6}, "--threads=1")
+    assert np.ptp(run.field()) / 2 == pytest.approx(0.96, abs=0.03)
+    assert not run.warnings
