@@ -15,7 +15,7 @@ struct Rig : OperandMemory {
   VariantNames variants;
   std::deque<Panels> panels = {};
 
-  explicit Rig(KernelOptions options = {})
+  explicit Rig(const KernelOptions& options = {})
       : OperandMemory(Device({}, options.shape)), variants(options.variants) {}
 
   Panels own(const Matrix& values) { return panels.emplace_back(upload(device, "test", values)); }

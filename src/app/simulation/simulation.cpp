@@ -52,7 +52,7 @@ Simulation::Simulation(Session& shared, Deck read)
 }
 
 Solver::Line Simulation::line() {
-  Solver::Line part{own, {}, 0, &ring};
+  Solver::Line part{own, {}, 0, &ring, uniform_species(deck)};
   std::vector<double> largest = {0};
   session.world.together([&] {
     part.ends = {deck.cells.state(0), deck.cells.state(deck.cells.count - 1)};

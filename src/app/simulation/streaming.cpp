@@ -54,6 +54,19 @@ struct Span {
 
 }  // namespace
 
+std::vector<bool> uniform_species(const Deck& deck) {
+  const Plasma& plasma = *deck.plasma();
+  bool stirred = false;
+  for (Index s = 0; s < plasma.size(); ++s)
+    stirred = stirred || (deck.cells.varies_along_line(s) && !streams_freely(plasma, s));
+  std::vector<bool> uniform(plasma.size());
+  for (Index s = 0; s < plasma.size(); ++s) {
+    uniform[s] = plasma.space->walls == Walls::periodic && !deck.cells.varies_along_line(s) &&
+                 (!stirred || streams_freely(plasma, s));
+  }
+  return uniform;
+}
+
 bool is_in_equilibrium(const Deck& deck, const World& world) {
   const Plasma& plasma = *deck.plasma();
   if (!plasma.space->poisson || plasma.space->walls != Walls::periodic || plasma.forces.any())

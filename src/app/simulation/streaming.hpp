@@ -5,6 +5,9 @@
 
 namespace kari::app {
 
+/// By species: whether it starts uniform, and neither a wall nor another species can change that.
+std::vector<bool> uniform_species(const Deck& deck);
+
 /// Whether a periodic line's charged species are in Boltzmann equilibrium with their own field: at
 /// rest, at one temperature T, and with T (ln n)′ = q E. All ranks call it.
 bool is_in_equilibrium(const Deck& deck, const World& world);

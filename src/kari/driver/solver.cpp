@@ -79,7 +79,7 @@ Solver::Solver(const Physics& physics, const Layout& layout, const Settings& set
   for (Index cell = 0; cell < layout.cells; ++cell) cells[cell].clock.dt = settings.control.dt;
   if (!is_line) return;
   const Plasma& plasma = *parts_->plasma();
-  parts_->transport.emplace(Stretch{*plasma.space, line.cells, line.ends}, plasma,
+  parts_->transport.emplace(Stretch{*plasma.space, line.cells, line.ends, line.uniform}, plasma,
                             *parts_->transported, *parts_->stepper, *line.network,
                             settings.control.dt, settings.end, line.largest_charge);
 }

@@ -44,6 +44,7 @@ class Solver {
     std::array<CellState, 2> ends;  // the initial states of the first and the last of all cells
     double largest_charge;          // about the largest charge density of any species, on all ranks
     Network* network;
+    std::vector<bool> uniform;  // by species: whether only rounding can vary it along x
   };
 
   /// `physics` must outlive it.

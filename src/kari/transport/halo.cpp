@@ -185,7 +185,9 @@ Halo::Variation Halo::variation(int s) const {
     for (int m = 0; m < 2; ++m) {
       const double up = own->forward[m] - own[-species_].forward[m],
                    down = own->backward[m] - own[species_].backward[m];
-      found[m] = std::max(found[m], std::abs(up) + std::abs(down));
+      const double change = std::abs(up) + std::abs(down),
+                   rounding = 1e-13 * (std::abs(own->forward[m]) + std::abs(own->backward[m]));
+      if (change > rounding) found[m] = std::max(found[m], change);
       found[2 + m] = std::max(found[2 + m], own->moments[m]);
     }
   }

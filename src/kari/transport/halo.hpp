@@ -11,6 +11,7 @@ struct Stretch {
   Range cells;
   /// The mixtures that fixed walls keep, below and above.
   std::array<CellState, 2> walls;
+  std::vector<bool> uniform = {};  // by species: whether only rounding can vary it along x
 
   Index count() const { return cells.last - cells.first; }
   bool is_whole() const { return count() == space.grid.n; }

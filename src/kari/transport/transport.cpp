@@ -142,7 +142,8 @@ void Transport::follow_variation(double dt) {
   for (Index s = 0; s < plasma_.size(); ++s) {
     const double* own = &most[4 * s];
     const double rate = std::max(own[0] / own[2], own[1] / own[3]) / stretch_.space.grid.spacing();
-    if (rate > 0 && !plasma_.species[s].fixed) change = std::min(change, rate * dt);
+    if (rate > 0 && !plasma_.species[s].fixed && !stretch_.uniform[s])
+      change = std::min(change, rate * dt);
   }
   // A power of two, so that it seldom changes.
   const double needed = std::max(1e-14, std::exp2(std::floor(std::log2(1e-3 * change))));

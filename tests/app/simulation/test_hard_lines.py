@@ -113,3 +113,7 @@ def test_a_boltzmann_equilibrium_needs_its_field(kari):
     assert pushed.summary["fields"]["electron"]["l1_error"] is None
     before, after = (run.field("electron", cell=16) for run in (start, pushed))
     assert np.abs(after - before).sum() > 0.01 * before.sum()
+
+
+def test_rounding_in_a_uniform_species_is_not_taken_for_a_wave(kari):
+    assert kari("slab").summary["fields"]["ion"]["max_basis"] < 20

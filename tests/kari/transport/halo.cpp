@@ -21,7 +21,7 @@ struct Loopback final : Network {
 };
 
 template <class T>
-std::vector<T> on_host(const Device& device, const Borrowed<const T*>& view) {
+std::vector<T> downloaded(const Device& device, const Borrowed<const T*>& view) {
   std::vector<T> all(view.size());
   copy_to_host(device.exec, all.data(), view.data(), all.size() * sizeof(T));
   device.exec.fence();
@@ -58,8 +58,8 @@ TEST_CASE("A halo's ghosts are the cells beyond each end, around a ring or in a 
   Halo halo(stretch, plasma, model, stepper.scheduler, network);
   halo.begin({});
   halo.finish();
-  const std::vector<FieldCopy> copies = on_host(rig.device, halo.copies());
-  const std::vector<HaloHeader> headers = on_host(rig.device, halo.headers());
+  const std::vector<FieldCopy> copies = downloaded(rig.device, halo.copies());
+  const std::vector<HaloHeader> headers = downloaded(rig.device, halo.headers());
   for (Index place = -Space::halo; place < cells + Space::halo; ++place) {
     CAPTURE(place);
     const bool flipped = walls == Walls::reflecting && (place < 0 || place >= cells);
