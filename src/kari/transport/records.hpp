@@ -9,6 +9,12 @@ namespace kari::detail {
 /// Density, energy and the two fluxes, in the order of MomentValues.
 using Moments = std::array<double, 4>;
 
+/// a + factor b
+constexpr Moments added(Moments a, double factor, const Moments& b) {
+  for (int m = 0; m < 4; ++m) a[m] += factor * b[m];
+  return a;
+}
+
 /// A field's few numbers, which travel ahead of its factors.
 struct HaloHeader {
   double rank = 0;

@@ -2,7 +2,6 @@
 
 #include "kari/models/collisions/lenard_bernstein.hpp"
 #include "kari/transport/neighbours.hpp"
-#include "kari/transport/positivity.hpp"
 
 namespace kari::detail {
 

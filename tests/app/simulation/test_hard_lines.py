@@ -1,5 +1,6 @@
 """Lines whose step, positivity or tolerance is at its limit."""
 
+import os
 import random
 
 import numpy as np
@@ -68,11 +69,22 @@ def test_gas_may_leave_a_wall_faster_than_sound(hard):
     assert run.summary["conservation"]["energy"] < 1e-12
 
 
+@pytest.mark.parametrize("scale", [1, 1e8])
+def test_flows_that_part_at_mach_twenty_leave_a_vacuum(hard, scale):
+    parting = {
+        "species.0.maxwellians.0.drift": ["x < 0 ? -28 : 28", 0],
+        "species.0.domain": [[-40, 40], [-8, 8]],
+    }
+    sizes = {"space.cells": 24, "grid.n": [200, 40], "time.end": 0.15}
+    run = hard("mach-10", parting | sizes | {"collisions.scale": scale})
+    assert 0 < run.profile("density", "g")[11] < 1e-12
+
+
 def test_the_error_of_a_line_is_of_the_whole(hard):
     assert hard("empty-cells").error == pytest.approx(0.014, abs=0.001)
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("KARI_SHOCKS", "20"))))
 def test_random_riemann_problems_run_to_their_end(hard, seed):
     draw = random.Random(seed)
     temperatures = [10 ** draw.uniform(-0.3, 0.3) for _ in range(2)]
@@ -92,7 +104,7 @@ def test_random_riemann_problems_run_to_their_end(hard, seed):
             "space.cells": 16,
             "space.walls": draw.choice(["fixed", "periodic", "reflecting"]),
             "grid.n": int(3 * reach),
-            "time.end": 0.6 / (2 + fastest),
+            "time.end": 3 / (2 + fastest),
             "collisions.scale": [0, 1, 1e2, 1e5, 1e8][seed % 5],
             "species.0.domain": [-reach, reach],
             "species.0.maxwellians": [
@@ -117,3 +129,16 @@ def test_a_boltzmann_equilibrium_needs_its_field(kari):
 
 def test_rounding_in_a_uniform_species_is_not_taken_for_a_wave(kari):
     assert kari("slab").summary["fields"]["ion"]["max_basis"] < 20
+
+
+@pytest.mark.usefixtures("mpi")
+@pytest.mark.parametrize(
+    ("deck", "settings"),
+    [
+        ("mach-10", {"space.cells": 13, "grid.n": 160, "time.end": 0.02}),
+        ("cold-beam", {"space.cells": 10, "grid.n": [200, 16], "time.end": 3}),
+    ],
+)
+def test_the_limiters_keep_their_bits_on_any_ranks(hard, deck, settings):
+    shared, alone = (hard(deck, settings, "--threads=1", ranks=ranks) for ranks in (3, 0))
+    assert shared.contents() == alone.contents()

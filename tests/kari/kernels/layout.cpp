@@ -17,6 +17,15 @@ TEST_CASE("Row order is a permutation, past 2^31 rows too") {
   CHECK(inverse);
 }
 
+TEST_CASE("Two narrow indices address a panel in 64 bits") {
+  if (!runs_on_host) return;
+  const Array<double*> storage("test", 1);
+  double* first = storage.data();
+  const Block panel(first, 50'000'000, 128);
+  const auto address = [](const double& entry) { return reinterpret_cast<std::intptr_t>(&entry); };
+  CHECK(address(panel(1, 43)) - address(*first) == 8 * 2'150'000'001LL);
+}
+
 TEST_CASE("Kernels reach columns that lie more than 2^31 values apart") {
   if (!runs_on_host) return;
   const Index n = 300, stride = (Index{1} << 31) + 8;
