@@ -24,7 +24,7 @@ const std::vector<Check> checks = {
     {"a tensor in a rotation", "heat-tensor", {"grid.n=128", "time.end=0.1"}, 8.6e-3, true},
     {"a magnetic field", "magnetised", {"grid.n=128", "time.end=0.04"}, 5.91e-3, true},
     {"transport", "slab", {"grid.n=64", "time.end=0.008"}, 5e-4, true, true},
-    {"an electric field", "boltzmann", {"grid.n=64", "time.end=0.008"}, 5e-4, true, true}};
+    {"an electric field", "boltzmann", {"grid.n=64", "time.end=0.008"}, 1.13e-5, true, true}};
 
 bool verify_one(Session& session, const Check& check, const Strings& overrides) {
   // A cell on each rank, so that every node and GPU is checked.
