@@ -40,7 +40,8 @@ long calls_while_stepping(const std::filesystem::path& path, app::Strings settin
   const Solver::Line line{{0, cells},
                           {deck.cells.state(0), deck.cells.state(cells - 1)},
                           1,
-                          deck.cells.line ? &ring : nullptr};
+                          deck.cells.line ? &ring : nullptr,
+                          std::vector<bool>(deck.fields.size())};
   Solver solver(deck.physics,
                 plan_layout({}, deck.solver.method, cells, std::vector(deck.fields.size(), deck.n)),
                 {deck.scheme, deck.control, deck.solver, deck.conserve, deck.end}, line);
