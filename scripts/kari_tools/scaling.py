@@ -199,9 +199,9 @@ def compare_variants(options: argparse.Namespace) -> tuple[list[Row], Figure]:
     return rows, figure
 
 
-def folder_of_platform(out: Path, platform: str | None) -> Path:
-    """The first platform has the folder itself, and each later one a folder within it."""
-    records = (read_json(path) for path in out.glob("*.json"))
+def folder_of_platform(out: Path, study: str, platform: str | None) -> Path:
+    """A study's first platform has the folder itself, and each later one a folder within it."""
+    records = (read_json(path) for path in out.glob(f"{study}-*.json"))
     holders = {own.get("platform") for own in records if isinstance(own, dict) and "fom" in own}
     if not holders or platform in holders:
         return out
@@ -277,7 +277,7 @@ def main() -> None:
         print(markdown_table(portability.portability(rows)))
         print(f"the merged table is {options.csv}, with its plot beside it")
         return
-    options.out = folder_of_platform(options.out, options.platform)
+    options.out = folder_of_platform(options.out, options.study, options.platform)
     options.out.mkdir(parents=True, exist_ok=True)
     studies = {"strong": scale, "weak": scale, "kernels": compare_variants}
     rows, figure = studies.get(options.study, sweep)(options)

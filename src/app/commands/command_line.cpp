@@ -9,6 +9,7 @@
 
 #include "app/built_in.hpp"
 #include "app/commands/commands.hpp"
+#include "app/files/hdf5.hpp"
 #include "kari/kernels/registry.hpp"
 
 namespace kari::app {
@@ -172,7 +173,11 @@ int execute(int argc, char** argv) {
     const bool alone = std::count(argv, argv + argc, std::string_view("--alone")) > 0;
     return dispatch(world.emplace(alone), argc, argv);
   } catch (const AgreedError& error) {
-    return world->root() ? report(error) : error.status;
+    if (world->root()) report(error);
+    if (!hdf5::is_broken()) return error.status;
+    std::fflush(nullptr);
+    world->abort(error.status);
+    std::_Exit(error.status);
   } catch (const std::exception&) {
     const int status = report(current_error());
     if (world) world->abort(status);

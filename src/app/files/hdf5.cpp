@@ -18,6 +18,7 @@ namespace {
 
 using Extents = std::vector<hsize_t>;
 constexpr Index vector_chunk = Index{1} << 16;
+bool write_failed = false;
 
 Extents extents(const Sizes& sizes) { return {sizes.begin(), sizes.end()}; }
 
@@ -65,6 +66,8 @@ void write_attribute(const Handle& file, const std::string& object, const char* 
 
 }  // namespace
 
+bool is_broken() { return write_failed; }
+
 Handle Handle::own(std::int64_t id, const std::string& action) const {
   check(id, action);
   Handle handle(file_, writing_);
@@ -77,6 +80,7 @@ Handle Handle::own(std::int64_t id, const std::string& action) const {
 
 void Handle::check(std::int64_t status, const std::string& action) const {
   if (status >= 0) return;
+  write_failed = write_failed || writing_;
   if (writing_) throw Error(fmt::format("cannot write {}: {}", file_, innermost_error()));
   throw InputError(fmt::format("{} is damaged or incomplete: cannot read {} ({})", file_, action,
                                innermost_error()));

@@ -11,6 +11,9 @@ namespace kari::app::hdf5 {
 
 using Sizes = std::vector<Index>;
 
+/// Whether a write has failed. HDF5 then crashes as it shuts down, which MPI_Finalize makes it do.
+bool is_broken();
+
 /// An open HDF5 object.
 class Handle {
  public:

@@ -64,6 +64,17 @@ def test_a_disk_that_fills_at_random_moments_loses_nothing(kari, private_mounts,
 
 
 @pytest.mark.usefixtures("mpi")
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_write_that_fails_on_the_root_ends_with_its_status(kari, private_mounts, ranks):
+    disk = kari.folder()
+    disk.mkdir()
+    run = kari.command("slab-smooth", LINE, "--threads=1", out=disk / "out", ranks=ranks)
+    script = 'mount -t tmpfs -o size=32k small "$0" && KARI_PARALLEL_IO=0 exec "$@"'
+    done = kari.call([*private_mounts, "sh", "-c", script, disk, *run])
+    assert (done.returncode, "No space left" in done.stderr) == (1, True)
+
+
+@pytest.mark.usefixtures("mpi")
 def test_a_colon_in_the_folder_is_no_file_system(kari):
     out, romio = kari.scratch / "run-12:30", os.environ | {"OMPI_MCA_io": "^ompio"}
     run = kari("slab-smooth", LINE, "--threads=1", out=out, ranks=2, env=romio)

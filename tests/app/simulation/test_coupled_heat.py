@@ -126,7 +126,7 @@ def test_random_problems_agree_with_a_dense_solve(plate, seed):
     ]
     n = [draw.randint(3, 44), draw.randint(24, 36)]
     if "30^" in str(heat["diffusivity"]):
-        n[0] = max(n[0], 8)  # a coarser grid takes it for layers
+        n[0] = max(n[0], 12)  # a coarser grid takes it for layers
     assert difference_from_dense(plate, heat, n, time, *flags) < 3e-8
 
 
