@@ -4,7 +4,7 @@ namespace kari::testing {
 namespace {
 
 /// The orthonormal columns that a stepper makes of a block.
-Matrix orthonormalized(KernelOptions kernels, const Matrix& block) {
+Matrix orthonormalized(const KernelOptions& kernels, const Matrix& block) {
   const Index width = block.cols();
   const Factors given{{block, Matrix::identity(width + 2).columns(0, width)},
                       std::vector<double>(width, 1.0)};
