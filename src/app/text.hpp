@@ -30,5 +30,8 @@ std::string suggest(std::string_view word, const Strings& known);
 
 /// The same on every machine.
 std::uint64_t checksum(std::string_view bytes);
+inline std::uint64_t checksum(const double* values, Index count) {
+  return checksum({reinterpret_cast<const char*>(values), count * sizeof(double)});
+}
 
 }  // namespace kari::app

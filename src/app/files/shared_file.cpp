@@ -8,13 +8,6 @@
 #include "app/text.hpp"
 
 namespace kari::app {
-namespace {
-
-std::uint64_t checksum_of(const double* values, Index count) {
-  return checksum({reinterpret_cast<const char*>(values), count * sizeof(double)});
-}
-
-}  // namespace
 
 SharedFile::SharedFile(const World& world, const Path& path, int version, double time, Index step,
                        const std::function<void(hdf5::File&)>& lay_out)
@@ -61,7 +54,7 @@ void SharedFile::write(const std::string& array, const hdf5::Sizes& start, const
     std::vector<double> largest = {static_cast<double>(size)};
     world_.maximize(largest);
     if (largest[0] > 0) collectively([&] { file_->write(array, start, count, values); });
-    if (size > 0) written_.push_back({array, start, count, checksum_of(values, size)});
+    if (size > 0) written_.push_back({array, start, count, checksum(values, size)});
     return;
   }
   world_.on_root([&] { draft_->file.write(array, start, count, values); });
@@ -89,7 +82,7 @@ void SharedFile::read_back() const {
     const auto file = hdf5::File::open(draft_path_);
     for (const Block& block : written_) {
       const std::vector<double> found = file.array(block.array).read(block.start, block.count);
-      if (checksum_of(found.data(), length(found)) != block.checksum) throw lost();
+      if (checksum(found.data(), length(found)) != block.checksum) throw lost();
     }
   } catch (const InputError&) {
     throw lost();

@@ -133,8 +133,7 @@ std::string join(const PerAxis<Index>& sizes, const char* separator) {
 }
 
 void Deck::add_to_checksum(const double* values, Index count) {
-  data_checksum = 31 * data_checksum +
-                  checksum({reinterpret_cast<const char*>(values), count * sizeof(double)});
+  data_checksum = 31 * data_checksum + checksum(values, count);
 }
 
 bool Deck::oscillates() const {

@@ -108,9 +108,7 @@ Foreseen warn_of_fit(const PlasmaSpecies& species, const PerAxis<Envelope>& reac
 /// Whether collisions bring a species near to a Maxwellian within the run.
 bool relaxes(const Deck& deck, Index species) {
   const Plasma& plasma = *deck.plasma();
-  std::vector<Fluid> fluids;
-  const CellState state = deck.cells.state(0);
-  for (Index s = 0; s < plasma.size(); ++s) fluids.push_back(plasma.fluid(s, state[s]));
+  const std::vector<Fluid> fluids = fluids_of(plasma, deck.cells.state(0));
   return fluid_trajectory(plasma, fluids, deck.end, 1e-5).states.back().memory[species] < 0.9;
 }
 

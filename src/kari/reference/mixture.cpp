@@ -8,12 +8,6 @@
 namespace kari::detail {
 namespace {
 
-std::vector<Fluid> fluids_of(const Plasma& plasma, const CellState& state) {
-  std::vector<Fluid> fluids;
-  for (Index a = 0; a < plasma.size(); ++a) fluids.push_back(plasma.fluid(a, state[a]));
-  return fluids;
-}
-
 /// The equation is an Ornstein-Uhlenbeck process, so a Maxwellian's offset from its species' drift
 /// shrinks by memory = exp(-∫ν dt), and the offset of its temperature by the square of that.
 Bell evolved(Bell bell, int axes, const Fluid& before, const Fluid& after, double memory) {
@@ -71,6 +65,12 @@ Envelope reach_of(const Plasma& plasma, Index a, const Bell& bell, const Fluid& 
 }
 
 }  // namespace
+
+std::vector<Fluid> fluids_of(const Plasma& plasma, const CellState& state) {
+  std::vector<Fluid> fluids;
+  for (Index a = 0; a < plasma.size(); ++a) fluids.push_back(plasma.fluid(a, state[a]));
+  return fluids;
+}
 
 std::optional<CellState> evolve_mixture(const Plasma& plasma, const CellState& start, double time) {
   const std::vector<Fluid> before = fluids_of(plasma, start);

@@ -8,6 +8,9 @@
 // The exact solution for mixtures of Maxwellians, on an unbounded domain.
 namespace kari::detail {
 
+/// By species.
+std::vector<Fluid> fluids_of(const Plasma& plasma, const CellState& state);
+
 /// The mixtures at the given time, but for a magnetic field's turn of each about its drift; nothing
 /// if their moment equations cannot be integrated.
 std::optional<CellState> evolve_mixture(const Plasma& plasma, const CellState& start, double time);

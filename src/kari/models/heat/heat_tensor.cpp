@@ -60,7 +60,8 @@ class Corners {
   void add_interior(double tolerance) {
     using S = Stencil;
     // The errors of the three entries must not outweigh the weakest conduction.
-    const double weakest = sampled_range(faces_, entries(weak)).first;
+    const std::pair<double, double> weak_range = sampled_range(faces_, entries(weak));
+    const double weakest = weak_range.first;
     const double strongest =
         sampled_range(faces_, entries([](const Conductivity& d) { return d.along + d.across; }))
             .second;
@@ -80,8 +81,9 @@ class Corners {
     const Factors mixed = separated(&Conductivity::mixed);
     add(mixed, 1, S::divergence, S::gradient, -1);
     add(mixed, 1, S::gradient, S::divergence, -1);
-    add(damping(), -(square(grids_[0].spacing()) + square(grids_[1].spacing())) / 2,
-        S::second_difference, S::second_difference, -1);
+    add(damping(weak_range, strongest),
+        -(square(grids_[0].spacing()) + square(grids_[1].spacing())) / 2, S::second_difference,
+        S::second_difference, -1);
   }
 
   /// The corners on a wall have half a cell. Where the wall holds the value, their gradient along
@@ -165,12 +167,9 @@ class Corners {
   }
 
   /// It need only be near weak(), and nowhere negative.
-  Factors damping() {
+  Factors damping(std::pair<double, double> weak_range, double strongest) {
     const Entries values = entries(weak);
-    const auto [least, largest] = sampled_range(faces_, values);
-    const double strongest =
-        sampled_range(faces_, entries([](const Conductivity& d) { return d.along + d.across; }))
-            .second;
+    const auto [least, largest] = weak_range;
     if (largest <= 1e-13 * strongest) return constant(0);
     try {
       Factors terms = separate(values, std::max(0.1 * least, 1e-13 * strongest) / largest);
