@@ -48,8 +48,8 @@ struct NoMemory {
   static Operators laplacians(const RowOrder& order, int count) {
     return {filled(order.stride(), Operator::column_count * count)};
   }
-  static ShiftedSystem system(const RowOrder& order, const Operators& D, const Shifts& shifts,
-                              const Block& b, const Block& x) {
+  static ShiftedSystem system(const RowOrder& order, Operators D, const Shifts& shifts,
+                              Block b, Block x) {
     return {order, D, shifts, b, x, {}, {}};
   }
 
@@ -85,7 +85,7 @@ struct OverBatch {
   bool adds_up;
 
   template <class Worker>
-  KOKKOS_FUNCTION void operator()(const Worker& worker, Index item) const {
+  KOKKOS_FUNCTION void operator()(Worker worker, Index item) const {
     const Operation& operation = operations[item / pieces];
     const auto piece = static_cast<int>(item % pieces);
     if constexpr (is_sum<Operation>) {

@@ -36,7 +36,7 @@ struct RunRoutine {
   Borrowed<Cost*> costs;  // empty while it is timed, when the matrices are there already
 
   template <class Worker>
-  KOKKOS_FUNCTION void operator()(const Worker& given, Index item) const {
+  KOKKOS_FUNCTION void operator()(Worker given, Index item) const {
     Arena arena(panel(memory, item));
     // D is like a projected diffusion operator, T is triangular, and X has singular values that
     // fall by twelve decades.

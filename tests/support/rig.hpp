@@ -26,7 +26,7 @@ struct Rig : OperandMemory {
     Kokkos::deep_copy(result, std::nan(""));
     return result;
   }
-  Matrix get(Index n, const Block& block) const { return download(device, n, block); }
+  Matrix get(Index n, Block block) const { return download(device, n, block); }
 
   Small put_small(const Matrix& values) {
     const auto rows = static_cast<int>(values.rows());
@@ -34,7 +34,7 @@ struct Rig : OperandMemory {
     upload_plain(device, values, result.values());
     return result;
   }
-  Matrix get(const Small& a) const { return download_plain(device, a.rows(), a.values()); }
+  Matrix get(Small a) const { return download_plain(device, a.rows(), a.values()); }
 
   /// The operators in flux form, side by side.
   static Matrix flux_form(const std::vector<Bands>& operators) {
@@ -68,7 +68,7 @@ struct Rig : OperandMemory {
     PartialSums sums;
 
     template <class Worker>
-    KOKKOS_FUNCTION void operator()(const Worker& worker, Index part) const {
+    KOKKOS_FUNCTION void operator()(Worker worker, Index part) const {
       if (sums.entries > 0) sums.add_up(worker, static_cast<int>(part), parts);
     }
   };
@@ -85,7 +85,7 @@ inline std::vector<std::pair<Index, int>> ragged_sizes(unsigned seed) {
 }
 
 /// Whether the rows before row 0 are zeros, as every sum over the rows assumes.
-inline bool has_clean_padding(const Rig& rig, const RowOrder& order, const Block& x) {
+inline bool has_clean_padding(const Rig& rig, const RowOrder& order, Block x) {
   const Matrix stored = download_plain(rig.device, order.stored(), x);
   for (Index j = 0; j < stored.cols(); ++j) {
     for (Index i = -order.padding(); i < 0; ++i) {

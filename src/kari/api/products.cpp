@@ -14,7 +14,7 @@ struct Ramp {
   Operator D;
 
   template <class Worker>
-  KARI_INLINE void operator()(const Worker& worker, const Tile& tile) const {
+  KARI_INLINE void operator()(Worker worker, const Tile& tile) const {
     worker.each(order.lanes, [&](int lane) {
       order.each_row(tile.index * order.lanes + lane, [&](Index row, Index p) {
         D[Operator::diffusion][p] = D[Operator::drift][p] = 0;
@@ -32,7 +32,7 @@ struct MeasureRoughness {
   int place;
 
   template <class Worker>
-  KOKKOS_FUNCTION void operator()(const Worker& worker, Index /*item*/) const {
+  KOKKOS_FUNCTION void operator()(Worker worker, Index /*item*/) const {
     const auto n = static_cast<Index>(matrix.diagonal.size());
     const auto samples = static_cast<int>(smaller<Index>(n, 512));
     const auto row = [&](int k) { return k * n / samples; };

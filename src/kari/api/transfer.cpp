@@ -5,7 +5,7 @@ namespace {
 
 /// visit(row, position) for each stored row.
 template <class Worker, class Visit>
-KARI_INLINE void each_stored_row(const Worker& worker, const RowOrder& order, const Visit& visit) {
+KARI_INLINE void each_stored_row(Worker worker, const RowOrder& order, const Visit& visit) {
   worker.each(static_cast<int>(order.chunks()), [&](int chunk) { order.each_row(chunk, visit); });
 }
 
@@ -31,7 +31,7 @@ struct Transfer {
 
 struct ImportCore : Transfer {
   template <class Worker>
-  KOKKOS_FUNCTION void operator()(const Worker& worker, Index cell) const {
+  KOKKOS_FUNCTION void operator()(Worker worker, Index cell) const {
     if (!is_source()) {
       PerAxis<int> ranks;
       for (int axis = 0; axis < natural.axes; ++axis) {
@@ -48,7 +48,7 @@ struct ImportCore : Transfer {
  private:
   /// One more than the last index, in that place, of an entry that is not zero.
   template <class Worker>
-  KARI_INLINE int used(const Worker& worker, Index cell, int place) const {
+  KARI_INLINE int used(Worker worker, Index cell, int place) const {
     return static_cast<int>(most_of(worker, extent(1) * extent(2), [&](int fibre) {
       const int j = fibre % extent(1), k = fibre / extent(1);
       int rows = extent(0);
@@ -63,7 +63,7 @@ struct ImportVectors : Transfer {
   int axis;
 
   template <class Worker>
-  KOKKOS_FUNCTION void operator()(const Worker& worker, Index item) const {
+  KOKKOS_FUNCTION void operator()(Worker worker, Index item) const {
     const int columns = natural.widths()[axis];
     const Index cell = item / columns;
     const auto j = static_cast<int>(item % columns);
@@ -92,7 +92,7 @@ struct ImportVectors : Transfer {
 /// An item is one column of every axis, and that row of the core, of one cell.
 struct Export : Transfer {
   template <class Worker>
-  KOKKOS_FUNCTION void operator()(const Worker& worker, Index item) const {
+  KOKKOS_FUNCTION void operator()(Worker worker, Index item) const {
     const PerAxis<int> widths = natural.widths();
     const Index cell = item / widths.most();
     const auto j = static_cast<int>(item % widths.most());
@@ -143,7 +143,7 @@ struct ToFluxForm {
   Operator D;
 
   template <class Worker>
-  KARI_INLINE void operator()(const Worker& worker, const Tile& tile) const {
+  KARI_INLINE void operator()(Worker worker, const Tile& tile) const {
     worker.each(order.lanes, [&](int lane) {
       order.each_row(tile.index * order.lanes + lane, [&](Index row, Index p) {
         D[Operator::diffusion][p] = D[Operator::drift][p] = D[Operator::gain][p] = 0;
@@ -185,7 +185,7 @@ void import_source(const Scheduler& scheduler, const NaturalFactors& from,
   import_factors(scheduler.device, {from, orders_of(scheduler, 0), {vectors, {}, {}}, to, 0, 0});
 }
 
-void import_operator(const Device& device, const Tridiagonal& matrix, const Operator& D) {
+void import_operator(const Device& device, const Tridiagonal& matrix, Operator D) {
   launch_blocks(device, "kari::import::operator",
                 ToFluxForm{device.row_order(length(matrix.diagonal)), matrix, D});
   device.exec.fence();

@@ -58,6 +58,6 @@ void import_source(const Scheduler& scheduler, const NaturalFactors& from,
                    const PerAxis<Panels>& vectors, const Source::StageCore& to);
 
 /// Brings three diagonals into flux form.
-void import_operator(const Device& device, const Tridiagonal& matrix, const Operator& D);
+void import_operator(const Device& device, const Tridiagonal& matrix, Operator D);
 
 }  // namespace kari::detail

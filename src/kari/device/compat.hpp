@@ -96,6 +96,24 @@ KOKKOS_INLINE_FUNCTION int relayed(int value) {
 #endif
 }
 
+// A routine that is not inlined cannot know where a pointer leads. Told, nvcc uses the shorter
+// instructions of that memory, and may move a load above a store to the other.
+template <class T>
+KOKKOS_FORCEINLINE_FUNCTION T* in_device_memory(T* pointer) {
+#ifdef __CUDA_ARCH__
+  __builtin_assume(__isGlobal(pointer));
+#endif
+  return pointer;
+}
+
+template <class T>
+KOKKOS_FORCEINLINE_FUNCTION T* in_team_scratch(T* pointer) {
+#ifdef __CUDA_ARCH__
+  __builtin_assume(__isShared(pointer));
+#endif
+  return pointer;
+}
+
 /// On a GPU. The launch bounds leave a thread 128 registers, which is a quarter of full occupancy.
 inline constexpr int gpu_team_size = 64;
 using TeamPolicy = Kokkos::TeamPolicy<ExecutionSpace, Kokkos::LaunchBounds<gpu_team_size, 8>>;

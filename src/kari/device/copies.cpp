@@ -16,9 +16,9 @@ auto mirror_of(const View& block) {
 
 /// each_row(visit) calls visit(row, position) for the rows of a column.
 template <class EachRow>
-void scatter(const Device& device, const Matrix& values, const Block& to, const EachRow& each_row) {
+void scatter(const Device& device, const Matrix& values, Block to, const EachRow& each_row) {
   if (values.cols() == 0) return;
-  const Block used = columns(to, 0, static_cast<int>(values.cols()));
+  const auto used = columns(to, 0, static_cast<int>(values.cols())).view();
   const auto host = mirror_of(used);
   device.exec.fence();
   std::fill_n(host.data(), host.size(), 0.0);
@@ -30,11 +30,11 @@ void scatter(const Device& device, const Matrix& values, const Block& to, const 
 }
 
 template <class EachRow>
-Matrix gather(const Device& device, Index rows, const Block& from, const EachRow& each_row) {
+Matrix gather(const Device& device, Index rows, Block from, const EachRow& each_row) {
   Matrix values(rows, width(from));
   if (values.size() == 0) return values;
-  const auto host = mirror_of(from);
-  Kokkos::deep_copy(device.exec, host, from);
+  const auto host = mirror_of(from.view());
+  Kokkos::deep_copy(device.exec, host, from.view());
   device.exec.fence();
   for (Index j = 0; j < values.cols(); ++j) {
     each_row([&](Index row, Index position) { values(row, j) = host(position, j); });
@@ -60,11 +60,11 @@ auto plain(Index rows) {
 
 }  // namespace
 
-void upload(const Device& device, const Matrix& values, const Block& to) {
+void upload(const Device& device, const Matrix& values, Block to) {
   scatter(device, values, to, interleaved(device.row_order(values.rows())));
 }
 
-Matrix download(const Device& device, Index n, const Block& from) {
+Matrix download(const Device& device, Index n, Block from) {
   return gather(device, n, from, interleaved(device.row_order(n)));
 }
 
@@ -75,11 +75,11 @@ Panels upload(const Device& device, const char* label, const Matrix& values) {
   return panels;
 }
 
-void upload_plain(const Device& device, const Matrix& values, const Block& to) {
+void upload_plain(const Device& device, const Matrix& values, Block to) {
   scatter(device, values, to, plain(values.rows()));
 }
 
-Matrix download_plain(const Device& device, Index rows, const Block& from) {
+Matrix download_plain(const Device& device, Index rows, Block from) {
   return gather(device, rows, from, plain(rows));
 }
 

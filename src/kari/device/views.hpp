@@ -10,36 +10,59 @@ template <class Data>
 using Borrowed =
     Kokkos::View<Data, Kokkos::LayoutLeft, ExecutionSpace::device_type, Kokkos::MemoryUnmanaged>;
 
-/// Columns in device memory. The first extent is their stride, and may exceed the rows in use.
-struct Block : Borrowed<double**> {
-  using View = Borrowed<double**>;
-
-  Block() = default;
-  template <class... Properties>
-  KARI_INLINE Block(const Kokkos::View<double**, Properties...>& view) : View(view) {}
-  KARI_INLINE Block(double* data, Index rows, Index cols) : View(data, rows, cols) {}
-
-  /// Kokkos 5 computes an offset in the type of the indices, and a panel may have over 2³¹ entries.
-  KARI_INLINE double& operator()(Index row, Index column) const {
-    return View::operator()(row, column);
-  }
-};
-
 /// Owns a Block for each of many slots: row, column, slot.
 using Panels = Array<double***>;
 
-KARI_INLINE int width(const Block& block) { return static_cast<int>(block.extent(1)); }
-KARI_INLINE Index stride(const Block& block) { return static_cast<Index>(block.extent(0)); }
-
-KARI_INLINE Block columns(const Block& block, int first, int count) {
-  if (count == 0) return {};
-  return Kokkos::subview(block, Kokkos::ALL, Kokkos::make_pair(first, first + count));
+/// Stops the program in a debug build, or with a Kokkos that checks its Views' bounds.
+KARI_INLINE void check_bounds([[maybe_unused]] bool inside) {
+#if !defined(NDEBUG) || defined(KOKKOS_ENABLE_DEBUG_BOUNDS_CHECK)
+  if (!inside) Kokkos::abort("kari: an index is out of bounds");
+#endif
 }
 
-/// It takes no share in the ownership, which threads would contend for.
+/// Columns of a View, as routines pass them: in two registers, where a View would go through every
+/// thread's stack. Their stride may exceed the rows in use.
+class Block {
+ public:
+  // Written out, as nvcc may take a defaulted one for host code and drop its callers in silence.
+  KARI_INLINE Block() {}  // NOLINT(modernize-use-equals-default)
+  KARI_INLINE Block(double* data, Index rows, Index cols)
+      : data_(data), stride_(static_cast<int>(rows)), width_(static_cast<int>(cols)) {}
+  template <class... Properties>
+  KARI_INLINE Block(const Kokkos::View<double**, Kokkos::LayoutLeft, Properties...>& view)
+      : Block(view.data(), view.extent(0), view.extent(1)) {}
+
+  KARI_INLINE double* data() const { return data_; }
+  KARI_INLINE Index size() const { return Index{stride_} * width_; }
+  KARI_INLINE Borrowed<double**> view() const { return Borrowed<double**>(data_, stride_, width_); }
+
+  /// The offset has 64 bits, as a panel may have over 2³¹ entries.
+  KARI_INLINE double& operator()(Index row, int column) const {
+    check_bounds(0 <= row && row < stride_ && 0 <= column && column < width_);
+    return in_device_memory(data_)[row + Index{column} * stride_];
+  }
+
+  friend KOKKOS_FUNCTION int width(Block block);
+  friend KOKKOS_FUNCTION Index stride(Block block);
+
+ private:
+  double* data_ = nullptr;
+  int stride_ = 0;
+  int width_ = 0;
+};
+
+KARI_INLINE int width(Block block) { return block.width_; }
+KARI_INLINE Index stride(Block block) { return block.stride_; }
+
+KARI_INLINE Block columns(Block block, int first, int count) {
+  check_bounds(count == 0 || (first >= 0 && count > 0 && first + count <= width(block)));
+  return {block.data() + first * stride(block), stride(block), count};
+}
+
 KARI_INLINE Block panel(const Panels& panels, Index slot) {
-  if (panels.extent(1) == 0) return {};
-  return Kokkos::subview(Borrowed<double***>(panels), Kokkos::ALL, Kokkos::ALL, slot);
+  const auto rows = static_cast<Index>(panels.extent(0)), cols = static_cast<Index>(panels.extent(1));
+  check_bounds(cols == 0 || (slot >= 0 && slot < static_cast<Index>(panels.extent(2))));
+  return {panels.data() + slot * rows * cols, rows, cols};
 }
 
 inline OutOfMemory out_of_memory(double bytes, const std::string& purpose) {
@@ -50,6 +73,9 @@ inline OutOfMemory out_of_memory(double bytes, const std::string& purpose) {
 
 /// The contents are undefined. On a CPU, columns that are never written take no memory.
 inline Panels allocate_panels(const char* label, Index rows, Index cols, Index slots) {
+  if (larger(rows, cols) > std::numeric_limits<int>::max()) {
+    throw InputError(std::string(label) + " would have over 2^31 rows or columns");
+  }
   Panels panels;
   try {
     panels = Panels(Kokkos::view_alloc(std::string(label), Kokkos::WithoutInitializing), rows, cols,

@@ -107,18 +107,18 @@ inline constexpr bool is_team = std::is_same_v<Worker, TeamWorker>;
 /// Adds to the profile, if there is one. Only the leader touches a counter, so this needs no
 /// barrier.
 template <class Worker>
-KARI_INLINE void count_work(const Worker& worker, const Cost& cost) {
+KARI_INLINE void count_work(Worker worker, const Cost& cost) {
   if (worker.counter != nullptr && worker.leads()) *worker.counter += cost;
 }
 
 template <class Worker, class Term>
-KARI_INLINE double sum_of(const Worker& worker, int count, const Term& term) {
+KARI_INLINE double sum_of(Worker worker, int count, const Term& term) {
   return worker.fold(count, term, [](double a, double b) { return a + b; });
 }
 
 /// Of terms that are not negative.
 template <class Worker, class Term>
-KARI_INLINE double most_of(const Worker& worker, int count, const Term& term) {
+KARI_INLINE double most_of(Worker worker, int count, const Term& term) {
   return worker.fold(count, term, [](double a, double b) { return larger(a, b); });
 }
 

@@ -76,7 +76,7 @@ class KernelBatch {
     Second second = first;
 
     template <class Worker>
-    KOKKOS_FUNCTION void operator()(const Worker& worker, Index item) const {
+    KOKKOS_FUNCTION void operator()(Worker worker, Index item) const {
       const Axis axis{list[item / pieces]};
       [[maybe_unused]] const auto piece = static_cast<int>(item % pieces);
       if constexpr (over == Over::axes) {
@@ -164,8 +164,8 @@ class OperandMemory {
   }
   Block sums(const RowOrder& order, Index entries) { return block(entries, order.blocks); }
 
-  ShiftedSystem system(const RowOrder& order, const Operators& D, const Shifts& shifts,
-                       const Block& b, const Block& x) {
+  ShiftedSystem system(const RowOrder& order, Operators D, const Shifts& shifts,
+                       Block b, Block x) {
     return {order,
             D,
             shifts,
@@ -176,7 +176,7 @@ class OperandMemory {
   }
 
   /// The kernel reorders its `picks`, so call pick_all() before each run.
-  Orthogonalization orthogonalization(const RowOrder& order, const Block& vectors, const Block& Z) {
+  Orthogonalization orthogonalization(const RowOrder& order, Block vectors, Block Z) {
     const Index r = padded(width(vectors)), w = padded(width(Z));
     const Array<int*>& picks = picks_.emplace_back("kari::batch::picks", w);
     return {order,

@@ -48,12 +48,12 @@ GridFit fit_of(const Tensor& F, const PerAxis<Matrix>& weights, const Equation& 
 
 }  // namespace
 
-Matrix FullRankStepper::fetch(const AxisWork& axis, const Block& block) const {
+Matrix FullRankStepper::fetch(AxisWork axis, Block block) const {
   return download(scheduler.device, axis.order().n, block);
 }
 
 // The Schur form is of D, not of I - a dt D, so it also outlives a change of step.
-void FullRankStepper::update_schur_forms(const FieldWork& field, Slot& slot) const {
+void FullRankStepper::update_schur_forms(FieldWork field, Slot& slot) const {
   struct Stale {
     int axis;
     int index;
@@ -82,7 +82,7 @@ void FullRankStepper::update_schur_forms(const FieldWork& field, Slot& slot) con
   });
 }
 
-void FullRankStepper::solve(const FieldWork& field, Slot& slot) {
+void FullRankStepper::solve(FieldWork field, Slot& slot) {
   const Equation& equation = field.work.equation;
   const Tableau& tableau = field.work.tableau;
   Progress& progress = field.progress;
@@ -119,7 +119,7 @@ void FullRankStepper::solve(const FieldWork& field, Slot& slot) {
   }
 }
 
-void FullRankStepper::conserve(const FieldWork& field, Tensor& F) const {
+void FullRankStepper::conserve(FieldWork field, Tensor& F) const {
   const MomentTerms& moments = field.work.equation.moments;
   PerAxis<Matrix> weights, modes, responses;
   for (int index = 0; index < field.axes(); ++index) {

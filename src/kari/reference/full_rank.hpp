@@ -26,10 +26,10 @@ class FullRankStepper final : public Stepper {
   };
 
   void attempt(const Attempt& attempt) override;
-  Matrix fetch(const AxisWork& axis, const Block& block) const;
-  void update_schur_forms(const FieldWork& field, Slot& slot) const;
-  void solve(const FieldWork& field, Slot& slot);
-  void conserve(const FieldWork& field, Tensor& F) const;
+  Matrix fetch(AxisWork axis, Block block) const;
+  void update_schur_forms(FieldWork field, Slot& slot) const;
+  void solve(FieldWork field, Slot& slot);
+  void conserve(FieldWork field, Tensor& F) const;
 
   std::vector<Tensor> fields_ = std::vector<Tensor>(scheduler.layout.fields());
   std::vector<Slot> slots_ = std::vector<Slot>(scheduler.work().progress.size());

@@ -16,7 +16,7 @@ struct Core {
   }
 
   /// As fields keep theirs. On two axes an SVD makes it diagonal.
-  KARI_INLINE static Core stored(const Block& memory, const PerAxis<int>& ranks) {
+  KARI_INLINE static Core stored(Block memory, const PerAxis<int>& ranks) {
     Arena arena(memory);
     return ranks.size() == 2 ? Core{arena.take(ranks[0]), ranks, true} : take(arena, ranks);
   }
@@ -47,7 +47,7 @@ struct Core {
 
 /// to = factor from, extended by zeros where `from` is the smaller. `to` is not diagonal.
 template <class Worker>
-KARI_ROUTINE void embed(const Worker& worker, const Core& to, double factor, const Core& from) {
+KARI_ROUTINE void embed(Worker worker, const Core& to, double factor, const Core& from) {
   if (from.diagonal) {
     clear(worker, to.values);
     return worker.each(from.ranks[0], [&](int j) { to.values(j, j) = factor * from.values(j); });
@@ -60,7 +60,7 @@ KARI_ROUTINE void embed(const Worker& worker, const Core& to, double factor, con
 
 /// to = factor A applied to each fibre of `from` along an axis, or to += that.
 template <class Worker>
-KARI_ROUTINE void multiply_along(const Worker& worker, const Core& to, int axis, const Small& A,
+KARI_ROUTINE void multiply_along(Worker worker, const Core& to, int axis, Small A,
                                  const Core& from, double factor = 1, bool accumulate = false) {
   if (axis == 0)
     return multiply(worker, to.values, A, from.values, Right::plain, factor, accumulate);
@@ -77,7 +77,7 @@ KARI_ROUTINE void multiply_along(const Worker& worker, const Core& to, int axis,
 /// to = factor `from` with each axis's map applied along it, or to += that. The two may be the same
 /// core.
 template <class Worker>
-KARI_ROUTINE void transform(const Worker& worker, const Core& to, const PerAxis<Small>& maps,
+KARI_ROUTINE void transform(Worker worker, const Core& to, const PerAxis<Small>& maps,
                             Core from, Arena arena, double factor = 1, bool accumulate = false) {
   if (from.empty() || to.empty()) return accumulate ? void() : clear(worker, to.values);
   const int last = to.axes() - 1;
@@ -99,7 +99,7 @@ KARI_ROUTINE void transform(const Worker& worker, const Core& to, const PerAxis<
 /// to += factor times a sum of separable terms, where term t is weight(t) times column t of each
 /// axis.
 template <class Worker, class Weight>
-KARI_INLINE void add_terms(const Worker& worker, const Core& to, double factor,
+KARI_INLINE void add_terms(Worker worker, const Core& to, double factor,
                            const PerAxis<Small>& columns, const Weight& weight, Arena arena) {
   const Small weighed = arena.take(to.ranks[0], columns[0].cols());
   KARI_ROLLED
@@ -113,7 +113,7 @@ KARI_INLINE void add_terms(const Worker& worker, const Core& to, double factor,
 
 /// A new matrix from the arena.
 template <class Worker>
-KARI_INLINE Small transposed(const Worker& worker, const Small& a, Arena& arena) {
+KARI_INLINE Small transposed(Worker worker, Small a, Arena& arena) {
   Small result = arena.take(a.cols(), a.rows());
   transpose(worker, result, 1, a);
   return result;

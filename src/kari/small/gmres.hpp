@@ -31,7 +31,7 @@ class Gmres {
   /// X holds a guess. Returns whether the error fell to that share of the solution. It gives up
   /// as soon as its pace shows that it would need more iterations than `most`.
   template <class Worker, class System>
-  KARI_ROUTINE bool solve(const Worker& worker, const System& system, const Core& X, const Core& B,
+  KARI_ROUTINE bool solve(Worker worker, const System& system, const Core& X, const Core& B,
                           double tolerance, int most) {
     assign(worker, work_.values, 1, B.values);
     system.precondition(worker, work_);
@@ -59,7 +59,7 @@ class Gmres {
 
   /// From the negated residual, of that size. Returns the size of the new one.
   template <class Worker, class System>
-  KARI_INLINE double cycle(const Worker& worker, const System& system, const Core& X, double size,
+  KARI_INLINE double cycle(Worker worker, const System& system, const Core& X, double size,
                            double goal) {
     pack(worker, basis_.columns(0, 1), -1 / size);
     worker.once([&] { table_(0, residual) = size; });
@@ -89,7 +89,7 @@ class Gmres {
 
   /// Gram-Schmidt, twice, on column k. What it takes away becomes a column of the triangle.
   template <class Worker>
-  KARI_ROUTINE void orthonormalize(const Worker& worker, int k) const {
+  KARI_ROUTINE void orthonormalize(Worker worker, int k) const {
     const Small old = basis_.columns(0, k), w = basis_.columns(k, 1);
     const Small sums(triangle_.columns(k - 1, 1).values(), k);
     const Small again(table_.columns(overlap, 1).values(), k);
@@ -144,7 +144,7 @@ class Gmres {
 
   /// The basis holds cores without their padding.
   template <class Worker>
-  KARI_ROUTINE void pack(const Worker& worker, const Small& to, double factor) const {
+  KARI_ROUTINE void pack(Worker worker, Small to, double factor) const {
     const Small& from = work_.values;
     const int rows = from.rows();
     worker.each(to.stride() - to.rows(), [&](int i) { to(to.rows() + i) = 0; });
@@ -152,7 +152,7 @@ class Gmres {
   }
 
   template <class Worker>
-  KARI_ROUTINE void unpack(const Worker& worker, const Small& from) const {
+  KARI_ROUTINE void unpack(Worker worker, Small from) const {
     const int rows = direction_.values.rows();
     fill(worker, direction_.values, [&](int i, int j) { return from(i + j * rows); });
   }

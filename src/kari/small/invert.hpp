@@ -7,7 +7,7 @@ namespace kari::detail {
 /// Gauss-Jordan elimination in place, by columns, with threshold pivoting. A singular matrix comes
 /// out not finite.
 template <class Worker>
-KARI_ROUTINE void invert(const Worker& worker, const Small& a, Arena arena) {
+KARI_ROUTINE void invert(Worker worker, Small a, Arena arena) {
   using Lanes = typename Worker::Lanes;
   const int n = a.rows();
   count_work(worker, Cost::of(2 * a.entries() * n, a.entries()));

@@ -55,12 +55,12 @@ struct SmallProduct {
 };
 
 /// Of a product whose sums have `depth` terms.
-KARI_INLINE Cost product_cost(const Small& c, int depth) {
+KARI_INLINE Cost product_cost(Small c, int depth) {
   return Cost::of(2 * c.entries() * depth, c.entries() + 1.0 * depth * (c.rows() + c.cols()));
 }
 
 template <class Worker>
-KARI_ROUTINE void multiply(const Worker& worker, const Small& c, const Small& a, const Small& b,
+KARI_ROUTINE void multiply(Worker worker, Small c, Small a, Small b,
                            Right right = Right::plain, double factor = 1, bool accumulate = false) {
   constexpr int block_cols = SmallProduct::block_cols;
   const bool plain = right == Right::plain;
@@ -86,7 +86,7 @@ KARI_ROUTINE void multiply(const Worker& worker, const Small& c, const Small& a,
 
 /// c = aᵀ b
 template <class Worker>
-KARI_ROUTINE void inner(const Worker& worker, const Small& c, const Small& a, const Small& b) {
+KARI_ROUTINE void inner(Worker worker, Small c, Small a, Small b) {
   count_work(worker, product_cost(c, a.rows()));
   fill(worker, c, [&](int i, int j) { return dot<typename Worker::Lanes>(a, i, b, j); });
 }

@@ -6,7 +6,7 @@
 namespace kari::detail {
 
 /// The first of the largest entries of a column.
-KARI_INLINE int place_of_largest(const Small& values) {
+KARI_INLINE int place_of_largest(Small values) {
   int best = 0;
   double largest = values(0);
   for (int i = 1; i < values.rows(); ++i) {
@@ -19,8 +19,8 @@ KARI_INLINE int place_of_largest(const Small& values) {
 
 /// order(k) is where the k-th smallest of sign times the values is.
 template <class Worker>
-KARI_ROUTINE void sort_places(const Worker& worker, const Small& values, double sign,
-                              const Small& order) {
+KARI_ROUTINE void sort_places(Worker worker, Small values, double sign,
+                              Small order) {
   // With a NaN among them the order must still be a permutation.
   const auto key = [&](int i) { return smaller(infinity, sign * values(i)); };
   worker.each(values.rows(), [&](int j) {
@@ -33,8 +33,8 @@ KARI_ROUTINE void sort_places(const Worker& worker, const Small& values, double 
 /// Makes the unit vector in column k of Q orthogonal to those before it. Returns false if that
 /// leaves only rounding errors.
 template <class Worker>
-KARI_ROUTINE bool reorthogonalize(const Worker& worker, const Small& Q, int k,
-                                  const Small& overlaps) {
+KARI_ROUTINE bool reorthogonalize(Worker worker, Small Q, int k,
+                                  Small overlaps) {
   using Lanes = typename Worker::Lanes;
   const Small q = Q.columns(k, 1);
   for (double size = 0; k > 0 && size < 0.7;) {
@@ -58,8 +58,8 @@ enum class Trust { both, lower_only };
 /// is consumed. The first `known` columns of Q are given, and X is orthogonal to them. Returns the
 /// columns of Q. Vectors run across the rows, so no long sum is horizontal.
 template <class Worker>
-KARI_ROUTINE int pivoted_lq(const Worker& worker, const Small& X, double threshold, const Small& L,
-                            const Small& Q, Arena arena, Trust trust = Trust::both, int known = 0) {
+KARI_ROUTINE int pivoted_lq(Worker worker, Small X, double threshold, Small L,
+                            Small Q, Arena arena, Trust trust = Trust::both, int known = 0) {
   using Lanes = typename Worker::Lanes;
   const int cols = X.cols(), most = smaller(known + X.rows(), cols);
   const Small lengths = arena.take(X.rows()), overlaps = arena.take(cols);
@@ -95,7 +95,7 @@ KARI_ROUTINE int pivoted_lq(const Worker& worker, const Small& X, double thresho
 /// Appends to the first `known` columns of Q the dominant directions of the rows of X, until each
 /// row is within the threshold of their span. X is consumed. Returns the columns of Q.
 template <class Worker>
-KARI_ROUTINE int extend_frame(const Worker& worker, const Small& Q, int known, const Small& X,
+KARI_ROUTINE int extend_frame(Worker worker, Small Q, int known, Small X,
                               double threshold, Arena arena) {
   const Small old = Q.columns(0, known), L = arena.take(X.rows(), X.cols());
   multiply(worker, L.columns(0, known), X, old);
@@ -106,8 +106,8 @@ KARI_ROUTINE int extend_frame(const Worker& worker, const Small& Q, int known, c
 /// The pivoted Cholesky factor of G = ZᵀZ, as far as it has pivots above `floor`, and for at most
 /// as many as L has columns. Returns their number.
 template <class Worker>
-KARI_ROUTINE int pivoted_cholesky(const Worker& worker, const Small& G, double floor,
-                                  const Small& L, const Small& pivots, Arena arena) {
+KARI_ROUTINE int pivoted_cholesky(Worker worker, Small G, double floor,
+                                  Small L, Small pivots, Arena arena) {
   using Lanes = typename Worker::Lanes;
   const Small left = arena.take(G.rows());
   fill(worker, left, [&](int i, int) { return G(i, i); });
@@ -131,8 +131,8 @@ KARI_ROUTINE int pivoted_cholesky(const Worker& worker, const Small& G, double f
 
 /// From that factor, the upper triangle T for which Z(:, pivots) T has orthonormal columns.
 template <class Worker>
-KARI_ROUTINE void whiten(const Worker& worker, const Small& T, const Small& L,
-                         const Small& pivots) {
+KARI_ROUTINE void whiten(Worker worker, Small T, Small L,
+                         Small pivots) {
   clear(worker, T);
   count_work(worker, Cost::of(T.entries() * T.cols() / 3, T.entries() / 2));
   worker.each(T.cols(), [&](int j) {

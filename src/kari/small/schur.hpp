@@ -14,10 +14,10 @@ class SchurFactorization {
   /// Golub and Van Loan's average for the QR algorithm with its vectors, and two more products.
   static constexpr Cost cost(int n) { return Cost::of(29.0 * n * n * n, 3.0 * n * n); }
 
-  KARI_INLINE SchurFactorization(const Small& Q, const Small& T) : Q_(Q), H_(T), n_(T.rows()) {}
+  KARI_INLINE SchurFactorization(Small Q, Small T) : Q_(Q), H_(T), n_(T.rows()) {}
 
   /// A must be finite. Returns false if the iteration does not converge.
-  KARI_ROUTINE bool operator()(const Small& A, Arena arena) const {
+  KARI_ROUTINE bool operator()(Small A, Arena arena) const {
     // The later columns of a basis are the rougher, and the iteration keeps small eigenvalues best
     // where the large entries come first.
     fill(SimdWorker(), H_, [&](int i, int j) { return A(n_ - 1 - i, n_ - 1 - j); });
@@ -61,7 +61,7 @@ class SchurFactorization {
   }
 
   /// H += factor v vᵀ H from column `first` on, where v starts.
-  KARI_INLINE void reflect_rows(const Small& v, double factor, int first) const {
+  KARI_INLINE void reflect_rows(Small v, double factor, int first) const {
     for (int j = first; j < n_; ++j) {
       Lanes sum = 0.0;
       for (int i = pack_of(first); i < n_; i += Lanes::width) {
@@ -75,8 +75,8 @@ class SchurFactorization {
   }
 
   /// a += factor a v vᵀ
-  KARI_INLINE void reflect_columns(const Small& a, const Small& v, double factor, int first,
-                                   const Small& w) const {
+  KARI_INLINE void reflect_columns(Small a, Small v, double factor, int first,
+                                   Small w) const {
     const Small touched = a.columns(first, n_ - first),
                 part(Block(&v(first), n_ - first, 1), n_ - first);
     multiply(SimdWorker(), w, touched, part, Right::plain, factor);
@@ -205,7 +205,7 @@ struct Eigenvalue {
 };
 
 /// The one in row i of such a T.
-KARI_INLINE Eigenvalue eigenvalue(const Small& T, int i) {
+KARI_INLINE Eigenvalue eigenvalue(Small T, int i) {
   const bool upper = i + 1 < T.rows() && T(i + 1, i) != 0;
   if (!upper && (i == 0 || T(i, i - 1) == 0)) return {T(i, i), 0};
   const int k = upper ? i : i - 1;

@@ -24,7 +24,7 @@ class Smith {
   /// A and B are pencil.shift / 2 + pencil.weight D for each axis's D, and `lowest` is about their
   /// least eigenvalue. Returns false if the series diverges.
   template <class Worker>
-  KARI_ROUTINE bool prepare(const Worker& worker, const PerAxis<Small>& D, Pencil pencil,
+  KARI_ROUTINE bool prepare(Worker worker, const PerAxis<Small>& D, Pencil pencil,
                             double lowest, double tolerance, Arena arena) {
     double mean = 1;
     size_ = 0;
@@ -60,7 +60,7 @@ class Smith {
 
   /// X replaces C.
   template <class Worker>
-  KARI_ROUTINE void solve(const Worker& worker, const Small& X, Arena arena) const {
+  KARI_ROUTINE void solve(Worker worker, Small X, Arena arena) const {
     const Small half = arena.take(X.rows(), X.cols());
     for (int k = 0; k <= doublings_; ++k) {
       multiply(worker, half, matrix(0, k), X);

@@ -7,7 +7,7 @@ namespace kari::detail {
 /// One-sided Jacobi: rotates the columns of U, and those of V alike, until U's are orthogonal.
 /// The pairs of a round are disjoint, so their square roots overlap in time.
 template <class Worker>
-KARI_ROUTINE void rotate_apart(const Worker& worker, const Small& U, const Small& V, Arena arena) {
+KARI_ROUTINE void rotate_apart(Worker worker, Small U, Small V, Arena arena) {
   using Lanes = typename Worker::Lanes;
   constexpr int max_sweeps = 30;
   const int count = U.cols(), left_packs = packs(worker, U);
@@ -56,8 +56,8 @@ KARI_ROUTINE void rotate_apart(const Worker& worker, const Small& U, const Small
 /// X ≈ U diag(S) Vᵀ, without the singular values up to `threshold` times the largest. X must be
 /// finite. Returns the rank, which is at least 1 unless X is empty.
 template <class Worker>
-KARI_ROUTINE int truncated_svd(const Worker& worker, const Small& X, double threshold,
-                               const Small& U, const Small& S, const Small& V, Arena arena) {
+KARI_ROUTINE int truncated_svd(Worker worker, Small X, double threshold,
+                               Small U, Small S, Small V, Arena arena) {
   using Lanes = typename Worker::Lanes;
   const int most = smaller(X.rows(), X.cols());
   if (most == 0) return 0;

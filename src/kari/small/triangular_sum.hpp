@@ -20,7 +20,7 @@ class TriangularSum {
   static constexpr int solve_squares = 4;
 
   template <class Worker>
-  KARI_ROUTINE TriangularSum(const Worker& worker, const PerAxis<Small>& T, Pencil pencil,
+  KARI_ROUTINE TriangularSum(Worker worker, const PerAxis<Small>& T, Pencil pencil,
                              Arena& arena, Form form = Form::plain) {
     size_ = math::fabs(pencil.shift);
     for (const Small& own : T) size_ += math::fabs(pencil.weight) * row_norm(worker, own);
@@ -41,7 +41,7 @@ class TriangularSum {
 
   /// X replaces B. Rounding stands in for a zero pivot.
   template <class Worker>
-  KARI_ROUTINE void solve(const Worker& worker, const Core& X, Arena arena) const {
+  KARI_ROUTINE void solve(Worker worker, const Core& X, Arena arena) const {
     const Axis &second = axes_[1], &third = axes_[2];
     assign(worker, X.values, inverse_unit_, X.values);
     // Within a band of slices, the fibres on each antidiagonal are independent. A thread takes a
@@ -93,7 +93,7 @@ class TriangularSum {
     int blocks = 0;
 
     template <class Worker>
-    KARI_INLINE void set(const Worker& worker, const Small& T, double weight, Form form,
+    KARI_INLINE void set(Worker worker, Small T, double weight, Form form,
                          Arena& arena) {
       const int n = T.rows();
       const auto entry = [&](int i, int j) {

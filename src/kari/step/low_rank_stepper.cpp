@@ -24,7 +24,7 @@ struct Settle {
 struct Weigh : WhileIterating {
   static constexpr const char* label = "kari::measure::weigh";
 
-  KARI_INLINE Gram operator()(const AxisWork& axis) const {
+  KARI_INLINE Gram operator()(AxisWork axis) const {
     return Gram::of(axis.order(), axis.basis(), {axis.weights()}, axis.partial_sums());
   }
 };
@@ -33,7 +33,7 @@ struct SumMoments {
   static constexpr const char* label = "kari::measure::sum";
 
   template <class Worker>
-  KARI_INLINE void operator()(const Worker& worker, const FieldWork& field) const {
+  KARI_INLINE void operator()(Worker worker, FieldWork field) const {
     const Core stored = field.stored();
     Arena arena = field.arena();
     PerAxis<Small> weights;
@@ -57,7 +57,7 @@ struct OpenVectors {
   static constexpr const char* label = "kari::measure::open";
 
   template <class Worker>
-  KARI_INLINE void operator()(const Worker& worker, const CellWork& cell) const {
+  KARI_INLINE void operator()(Worker worker, CellWork cell) const {
     worker.once([&] {
       reset_slots(cell, true, 0);
       for (int s = 0; s < cell.work.species; ++s) {

@@ -6,7 +6,7 @@
 namespace kari::detail {
 
 /// For one thread.
-KARI_ROUTINE void reset_slots(const CellWork& cell, bool active, double dt) {
+KARI_ROUTINE void reset_slots(CellWork cell, bool active, double dt) {
   const Workspace& work = cell.work;
   for (int s = 0; s < work.species; ++s) {
     Progress& progress = cell.field(s).progress = {};
@@ -23,7 +23,7 @@ KARI_ROUTINE void reset_slots(const CellWork& cell, bool active, double dt) {
 }
 
 /// For one thread: takes the cell's status from its fields.
-KARI_ROUTINE void collect_status(const CellWork& cell) {
+KARI_ROUTINE void collect_status(CellWork cell) {
   CellProgress& own = cell.progress();
   own.status = Status();
   own.failed = 0;
@@ -37,7 +37,7 @@ KARI_ROUTINE void collect_status(const CellWork& cell) {
   }
 }
 
-KARI_INLINE void accept_fields(const CellWork& cell) {
+KARI_INLINE void accept_fields(CellWork cell) {
   for (int s = 0; s < cell.work.species; ++s) {
     cell.field(s).progress.state = Progress::State::accepted;
   }
@@ -48,7 +48,7 @@ struct Admit {
   static constexpr const char* label = "kari::control::admit";
 
   template <class Worker>
-  KARI_INLINE void operator()(const Worker& worker, const CellWork& cell) const {
+  KARI_INLINE void operator()(Worker worker, CellWork cell) const {
     worker.once([&] { reset_slots(cell, true, 0); });
   }
 };
@@ -57,7 +57,7 @@ struct AcceptUnlessFailed {
   static constexpr const char* label = "kari::control::accept";
 
   template <class Worker>
-  KARI_INLINE void operator()(const Worker& worker, const CellWork& cell) const {
+  KARI_INLINE void operator()(Worker worker, CellWork cell) const {
     worker.once([&] {
       collect_status(cell);
       if (cell.progress().status.fine()) accept_fields(cell);
@@ -71,7 +71,7 @@ struct Begin {
   Attempt attempt;
 
   template <class Worker>
-  KARI_INLINE void operator()(const Worker& worker, const CellWork& cell) const {
+  KARI_INLINE void operator()(Worker worker, CellWork cell) const {
     worker.once([&] {
       const Clock& clock = cell.progress().clock;
       reset_slots(cell, cell.progress().due(attempt) && !is_interrupted(),
@@ -88,7 +88,7 @@ class Judge {
   KARI_INLINE explicit Judge(const Attempt& attempt) : attempt_(attempt) {}
 
   template <class Worker>
-  KARI_INLINE void operator()(const Worker& worker, const CellWork& cell) const {
+  KARI_INLINE void operator()(Worker worker, CellWork cell) const {
     worker.once([&] {
       if (cell.progress().due(attempt_) && !is_interrupted()) judge(cell, cell.progress());
     });
@@ -97,7 +97,7 @@ class Judge {
  private:
   static constexpr int max_tries = 60;
 
-  KARI_INLINE void judge(const CellWork& cell, CellProgress& own) const {
+  KARI_INLINE void judge(CellWork cell, CellProgress& own) const {
     const Workspace& work = cell.work;
     collect_status(cell);
     if (own.status.request == Request::capacity) return;

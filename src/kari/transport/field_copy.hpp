@@ -27,7 +27,7 @@ struct CopyFields {
   Borrowed<HaloHeader*> headers;
 
   template <class Worker>
-  KOKKOS_FUNCTION void operator()(const Worker& worker, Index item) const {
+  KOKKOS_FUNCTION void operator()(Worker worker, Index item) const {
     const FieldCopy& own = copies(item);
     const auto s = static_cast<int>(item % work->species);
     const auto rows = static_cast<int>(work->orders(s)[0].stored());
@@ -49,8 +49,8 @@ struct CopyFields {
 
  private:
   template <class Worker>
-  KARI_INLINE void copy(const Worker& worker, const FieldCopy& own, int s, const Block& U,
-                        const Block& V) const {
+  KARI_INLINE void copy(Worker worker, const FieldCopy& own, int s, Block U,
+                        Block V) const {
     const Block first = panel(work->fields.vectors[0], own.source);
     const Block second = panel(work->fields.vectors[1], own.source);
     const Small S = work->fields.core(own.source).values;
@@ -66,7 +66,7 @@ struct CopyFields {
 
   /// Nothing flows through the ends of the axis.
   template <class Worker>
-  KARI_INLINE void push(const Worker& worker, const FieldCopy& own, int s, const Block& U) const {
+  KARI_INLINE void push(Worker worker, const FieldCopy& own, int s, Block U) const {
     const Index cell = own.source / work->species;
     const Grid& grid = plasma.species(s).grids[0];
     const double rate =
@@ -89,7 +89,7 @@ struct CopyFields {
   }
 
   /// By one thread.
-  KARI_ROUTINE Moments fluxes(int s, int way, const Block& U, const Block& V) const {
+  KARI_ROUTINE Moments fluxes(int s, int way, Block U, Block V) const {
     using Lanes = OneRegister;
     const Block along = panel(work->equation.axes[0].weights, s);
     const Block across = panel(work->equation.axes[1].weights, s);

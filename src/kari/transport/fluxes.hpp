@@ -76,7 +76,7 @@ struct MoveMoments {
   int stage;
 
   template <class Worker>
-  KOKKOS_FUNCTION void operator()(const Worker& worker, Index field) const {
+  KOKKOS_FUNCTION void operator()(Worker worker, Index field) const {
     worker.once([&] { move(field, budgets(field)); });
   }
 

@@ -21,7 +21,7 @@ struct Term {
 
 /// visit(term, its first column). Returns the columns of all.
 template <class Visit>
-KARI_INLINE int each_term(const TransportViews& transport, const FieldWork& field, double fastest,
+KARI_INLINE int each_term(const TransportViews& transport, FieldWork field, double fastest,
                           const Visit& visit) {
   int columns = 0;
   for (int number = 0; number < transport.level_count; ++number) {
@@ -44,7 +44,7 @@ KARI_INLINE int each_term(const TransportViews& transport, const FieldWork& fiel
 
 /// While the basis lacks a part of the source.
 struct WhileLeft {
-  KARI_INLINE static bool applies(const AxisWork& axis) {
+  KARI_INLINE static bool applies(AxisWork axis) {
     return axis.progress.iterating() && axis.own.source_left.count > 0;
   }
 };
@@ -59,11 +59,11 @@ struct Context {
   const TransportViews* transport;
   const PlasmaTable* plasma;
 
-  KARI_INLINE const Grid& grid(const FieldWork& field) const {
+  KARI_INLINE const Grid& grid(FieldWork field) const {
     return plasma->species(field.species()).grids[0];
   }
   template <class Visit>
-  KARI_INLINE int terms(const FieldWork& field, const Visit& visit) const {
+  KARI_INLINE int terms(FieldWork field, const Visit& visit) const {
     return each_term(*transport, field, larger(-grid(field).lo, grid(field).hi), visit);
   }
 };
@@ -75,7 +75,7 @@ struct Plan : Context {
   int index;
 
   template <class Worker>
-  KARI_INLINE void operator()(const Worker& worker, const AxisWork& axis) const {
+  KARI_INLINE void operator()(Worker worker, AxisWork axis) const {
     if (axis.index != index || !axis.progress.iterating()) return;
     const AxisWork second = axis.axis(1);
     if (index == 0 && !second.own.status.fine()) return;
@@ -108,7 +108,7 @@ struct LayOut : Context, WhileLeft {
     }
 
     template <class Worker>
-    KARI_ROUTINE void operator()(const Worker& worker, const Tile& tile) const {
+    KARI_ROUTINE void operator()(Worker worker, const Tile& tile) const {
       using Lanes = typename Worker::Lanes;
       const Block out = axis.at(axis.own.source_terms), weights = axis.weights();
       const Index start = tile.index * order.tile_size(), rows = order.stored();
@@ -136,7 +136,7 @@ struct LayOut : Context, WhileLeft {
     }
   };
 
-  KARI_INLINE Operation operator()(const AxisWork& axis) const {
+  KARI_INLINE Operation operator()(AxisWork axis) const {
     return {axis.order(), *this, axis};
   }
 };
@@ -145,11 +145,11 @@ struct LayOut : Context, WhileLeft {
 struct Sum {
   static constexpr const char* label = "kari::transport::sum";
 
-  KARI_INLINE static bool applies(const AxisWork& axis) {
+  KARI_INLINE static bool applies(AxisWork axis) {
     return axis.index == 0 && WhileLeft::applies(axis);
   }
 
-  KARI_INLINE Combine operator()(const AxisWork& axis) const {
+  KARI_INLINE Combine operator()(AxisWork axis) const {
     const ColumnRange terms = axis.own.source_terms, sum = axis.own.source_left;
     return Combine::product(axis.order(), axis.at(terms),
                             other_coefficients(axis, terms.count, sum.count), axis.at(sum));
@@ -167,7 +167,7 @@ struct Unspanned {
 struct Locate : WhileLeft {
   static constexpr const char* label = "kari::transport::locate";
 
-  KARI_INLINE Gram operator()(const AxisWork& axis) const {
+  KARI_INLINE Gram operator()(AxisWork axis) const {
     return Gram::of(axis.order(), axis.basis(), {axis.at(axis.own.source_left)},
                     axis.partial_sums());
   }
@@ -177,7 +177,7 @@ struct Keep {
   static constexpr const char* label = "kari::transport::keep";
 
   template <class Worker>
-  KARI_INLINE void operator()(const Worker& worker, const AxisWork& axis) const {
+  KARI_INLINE void operator()(Worker worker, AxisWork axis) const {
     if (!WhileLeft::applies(axis)) return;
     const Small found = Locate()(axis).result();
     add(worker, source_coordinates(axis, found.rows(), found.cols()), 1, found);
@@ -188,7 +188,7 @@ struct Keep {
 struct ProjectOut : WhileLeft {
   static constexpr const char* label = "kari::transport::project_out";
 
-  KARI_INLINE Combine operator()(const AxisWork& axis) const {
+  KARI_INLINE Combine operator()(AxisWork axis) const {
     const Block rest = axis.at(axis.own.source_left);
     return Combine::product(axis.order(), axis.basis(), basis_coefficients(axis, width(rest)), rest)
         .plus(rest);
@@ -200,7 +200,7 @@ struct ChooseCandidates {
   static constexpr const char* label = "kari::transport::candidates";
 
   template <class Worker>
-  KARI_INLINE void operator()(const Worker& worker, const AxisWork& axis) const {
+  KARI_INLINE void operator()(Worker worker, AxisWork axis) const {
     const Options& accuracy = axis.work.settings.accuracy;
     const double negligible =
         larger(1e-14, 0.25 * smaller(accuracy.tolerance, accuracy.truncation));

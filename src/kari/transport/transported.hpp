@@ -12,7 +12,7 @@ enum class TransportFailure { unphysical = -1 };
 struct AfterTransport {
   const TransportViews* views;
 
-  KARI_INLINE Invariants invariants(const PlasmaTable& plasma, const CellWork& cell) const {
+  KARI_INLINE Invariants invariants(const PlasmaTable& plasma, CellWork cell) const {
     const Budget* budgets = budgets_of(cell);
     Invariants total = {};
     for (int s = 0; s < plasma.size(); ++s) {
@@ -25,7 +25,7 @@ struct AfterTransport {
 
   /// The second stage extrapolates the first one's collisions, which can overshoot a fast exchange
   /// between species. Without them its origin is realizable, and backward Euler keeps it so.
-  KARI_INLINE Status step(const PlasmaTable& plasma, const CellWork& cell,
+  KARI_INLINE Status step(const PlasmaTable& plasma, CellWork cell,
                           const Borrowed<Fluid**>& fluids, MomentEquations& equations) const {
     const Budget* budgets = budgets_of(cell);
     KARI_ROLLED
@@ -41,13 +41,13 @@ struct AfterTransport {
     return Status::of_model(TransportFailure::unphysical);
   }
 
-  KARI_INLINE void record(const FieldWork& field) const {
+  KARI_INLINE void record(FieldWork field) const {
     for (int m = 0; m < 4; ++m)
       views->budgets(field.progress.field).now[m] = field.progress.targets[m];
   }
 
  private:
-  KARI_INLINE const Budget* budgets_of(const CellWork& cell) const {
+  KARI_INLINE const Budget* budgets_of(CellWork cell) const {
     return &views->budgets(cell.cell * cell.work.species);
   }
 

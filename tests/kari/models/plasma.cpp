@@ -24,7 +24,7 @@ struct BackwardEuler {
   double dt;
 
   template <class Worker>
-  KOKKOS_FUNCTION void operator()(const Worker& worker, Index /*item*/) const {
+  KOKKOS_FUNCTION void operator()(Worker worker, Index /*item*/) const {
     worker.once([&] {
       if (!MomentEquations(plasma, conserved, fluids, Arena(memory)).step(tableau, dt))
         fluids(0, 0) = {};

@@ -14,7 +14,7 @@ struct CoreCall {
   double parameter;
 
   template <class Worker>
-  KOKKOS_FUNCTION void operator()(const Worker& worker, Index /*item*/) const {
+  KOKKOS_FUNCTION void operator()(Worker worker, Index /*item*/) const {
     Arena arena(memory);
     if (routine == schur) {
       worker.once([&] { SchurFactorization(matrices[1], matrices[2])(matrices[0], arena); });

@@ -12,7 +12,7 @@ struct SteinSystem {
   Small half;
 
   template <class Worker>
-  KARI_INLINE void apply(const Worker& worker, const Core& to, const Core& from,
+  KARI_INLINE void apply(Worker worker, const Core& to, const Core& from,
                          double /*slack*/) const {
     multiply(worker, half, A, from.values);
     assign(worker, to.values, 1, from.values);
@@ -20,7 +20,7 @@ struct SteinSystem {
   }
 
   template <class Worker>
-  KARI_INLINE void precondition(const Worker& /*worker*/, const Core& /*X*/) const {}
+  KARI_INLINE void precondition(Worker /*worker*/, const Core& /*X*/) const {}
 };
 
 struct GmresCall {
@@ -33,7 +33,7 @@ struct GmresCall {
   int most;
 
   template <class Worker>
-  KOKKOS_FUNCTION void operator()(const Worker& worker, Index /*item*/) const {
+  KOKKOS_FUNCTION void operator()(Worker worker, Index /*item*/) const {
     Arena arena(memory);
     const bool done = Gmres(X.ranks, Arena(krylov), arena).solve(worker, system, X, C, 1e-12, most);
     worker.once([&] { converged(0) = done ? 1 : 0; });

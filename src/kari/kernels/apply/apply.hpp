@@ -34,7 +34,7 @@ class ApplyVariant : public Variant {
 
  private:
   /// D x or Dᵀ x, until the next call.
-  Block applied(const RowOrder& order, const Operator& D, const Block& x, bool transposed);
+  Block applied(const RowOrder& order, Operator D, Block x, bool transposed);
 
   Gemm gemm_;
   Scratch applied_;

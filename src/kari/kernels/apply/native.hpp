@@ -16,7 +16,7 @@ template <>
 struct NativeApply<Application> : Application {
   static constexpr const char* label = "kari::apply::product";
 
-  KARI_ROUTINE void operator()(const SimdWorker& /*worker*/, const Tile& tile) const {
+  KARI_ROUTINE void operator()(SimdWorker /*worker*/, const Tile& tile) const {
     constexpr int group = 4;
     for (int c = 0; c < width(x); c += group) {
       apply_lines(order, tile.index, 0, order.depth, D, transposed,
@@ -25,7 +25,7 @@ struct NativeApply<Application> : Application {
     }
   }
 
-  KARI_ROUTINE void operator()(const TeamWorker& worker, const Tile& tile) const {
+  KARI_ROUTINE void operator()(TeamWorker worker, const Tile& tile) const {
     if (width(x) == 0) return;
     worker.each(order.tile_size(), [&](int i) {
       const OperatorRow row(order, tile.index, i / team_lanes, i % team_lanes, D, transposed);
@@ -38,7 +38,7 @@ template <>
 struct NativeApply<Projection> : Projection {
   static constexpr const char* label = "kari::apply::project";
 
-  KARI_ROUTINE void operator()(const SimdWorker& worker, const Tile& tile) const {
+  KARI_ROUTINE void operator()(SimdWorker worker, const Tile& tile) const {
     if (width(y) == 0) return;
     double* out = open_partial_sums(worker, partial_sums(), tile);
     const Range tiles = GramSpan::ending_at(tile);
@@ -61,7 +61,7 @@ struct NativeApply<Projection> : Projection {
     }
   }
 
-  KARI_ROUTINE void operator()(const TeamWorker& worker, const Tile& tile) const {
+  KARI_ROUTINE void operator()(TeamWorker worker, const Tile& tile) const {
     if (width(y) == 0) return;
     double* out = open_partial_sums(worker, partial_sums(), tile);
     for (int product = 0; product < products(); ++product, out += product_size()) {
@@ -83,7 +83,7 @@ template <>
 struct NativeApply<Residual> : Residual {
   static constexpr const char* label = "kari::apply::residual";
 
-  KARI_ROUTINE void operator()(const SimdWorker& /*worker*/, const Tile& tile) const {
+  KARI_ROUTINE void operator()(SimdWorker /*worker*/, const Tile& tile) const {
     constexpr int held = register_width > 1 ? 48 : 8;  // a GPU's thread has little stack
     constexpr int rows = (LineProduct::max_lines + 1) * simd_lanes;
     alignas(64) double DU[held * rows];
@@ -106,7 +106,7 @@ struct NativeApply<Residual> : Residual {
     }
   }
 
-  KARI_ROUTINE void operator()(const TeamWorker& worker, const Tile& tile) const {
+  KARI_ROUTINE void operator()(TeamWorker worker, const Tile& tile) const {
     const Index p = tile.index * order.tile_size();
     for (int k = 0; k < operators.count() && width(R) > 0; ++k) {
       if (count_of(k) == 0) continue;

@@ -36,9 +36,9 @@ struct Projection {
   /// What Uᵀ Dₖ U lacks once its first `known` rows and columns are known. With y the new columns
   /// of U, that is Uᵀ Dₖ y and the first rows of Uᵀ Dₖᵀ y. The last `symmetric` operators need no
   /// transposed product, and nothing below the diagonal.
-  KARI_INLINE static Projection bordering(const RowOrder& order, const Block& U, int known,
-                                          const Operators& operators, int symmetric,
-                                          const Block& sums) {
+  KARI_INLINE static Projection bordering(const RowOrder& order, Block U, int known,
+                                          Operators operators, int symmetric,
+                                          Block sums) {
     const int count = operators.count();
     return {
         order, U, columns(U, known, width(U) - known), operators, sums, count, count - symmetric,
@@ -46,9 +46,9 @@ struct Projection {
   }
 
   /// Uᵀ Dₖᵀ y alone, for any y.
-  KARI_INLINE static Projection transposed(const RowOrder& order, const Block& U,
-                                           const Operators& operators, const Block& y,
-                                           const Block& sums) {
+  KARI_INLINE static Projection transposed(const RowOrder& order, Block U,
+                                           Operators operators, Block y,
+                                           Block sums) {
     return {order, U, y, operators, sums, 0, operators.count(), width(U)};
   }
 

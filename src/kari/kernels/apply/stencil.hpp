@@ -13,7 +13,7 @@ struct Stencil {
 
   /// here(column) and before(column) load an operator's column at the row and the one before it.
   template <class Here, class Before>
-  KARI_INLINE Stencil(const Operator& D, bool transposed, const Here& here, const Before& before)
+  KARI_INLINE Stencil(Operator D, bool transposed, const Here& here, const Before& before)
       : down(before(D[Operator::diffusion])),
         own(here(D[Operator::gain])),
         up(here(D[Operator::diffusion])) {
@@ -35,7 +35,7 @@ struct Stencil {
 /// One row of an operator, with the places of the three entries that it reads.
 class OperatorRow {
  public:
-  KARI_INLINE OperatorRow(const RowOrder& order, Index tile, int line, int lane, const Operator& D,
+  KARI_INLINE OperatorRow(const RowOrder& order, Index tile, int line, int lane, Operator D,
                           bool transposed)
       : here_(tile * order.tile_size() + line * order.lanes + lane),
         before_(place_before(order, line, lane)),
@@ -69,7 +69,7 @@ class OperatorRow {
 
 /// Writes some lines of a tile of D x or Dᵀ x, in the `simd` shape. `out` starts at the first.
 KARI_ROUTINE void apply_lines(const RowOrder& order, Index tile, int first, int last,
-                              const Operator& op, bool transposed, const Block& x,
+                              Operator op, bool transposed, Block x,
                               double* __restrict__ out, Index out_stride) {
   const Strip<AllLanes> strip{order, tile, 0};
   const Operator D = op;

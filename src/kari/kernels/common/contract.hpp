@@ -54,7 +54,7 @@ struct AddUp {
     PartialSums sums;
 
     template <class Worker>
-    KARI_INLINE void operator()(const Worker& worker, int part, int parts) const {
+    KARI_INLINE void operator()(Worker worker, int part, int parts) const {
       sums.add_up(worker, part, parts);
     }
   };
@@ -79,7 +79,7 @@ struct CountCall {
   Operands operands;
 
   template <class Worker, class Axis>
-  KARI_INLINE void operator()(const Worker& worker, const Axis& axis) const {
+  KARI_INLINE void operator()(Worker worker, const Axis& axis) const {
     if (!operands.applies(axis)) return;
     worker.once([&] { axis.count_call(kernel, operands(axis).cost()); });
   }

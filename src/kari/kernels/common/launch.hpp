@@ -10,7 +10,7 @@ struct OverBlocks {
   Operation operation;
 
   template <class Worker>
-  KOKKOS_FUNCTION void operator()(const Worker& worker, Index block) const {
+  KOKKOS_FUNCTION void operator()(Worker worker, Index block) const {
     run_block(worker, static_cast<int>(block), operation);
   }
 };

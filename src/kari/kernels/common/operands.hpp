@@ -73,7 +73,7 @@ struct PartialSums {
   }
 
   template <class Worker>
-  KARI_ROUTINE void add_up(const Worker& worker, int part, int parts) const {
+  KARI_ROUTINE void add_up(Worker worker, int part, int parts) const {
     constexpr int run = is_team<Worker> ? 1 : 64;
     const int runs = divide_up(entries, run), first = Index{runs} * part / parts;
     worker.each(Index{runs} * (part + 1) / parts - first, [&](int r) {
@@ -87,7 +87,7 @@ struct PartialSums {
 
 /// Runs the operations in turn on each tile of a block, while the tile is in cache.
 template <class Worker, class First, class... Rest>
-KARI_INLINE void run_block(const Worker& worker, int block, const First& first,
+KARI_INLINE void run_block(Worker worker, int block, const First& first,
                            const Rest&... rest) {
   if (block >= first.order.blocks) return;
   const Range tiles = first.order.block(block);

@@ -16,16 +16,16 @@ struct Combine {
   Block via = {};  // as wide as y; a few rows of it hold results until their inputs are spent
 
   /// y = x C
-  KARI_INLINE static Combine product(const RowOrder& order, const Block& x, const Small& C,
-                                     const Block& y) {
+  KARI_INLINE static Combine product(const RowOrder& order, Block x, Small C,
+                                     Block y) {
     return {order, {x}, C, {}, y};
   }
   /// This, with a base to add to. That may be y.
-  KARI_INLINE Combine plus(const Block& addend) const {
+  KARI_INLINE Combine plus(Block addend) const {
     return {order, x, head, tail, y, triangular, addend, via};
   }
   /// This, where y overlaps x.
-  KARI_INLINE Combine through(const Block& buffer) const {
+  KARI_INLINE Combine through(Block buffer) const {
     return {order, x, head, tail, y, triangular, base, buffer};
   }
 
@@ -35,7 +35,7 @@ struct Combine {
     return Cost::of_rows(order.n, 2 * terms, x.count() + width(base) + width(y));
   }
 
-  KARI_ROUTINE void operator()(const SimdWorker& /*worker*/, const Tile& tile) const {
+  KARI_ROUTINE void operator()(SimdWorker /*worker*/, const Tile& tile) const {
     for (int line = 0; line < order.depth && width(y) > 0; line += LineProduct::max_lines) {
       const Index p = tile.index * order.tile_size() + line * simd_lanes;
       const int lines = smaller(LineProduct::max_lines, order.depth - line);
@@ -51,7 +51,7 @@ struct Combine {
     }
   }
 
-  KARI_ROUTINE void operator()(const TeamWorker& worker, const Tile& tile) const {
+  KARI_ROUTINE void operator()(TeamWorker worker, const Tile& tile) const {
     if (width(y) == 0) return;
     const Index p = tile.index * order.tile_size();
     const ProductTerm first(x.head, p, head), second(x.tail, p, tail, x.picks.data());

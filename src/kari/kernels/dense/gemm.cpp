@@ -2,15 +2,15 @@
 
 #include <KokkosBlas3_gemm.hpp>
 
-#include "kari/error.hpp"
+
 
 namespace kari::detail {
 namespace {
 
 using Entries = Kokkos::RangePolicy<ExecutionSpace, Kokkos::IndexType<Index>>;
 
-void plain_inner(const Device& device, const char* label, Index rows, const Block& x,
-                 const Block& y, const Small& C) {
+void plain_inner(const Device& device, const char* label, Index rows, Block x,
+                 Block y, Small C) {
   Kokkos::parallel_for(
       label, Entries(device.exec, 0, Index{width(x)} * width(y)), KOKKOS_LAMBDA(Index entry) {
         const int i = entry % width(x), j = entry / width(x);
@@ -21,7 +21,7 @@ void plain_inner(const Device& device, const char* label, Index rows, const Bloc
 }
 
 void plain_combine(const Device& device, const char* label, Index rows, double factor,
-                   const Block& x, const Small& C, const Block& y, bool accumulate) {
+                   Block x, Small C, Block y, bool accumulate) {
   Kokkos::parallel_for(
       label, Entries(device.exec, 0, rows), KOKKOS_LAMBDA(Index p) {
         for (int j = 0; j < width(y); ++j) {
@@ -32,11 +32,8 @@ void plain_combine(const Device& device, const char* label, Index rows, double f
       });
 }
 
-auto leading_rows(const Block& block, Index count) {
-  if (stride(block) > std::numeric_limits<int>::max()) {
-    throw InputError("the vendor kernels index a column with 32 bits; use the native ones");
-  }
-  return Kokkos::subview(block, std::make_pair(Index{0}, count), Kokkos::ALL);
+auto leading_rows(Block block, Index count) {
+  return Kokkos::subview(block.view(), std::make_pair(Index{0}, count), Kokkos::ALL);
 }
 
 template <class View>
@@ -53,15 +50,15 @@ void blas_gemm(const Device& device, const char* label, const char* transpose, d
   Kokkos::Profiling::popRegion();
 }
 
-void blas_inner(const Device& device, const char* label, Index rows, const Block& x, const Block& y,
-                const Small& C) {
+void blas_inner(const Device& device, const char* label, Index rows, Block x, Block y,
+                Small C) {
   if (width(x) == 0 || width(y) == 0) return;
   blas_gemm(device, label, "T", 1, leading_rows(x, rows), leading_rows(y, rows), 0,
             leading_rows(C.values(), width(x)));
 }
 
 void blas_combine(const Device& device, const char* label, Index rows, double factor,
-                  const Block& x, const Small& C, const Block& y, bool accumulate) {
+                  Block x, Small C, Block y, bool accumulate) {
   if (width(y) == 0) return;
   if (width(x) == 0) return plain_combine(device, label, rows, factor, x, C, y, accumulate);
   blas_gemm(device, label, "N", factor, leading_rows(x, rows), leading_rows(C.values(), width(x)),

@@ -8,12 +8,12 @@ namespace kari::detail {
 class Gram {
  public:
   /// `sums` has a column for each block of rows.
-  KARI_INLINE static Gram of(const RowOrder& order, const Block& x, const Joined& y,
-                             const Block& sums) {
+  KARI_INLINE static Gram of(const RowOrder& order, Block x, const Joined& y,
+                             Block sums) {
     return {order, {x}, y, sums, false};
   }
   /// [Q Z]ᵀ Z, with ZᵀZ only on and above its diagonal. Z is the tail of `both`.
-  KARI_INLINE static Gram bordered(const RowOrder& order, const Joined& both, const Block& sums) {
+  KARI_INLINE static Gram bordered(const RowOrder& order, const Joined& both, Block sums) {
     return {order, both, {{}, both.tail, both.picks}, sums, true};
   }
 
@@ -31,7 +31,7 @@ class Gram {
                          x_.count() + (bordered_ ? 0 : cols));
   }
 
-  KARI_ROUTINE void operator()(const SimdWorker& worker, const Tile& tile) const {
+  KARI_ROUTINE void operator()(SimdWorker worker, const Tile& tile) const {
     if (y_.count() == 0) return;
     double* out = open_partial_sums(worker, partial_sums(), tile);
     const Range tiles = GramSpan::ending_at(tile);
@@ -45,7 +45,7 @@ class Gram {
     }
   }
 
-  KARI_ROUTINE void operator()(const TeamWorker& worker, const Tile& tile) const {
+  KARI_ROUTINE void operator()(TeamWorker worker, const Tile& tile) const {
     if (y_.count() == 0) return;
     double* out = open_partial_sums(worker, partial_sums(), tile);
     const auto row_of_y = [&](int line, int lane) {
@@ -60,7 +60,7 @@ class Gram {
   RowOrder order;
 
  private:
-  KARI_INLINE Gram(const RowOrder& rows, const Joined& x, const Joined& y, const Block& sums,
+  KARI_INLINE Gram(const RowOrder& rows, const Joined& x, const Joined& y, Block sums,
                    bool bordered)
       : order(rows), x_(x), y_(y), sums_(sums), bordered_(bordered) {}
 

@@ -7,7 +7,7 @@ namespace kari::detail {
 
 /// A block's column of partial sums, which its first tile clears.
 template <class Worker>
-KARI_INLINE double* open_partial_sums(const Worker& worker, const PartialSums& all,
+KARI_INLINE double* open_partial_sums(Worker worker, const PartialSums& all,
                                       const Tile& tile) {
   double* out = all.of_block(tile.block);
   if (tile.opens_block()) worker.each(all.entries, [&](int i) { out[i] = 0; });
@@ -123,7 +123,7 @@ struct GramPatch {
 /// takes two by two entries. row_of_y(line, lane) gives a function from a column of y to its entry
 /// there.
 template <class RowOfY>
-KARI_INLINE void add_patch(const TeamWorker& worker, const RowOrder& order, Index tile,
+KARI_INLINE void add_patch(TeamWorker worker, const RowOrder& order, Index tile,
                            const Joined& x, const RowOfY& row_of_y, GramPatch patch, double* out) {
   constexpr int warps = GramPatch::warps;
   TeamScratch& lines = worker.scratch;

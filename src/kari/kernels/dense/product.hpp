@@ -15,7 +15,7 @@ struct ProductTerm {
   int C_stride = 0;
 
   ProductTerm() = default;
-  KARI_INLINE ProductTerm(const double* inputs, Index input_stride, const Small& coefficients,
+  KARI_INLINE ProductTerm(const double* inputs, Index input_stride, Small coefficients,
                           const int* picked = nullptr)
       : x(inputs),
         stride(input_stride),
@@ -24,7 +24,7 @@ struct ProductTerm {
         C(coefficients.values().data()),
         C_stride(coefficients.stride()) {}
 
-  KARI_INLINE ProductTerm(const Block& inputs, Index position, const Small& coefficients,
+  KARI_INLINE ProductTerm(Block inputs, Index position, Small coefficients,
                           const int* picked = nullptr)
       : ProductTerm(coefficients.rows() > 0 ? &inputs(position, 0) : nullptr,
                     detail::stride(inputs), coefficients, picked) {}

@@ -14,7 +14,7 @@ struct Squares {
   KARI_INLINE Cost cost() const { return Cost::of_rows(order.n, 2 * width(x), width(x)); }
   KARI_INLINE double result(int j) const { return sums(j, 0); }
 
-  KARI_ROUTINE void operator()(const SimdWorker& /*worker*/, const Tile& tile) const {
+  KARI_ROUTINE void operator()(SimdWorker /*worker*/, const Tile& tile) const {
     const int size = order.tile_size();
     for (int j = 0; j < width(x); ++j) {
       const double* column = &x(tile.index * size, j);
@@ -26,7 +26,7 @@ struct Squares {
     }
   }
 
-  KARI_ROUTINE void operator()(const TeamWorker& worker, const Tile& tile) const {
+  KARI_ROUTINE void operator()(TeamWorker worker, const Tile& tile) const {
     for (int first = 0; first < width(x); first += TeamScratch::cols) {
       const int count = smaller(TeamScratch::cols, width(x) - first);
       each_strip(worker, order, tile, count, [&](const auto& strip, int j) {

@@ -26,13 +26,13 @@ KARI_INLINE Block waiting(const Orthogonalization& o) {
   return columns(o.scratch, start_of_waiting(o), o.extension().after_first_pass);
 }
 
-KARI_INLINE Small leading(const Block& memory, int rows, int cols) {
+KARI_INLINE Small leading(Block memory, int rows, int cols) {
   return Arena(memory).take(rows, cols);
 }
 
 /// y = Q of_Q + (the picked columns of Z) of_Z, where of_Z is upper triangular.
-KARI_INLINE Combine triangular_product(const Orthogonalization& o, const Block& Q, const Block& Z,
-                                       const Block& y) {
+KARI_INLINE Combine triangular_product(const Orthogonalization& o, Block Q, Block Z,
+                                       Block y) {
   return {o.order,
           {Q, Z, o.picked()},
           leading(o.of_Q, width(Q), width(y)),
@@ -45,8 +45,8 @@ KARI_INLINE Combine triangular_product(const Orthogonalization& o, const Block& 
 /// above `floor`, and the coefficients of (Z - Q QᵀZ) L⁻ᵀ. `pivots` gets the columns of Z that they
 /// need.
 template <class Worker>
-KARI_ROUTINE int factor(const Worker& worker, const Orthogonalization& o, const Small& overlaps,
-                        const Small& scales, double floor, int limit, const Small& pivots,
+KARI_ROUTINE int factor(Worker worker, const Orthogonalization& o, Small overlaps,
+                        Small scales, double floor, int limit, Small pivots,
                         Arena arena) {
   const int size = o.state->size, count = overlaps.cols();
   const Small inside = arena.take(count, size), G = arena.take(count, count),
@@ -71,8 +71,8 @@ KARI_ROUTINE int factor(const Worker& worker, const Orthogonalization& o, const 
 /// One pass multiplies the Gram matrix's rounding errors by at most this: ‖T‖₁ ‖T‖∞ for
 /// candidates of unit length.
 template <class Worker>
-KARI_INLINE double amplification(const Worker& worker, const Small& T, const Small& overlaps,
-                                 const Small& pivots) {
+KARI_INLINE double amplification(Worker worker, Small T, Small overlaps,
+                                 Small pivots) {
   const int count = T.cols(), size = overlaps.rows() - overlaps.cols();
   const auto length = [&](int k) {
     const auto j = static_cast<int>(pivots(k));
@@ -113,7 +113,7 @@ struct ProjectOut {
     static constexpr const char* label = "kari::orthogonalize::project_out_plan";
 
     template <class Worker>
-    KARI_INLINE static void on(const Worker& worker, const Orthogonalization& o) {
+    KARI_INLINE static void on(Worker worker, const Orthogonalization& o) {
       Extension& extension = o.extension();
       if (!extension.pending) return;
       const int count = width(o.Z);
@@ -154,7 +154,7 @@ struct FirstPass {
     static constexpr const char* label = "kari::orthogonalize::first_cholesky";
 
     template <class Worker>
-    KARI_INLINE static void on(const Worker& worker, const Orthogonalization& o) {
+    KARI_INLINE static void on(Worker worker, const Orthogonalization& o) {
       BasisState& state = *o.state;
       Extension& extension = state.extension;
       if (!extension.pending) {
@@ -229,7 +229,7 @@ struct SecondPass {
     static constexpr const char* label = "kari::orthogonalize::second_cholesky";
 
     template <class Worker>
-    KARI_INLINE static void on(const Worker& worker, const Orthogonalization& o) {
+    KARI_INLINE static void on(Worker worker, const Orthogonalization& o) {
       Extension& extension = o.extension();
       const int count = extension.after_first_pass;
       if (count == 0) return;
@@ -278,7 +278,7 @@ struct Body {
     return Part::of(operands(axis));
   }
   template <class Worker, class Axis>
-  KARI_INLINE void operator()(const Worker& worker, const Axis& axis) const {
+  KARI_INLINE void operator()(Worker worker, const Axis& axis) const {
     Part::on(worker, operands(axis));
   }
 };

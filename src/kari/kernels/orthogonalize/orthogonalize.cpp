@@ -20,7 +20,7 @@ struct ScaleColumn {
 
 }  // namespace
 
-std::vector<double> OrthogonalizeVariant::lengths(const RowOrder& order, const Block& x) {
+std::vector<double> OrthogonalizeVariant::lengths(const RowOrder& order, Block x) {
   const Block sums = sums_.take(device, width(x), order.blocks);
   launch_blocks(device, "kari::orthogonalize::lengths", Squares{order, x, sums});
   const Matrix parts = download_plain(device, width(x), sums);
@@ -32,7 +32,7 @@ std::vector<double> OrthogonalizeVariant::lengths(const RowOrder& order, const B
   return result;
 }
 
-void OrthogonalizeVariant::scale(const RowOrder& order, const Block& column, double factor) const {
+void OrthogonalizeVariant::scale(const RowOrder& order, Block column, double factor) const {
   Kokkos::parallel_for("kari::orthogonalize::scale", range(order.stored()),
                        ScaleColumn{column, factor});
 }

@@ -38,8 +38,8 @@ class OrthogonalizeVariant : public Variant {
 
  protected:
   /// The length of each column. This waits for the device.
-  std::vector<double> lengths(const RowOrder& order, const Block& x);
-  void scale(const RowOrder& order, const Block& column, double factor) const;
+  std::vector<double> lengths(const RowOrder& order, Block x);
+  void scale(const RowOrder& order, Block column, double factor) const;
 
  private:
   Scratch copies_;
@@ -55,7 +55,7 @@ struct CountOrthogonalization {
   bool after;
 
   template <class Worker, class Axis>
-  KARI_INLINE void operator()(const Worker& worker, const Axis& axis) const {
+  KARI_INLINE void operator()(Worker worker, const Axis& axis) const {
     worker.once([&] {
       BasisState& state = operands.state(axis);
       if (!after) {

@@ -41,7 +41,7 @@ struct ReferenceOrthogonalize : OrthogonalizeVariant {
   }
 
   /// Z ← Z - Q QᵀZ
-  void project_out(const RowOrder& order, const Block& Q, const Block& Z) {
+  void project_out(const RowOrder& order, Block Q, Block Z) {
     const Index rows = order.stored();
     const Block C = overlaps.take(device, width(Q), width(Z));
     Kokkos::parallel_for(

@@ -47,7 +47,7 @@ class VendorOrthogonalize : public OrthogonalizeVariant {
   }
 
   /// Takes Q and the columns found so far out of Z, and returns ZᵀZ.
-  Matrix projected_gram(const CandidateBlock& block, const Block& found, const Block& Z) {
+  Matrix projected_gram(const CandidateBlock& block, Block found, Block Z) {
     const Index rows = block.order.stored();
     for (const Block& Q : {block.Q, columns(found, 0, block.found)}) {
       if (width(Q) == 0) continue;
@@ -61,8 +61,8 @@ class VendorOrthogonalize : public OrthogonalizeVariant {
   }
 
   /// Y = Z L⁻ᵀ, for the pivots of G = L Lᵀ above the floor. Returns their number.
-  int whiten(const RowOrder& order, const Block& Z, const Matrix& G, double floor, int limit,
-             const Block& Y) {
+  int whiten(const RowOrder& order, Block Z, const Matrix& G, double floor, int limit,
+             Block Y) {
     const Matrix T = inverse_cholesky_factor(G, floor, limit);
     const Small held = small(width(Z), static_cast<int>(T.cols()));
     upload_plain(device, T, held.values());

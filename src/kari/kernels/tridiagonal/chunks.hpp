@@ -10,7 +10,7 @@ struct Eliminate : NativeSolve {
   static constexpr const char* label = "kari::solve::eliminate";
 
   template <class Worker>
-  KARI_ROUTINE void operator()(const Worker& worker, const Tile& tile) const {
+  KARI_ROUTINE void operator()(Worker worker, const Tile& tile) const {
     each_strip(worker, order, tile, shifts.groups, [&](const auto& strip, int group) {
       if (strip.tile == 0 && order.padding() > 0) {
         eliminate<true>(strip, group);
@@ -71,7 +71,7 @@ struct Eliminate : NativeSolve {
 /// visit(strip, factors, first column, columns as a constant) for a few columns at a time, which
 /// share the factors and hide each other's latency.
 template <int most, class Worker, class Visit>
-KARI_INLINE void each_bundle(const Worker& worker, const NativeSolve& system, const Tile& tile,
+KARI_INLINE void each_bundle(Worker worker, const NativeSolve& system, const Tile& tile,
                              const Visit& visit) {
   const Shifts& shifts = system.shifts;
   for (int run = 0; run < shifts.runs; ++run) {
@@ -90,7 +90,7 @@ struct Condense : NativeSolve {
   static constexpr const char* label = "kari::solve::condense";
 
   template <class Worker>
-  KARI_ROUTINE void operator()(const Worker& worker, const Tile& tile) const {
+  KARI_ROUTINE void operator()(Worker worker, const Tile& tile) const {
     each_bundle<register_width == 4 ? 3 : 4>(
         worker, *this, tile, [&](const auto& strip, const Factorization& f, int first, auto cols) {
           condense<decltype(cols)::value>(strip, f, first);
@@ -133,7 +133,7 @@ struct Expand : NativeSolve {
   static constexpr const char* label = "kari::solve::expand";
 
   template <class Worker>
-  KARI_ROUTINE void operator()(const Worker& worker, const Tile& tile) const {
+  KARI_ROUTINE void operator()(Worker worker, const Tile& tile) const {
     each_bundle<4>(worker, *this, tile,
                    [&](const auto& strip, const Factorization& f, int first, auto cols) {
                      expand<decltype(cols)::value>(strip, f, first);

@@ -16,7 +16,7 @@ struct CyclicReduction {
 
   /// visit(previous, node, next, column) for each node that is eliminated at this spacing.
   template <class Worker, class Visit>
-  KARI_INLINE void level(const Worker& worker, int h, int cols, const Visit& visit) const {
+  KARI_INLINE void level(Worker worker, int h, int cols, const Visit& visit) const {
     worker.each((size + h - 1) / (2 * h), cols, [&](int i, int c) {
       const int node = (2 * i + 1) * h;
       visit(first + node - h, first + node, node + h < size ? first + node + h : first, c);
@@ -25,13 +25,13 @@ struct CyclicReduction {
 
   /// visit(node, next, column) for each node.
   template <class Worker, class Visit>
-  KARI_INLINE void around(const Worker& worker, int cols, const Visit& visit) const {
+  KARI_INLINE void around(Worker worker, int cols, const Visit& visit) const {
     worker.each(size, cols,
                 [&](int i, int c) { visit(first + i, i + 1 < size ? first + i + 1 : first, c); });
   }
 
   template <class Worker>
-  KARI_INLINE void factor(const Worker& worker, const Factorization& f) const {
+  KARI_INLINE void factor(Worker worker, const Factorization& f) const {
     around(worker, 1, [&](int node, int next, int) { f.sum[node] += f.passed_sum[next]; });
     for (int h = 1; h < size; h *= 2) {
       level(worker, h, 1, [&](int previous, int node, int next, int) {
@@ -55,8 +55,8 @@ struct CyclicReduction {
 
   /// Turns `x` into the separators' values, and `passed` into those of the previous separators.
   template <class Worker>
-  KARI_INLINE void solve(const Worker& worker, const Factorization& f, const Block& x,
-                         const Block& passed) const {
+  KARI_INLINE void solve(Worker worker, const Factorization& f, Block x,
+                         Block passed) const {
     const int cols = width(x);
     around(worker, cols, [&](int node, int next, int c) { x(node, c) += passed(next, c); });
     int h = 1;
@@ -84,7 +84,7 @@ struct FactorSeparators : NativeSolve {
   static constexpr const char* label = "kari::solve::factor_separators";
 
   template <class Worker>
-  KARI_ROUTINE void operator()(const Worker& worker, int part, int parts) const {
+  KARI_ROUTINE void operator()(Worker worker, int part, int parts) const {
     for (int group = part; group < shifts.groups; group += parts) {
       CyclicReduction(order).factor(worker, factorization(group));
     }
@@ -95,7 +95,7 @@ struct SolveSeparators : NativeSolve {
   static constexpr const char* label = "kari::solve::solve_separators";
 
   template <class Worker>
-  KARI_ROUTINE void operator()(const Worker& worker, int part, int parts) const {
+  KARI_ROUTINE void operator()(Worker worker, int part, int parts) const {
     const CyclicReduction nodes(order);
     const int together = larger(1, 2048 / nodes.size);  // columns that stay in L1
     for (int run = 0; run < shifts.runs; ++run) {

@@ -32,7 +32,7 @@ struct Factorization {
   double* from_previous;
   double* from_next;
 
-  KARI_INLINE Factorization(const Block& by_row, const Block& by_chunk)
+  KARI_INLINE Factorization(Block by_row, Block by_chunk)
       : forward(&by_row(0, 0)),
         inverse_pivot(&by_row(0, 1)),
         backward(&by_row(0, 2)),

@@ -64,7 +64,7 @@ struct VendorSolve : SolveVariant {
                         Kokkos::subview(pivots, Kokkos::ALL, g), Kokkos::subview(y, Kokkos::ALL, c),
                         1, 1);
           const Operator D = system.operator_of(g);
-          const auto v = [&](const Block& a, Index j) {
+          const auto v = [&](Block a, Index j) {
             return -system.shifts.pencils[g].weight *
                    (D[Operator::diffusion][last] * (a(0, j) - a(n - 1, j)) +
                     D[Operator::drift][last] * a(n - 1, j));

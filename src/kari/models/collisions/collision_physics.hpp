@@ -19,17 +19,17 @@ enum class CollisionFailure { drift_outside = 1, no_moment_root };
 
 /// Where a cell's moment equations start from, if it exchanges nothing with other cells.
 struct Isolated {
-  KARI_INLINE static Invariants invariants(const PlasmaTable& /*plasma*/, const CellWork& cell) {
+  KARI_INLINE static Invariants invariants(const PlasmaTable& /*plasma*/, CellWork cell) {
     return CollisionState{&cell.work.states(0, cell.cell), cell.work.axes.size()}.invariants();
   }
   /// Returns why it failed, if it did.
-  KARI_INLINE static Status step(const PlasmaTable& /*plasma*/, const CellWork& cell,
+  KARI_INLINE static Status step(const PlasmaTable& /*plasma*/, CellWork cell,
                                  const Borrowed<Fluid**>& /*fluids*/, MomentEquations& equations) {
     const bool found = equations.step(cell.work.tableau, cell.field(0).progress.dt);
     return found ? Status() : Status::of_model(CollisionFailure::no_moment_root);
   }
   /// Once a field has its targets.
-  KARI_INLINE static void record(const FieldWork& /*field*/) {}
+  KARI_INLINE static void record(FieldWork /*field*/) {}
 };
 
 /// Stepping the moment equations first makes the kinetic equation linear.
@@ -41,14 +41,14 @@ struct StepMoments {
   Origin origin;
 
   template <class Worker>
-  KARI_INLINE void operator()(const Worker& worker, const CellWork& cell) const {
+  KARI_INLINE void operator()(Worker worker, CellWork cell) const {
     worker.once([&] {
       if (cell.field(0).progress.iterating()) step(cell);
     });
   }
 
  private:
-  KARI_ROUTINE void step(const CellWork& cell) const {
+  KARI_ROUTINE void step(CellWork cell) const {
     const Workspace& work = cell.work;
     const CollisionState state{&work.states(0, cell.cell), work.axes.size()};
     const CollisionState next{&work.next_states(0, cell.place), state.axes};
@@ -74,7 +74,7 @@ struct StepMoments {
     }
   }
 
-  KARI_INLINE void describe(const FieldWork& field, const Borrowed<Fluid**>& fluids) const {
+  KARI_INLINE void describe(FieldWork field, const Borrowed<Fluid**>& fluids) const {
     const PlasmaTable& plasma = views->plasma;
     const int s = field.species();
     const PerAxis<Grid>& grids = plasma.species(s).grids;
@@ -104,7 +104,7 @@ struct AssembleCollisions : WhileIterating {
 
   const CollisionViews* views;
 
-  KARI_INLINE ChangCooper operator()(const AxisWork& axis) const {
+  KARI_INLINE ChangCooper operator()(AxisWork axis) const {
     const int s = axis.species();
     const PlasmaTable::Species& species = views->plasma.species(s);
     const Grid& grid = species.grids[axis.index];
@@ -128,7 +128,7 @@ struct AssembleForces : WhileIterating {
 
   const CollisionViews* views;
 
-  KARI_INLINE ForceOperators operator()(const AxisWork& axis) const {
+  KARI_INLINE ForceOperators operator()(AxisWork axis) const {
     const PlasmaTable::Species& species = views->plasma.species(axis.species());
     return {axis.order(),
             species.grids[axis.index],

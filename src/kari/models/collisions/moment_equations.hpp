@@ -114,7 +114,7 @@ class MomentEquations {
     return y;
   }
 
-  KARI_INLINE void integrate(int column, const Small& y) const {
+  KARI_INLINE void integrate(int column, Small y) const {
     for (int a = 0; a < plasma_.size(); ++a) {
       const Invariants own = specific(a, fluids_(a, column));
       for (int i = 0; i <= axes_; ++i) y(row(a, i)) = own[i];

@@ -11,7 +11,7 @@ struct KeepMoments {
   static constexpr const char* label = "kari::assemble::targets";
 
   template <class Worker>
-  KARI_INLINE void operator()(const Worker& worker, const CellWork& cell) const {
+  KARI_INLINE void operator()(Worker worker, CellWork cell) const {
     const Workspace& work = cell.work;
     worker.each(work.equation.state_size, [&](int i) {
       cell.field(0).progress.targets[i] = work.next_states(i, cell.place) =

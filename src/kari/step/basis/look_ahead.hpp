@@ -8,7 +8,7 @@
 namespace kari::detail {
 
 /// For one thread, once an iteration has grown the bases.
-KARI_INLINE void plan_look_ahead(const FieldWork& field) {
+KARI_INLINE void plan_look_ahead(FieldWork field) {
   constexpr int patience = 12;
   // It knows only each axis's own operator.
   if (field.progress.report.iterations < patience || field.work.equation.coupled()) return;
@@ -37,7 +37,7 @@ struct PlanImages {
   int number;
 
   template <class Worker>
-  KARI_INLINE void operator()(const Worker& worker, const FieldWork& field) const {
+  KARI_INLINE void operator()(Worker worker, FieldWork field) const {
     worker.once([&] {
       field.progress.collect();
       for (int index = 0; index < field.axes() && field.progress.iterating(); ++index) {
@@ -57,7 +57,7 @@ struct PlanImages {
   }
 
  private:
-  KARI_INLINE Pencil pencil(const AxisWork& axis) const {
+  KARI_INLINE Pencil pencil(AxisWork axis) const {
     const Pencil slowest = axis.own.slowest;
     // Of an indefinite equation, no other shift is known to be safe.
     if (number % 2 == 1 || is_on_host(axis.progress.solver) || axis.progress.indefinite)

@@ -17,7 +17,7 @@ struct OpenBases {
   bool with_spares;
 
   template <class Worker>
-  KARI_INLINE void operator()(const Worker& worker, const FieldWork& field) const {
+  KARI_INLINE void operator()(Worker worker, FieldWork field) const {
     Progress& progress = field.progress;
     if (!progress.iterating()) return;
     const Source& G = field.work.equation.source;
@@ -45,7 +45,7 @@ struct OpenBases {
 struct Locate : WhileIterating {
   static constexpr const char* label = "kari::basis::locate";
 
-  KARI_INLINE Gram operator()(const AxisWork& axis) const {
+  KARI_INLINE Gram operator()(AxisWork axis) const {
     return Gram::of(axis.order(), axis.basis(), {axis.at(axis.own.candidates)},
                     axis.partial_sums());
   }
@@ -56,7 +56,7 @@ struct KeepCoordinates {
   static constexpr const char* label = "kari::basis::coordinates";
 
   template <class Worker>
-  KARI_INLINE void operator()(const Worker& worker, const AxisWork& axis) const {
+  KARI_INLINE void operator()(Worker worker, AxisWork axis) const {
     if (!axis.progress.iterating()) return;
     const Small found = Locate()(axis).result();
     assign(worker, source_coordinates(axis, axis.work.capacity.basis, found.cols()), 1, found);
@@ -82,7 +82,7 @@ struct ChooseModes {
   static constexpr const char* label = "kari::basis::modes";
 
   template <class Worker>
-  KARI_INLINE void operator()(const Worker& worker, const AxisWork& axis) const {
+  KARI_INLINE void operator()(Worker worker, AxisWork axis) const {
     // The correction uses the modes as the basis holds them, so it is exact whatever is left out.
     constexpr double threshold = 1e-6;
     if (axis.progress.state == Progress::State::idle) return;
@@ -110,7 +110,7 @@ struct OpenAfresh {
   int block;  // of as many columns as the rank
 
   template <class Worker>
-  KARI_INLINE void operator()(const Worker& worker, const AxisWork& axis) const {
+  KARI_INLINE void operator()(Worker worker, AxisWork axis) const {
     if (!axis.progress.iterating() || !axis.own.status.fine()) return;
     worker.once([&] {
       const int rank = axis.stored_rank();
@@ -131,7 +131,7 @@ struct Reweigh {
   }
 
   template <class Worker>
-  KARI_INLINE void operator()(const Worker& worker, const FieldWork& field) const {
+  KARI_INLINE void operator()(Worker worker, FieldWork field) const {
     Progress& progress = field.progress;
     worker.once([&] { progress.collect(); });
     if (!progress.iterating()) return;

@@ -9,13 +9,13 @@ namespace kari::detail {
 
 /// The last stage's pencil. A steady equation has no identity, so its least eigenvalue stands in
 /// for what the other axes would add.
-KARI_INLINE Pencil pencil_of_nearest(const AxisWork& axis) {
+KARI_INLINE Pencil pencil_of_nearest(AxisWork axis) {
   const Pencil pencil = axis.pencil(axis.work.tableau.last());
   return {pencil.shift + axis.progress.separation, pencil.weight};
 }
 
 /// For one thread: adds that much of an operator to a group's blend.
-KARI_INLINE void blend_in(const AxisWork& axis, const Small& amounts, int group, int factor,
+KARI_INLINE void blend_in(AxisWork axis, Small amounts, int group, int factor,
                           double weight) {
   const int k = factor == Product::none ? axis.table().identity() : factor;
   for (int c = 0; c < Operator::column_count; ++c) {
@@ -25,7 +25,7 @@ KARI_INLINE void blend_in(const AxisWork& axis, const Small& amounts, int group,
 
 /// Makes the one blend the axis's part of the preconditioner.
 template <class Worker>
-KARI_ROUTINE void blend_nearest(const Worker& worker, const AxisWork& axis) {
+KARI_ROUTINE void blend_nearest(Worker worker, AxisWork axis) {
   const Small amounts = Sketch{axis}.blend_amounts(1);
   clear(worker, amounts);
   worker.once([&] {
@@ -37,11 +37,11 @@ KARI_ROUTINE void blend_nearest(const Worker& worker, const AxisWork& axis) {
 struct Blend {
   static constexpr const char* label = "kari::estimate::blend";
 
-  KARI_INLINE static bool applies(const AxisWork& axis) {
+  KARI_INLINE static bool applies(AxisWork axis) {
     return axis.progress.iterating() && axis.own.shifts.groups > 0;
   }
 
-  KARI_INLINE Combine operator()(const AxisWork& axis) const {
+  KARI_INLINE Combine operator()(AxisWork axis) const {
     const Sketch sketch{axis};
     return Combine::product(axis.order(), axis.operators(axis.table().size()).values,
                             sketch.blend_amounts(axis.own.shifts.groups), sketch.blends().values);

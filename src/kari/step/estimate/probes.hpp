@@ -23,7 +23,7 @@ struct PlanProbes {
   static constexpr const char* label = "kari::estimate::plan_probes";
 
   template <class Worker>
-  KARI_INLINE void operator()(const Worker& worker, const AxisWork& axis) const {
+  KARI_INLINE void operator()(Worker worker, AxisWork axis) const {
     const bool wanted = NeedsProbes()(axis.progress);
     if (wanted) blend_nearest(worker, axis);
     worker.once([&] {
@@ -39,8 +39,8 @@ struct DrawNoise {
 
   Columns y;
 
-  KARI_INLINE bool applies(const AxisWork& axis) const { return y.in_use(axis); }
-  KARI_INLINE Noise operator()(const AxisWork& axis) const {
+  KARI_INLINE bool applies(AxisWork axis) const { return y.in_use(axis); }
+  KARI_INLINE Noise operator()(AxisWork axis) const {
     return {axis.order(), pencil_of_nearest(axis).shift, axis.index, y(axis)};
   }
 };
@@ -49,9 +49,9 @@ struct DrawNoise {
 struct WeighProbes {
   using Form = Projection;
 
-  KARI_INLINE static bool applies(const AxisWork& axis) { return has_error(axis.progress); }
+  KARI_INLINE static bool applies(AxisWork axis) { return has_error(axis.progress); }
 
-  KARI_INLINE Projection operator()(const AxisWork& axis) const {
+  KARI_INLINE Projection operator()(AxisWork axis) const {
     return Projection::transposed(axis.order(), axis.basis(), axis.operators(axis.table().size()),
                                   axis.at({ColumnRange::Of::probes, 0, Sketch::probes}),
                                   axis.partial_sums());

@@ -26,7 +26,7 @@ class PlanSketch {
   }
 
   template <class Worker>
-  KARI_INLINE void operator()(const Worker& worker, const AxisWork& axis) const {
+  KARI_INLINE void operator()(Worker worker, AxisWork axis) const {
     Shifts shifts;
     if (has_error(axis.progress) && axis.own.size < axis.order().n) make(worker, axis, shifts);
     worker.once([&] {
@@ -45,7 +45,7 @@ class PlanSketch {
   };
 
   template <class Worker>
-  KARI_ROUTINE static void make(const Worker& worker, const AxisWork& axis, Shifts& shifts) {
+  KARI_ROUTINE static void make(Worker worker, AxisWork axis, Shifts& shifts) {
     const int other = axis.index == axis.axes() - 1 ? axis.index - 1 : axis.axes() - 1;
     const int across = axis.axis(other).own.size,
               bands = axis.table().has_position() ? smaller(Shifts::max_groups, across) : 1;
@@ -85,8 +85,8 @@ class PlanSketch {
 
   /// With no bands, the signs are those of a third axis: they need no frame, and no share of 1.
   template <class Worker>
-  KARI_ROUTINE static Test draw(const Worker& worker, const AxisWork& axis, int other, int stage,
-                                int cols, int bands, const Small& frame, Arena& arena) {
+  KARI_ROUTINE static Test draw(Worker worker, AxisWork axis, int other, int stage,
+                                int cols, int bands, Small frame, Arena& arena) {
     const int n = axis.axis(other).own.size,
               seed = 1 + other + max_axes * (axis.index + max_axes * stage);
     Test test{other, arena.take(cols, n), arena.take(cols, Sketch::probes)};
@@ -112,7 +112,7 @@ class PlanSketch {
 
   /// What the columns make of each basis vector's image under a factor, as rows.
   template <class Worker>
-  KARI_ROUTINE static Small tested(const Worker& worker, const AxisWork& other, const Test& test,
+  KARI_ROUTINE static Small tested(Worker worker, AxisWork other, const Test& test,
                                    int factor, Arena& arena) {
     Small result = arena.take(test.of_basis.rows(), test.of_basis.cols());
     const bool plain = factor == Product::none;
@@ -124,8 +124,8 @@ class PlanSketch {
   }
 
   template <class Worker>
-  KARI_ROUTINE static void add_stage(const Worker& worker, const AxisWork& axis, int stage,
-                                     const Test* tests, const Small& sketches, Arena arena) {
+  KARI_ROUTINE static void add_stage(Worker worker, AxisWork axis, int stage,
+                                     const Test* tests, Small sketches, Arena arena) {
     const Equation& equation = axis.work.equation;
     const Core core = axis.core(stage);
     const int cols = tests[0].of_basis.rows(), first = tests[0].axis;

@@ -11,9 +11,9 @@ namespace kari::detail {
 struct ProjectConstraints {
   static constexpr const char* label = "kari::conserve::project";
 
-  KARI_INLINE static bool applies(const AxisWork& axis) { return axis.progress.solved(); }
+  KARI_INLINE static bool applies(AxisWork axis) { return axis.progress.solved(); }
 
-  KARI_INLINE Gram operator()(const AxisWork& axis) const {
+  KARI_INLINE Gram operator()(AxisWork axis) const {
     return Gram::of(axis.order(), axis.basis(), {axis.weights(), axis.modes()},
                     axis.partial_sums());
   }
@@ -33,7 +33,7 @@ class Conserve {
   }
 
   template <class Worker>
-  KARI_INLINE void operator()(const Worker& worker, const FieldWork& field) const {
+  KARI_INLINE void operator()(Worker worker, FieldWork field) const {
     Progress& progress = field.progress;
     if (!progress.solved()) return;
     Arena arena = field.arena();
@@ -79,7 +79,7 @@ class Conserve {
   };
 
   template <class Worker>
-  KARI_ROUTINE static void widen(const Worker& worker, const AxisWork& axis, Frames& frames,
+  KARI_ROUTINE static void widen(Worker worker, AxisWork axis, Frames& frames,
                                  Arena& arena) {
     const int size = axis.own.size, rank = axis.own.rank, count = width(axis.weights());
     const Small both = ProjectConstraints()(axis).result(),
@@ -95,7 +95,7 @@ class Conserve {
   }
 
   template <class Worker>
-  KARI_ROUTINE static void find_change(const Worker& worker, const FieldWork& field,
+  KARI_ROUTINE static void find_change(Worker worker, FieldWork field,
                                        const Frames& frames, const Core& F, const Core& change,
                                        Arena arena) {
     PerAxis<int> counts;
@@ -127,8 +127,8 @@ class Conserve {
 
   /// A field of two axes is stored as its SVD.
   template <class Worker>
-  KARI_INLINE static PerAxis<int> diagonalize(const Worker& worker, const FieldWork& field,
-                                              const Frames& frames, const Small& F, Arena arena) {
+  KARI_INLINE static PerAxis<int> diagonalize(Worker worker, FieldWork field,
+                                              const Frames& frames, Small F, Arena arena) {
     const Small U = arena.take(F.rows(), F.rows()), V = arena.take(F.cols(), F.cols());
     const int rank = truncated_svd(worker, F, epsilon, U,
                                    field.result_core({F.rows(), F.rows()}).values, V, arena);

@@ -20,7 +20,7 @@ class InspectFit {
   }
 
   template <class Worker>
-  KARI_INLINE void operator()(const Worker& worker, const FieldWork& field) const {
+  KARI_INLINE void operator()(Worker worker, FieldWork field) const {
     const Core stored = field.stored();
     const double size = norm(worker, stored.values);
     GridFit fit;
@@ -44,7 +44,7 @@ class InspectFit {
 
   /// Returns some rows of the basis from where the field is, times their volumes.
   template <class Worker>
-  KARI_ROUTINE static Small inspect_axis(const Worker& worker, const AxisWork& axis, double size,
+  KARI_ROUTINE static Small inspect_axis(Worker worker, AxisWork axis, double size,
                                          GridFit& fit, Arena& kept) {
     using Lanes = typename Worker::Lanes;
     const RowOrder& order = axis.order();
@@ -117,7 +117,7 @@ class InspectFit {
   }
 
   template <class Worker>
-  KARI_ROUTINE static double negative_share(const Worker& worker, const Core& stored,
+  KARI_ROUTINE static double negative_share(Worker worker, const Core& stored,
                                             const PerAxis<Small>& samples, double size,
                                             Arena arena) {
     using Lanes = typename Worker::Lanes;
@@ -139,7 +139,7 @@ class InspectFit {
 
   /// Of two axes.
   template <class Worker>
-  KARI_ROUTINE static double alternating_sum(const Worker& worker, const FieldWork& field) {
+  KARI_ROUTINE static double alternating_sum(Worker worker, FieldWork field) {
     const Small S = field.stored().values;
     return sum_of(worker, S.rows(), [&](int j) {
       double product = S(j);

@@ -6,7 +6,7 @@
 namespace kari::detail {
 
 struct WhenAccepted {
-  KARI_INLINE static bool applies(const FieldWork& field) {
+  KARI_INLINE static bool applies(FieldWork field) {
     return field.progress.state == Progress::State::accepted;
   }
 };
@@ -15,7 +15,7 @@ struct WhenAccepted {
 struct StoreVectors : WhenAccepted {
   static constexpr const char* label = "kari::store::vectors";
 
-  KARI_INLINE Combine operator()(const AxisWork& axis) const {
+  KARI_INLINE Combine operator()(AxisWork axis) const {
     const int kept = axis.own.kept;
     return Combine::product(axis.order(), axis.basis(), result_vectors(axis, kept),
                             axis.at({ColumnRange::Of::field, 0, kept}))
@@ -27,7 +27,7 @@ struct StoreCore : WhenAccepted {
   static constexpr const char* label = "kari::store::core";
 
   template <class Worker>
-  KARI_INLINE void operator()(const Worker& worker, const FieldWork& field) const {
+  KARI_INLINE void operator()(Worker worker, FieldWork field) const {
     if (!applies(field)) return;
     const Progress& progress = field.progress;
     const PerAxis<int> ranks = progress.each(&AxisProgress::rank);

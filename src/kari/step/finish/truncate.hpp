@@ -20,7 +20,7 @@ struct Truncate {
   double wanted;  // the threshold
 
   template <class Worker>
-  KARI_INLINE void operator()(const Worker& worker, const FieldWork& field) const {
+  KARI_INLINE void operator()(Worker worker, FieldWork field) const {
     Progress& progress = field.progress;
     worker.once([&] { progress.collect(); });
     if (!progress.solved()) return;
@@ -36,7 +36,7 @@ struct Truncate {
 
  private:
   template <class Worker>
-  KARI_INLINE static PerAxis<int> by_svd(const Worker& worker, const FieldWork& field,
+  KARI_INLINE static PerAxis<int> by_svd(Worker worker, FieldWork field,
                                          const Core& core, double threshold) {
     const AxisWork first = field.axis(0), second = field.axis(1);
     Arena arena = field.arena();
@@ -50,7 +50,7 @@ struct Truncate {
 
   /// The higher-order SVD: each axis keeps the dominant singular vectors of its unfolding.
   template <class Worker>
-  KARI_ROUTINE static PerAxis<int> by_axes(const Worker& worker, const FieldWork& field,
+  KARI_ROUTINE static PerAxis<int> by_axes(Worker worker, FieldWork field,
                                            const Core& S, double threshold) {
     if (S.empty()) return PerAxis<int>::filled(field.axes());
     const int last = field.work.tableau.last();
@@ -88,7 +88,7 @@ struct KeepSpares {
   }
 
   template <class Worker>
-  KARI_INLINE void operator()(const Worker& worker, const AxisWork& axis) const {
+  KARI_INLINE void operator()(Worker worker, AxisWork axis) const {
     const Progress& progress = axis.progress;
     if (!progress.solved() || !is_usable(progress.scale) || axis.work.tableau.steady) return;
     const int size = axis.own.size, across = unfolded_width(axis),

@@ -17,7 +17,7 @@ struct TestEstimate {
   LengthsOf Z;
 
   template <class Worker>
-  KARI_INLINE void operator()(const Worker& worker, const FieldWork& field) const {
+  KARI_INLINE void operator()(Worker worker, FieldWork field) const {
     Progress& progress = field.progress;
     worker.once([&] {
       progress.collect();
@@ -44,7 +44,7 @@ struct ReviewGrowth {
   static constexpr const char* label = "kari::basis::review";
 
   template <class Worker>
-  KARI_INLINE void operator()(const Worker& worker, const FieldWork& field) const {
+  KARI_INLINE void operator()(Worker worker, FieldWork field) const {
     Progress& progress = field.progress;
     worker.once([&] {
       progress.collect();
@@ -69,7 +69,7 @@ struct ReviewGrowth {
   /// A stiff solve turns the residual's mass into an error along the steady state, which the basis
   /// has already. With the weight of mass in the basis too, the residual has no mass. Failing
   /// that, the faint directions of Z are left.
-  KARI_INLINE static void set_fallback_candidates(const AxisWork& axis) {
+  KARI_INLINE static void set_fallback_candidates(AxisWork axis) {
     const ColumnRange Z = axis.own.error,
                       mass{ColumnRange::Of::weights, 0, smaller(1, width(axis.weights()))};
     const bool first = axis.progress.retries == 1;

@@ -21,7 +21,7 @@ namespace kari::detail {
 namespace krylov {
 
 /// The paper splits the identity between the axes: with two, A = I/2 - a dt D.
-KARI_INLINE Pencil axis_pencil(const FieldWork& field, int stage) {
+KARI_INLINE Pencil axis_pencil(FieldWork field, int stage) {
   return {field.pencil(stage).shift / field.axes(), field.pencil(stage).weight};
 }
 
@@ -34,7 +34,7 @@ KARI_INLINE void restart_sequences(Progress& progress) {
 struct MeasureOperator : WhileIterating {
   static constexpr const char* label = "kari::estimate::measure_operator";
 
-  KARI_INLINE Squares operator()(const AxisWork& axis) const {
+  KARI_INLINE Squares operator()(AxisWork axis) const {
     return {axis.order(), axis.operator_of(0).values, axis.partial_sums()};
   }
 };
@@ -44,7 +44,7 @@ struct Start {
   static constexpr const char* label = "kari::basis::start_sequences";
 
   template <class Worker>
-  KARI_INLINE void operator()(const Worker& worker, const FieldWork& field) const {
+  KARI_INLINE void operator()(Worker worker, FieldWork field) const {
     Progress& progress = field.progress;
     if (!progress.iterating()) return;
     worker.once([&] {
@@ -69,7 +69,7 @@ struct Make {
   Move move;
 
   template <class Worker>
-  KARI_INLINE void operator()(const Worker& worker, const FieldWork& field) const {
+  KARI_INLINE void operator()(Worker worker, FieldWork field) const {
     worker.once([&] {
       field.progress.collect();
       if (!field.progress.iterating()) return;
@@ -84,7 +84,7 @@ struct Forward {
 
   int stage;
 
-  KARI_INLINE void operator()(const FieldWork& field, Progress& progress) const {
+  KARI_INLINE void operator()(FieldWork field, Progress& progress) const {
     if (stage == 0) progress.takes_turn = true;
     if (!progress.takes_turn) return;
     if (stage > 0) restart_sequences(progress);
@@ -98,7 +98,7 @@ struct Backward {
 
   int stage;
 
-  KARI_INLINE void operator()(const FieldWork& field, Progress& progress) const {
+  KARI_INLINE void operator()(FieldWork field, Progress& progress) const {
     for (int index = 0; index < field.axes() && progress.takes_turn; ++index) {
       AxisProgress& own = progress.axes[index];
       own.forward.count = own.size - own.forward.first;
@@ -113,7 +113,7 @@ struct CloseTurn {
 
   int stage;
 
-  KARI_INLINE void operator()(const FieldWork& /*field*/, Progress& progress) const {
+  KARI_INLINE void operator()(FieldWork /*field*/, Progress& progress) const {
     if (!progress.takes_turn) return;
     for (AxisProgress& own : progress.axes) own.backward.count = own.size - own.backward.first;
     if (stage == 0) progress.takes_turn = !progress.grew();
@@ -123,7 +123,7 @@ struct CloseTurn {
 struct CloseIteration {
   static constexpr const char* label = "kari::basis::close_iteration";
 
-  KARI_INLINE void operator()(const FieldWork& field, Progress& progress) const {
+  KARI_INLINE void operator()(FieldWork field, Progress& progress) const {
     if (progress.takes_turn) restart_sequences(progress);
     progress.takes_turn = false;
     if (!progress.grew() && progress.report.iterations > 0)
@@ -148,8 +148,8 @@ struct ProductOf {
   Columns x;
   Columns y;
 
-  KARI_INLINE bool applies(const AxisWork& axis) const { return y.in_use(axis); }
-  KARI_INLINE Application operator()(const AxisWork& axis) const {
+  KARI_INLINE bool applies(AxisWork axis) const { return y.in_use(axis); }
+  KARI_INLINE Application operator()(AxisWork axis) const {
     return {axis.order(), axis.operator_of(stage), x(axis), y(axis)};
   }
 };
@@ -162,7 +162,7 @@ struct PlanResidual {
   int stage;
 
   template <class Worker>
-  KARI_INLINE void operator()(const Worker& worker, const AxisWork& axis) const {
+  KARI_INLINE void operator()(Worker worker, AxisWork axis) const {
     const Progress& progress = axis.progress;
     const bool wanted = progress.iterating() && (stage == 0 || progress.passing);
     const int count = wanted && is_usable(progress.scale) ? unfolded_width(axis) : 0;
@@ -187,7 +187,7 @@ struct TestResidual {
   LengthsOf R;
 
   template <class Worker>
-  KARI_INLINE void operator()(const Worker& worker, const FieldWork& field) const {
+  KARI_INLINE void operator()(Worker worker, FieldWork field) const {
     Progress& progress = field.progress;
     if (!progress.iterating() || (stage > 0 && !progress.passing)) return;
     const double start = norm(worker, field.stored().values) / progress.unit;
@@ -202,7 +202,7 @@ struct TestResidual {
 
  private:
   /// Relative to the field.
-  KARI_INLINE static double allowed(const FieldWork& field, double start) {
+  KARI_INLINE static double allowed(FieldWork field, double start) {
     const SolverSettings& settings = field.work.settings;
     const Progress& progress = field.progress;
     const double floor = 1e-14 * progress.operator_size * larger(start / progress.scale, 1.0);

@@ -11,7 +11,7 @@ struct PlanSplitStage {
   int stage;
 
   template <class Worker>
-  KARI_INLINE void operator()(const Worker& worker, const AxisWork& axis) const {
+  KARI_INLINE void operator()(Worker worker, AxisWork axis) const {
     if (!axis.progress.iterating()) return;
     const int rank = axis.stored_rank();
     worker.once([&] {
@@ -52,9 +52,9 @@ struct SumSplitStages {
 
   Columns b;
 
-  KARI_INLINE bool applies(const AxisWork& axis) const { return b.in_use(axis); }
+  KARI_INLINE bool applies(AxisWork axis) const { return b.in_use(axis); }
 
-  KARI_INLINE Combine operator()(const AxisWork& axis) const {
+  KARI_INLINE Combine operator()(AxisWork axis) const {
     const ColumnRange x = axis.own.*b.range;
     return {axis.order(),
             {axis.basis(), axis.at({ColumnRange::Of::scratch, 0, x.first})},

@@ -14,7 +14,7 @@ namespace kari::detail {
 /// visit(factor, weight) for each term of D that an axis owns, with its factors on the other axes
 /// replaced by their means.
 template <class Visit>
-KARI_INLINE void each_owned_term(const AxisWork& axis, const Visit& visit) {
+KARI_INLINE void each_owned_term(AxisWork axis, const Visit& visit) {
   const Equation& equation = axis.work.equation;
   const int last = axis.work.tableau.last();
   KARI_ROLLED
@@ -33,7 +33,7 @@ KARI_INLINE void each_owned_term(const AxisWork& axis, const Visit& visit) {
 /// N⁻¹, for the axis's projected mass matrix over its mean. It is empty if there is none, or if
 /// that is nearly singular.
 template <class Worker>
-KARI_ROUTINE Small inverse_mass(const Worker& worker, const AxisWork& axis, Arena& arena) {
+KARI_ROUTINE Small inverse_mass(Worker worker, AxisWork axis, Arena& arena) {
   const int mass = axis.work.equation.axes[axis.index].mass;
   if (mass == Product::none) return {};
   const Small N = axis.reduced(mass);
@@ -52,7 +52,7 @@ struct PreparePreconditioner {
   }
 
   template <class Worker>
-  KARI_INLINE void operator()(const Worker& worker, const AxisWork& axis) const {
+  KARI_INLINE void operator()(Worker worker, AxisWork axis) const {
     if (!axis.progress.iterating() || axis.core(0).empty()) return;
     const Small sum = preconditioner(axis);
     clear(worker, sum);
@@ -80,7 +80,7 @@ struct PreparePreconditioner {
 class CoupledSystem {
  public:
   template <class Worker>
-  KARI_ROUTINE CoupledSystem(const Worker& worker, const FieldWork& field, int stage, Arena& arena)
+  KARI_ROUTINE CoupledSystem(Worker worker, FieldWork field, int stage, Arena& arena)
       : field_(field),
         stage_(stage),
         pencil_(field.pencil(stage)),
@@ -117,7 +117,7 @@ class CoupledSystem {
 
   /// The terms of a separated coefficient fall off fast, and late iterations need only the first.
   template <class Worker>
-  KARI_ROUTINE void apply(const Worker& worker, const Core& to, const Core& from,
+  KARI_ROUTINE void apply(Worker worker, const Core& to, const Core& from,
                           double slack) const {
     Arena arena = arena_;
     const Core halves[] = {Core::take(arena, to.ranks), Core::take(arena, to.ranks)};
@@ -143,14 +143,14 @@ class CoupledSystem {
   }
 
   template <class Worker>
-  KARI_ROUTINE void precondition(const Worker& worker, const Core& X) const {
+  KARI_ROUTINE void precondition(Worker worker, const Core& X) const {
     transform(worker, X, into_schur_, X, arena_);
     nearest_.solve(worker, X, arena_);
     transform(worker, X, out_of_schur_, X, arena_);
   }
 
  private:
-  const FieldWork& field_;
+  FieldWork field_;
   int stage_;
   Pencil pencil_;
   TriangularSum nearest_;
@@ -163,13 +163,13 @@ class CoupledSystem {
 };
 
 /// Of a steady equation, from its preconditioner: see Progress.
-KARI_INLINE double separation_of(const FieldWork& field, Gap gap) {
+KARI_INLINE double separation_of(FieldWork field, Gap gap) {
   return !field.work.tableau.steady ? 0 : gap.sign < 0 ? -gap.least : gap.least;
 }
 
 class GmresStages {
  public:
-  KARI_INLINE GmresStages(const FieldWork& field, Arena& arena)
+  KARI_INLINE GmresStages(FieldWork field, Arena& arena)
       : field_(field),
         known_(Core::take(arena, field.progress.each(&AxisProgress::projected))),
         gmres_(known_.ranks, Arena(panel(field.work.krylov, field.slot)), arena),
@@ -178,7 +178,7 @@ class GmresStages {
 
   /// The guess is the stage as the narrower bases had it, or else the one before it.
   template <class Worker>
-  KARI_INLINE bool prepare(const Worker& worker, int stage, Arena arena) const {
+  KARI_INLINE bool prepare(Worker worker, int stage, Arena arena) const {
     const Tableau& tableau = field_.work.tableau;
     const Core S = field_.core(stage),
                old = field_.core(stage, field_.progress.each(&AxisProgress::guessed));
@@ -197,7 +197,7 @@ class GmresStages {
   KARI_INLINE Core right_side(int /*stage*/) const { return known_; }
 
   template <class Worker>
-  KARI_INLINE bool solve(const Worker& worker, int stage, Arena arena) {
+  KARI_INLINE bool solve(Worker worker, int stage, Arena arena) {
     const CoupledSystem system(worker, field_, stage, arena);
     const Core S = field_.core(stage);
     gap_ = system.gap();
@@ -211,7 +211,7 @@ class GmresStages {
   }
 
   template <class Worker>
-  KARI_INLINE bool filter(const Worker& worker, const Core& X, Arena arena) {
+  KARI_INLINE bool filter(Worker worker, const Core& X, Arena arena) {
     const CoupledSystem system(worker, field_, field_.work.tableau.last(), arena);
     assign(worker, known_.values, 1, X.values);
     clear(worker, X.values);
@@ -237,7 +237,7 @@ class GmresStages {
     return larger(attainable, tolerance * harmless * system.gap().least / system.size());
   }
 
-  const FieldWork& field_;
+  FieldWork field_;
   Core known_;
   Gmres gmres_;
   bool has_fallback_;
@@ -258,7 +258,7 @@ struct SolveByGmres {
   }
 
   template <class Worker>
-  KARI_INLINE void operator()(const Worker& worker, const FieldWork& field) const {
+  KARI_INLINE void operator()(Worker worker, FieldWork field) const {
     if (!is_solved_by(field, ReducedSolver::gmres)) return;
     Arena arena = field.arena();
     GmresStages stages(field, arena);

@@ -19,7 +19,7 @@ struct Triangularize {
   }
 
   template <class Worker>
-  KARI_INLINE void operator()(const Worker& worker, const AxisWork& axis) const {
+  KARI_INLINE void operator()(Worker worker, AxisWork axis) const {
     const int n = axis.own.projected, count = axis.own_operators().count();
     if (!axis.progress.iterating() || n == 0) return;
     for (int k = 0; k < count; ++k) count_work(worker, SchurFactorization::cost(n));
@@ -48,7 +48,7 @@ class SolveBySchurForms {
   }
 
   template <class Worker>
-  KARI_INLINE void operator()(const Worker& worker, const FieldWork& field) const {
+  KARI_INLINE void operator()(Worker worker, FieldWork field) const {
     if (is_solved_by(field, ReducedSolver::schur)) solve(worker, field);
   }
 
@@ -61,7 +61,7 @@ class SolveBySchurForms {
   };
 
   template <class Worker>
-  KARI_ROUTINE static void solve(const Worker& worker, const FieldWork& field) {
+  KARI_ROUTINE static void solve(Worker worker, FieldWork field) {
     const Tableau& tableau = field.work.tableau;
     Progress& progress = field.progress;
     const int last = tableau.last();
@@ -112,7 +112,7 @@ class SolveBySchurForms {
 
   /// Brings all that is still to be solved into a stage's Schur vectors. Returns their transposes.
   template <class Worker>
-  KARI_ROUTINE static PerAxis<Small> enter_stage(const Worker& worker, const FieldWork& field,
+  KARI_ROUTINE static PerAxis<Small> enter_stage(Worker worker, FieldWork field,
                                                  int stage, const Core& difference, Arena& arena) {
     const int stages = field.work.tableau.stages;
     const Equation& equation = field.work.equation;
@@ -142,7 +142,7 @@ class SolveBySchurForms {
   }
 
   template <class Worker>
-  KARI_ROUTINE static void solve_stage(const Worker& worker, const FieldWork& field, int stage,
+  KARI_ROUTINE static void solve_stage(Worker worker, FieldWork field, int stage,
                                        const TriangularSum& equation, Conditioning& found,
                                        Arena arena) {
     const Core S = field.core(stage);

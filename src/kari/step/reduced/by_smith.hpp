@@ -9,12 +9,12 @@ namespace kari::detail {
 /// Each stage is Â₁ S + S Â₂ᵀ = B, with Âᵢ = I/2 - dt aₖₖ D̂ᵢ.
 class SmithStages {
  public:
-  KARI_INLINE SmithStages(const FieldWork& field, Arena& arena)
+  KARI_INLINE SmithStages(FieldWork field, Arena& arena)
       : field_(field),
         smith_(field.progress.axes[0].projected, field.progress.axes[1].projected, arena) {}
 
   template <class Worker>
-  KARI_INLINE bool prepare(const Worker& worker, int stage, Arena arena) {
+  KARI_INLINE bool prepare(Worker worker, int stage, Arena arena) {
     if (!changes_equation(field_.work, stage)) return true;
     if (!converges(worker, stage, arena)) return false;
     round_off_ = larger(round_off_, epsilon * smith_.size() * smith_.inverse_size());
@@ -25,12 +25,12 @@ class SmithStages {
   KARI_INLINE Core right_side(int stage) const { return field_.core(stage); }
 
   template <class Worker>
-  KARI_INLINE bool solve(const Worker& worker, int stage, Arena arena) const {
+  KARI_INLINE bool solve(Worker worker, int stage, Arena arena) const {
     return filter(worker, field_.core(stage), arena);
   }
 
   template <class Worker>
-  KARI_INLINE bool filter(const Worker& worker, const Core& X, Arena arena) const {
+  KARI_INLINE bool filter(Worker worker, const Core& X, Arena arena) const {
     smith_.solve(worker, X.values, arena);
     return true;
   }
@@ -69,7 +69,7 @@ class SmithStages {
   /// A spurious Ritz value makes the series diverge. A loaded equation still shows where the basis
   /// must grow, and more columns remove that value.
   template <class Worker>
-  KARI_INLINE bool converges(const Worker& worker, int stage, Arena arena) {
+  KARI_INLINE bool converges(Worker worker, int stage, Arena arena) {
     const PerAxis<Small> D(field_.axis(0).reduced_of(stage), field_.axis(1).reduced_of(stage));
     const double tolerance = field_.work.tolerances.stage;
     if (field_.work.tableau.steady) {
@@ -87,7 +87,7 @@ class SmithStages {
     return true;
   }
 
-  const FieldWork& field_;
+  FieldWork field_;
   Smith smith_;
   double load_ = 0;  // added to the identity, to make the series converge
   double separation_ = 0;
@@ -103,7 +103,7 @@ struct SolveBySmith {
   }
 
   template <class Worker>
-  KARI_INLINE void operator()(const Worker& worker, const FieldWork& field) const {
+  KARI_INLINE void operator()(Worker worker, FieldWork field) const {
     if (!is_solved_by(field, ReducedSolver::smith)) return;
     Arena arena = field.arena();
     SmithStages stages(field, arena);

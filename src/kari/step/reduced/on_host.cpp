@@ -38,7 +38,7 @@ Matrix spectrum(const Schur& own, const Schur& other, Pencil pencil) {
 /// A field whose stages were posed for the host.
 class DirectSolve {
  public:
-  DirectSolve(const Device& device, const FieldWork& field)
+  DirectSolve(const Device& device, FieldWork field)
       : device_(device), field_(field), tableau_(field.work.tableau) {
     system_.start = get(field.core(tableau_.stages).values);
     for (int k = 0; k < tableau_.stages; ++k) system_.sources.push_back(get(field.core(k).values));
@@ -82,8 +82,8 @@ class DirectSolve {
   struct TooSlow {};
 
  private:
-  Matrix get(const Small& a) const { return download_plain(device_, a.rows(), a.values()); }
-  void put(const Matrix& a, const Small& to) const { upload_plain(device_, a, to.values()); }
+  Matrix get(Small a) const { return download_plain(device_, a.rows(), a.values()); }
+  void put(const Matrix& a, Small to) const { upload_plain(device_, a, to.values()); }
 
   KroneckerSum equation_of(int stage) const {
     const Equation& equation = field_.work.equation;
@@ -118,14 +118,14 @@ class DirectSolve {
   }
 
   const Device& device_;
-  const FieldWork& field_;
+  FieldWork field_;
   const Tableau& tableau_;
   DenseSystem system_;
 };
 
 }  // namespace
 
-Cost solve_on_host(const Device& device, const FieldWork& field) {
+Cost solve_on_host(const Device& device, FieldWork field) {
   Progress& progress = field.progress;
   if (!progress.iterating() || !is_on_host(progress.solver)) return {};
   const bool whole = progress.solver == ReducedSolver::host_lu;

@@ -11,7 +11,7 @@ struct PoseForHost {
   static constexpr const char* label = "kari::reduced::pose_for_host";
 
   template <class Worker>
-  KARI_INLINE void operator()(const Worker& worker, const FieldWork& field) const {
+  KARI_INLINE void operator()(Worker worker, FieldWork field) const {
     if (!field.progress.iterating() || !is_on_host(field.progress.solver)) return;
     const int stages = field.work.tableau.stages;
     embed(worker, field.core(stages), 1 / field.progress.unit, field.stored());
@@ -26,6 +26,6 @@ struct PoseForHost {
 };
 
 /// After that, if the field's solver is one of the host's. Returns about what it cost.
-Cost solve_on_host(const Device& device, const FieldWork& field);
+Cost solve_on_host(const Device& device, FieldWork field);
 
 }  // namespace kari::detail

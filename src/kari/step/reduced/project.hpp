@@ -7,7 +7,7 @@ namespace kari::detail {
 
 /// Brings the new rows and columns of each Uᵀ D U in. Returns whether they are finite.
 template <class Worker>
-KARI_ROUTINE bool gather(const Worker& worker, const AxisWork& axis) {
+KARI_ROUTINE bool gather(Worker worker, AxisWork axis) {
   const Projection found = ProjectionOnto(Basis())(axis);
   const int count = found.operators.count(), known = axis.own.projected, size = axis.own.size;
   double sum = 0;
@@ -36,7 +36,7 @@ struct OpenStages {
   static constexpr const char* label = "kari::reduced::open";
 
   template <class Worker>
-  KARI_INLINE void operator()(const Worker& worker, const FieldWork& field) const {
+  KARI_INLINE void operator()(Worker worker, FieldWork field) const {
     Progress& progress = field.progress;
     if (!progress.iterating()) return;
     bool finite = true;

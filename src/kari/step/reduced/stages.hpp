@@ -9,7 +9,7 @@ namespace kari::detail {
 /// to += factor times a stage's source, in the cores' unit. A rotated core needs the transposes of
 /// its Schur vectors.
 template <class Worker>
-KARI_ROUTINE void add_source(const Worker& worker, const FieldWork& field, int stage, double factor,
+KARI_ROUTINE void add_source(Worker worker, FieldWork field, int stage, double factor,
                              const Core& to, Arena arena, const PerAxis<Small>& turns = {}) {
   const Source& G = field.work.equation.source;
   if (G.form == Source::Form::projected) {
@@ -41,14 +41,14 @@ KARI_INLINE bool changes_equation(const Workspace& work, int stage) {
 }
 
 /// Whether it is that solver's turn with a field.
-KARI_INLINE bool is_solved_by(const FieldWork& field, ReducedSolver solver) {
+KARI_INLINE bool is_solved_by(FieldWork field, ReducedSolver solver) {
   return field.progress.iterating() && field.progress.solver == solver;
 }
 
 /// The error in time, from the embedded difference, which is consumed. filter(X) solves the last
 /// stage's equation in place, and returns false if it fails. The result is then negative.
 template <class Worker, class Filter>
-KARI_INLINE double time_error_of(const Worker& worker, const Tableau& tableau,
+KARI_INLINE double time_error_of(Worker worker, const Tableau& tableau,
                                  const Core& difference, const Core& spare, const Filter& filter) {
   if (!filter(difference)) return -1;
   assign(worker, spare.values, 1, difference.values);
@@ -66,7 +66,7 @@ struct StageResults {
   double time_error = 0;
 
   /// For one thread.
-  KARI_INLINE void report(const FieldWork& field, double round_off) const {
+  KARI_INLINE void report(FieldWork field, double round_off) const {
     Progress& progress = field.progress;
     progress.scale = field.work.tableau.error_scale(start_norm, result_norm);
     progress.noise = progress.report.round_off = round_off;
@@ -91,7 +91,7 @@ constexpr Index stage_loop_entries(const Bounds& most) {
 ///     solve(k)        from there into the field's core k
 ///     filter(X)       the last stage's solve on X, in place and to a few digits
 template <class Worker, class Solver>
-KARI_INLINE StageResults solve_each_stage(const Worker& worker, const FieldWork& field,
+KARI_INLINE StageResults solve_each_stage(Worker worker, FieldWork field,
                                           Solver& solver, Arena arena) {
   const Tableau& tableau = field.work.tableau;
   const Core start = field.core(tableau.stages);

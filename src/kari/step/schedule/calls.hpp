@@ -9,7 +9,7 @@ namespace kari::detail {
 /// call(worker), with the work that it counts going to the body's row. The three kernels are
 /// counted by their formulas instead.
 template <class Body, class Worker, class Call>
-KARI_INLINE void counted(const Worker& worker, const Workspace& work, int slot, int axis,
+KARI_INLINE void counted(Worker worker, const Workspace& work, int slot, int axis,
                          const Call& call) {
   if constexpr (is_kernel(row_of_body<Body>)) {
     call(worker);
@@ -26,18 +26,18 @@ KARI_INLINE void counted(const Worker& worker, const Workspace& work, int slot, 
 }
 
 template <class Worker, class Body>
-KARI_ROUTINE void call_on_cell(const Worker& worker, const Workspace& work, Index cell, int place,
+KARI_ROUTINE void call_on_cell(Worker worker, const Workspace& work, Index cell, int place,
                                const Body& body) {
-  counted<Body>(worker, work, place * work.species, 0, [&](const Worker& own) {
+  counted<Body>(worker, work, place * work.species, 0, [&](Worker own) {
     count_work(own, {0, sizeof(CellProgress)});
     body(own, CellWork{work, cell, place});
   });
 }
 
 template <class Worker, class Body>
-KARI_ROUTINE void call_on_field(const Worker& worker, const Workspace& work, int slot,
+KARI_ROUTINE void call_on_field(Worker worker, const Workspace& work, int slot,
                                 const Body& body) {
-  counted<Body>(worker, work, slot, 0, [&](const Worker& own) {
+  counted<Body>(worker, work, slot, 0, [&](Worker own) {
     body(own, FieldWork{work, slot, work.progress(slot)});
   });
 }
@@ -47,21 +47,21 @@ KARI_INLINE AxisWork axis_in_slot(const Workspace& work, int slot, int axis) {
 }
 
 template <class Worker, class Body>
-KARI_ROUTINE void call_on_axis(const Worker& worker, const Workspace& work, int slot, int axis,
+KARI_ROUTINE void call_on_axis(Worker worker, const Workspace& work, int slot, int axis,
                                const Body& body) {
   counted<Body>(worker, work, slot, axis,
-                [&](const Worker& own) { body(own, axis_in_slot(work, slot, axis)); });
+                [&](Worker own) { body(own, axis_in_slot(work, slot, axis)); });
 }
 
 /// Under a profile no pass serves two rows, so the first body's row is that of all.
 template <class Worker, class First, class... Rest>
-KARI_ROUTINE void call_on_block(const Worker& worker, const Workspace& work, int slot, int axis,
+KARI_ROUTINE void call_on_block(Worker worker, const Workspace& work, int slot, int axis,
                                 int block, const First& first, const Rest&... rest) {
   const AxisWork own = axis_in_slot(work, slot, axis);
   if (!first.applies(own)) return;
   if constexpr (!is_kernel(row_of_body<First>) && !spans_rows<First, Rest...>) {
     if (block == 0 && work.profiled()) {
-      counted<First>(worker, work, slot, axis, [&](const Worker& counting) {
+      counted<First>(worker, work, slot, axis, [&](Worker counting) {
         count_work(counting, first(own).cost());
         (count_work(counting, rest(own).cost()), ...);
       });
@@ -71,7 +71,7 @@ KARI_ROUTINE void call_on_block(const Worker& worker, const Workspace& work, int
 }
 
 template <class Worker, class Body>
-KARI_ROUTINE void call_on_part(const Worker& worker, const Workspace& work, int slot, int axis,
+KARI_ROUTINE void call_on_part(Worker worker, const Workspace& work, int slot, int axis,
                                int part, int parts, const Body& body) {
   const AxisWork own = axis_in_slot(work, slot, axis);
   if (body.applies(own)) body(own)(worker, part, parts);

@@ -47,7 +47,7 @@ template <class Worker>
 struct Fused {
   static constexpr bool from_host = false;
 
-  const Worker& worker;
+  Worker worker;
   const Workspace& work;
   WorkerClocks& clocks;
   Index cell;
@@ -155,7 +155,7 @@ struct FusedKernel {
   Program program;
 
   template <class Worker>
-  KOKKOS_FUNCTION void operator()(const Worker& worker, Index item) const {
+  KOKKOS_FUNCTION void operator()(Worker worker, Index item) const {
     const auto place = static_cast<int>(item);
     const auto workers = static_cast<Index>(queue.seconds.size());
     const auto cells = static_cast<Index>(work->cells.size());

@@ -17,7 +17,7 @@ struct OverCells {
   Body body;
 
   template <class Worker>
-  KOKKOS_FUNCTION void operator()(const Worker& worker, Index place) const {
+  KOKKOS_FUNCTION void operator()(Worker worker, Index place) const {
     call_on_cell(worker, *work, first + place, static_cast<int>(place), body);
   }
 };
@@ -28,7 +28,7 @@ struct OverFields {
   Body body;
 
   template <class Worker>
-  KOKKOS_FUNCTION void operator()(const Worker& worker, Index slot) const {
+  KOKKOS_FUNCTION void operator()(Worker worker, Index slot) const {
     call_on_field(worker, *work, static_cast<int>(slot), body);
   }
 };
@@ -43,7 +43,7 @@ struct OverPieces {
   Call call;
 
   template <class Worker>
-  KOKKOS_FUNCTION void operator()(const Worker& worker, Index item) const {
+  KOKKOS_FUNCTION void operator()(Worker worker, Index item) const {
     const auto rest = static_cast<int>(item / slots);
     const int axes = work->axes.size();
     call(worker, *work, static_cast<int>(item % slots), rest % axes, rest / axes, pieces);
@@ -55,7 +55,7 @@ struct OnAxis {
   Body body;
 
   template <class Worker>
-  KARI_INLINE void operator()(const Worker& worker, const Workspace& work, int slot, int axis,
+  KARI_INLINE void operator()(Worker worker, const Workspace& work, int slot, int axis,
                               int /*piece*/, int /*pieces*/) const {
     call_on_axis(worker, work, slot, axis, body);
   }
@@ -66,7 +66,7 @@ struct OnPart {
   Body body;
 
   template <class Worker>
-  KARI_INLINE void operator()(const Worker& worker, const Workspace& work, int slot, int axis,
+  KARI_INLINE void operator()(Worker worker, const Workspace& work, int slot, int axis,
                               int part, int parts) const {
     call_on_part(worker, work, slot, axis, part, parts, body);
   }
@@ -81,7 +81,7 @@ struct OnBlock {
   explicit OnBlock(const First& head, const Rest&... tail) : first(head), rest(tail...) {}
 
   template <class Worker, class... Earlier>
-  KARI_INLINE void operator()(const Worker& worker, const Workspace& work, int slot, int axis,
+  KARI_INLINE void operator()(Worker worker, const Workspace& work, int slot, int axis,
                               int block, int blocks, const Earlier&... earlier) const {
     rest(worker, work, slot, axis, block, blocks, earlier..., first);
   }
@@ -94,7 +94,7 @@ struct OnBlock<Last> {
   explicit OnBlock(const Last& body) : last(body) {}
 
   template <class Worker, class... Earlier>
-  KARI_INLINE void operator()(const Worker& worker, const Workspace& work, int slot, int axis,
+  KARI_INLINE void operator()(Worker worker, const Workspace& work, int slot, int axis,
                               int block, int /*blocks*/, const Earlier&... earlier) const {
     call_on_block(worker, work, slot, axis, block, earlier..., last);
   }
@@ -111,7 +111,7 @@ struct Ask {
   Borrowed<int*> answer;
 
   template <class Worker>
-  KOKKOS_FUNCTION void operator()(const Worker& worker, Index /*item*/) const {
+  KOKKOS_FUNCTION void operator()(Worker worker, Index /*item*/) const {
     const double any =
         most_of(worker, slots, [&](int slot) { return test(progress(slot)) ? 1 : 0; });
     worker.once([&] { answer(0) = any > 0 ? 1 : 0; });

@@ -16,7 +16,7 @@ struct MoveFields {
   int blocks;
 
   template <class Worker>
-  KOKKOS_FUNCTION void operator()(const Worker& worker, Index item) const {
+  KOKKOS_FUNCTION void operator()(Worker worker, Index item) const {
     const Index field = item / blocks;
     const auto block = static_cast<int>(item % blocks);
     const Widths& widths = from.widths(field);

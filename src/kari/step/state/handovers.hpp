@@ -9,40 +9,40 @@ namespace kari::detail {
 // From K1 to K2.
 
 /// Uᵀ times the source's vectors.
-KARI_INLINE Small source_coordinates(const AxisWork& axis, int rows, int cols) {
+KARI_INLINE Small source_coordinates(AxisWork axis, int rows, int cols) {
   return {columns(panel(axis.memory().reduced.source, axis.slot), 0, cols), rows};
 }
 
 /// Of Source::Form::projected: dt Uᵀ G V in the cores' unit. Later columns of V hold none of it.
-KARI_INLINE Small projected_source(const FieldWork& field, int rows) {
+KARI_INLINE Small projected_source(FieldWork field, int rows) {
   return source_coordinates(field.axis(0), rows, field.progress.axes[1].source_spanned);
 }
 
 // From K2 to K3 and K4.
 
-KARI_INLINE Small schur_part(const AxisWork& axis, int stage, int part) {
+KARI_INLINE Small schur_part(AxisWork axis, int stage, int part) {
   const int n = axis.own.projected, number = 2 * axis.table().of_stage(stage) + part;
   return leading_matrix(axis.memory().reduced.schur_forms, axis.slot, n, (number + 1) * n)
       .columns(number * n, n);
 }
 
 /// Q and T of a stage's Uᵀ D U = Q T Qᵀ.
-KARI_INLINE Small schur_vectors(const AxisWork& axis, int stage) {
+KARI_INLINE Small schur_vectors(AxisWork axis, int stage) {
   return schur_part(axis, stage, 0);
 }
-KARI_INLINE Small schur_form(const AxisWork& axis, int stage) { return schur_part(axis, stage, 1); }
+KARI_INLINE Small schur_form(AxisWork axis, int stage) { return schur_part(axis, stage, 1); }
 
 /// With products: this axis's part of the preconditioner, whose Schur form stage 0 then has.
-KARI_INLINE Small preconditioner(const AxisWork& axis) { return schur_part(axis, 0, 2); }
+KARI_INLINE Small preconditioner(AxisWork axis) { return schur_part(axis, 0, 2); }
 
 /// The columns of a core that is unfolded along this axis.
-KARI_INLINE int unfolded_width(const AxisWork& axis) {
+KARI_INLINE int unfolded_width(AxisWork axis) {
   return axis.axes() == 2 ? axis.progress.axes[1 - axis.index].projected
                           : axis.own.groups * axis.own.projected;
 }
 
 /// Of three axes: see CompactUnfoldings.
-KARI_INLINE Small compact_unfolding(const AxisWork& axis, int stage) {
+KARI_INLINE Small compact_unfolding(AxisWork axis, int stage) {
   const int cols = unfolded_width(axis);
   return leading_matrix(axis.memory().reduced.unfoldings, axis.slot, axis.own.projected,
                         (stage + 1) * cols)
@@ -51,7 +51,7 @@ KARI_INLINE Small compact_unfolding(const AxisWork& axis, int stage) {
 
 /// to = factor times a stage's core, with its rows on this axis.
 template <class Worker>
-KARI_INLINE void unfold(const Worker& worker, const AxisWork& axis, const Small& to, double factor,
+KARI_INLINE void unfold(Worker worker, AxisWork axis, Small to, double factor,
                         int stage) {
   // As one conditional expression, nvcc 13 gives `to` and the core's View one place on the stack.
   if (axis.axes() == 3) return assign(worker, to, factor, compact_unfolding(axis, stage));
@@ -61,13 +61,13 @@ KARI_INLINE void unfold(const Worker& worker, const AxisWork& axis, const Small&
 }
 
 /// Directions among its columns, along each of which the error obeys one shifted equation.
-KARI_INLINE Small error_directions(const AxisWork& axis) {
+KARI_INLINE Small error_directions(AxisWork axis) {
   const int n = unfolded_width(axis);
   return leading_matrix(axis.memory().estimate.directions, axis.slot, n, n);
 }
 
 /// A row for each of those, or for each group of them: see Spectrum.
-KARI_INLINE Small error_spectrum(const AxisWork& axis) {
+KARI_INLINE Small error_spectrum(AxisWork axis) {
   const int rows = axis.axes() == 2 ? unfolded_width(axis) : Shifts::max_groups;
   return leading_matrix(axis.memory().estimate.directions, axis.slot, rows, rows + 3)
       .columns(rows, 3);
@@ -76,23 +76,23 @@ KARI_INLINE Small error_spectrum(const AxisWork& axis) {
 // From a small body to the tall product that follows it. These share two buffers with each other
 // and with orthogonalize(), so each lasts only until that product.
 
-KARI_INLINE Small basis_coefficients(const AxisWork& axis, int cols) {
+KARI_INLINE Small basis_coefficients(AxisWork axis, int cols) {
   return leading_matrix(axis.memory().shared.basis_coefficients, axis.slot, axis.own.size, cols);
 }
-KARI_INLINE Small other_coefficients(const AxisWork& axis, int rows, int cols) {
+KARI_INLINE Small other_coefficients(AxisWork axis, int rows, int cols) {
   return leading_matrix(axis.memory().shared.other_coefficients, axis.slot, rows, cols);
 }
 
 /// From K3's plan to apply(): the P and S of R = U P + D U S.
-KARI_INLINE Small residual_P(const AxisWork& axis, int cols) {
+KARI_INLINE Small residual_P(AxisWork axis, int cols) {
   return basis_coefficients(axis, cols);
 }
-KARI_INLINE Small residual_S(const AxisWork& axis, int cols) {
+KARI_INLINE Small residual_S(AxisWork axis, int cols) {
   return other_coefficients(axis, axis.own.size, cols);
 }
 
 /// From K4 and K5 to the store: the new field's vectors, in the coordinates of the basis.
-KARI_INLINE Small result_vectors(const AxisWork& axis, int cols) {
+KARI_INLINE Small result_vectors(AxisWork axis, int cols) {
   return basis_coefficients(axis, cols);
 }
 
@@ -109,7 +109,7 @@ struct Sketch {
            r * most_columns * operators;
   }
 
-  const AxisWork& axis;
+  AxisWork axis;
 
   /// Each group of shifted solves has a blend: a sum of all the axis's operators.
   KARI_INLINE Operators blends() const {

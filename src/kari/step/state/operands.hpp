@@ -12,7 +12,7 @@ namespace kari::detail {
 
 /// U
 struct Basis {
-  KARI_INLINE Block operator()(const AxisWork& axis) const { return axis.basis(); }
+  KARI_INLINE Block operator()(AxisWork axis) const { return axis.basis(); }
 };
 
 /// The columns that one of AxisProgress's ranges names.
@@ -21,9 +21,9 @@ struct Columns {
 
   Member range;
 
-  KARI_INLINE Block operator()(const AxisWork& axis) const { return axis.at(axis.own.*range); }
+  KARI_INLINE Block operator()(AxisWork axis) const { return axis.at(axis.own.*range); }
   /// Whether there is work to do on them.
-  KARI_INLINE bool in_use(const AxisWork& axis) const {
+  KARI_INLINE bool in_use(AxisWork axis) const {
     return axis.progress.iterating() && (axis.own.*range).count > 0;
   }
 };
@@ -33,7 +33,7 @@ struct Columns {
 struct ShiftedOperator {
   int stage;
 
-  KARI_INLINE Operators operator()(const AxisWork& axis) const {
+  KARI_INLINE Operators operator()(AxisWork axis) const {
     if (axis.work.equation.coupled()) return Sketch{axis}.blends();
     return {axis.operator_of(stage).values};
   }
@@ -49,7 +49,7 @@ struct ProjectionOnto : WhileIterating {
 
   KARI_INLINE explicit ProjectionOnto(Basis basis) : U(basis) {}
 
-  KARI_INLINE Projection operator()(const AxisWork& axis) const {
+  KARI_INLINE Projection operator()(AxisWork axis) const {
     const OperatorTable& table = axis.table();
     return Projection::bordering(axis.order(), U(axis), axis.own.projected,
                                  axis.operators(table.projected()),
@@ -64,9 +64,9 @@ struct ResidualOf {
   Basis U;
   Columns R;
 
-  KARI_INLINE bool applies(const AxisWork& axis) const { return R.in_use(axis); }
+  KARI_INLINE bool applies(AxisWork axis) const { return R.in_use(axis); }
 
-  KARI_INLINE Residual operator()(const AxisWork& axis) const {
+  KARI_INLINE Residual operator()(AxisWork axis) const {
     const Block out = R(axis);
     const bool coupled = axis.work.equation.coupled();
     return {axis.order(),
@@ -88,9 +88,9 @@ struct Systems {
   Columns b;
   Columns x;
 
-  KARI_INLINE bool applies(const AxisWork& axis) const { return x.in_use(axis); }
+  KARI_INLINE bool applies(AxisWork axis) const { return x.in_use(axis); }
 
-  KARI_ROUTINE ShiftedSystem operator()(const AxisWork& axis) const {
+  KARI_ROUTINE ShiftedSystem operator()(AxisWork axis) const {
     const AxisWorkspace::OfSolve& memory = axis.memory().solve;
     return {axis.order(),
             M(axis),
@@ -132,13 +132,13 @@ struct LengthsOf {
 
   Columns x;
 
-  KARI_INLINE bool applies(const AxisWork& axis) const { return x.in_use(axis); }
-  KARI_INLINE Squares operator()(const AxisWork& axis) const {
+  KARI_INLINE bool applies(AxisWork axis) const { return x.in_use(axis); }
+  KARI_INLINE Squares operator()(AxisWork axis) const {
     return {axis.order(), x(axis), axis.partial_sums()};
   }
 
   /// For one thread, after that pass: the norm of the columns of all axes.
-  KARI_INLINE double norm(const FieldWork& field) const {
+  KARI_INLINE double norm(FieldWork field) const {
     double sum = 0;
     for (int index = 0; index < field.axes(); ++index) {
       const Squares squares = (*this)(field.axis(index));
@@ -160,14 +160,14 @@ struct Candidates {
     }
   };
 
-  KARI_INLINE static bool applies(const AxisWork& axis) { return axis.own.extension.pending; }
-  KARI_INLINE static BasisState& state(const AxisWork& axis) { return axis.own; }
-  KARI_INLINE static Borrowed<int*> picks(const AxisWork& axis) {
+  KARI_INLINE static bool applies(AxisWork axis) { return axis.own.extension.pending; }
+  KARI_INLINE static BasisState& state(AxisWork axis) { return axis.own; }
+  KARI_INLINE static Borrowed<int*> picks(AxisWork axis) {
     return Kokkos::subview(Borrowed<int**>(axis.memory().orthogonalize.picks), Kokkos::ALL,
                            axis.slot);
   }
 
-  KARI_INLINE Orthogonalization operator()(const AxisWork& axis) const {
+  KARI_INLINE Orthogonalization operator()(AxisWork axis) const {
     const AxisWorkspace& memory = axis.memory();
     const int slot = axis.slot;
     return {axis.order(),
@@ -186,7 +186,7 @@ struct Candidates {
 };
 
 /// For one thread. Scratch columns from `free_scratch` on are at the kernel's disposal.
-KARI_ROUTINE void set_candidates(const AxisWork& axis, ColumnRange Z, double threshold,
+KARI_ROUTINE void set_candidates(AxisWork axis, ColumnRange Z, double threshold,
                                  int free_scratch, Reach reach = Reach::span) {
   axis.own.candidates = Z;
   axis.own.extension = {threshold, reach, free_scratch,
@@ -196,7 +196,7 @@ KARI_ROUTINE void set_candidates(const AxisWork& axis, ColumnRange Z, double thr
 }
 
 /// For one thread: asks for the dominant directions of columns of scratch that were just measured.
-KARI_INLINE void set_dominant_candidates(const AxisWork& axis, const LengthsOf& measured,
+KARI_INLINE void set_dominant_candidates(AxisWork axis, const LengthsOf& measured,
                                          double threshold) {
   const ColumnRange Z = axis.own.*measured.x.range;
   set_candidates(axis, Z, threshold, Z.end(), Reach::dominant);
@@ -214,7 +214,7 @@ KARI_INLINE void set_dominant_candidates(const AxisWork& axis, const LengthsOf& 
 /// For one thread: takes a Krylov sequence's newest block in hand, makes its images the candidates,
 /// and opens the next one. An image that the basis holds to within `breakdown` of its length is
 /// deflated.
-KARI_INLINE void set_image_candidates(const AxisWork& axis, ColumnRange& newest,
+KARI_INLINE void set_image_candidates(AxisWork axis, ColumnRange& newest,
                                       double breakdown = 1e-14) {
   const int count = axis.claim({0, newest.count}) ? newest.count : 0;
   axis.own.block = {ColumnRange::Of::field, newest.first, count};

@@ -6,7 +6,7 @@ namespace kari::detail {
 
 /// For one thread: ends the iteration of a field. The series' word is final only for a clear
 /// success.
-KARI_INLINE void conclude(const FieldWork& field, Status status) {
+KARI_INLINE void conclude(FieldWork field, Status status) {
   Progress& progress = field.progress;
   if (progress.solver == ReducedSolver::smith && (progress.provisional || !status.fine())) {
     status = Request::fallback;
@@ -20,7 +20,7 @@ KARI_INLINE void conclude(const FieldWork& field, Status status) {
 }
 
 /// For one thread: fails a field that has used up its iterations or columns.
-KARI_INLINE void enforce_limits(const FieldWork& field) {
+KARI_INLINE void enforce_limits(FieldWork field) {
   const StepReport& report = field.progress.report;
   if (report.iterations >= field.work.settings.max_iterations) {
     conclude(field, Failure::iteration_limit);

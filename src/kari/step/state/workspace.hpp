@@ -184,7 +184,7 @@ struct AxisWork : FieldWork {
 };
 
 struct WhileIterating {
-  KARI_INLINE static bool applies(const AxisWork& axis) { return axis.progress.iterating(); }
+  KARI_INLINE static bool applies(AxisWork axis) { return axis.progress.iterating(); }
 };
 
 KARI_INLINE AxisWork FieldWork::axis(int index) const {

@@ -6,7 +6,7 @@
 // What the axes' Schur forms say of the spectrum of their sum.
 namespace kari::detail {
 
-KARI_INLINE PerAxis<Small> schur_forms(const FieldWork& field, int stage) {
+KARI_INLINE PerAxis<Small> schur_forms(FieldWork field, int stage) {
   PerAxis<Small> T;
   for (int index = 0; index < field.axes(); ++index) {
     T.push_back(schur_form(field.axis(index), stage));
@@ -15,7 +15,7 @@ KARI_INLINE PerAxis<Small> schur_forms(const FieldWork& field, int stage) {
 }
 
 /// What the other axes' Schur forms add to the equation of a fibre. The second may be empty.
-KARI_INLINE Eigenvalue fibre_shift(const Small& first, const Small& second, int fibre,
+KARI_INLINE Eigenvalue fibre_shift(Small first, Small second, int fibre,
                                    Pencil pencil) {
   const Eigenvalue a = eigenvalue(first, fibre % first.rows());
   const Eigenvalue b = second.rows() > 0 ? eigenvalue(second, fibre / first.rows()) : Eigenvalue();
@@ -24,7 +24,7 @@ KARI_INLINE Eigenvalue fibre_shift(const Small& first, const Small& second, int 
 }
 
 /// Of shift + weight T.
-KARI_ROUTINE double distance_from_singular(const Small& T, double weight, Eigenvalue shift) {
+KARI_ROUTINE double distance_from_singular(Small T, double weight, Eigenvalue shift) {
   double gap = infinity;
   for (int i = 0; i < T.rows(); ++i) {
     const double real = math::fabs(shift.real + weight * T(i, i));
@@ -43,7 +43,7 @@ struct Gap {
 };
 
 template <class Worker>
-KARI_ROUTINE Gap gap_of(const Worker& worker, const PerAxis<Small>& T, Pencil pencil) {
+KARI_ROUTINE Gap gap_of(Worker worker, const PerAxis<Small>& T, Pencil pencil) {
   double least = pencil.shift, most = pencil.shift;
   for (const Small& own : T) {
     double low = infinity, high = -infinity;

@@ -22,13 +22,13 @@ class CompactUnfoldings {
   KARI_INLINE explicit CompactUnfoldings(Progress::State state) : state_(state) {}
 
   template <class Worker>
-  KARI_INLINE void operator()(const Worker& worker, const AxisWork& axis) const {
+  KARI_INLINE void operator()(Worker worker, AxisWork axis) const {
     if (axis.progress.state == state_) compact(worker, axis);
   }
 
  private:
   template <class Worker>
-  KARI_ROUTINE static void compact(const Worker& worker, const AxisWork& axis) {
+  KARI_ROUTINE static void compact(Worker worker, AxisWork axis) {
     const Progress& progress = axis.progress;
     const int n = axis.own.projected, last = axis.work.tableau.last();
     const int fibres = axis.core(last).fibres(axis.index);
@@ -64,8 +64,8 @@ class CompactUnfoldings {
 
   /// Numbers each fibre of each stage by its group, and writes the groups' spectrum.
   template <class Worker>
-  KARI_ROUTINE static void assign_groups(const Worker& worker, const AxisWork& axis,
-                                         const Small& groups, Arena arena) {
+  KARI_ROUTINE static void assign_groups(Worker worker, AxisWork axis,
+                                         Small groups, Arena arena) {
     const Small rows = error_spectrum(axis);
     if (!needs_groups(worker, axis)) {
       clear(worker, groups);
@@ -105,12 +105,12 @@ class CompactUnfoldings {
     worker.once([&] { axis.own.groups = count; });
   }
 
-  KARI_INLINE static Small other_form(const AxisWork& axis, int which, int stage) {
+  KARI_INLINE static Small other_form(AxisWork axis, int which, int stage) {
     return schur_form(axis.axis(which < axis.index ? which : which + 1), stage);
   }
 
   template <class Worker>
-  KARI_INLINE static bool needs_groups(const Worker& worker, const AxisWork& axis) {
+  KARI_INLINE static bool needs_groups(Worker worker, AxisWork axis) {
     const Progress& progress = axis.progress;
     if (progress.solver != ReducedSolver::schur || axis.work.settings.method != Method::adaptive)
       return false;
@@ -127,7 +127,7 @@ class CompactUnfoldings {
     double boost;
   };
 
-  KARI_ROUTINE static Direction describe(const AxisWork& axis, int stage, int fibre) {
+  KARI_ROUTINE static Direction describe(AxisWork axis, int stage, int fibre) {
     const Pencil pencil = axis.pencil(axis.work.tableau.last());
     const Eigenvalue shift =
         fibre_shift(other_form(axis, 0, stage), other_form(axis, 1, stage), fibre, pencil);
