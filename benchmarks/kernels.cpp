@@ -48,8 +48,8 @@ struct NoMemory {
   static Operators laplacians(const RowOrder& order, int count) {
     return {filled(order.stride(), Operator::column_count * count)};
   }
-  static ShiftedSystem system(const RowOrder& order, Operators D, const Shifts& shifts,
-                              Block b, Block x) {
+  static ShiftedSystem system(const RowOrder& order, Operators D, const Shifts& shifts, Block b,
+                              Block x) {
     return {order, D, shifts, b, x, {}, {}};
   }
 

@@ -23,10 +23,9 @@ inline Strings cell_settings(Index count, bool is_line) {
           fmt::format("space.domain=[0,{}]", 8 * periods)};
 }
 
-inline Outcome run_to_end(Simulation& simulation) {
+inline void run_to_end(Simulation& simulation) {
   simulation.start();
   while (simulation.tally.time < simulation.deck.end) simulation.advance(simulation.deck.end);
-  return Outcome(simulation);
 }
 
 inline constexpr double allowed_drift = 1e-13;

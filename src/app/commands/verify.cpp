@@ -40,7 +40,8 @@ bool verify_one(Session& session, const Check& check, const Strings& overrides) 
     return true;
   }
   try {
-    const Outcome outcome = run_to_end(*simulation);
+    run_to_end(*simulation);
+    const Outcome outcome(*simulation);
     const bool passed = passes(outcome, check.allowed_error);
     session.print(
         fmt::format("  {:<24} error {:.2e} (at most {:.2e})  drift {:.1e} (under {:.0e})  {}",

@@ -28,7 +28,7 @@ void write_cell_results(const Simulation& simulation, const Outcome& outcome, co
     const Clock& clock = simulation.clock(i / fields);
     RecordWriter row;
     row.put(outcome.samples[i].rank, simulation.peaks[i].basis, simulation.peaks[i].iterations,
-            clock.steps, clock.rejected, outcome.errors[i], seen.mass);
+            clock.steps, clock.rejected, outcome.errors[i].relative(), seen.mass);
     for (int axis = 0; plasma && axis < simulation.deck.axes(); ++axis)
       row.put(seen.momentum[axis]);
     if (plasma) row.put(seen.energy, seen.temperature);

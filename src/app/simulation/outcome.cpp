@@ -26,15 +26,28 @@ FieldOutcome reduce_field(const Simulation& simulation, const Outcome& outcome, 
   std::vector<double> most(5);
   for (Index i = field; i < length(outcome.samples); i += simulation.fields()) {
     const Peaks& peaks = simulation.peaks[i];
+    const double error = outcome.errors[i].relative();
     RecordWriter own;
     own.put(outcome.samples[i].rank, peaks.basis, peaks.iterations, peaks.correction,
-            std::isnan(outcome.errors[i]) ? infinity : outcome.errors[i]);
+            std::isnan(error) ? infinity : error);
     for (Index k = 0; k < length(most); ++k) most[k] = std::max(most[k], own.values[k]);
   }
   simulation.session.world.maximize(most);
   if (most.back() == infinity) most.back() = std::nan("");
   RecordReader all(most);
   return {all.integer(), {all.integer(), all.integer(), all.number()}, all.number()};
+}
+
+bool agree(const World& world, const std::vector<Sample>& now, const std::vector<Sample>& before) {
+  const auto signature = [](const Sample& s) {
+    return std::tie(s.time, s.observed.mass, s.observed.momentum, s.observed.energy, s.rank,
+                    s.report.estimate, s.report.correction);
+  };
+  const auto same = [&](const Sample& a, const Sample& b) { return signature(a) == signature(b); };
+  std::vector<double> differs = {
+      std::equal(now.begin(), now.end(), before.begin(), before.end(), same) ? 0.0 : 1.0};
+  world.maximize(differs);
+  return differs[0] == 0;
 }
 
 KernelProfile reduce_profile(const Simulation& simulation) {
@@ -57,14 +70,15 @@ KernelProfile reduce_profile(const Simulation& simulation) {
 
 }  // namespace
 
-Outcome::Outcome(const Simulation& simulation) {
+Outcome::Outcome(const Simulation& simulation, double answer_tolerance, const Outcome* earlier) {
   const World& world = simulation.session.world;
   world.together([&] { samples = simulation.samples(); });
-  const std::vector<L1Error> found = simulation.errors();
-  for (const L1Error& own : found) errors.push_back(own.relative());
+  errors = earlier != nullptr && agree(world, samples, earlier->samples)
+               ? earlier->errors
+               : simulation.errors(answer_tolerance);
   for (Index f = 0; f < simulation.fields(); ++f) {
     fields.push_back(reduce_field(simulation, *this, f));
-    if (simulation.deck.cells.line) fields.back().error = error_of_line(simulation, found, f);
+    if (simulation.deck.cells.line) fields.back().error = error_of_line(simulation, errors, f);
   }
 
   const Timing& timing = simulation.timing;

@@ -13,14 +13,17 @@ struct FieldOutcome {
 
 /// Where a simulation stands. All ranks construct it together.
 struct Outcome {
-  explicit Outcome(const Simulation& simulation);
+  /// If every field has the moments, the rank and the last estimate that it had in an `earlier` run
+  /// of the deck, bit for bit, it is taken to have the same error too.
+  explicit Outcome(const Simulation& simulation, double answer_tolerance = exact_enough,
+                   const Outcome* earlier = nullptr);
 
   /// The largest error of any field, or NaN.
   double error() const;
 
   // By field of this rank.
   std::vector<Sample> samples;
-  std::vector<double> errors;
+  std::vector<L1Error> errors;
 
   // Over all ranks.
   std::vector<FieldOutcome> fields;

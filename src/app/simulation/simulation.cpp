@@ -15,8 +15,11 @@
 
 namespace kari::app {
 
-Simulation::Simulation(Session& shared, Deck read)
-    : session(shared), deck(std::move(read)), own(shared.world.share(deck.cells.count)) {
+Simulation::Simulation(Session& shared, Deck read, Occasion occasion)
+    : session(shared),
+      deck(std::move(read)),
+      own(shared.world.share(deck.cells.count)),
+      occasion_(occasion) {
   session.world.together([&] {
     if (deck.cells.line && deck.cells.count < Index{Space::halo} * session.world.size()) {
       throw InputError(fmt::format("space.cells = {} is too few for {} ranks: each needs {}",
@@ -34,12 +37,12 @@ Simulation::Simulation(Session& shared, Deck read)
   for (const std::string& name : deck.cells.ignored_columns()) {
     session.warn("batch.table: the column " + quote(name) + " holds no numbers, and is ignored");
   }
-  if (deck.plasma() != nullptr) {
+  if (occasion == Occasion::first && deck.plasma() != nullptr) {
     check_plasma(deck, session);
     const std::vector<Foreseen> foreseen = settle_domains(deck, session);
     watch_.emplace(deck, session, foreseen);
   }
-  warn_of_unresolved(deck, session);
+  if (occasion == Occasion::first) warn_of_unresolved(deck, session);
   const Solver::Line part = deck.cells.line ? line() : Solver::Line();
   session.world.together([&] {
     const Solver::Settings settings{
@@ -196,9 +199,10 @@ void Simulation::each_cell_on_host(const std::function<void(Index, const Factors
 
 std::vector<Sample> Simulation::samples() const {
   std::vector<Sample> result;
-  solver_->observe([&](Index field, const Observables& observed, Index rank) {
-    result.push_back({clock(field / fields()).time, observed, rank, solver_->report(field)});
-  });
+  solver_->observe(
+      occasion_ == Occasion::first, [&](Index field, const Observables& observed, Index rank) {
+        result.push_back({clock(field / fields()).time, observed, rank, solver_->report(field)});
+      });
   if (!deck.output.diagnostics) return result;
   each_cell_on_host([&](Index cell, const Factors* held) {
     for (Index f = 0; f < fields(); ++f)
@@ -209,11 +213,11 @@ std::vector<Sample> Simulation::samples() const {
   return result;
 }
 
-std::vector<L1Error> Simulation::errors() const {
+std::vector<L1Error> Simulation::errors(double tolerance) const {
   std::vector<L1Error> result(peaks.size(), {std::nan(""), std::nan("")});
   const bool at_rest = deck.cells.line && is_in_equilibrium(deck, session.world);
   session.world.together([&] {
-    const ExactAnswer answer = exact_answer(deck.physics, tally.time);
+    const ExactAnswer answer = exact_answer(deck.physics, tally.time, tolerance);
     each_cell_on_host([&](Index cell, const Factors* held) {
       const std::vector<ExactField> exact =
           deck.cells.line ? exact_on_line(deck, own.first + cell, tally.time, at_rest)

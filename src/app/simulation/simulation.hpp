@@ -20,13 +20,17 @@ struct Timing {
   PhaseSeconds phases = {};
 };
 
+/// A deck is checked and watched once. To run it `again`, pass the first simulation's deck, whose
+/// domains are settled.
+enum class Occasion { first, again };
+
 /// A deck's cells on all ranks. Cells and fields are numbered from this rank's first.
 class Simulation {
  public:
   // All ranks call these three.
 
   /// Reads the data files, settles the domains and checks the memory. No field is set yet.
-  Simulation(Session& shared, Deck read);
+  Simulation(Session& shared, Deck read, Occasion occasion = Occasion::first);
   void start();
   /// Takes one step in each cell that is short of `until`. If that is left unfinished, a batch can
   /// still be saved, but a line cannot.
@@ -40,8 +44,8 @@ class Simulation {
   Factors field(Index index) const { return solver_->field(index); }
   std::vector<Sample> samples() const;
   /// Once all cells are at one time: each field's error, with NaNs where there is no exact answer.
-  /// All ranks call it.
-  std::vector<L1Error> errors() const;
+  /// All ranks call it. The answer's own error may be about `tolerance`.
+  std::vector<L1Error> errors(double tolerance) const;
 
   /// Of this rank, since it started or restarted.
   KernelProfile kernel_profile() const;
@@ -71,6 +75,7 @@ class Simulation {
   /// visit(cell, its fields) on the host's threads, with a few cells on the host at a time.
   void each_cell_on_host(const std::function<void(Index, const Factors*)>& visit) const;
 
+  Occasion occasion_;
   std::unique_ptr<Solver> solver_;
   std::optional<GridWatch> watch_;
   double last_step_seconds_ = 0;

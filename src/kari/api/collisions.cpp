@@ -64,6 +64,7 @@ class CollisionStep {
       throw SolveError(describe(failure.field) + ": " + failure.what());
     }
     give_back(batch);
+    holds_result_ = true;
   }
 
  private:
@@ -87,17 +88,39 @@ class CollisionStep {
   void prepare(Index cells) {
     if (stepper_ && stepper_->scheduler.layout.cells == cells) return;
     stepper_.reset();
+    holds_result_ = false;
     std::vector<PerAxis<Index>> rows;
     for (const PlasmaSpecies& own : plasma_.species) rows.push_back(rows_of(own.grids));
     const Layout layout = plan_layout({}, settings_.method, cells, rows);
     model_.emplace(Device(exec_, layout.kernels.shape), layout, tableau_, plasma_, true);
+    changed_.emplace(exec_, "kari::collisions::changed", cells);
     stepper_.emplace(exec_, layout, *model_, tableau_, settings_);
   }
 
+  /// A cell that still holds the last call's result keeps its bases and their spare columns. This
+  /// masks those, and returns whether any other is left.
+  bool mask_unchanged(const Batch& batch) {
+    Scheduler& scheduler = stepper_->scheduler;
+    const Index count = scheduler.layout.cells;
+    const bool compares = std::exchange(holds_result_, false);
+    std::fill_n(changed_->write(), count, compares ? 0 : 1);
+    if (compares) {
+      changed_->lend();
+      for (int s = 0; s < plasma_.size(); ++s)
+        mark_changed(scheduler, s, batch[s], changed_->view());
+    }
+    const int* changed = changed_->read();
+    CellProgress* cells = scheduler.cells.write();
+    for (Index cell = 0; cell < count; ++cell) cells[cell].masked = changed[cell] == 0;
+    return std::find(changed, changed + count, 1) != changed + count;
+  }
+
   void take(const Batch& batch) {
-    for (int s = 0; s < plasma_.size(); ++s) import_fields(stepper_->scheduler, s, batch[s]);
     try {
-      stepper_->settle();
+      if (mask_unchanged(batch)) {
+        for (int s = 0; s < plasma_.size(); ++s) import_fields(stepper_->scheduler, s, batch[s]);
+        stepper_->settle();
+      }
       start_cells(*model_, *stepper_);
     } catch (const StepFailure& failure) {
       throw InputError(describe(failure.field) + " holds a NaN, or overflows");
@@ -132,6 +155,8 @@ class CollisionStep {
   SolverSettings settings_;
   std::optional<LenardBernstein> model_;
   std::optional<LowRankStepper> stepper_;
+  std::optional<Mirrored<int>> changed_;
+  bool holds_result_ = false;
 };
 
 }  // namespace detail

@@ -17,9 +17,11 @@ struct Transfer {
   Source::StageCore source;
   int first_slot;  // cell c has slot first_slot + c * slots_per_cell
   int slots_per_cell;
+  Borrowed<const CellProgress*> cells = {};  // those that are masked are not imported
 
   KARI_INLINE bool is_source() const { return source.ranks.size() > 0; }
   KARI_INLINE Index slot(Index cell) const { return first_slot + cell * slots_per_cell; }
+  KARI_INLINE bool skips(Index cell) const { return cells.size() > 0 && cells(cell).masked; }
   KARI_INLINE Core core(Index cell) const {
     return is_source() ? source.core() : fields.core(slot(cell));
   }
@@ -32,6 +34,7 @@ struct Transfer {
 struct ImportCore : Transfer {
   template <class Worker>
   KOKKOS_FUNCTION void operator()(Worker worker, Index cell) const {
+    if (skips(cell)) return;
     if (!is_source()) {
       PerAxis<int> ranks;
       for (int axis = 0; axis < natural.axes; ++axis) {
@@ -68,7 +71,7 @@ struct ImportVectors : Transfer {
     const Index cell = item / columns;
     const auto j = static_cast<int>(item % columns);
     const Core weights = core(cell);
-    if (j >= weights.ranks[axis]) return;
+    if (skips(cell) || j >= weights.ranks[axis]) return;
     const auto entry = [&](Index row) { return row < 0 ? 0 : natural.vectors[axis](row, j, cell); };
     const double largest = most_of(worker, static_cast<int>(orders[axis].chunks()), [&](int chunk) {
       double most = 0;
@@ -89,30 +92,65 @@ struct ImportVectors : Transfer {
   }
 };
 
-/// An item is one column of every axis, and that row of the core, of one cell.
-struct Export : Transfer {
-  template <class Worker>
-  KOKKOS_FUNCTION void operator()(Worker worker, Index item) const {
-    const PerAxis<int> widths = natural.widths();
-    const Index cell = item / widths.most();
-    const auto j = static_cast<int>(item % widths.most());
+/// What the caller's Views get of a stored field.
+struct Exported : Transfer {
+  /// visit(the caller's entry, its value) for column j of every axis, and that row of the core. The
+  /// vectors' unused columns are left out.
+  template <class Worker, class Visit>
+  KARI_INLINE void each_entry(Worker worker, Index cell, int j, const Visit& visit) const {
     const Core from = core(cell);
     for (int axis = 0; axis < orders.size(); ++axis) {
-      if (j >= widths[axis]) continue;
-      const auto to = Kokkos::subview(natural.vectors[axis], Kokkos::ALL, j, cell);
-      const Block vectors = panel(fields.vectors[axis], slot(cell));
-      const bool weighed = is_weighed(axis), used = j < from.ranks[axis];
-      each_stored_row(worker, orders[axis], [&](Index row, Index position) {
-        if (row < 0) return;
-        const double value = used ? vectors(position, j) : 0;
-        to(row) = weighed ? value / natural.root_weights(position, 0) : value;
+      if (j >= from.ranks[axis] || j >= natural.widths()[axis]) continue;
+      double* to = &natural.vectors[axis](Index{0}, j, cell);
+      const auto step = static_cast<Index>(natural.vectors[axis].stride(0));
+      const double* column = &panel(fields.vectors[axis], slot(cell))(0, j);
+      const double* weights = is_weighed(axis) ? natural.root_weights.data() : nullptr;
+      each_stored_row(worker, orders[axis], [&](Index row, Index p) {
+        if (row >= 0)
+          visit(to[row * step], weights != nullptr ? column[p] / weights[p] : column[p]);
       });
     }
     if (j >= extent(0)) return;
     worker.each(extent(1), extent(2), [&](int b, int c) {
       const bool used = j < from.ranks[0] && b < from.ranks[1] && c < from.slices();
-      natural.cores(j, b, c, cell) = used ? from(j, b, c) : 0;
+      visit(natural.cores(j, b, c, cell), used ? from(j, b, c) : 0);
     });
+  }
+};
+
+/// An item is one column of one cell.
+struct Export : Exported {
+  template <class Worker>
+  KOKKOS_FUNCTION void operator()(Worker worker, Index item) const {
+    const PerAxis<int> widths = natural.widths();
+    const Index cell = item / widths.most();
+    const auto j = static_cast<int>(item % widths.most());
+    each_entry(worker, cell, j, [](double& entry, double value) { entry = value; });
+    for (int axis = 0; axis < orders.size(); ++axis) {
+      if (j < fields.widths(slot(cell)).ranks[axis] || j >= widths[axis]) continue;
+      double* to = &natural.vectors[axis](Index{0}, j, cell);
+      const auto step = static_cast<Index>(natural.vectors[axis].stride(0));
+      worker.each(static_cast<int>(orders[axis].n), [&](int row) { to[row * step] = 0; });
+    }
+  }
+};
+
+/// Likewise. It marks the cells whose Views hold anything else.
+struct Compare : Exported {
+  Borrowed<int*> changed;
+
+  template <class Worker>
+  KOKKOS_FUNCTION void operator()(Worker worker, Index item) const {
+    const PerAxis<int> widths = natural.widths();
+    const Index cell = item / widths.most();
+    const auto mark = [&] { Kokkos::atomic_exchange(&changed(cell), 1); };
+    for (int axis = 0; axis < orders.size(); ++axis) {
+      if (fields.widths(slot(cell)).ranks[axis] > widths[axis]) return mark();
+    }
+    bool same = true;  // for this member of a team
+    each_entry(worker, cell, static_cast<int>(item % widths.most()),
+               [&](double entry, double value) { same &= entry == value; });
+    if (!same) mark();
   }
 };
 
@@ -123,8 +161,9 @@ PerAxis<RowOrder> orders_of(const Scheduler& scheduler, int species) {
 
 Transfer transfer(Scheduler& scheduler, int species, const NaturalFactors& natural) {
   scheduler.widths.lend();
+  scheduler.cells.lend_to_read();
   return {natural, orders_of(scheduler, species), scheduler.work().fields, {},
-          species, scheduler.layout.species()};
+          species, scheduler.layout.species(),    scheduler.cells.view()};
 }
 
 void import_factors(const Device& device, const Transfer& what) {
@@ -176,8 +215,14 @@ void import_fields(Scheduler& scheduler, int species, const NaturalFactors& from
 
 void export_fields(Scheduler& scheduler, int species, const NaturalFactors& to) {
   scheduler.device.launch("kari::export", to.cells() * to.widths().most(),
-                          Export{transfer(scheduler, species, to)});
+                          Export{{transfer(scheduler, species, to)}});
   scheduler.device.exec.fence();
+}
+
+void mark_changed(Scheduler& scheduler, int species, const NaturalFactors& given,
+                  const Array<int*>& changed) {
+  scheduler.device.launch("kari::import::compare", given.cells() * given.widths().most(),
+                          Compare{{transfer(scheduler, species, given)}, changed});
 }
 
 void import_source(const Scheduler& scheduler, const NaturalFactors& from,

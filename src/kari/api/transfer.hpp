@@ -45,13 +45,17 @@ Strided spread_out(const View& view, const std::vector<int>& places) {
   return Strided(view.data(), layout);
 }
 
-/// Sets one species of every cell, without the columns of zero weight at the end. Each column is
-/// divided by a power of two near its largest entry, so that no product of two can overflow. Data
-/// that are not finite get such a core, which settle() refuses.
+/// Sets one species of every cell that is not masked, without the columns of zero weight at the
+/// end. Each column is divided by a power of two near its largest entry, so that no product of two
+/// can overflow. Data that are not finite get such a core, which settle() refuses.
 void import_fields(Scheduler& scheduler, int species, const NaturalFactors& from);
 
 /// Columns beyond a field's rank become zero.
 void export_fields(Scheduler& scheduler, int species, const NaturalFactors& to);
+
+/// Sets changed(cell) to 1 where these Views differ from what export_fields() would write.
+void mark_changed(Scheduler& scheduler, int species, const NaturalFactors& given,
+                  const Array<int*>& changed);
 
 /// As import_fields, but all the columns of one cell go into these panels, where `to` says.
 void import_source(const Scheduler& scheduler, const NaturalFactors& from,

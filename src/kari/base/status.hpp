@@ -24,7 +24,7 @@ struct Capacity {
 /// What the host must change before an attempt is repeated, from the least urgent.
 enum class Request {
   none,
-  fallback,  // solve the reduced stages itself
+  fallback,  // take the next solver of the reduced stages
   capacity   // widen the Views
 };
 

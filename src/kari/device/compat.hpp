@@ -151,6 +151,18 @@ inline void wait_for(const ExecutionSpace& exec) {
   if (!runs_on_host || !host_launches_block) exec.fence();
 }
 
+/// Gives the host's memory back before its View is freed. The entries are lost.
+inline void release_pages([[maybe_unused]] double* data, [[maybe_unused]] Index count) {
+#ifdef __linux__
+  constexpr std::size_t page = std::size_t{1} << 16;  // a multiple of every usual size
+  void* start = data;
+  std::size_t bytes = count * sizeof(double);
+  if (runs_on_host && std::align(page, page, start, bytes) != nullptr) {
+    madvise(start, bytes / page * page, MADV_DONTNEED);
+  }
+#endif
+}
+
 /// A panel has more columns than the TLB has entries for small pages. This is only a hint.
 inline void prefer_huge_pages([[maybe_unused]] double* data, [[maybe_unused]] Index count) {
 #ifdef MADV_HUGEPAGE

@@ -29,6 +29,8 @@ struct InMemory<Register> {
   using type __attribute__((aligned(sizeof(double)))) = Register;
 };
 #define KARI_INLINE inline __attribute__((always_inline))
+/// Goes after the parameters of a lambda whose vectors must stay in registers.
+#define KARI_INLINED __attribute__((always_inline))
 #define KARI_UNROLL _Pragma("GCC unroll 16")
 #define KARI_UNROLL_TWICE _Pragma("GCC unroll 2")
 KARI_INLINE Register in_register(Register value) {
@@ -49,6 +51,7 @@ KARI_INLINE void prefetch([[maybe_unused]] const double* base, [[maybe_unused]] 
 inline constexpr int register_width = 1;
 using Register = double;
 #define KARI_INLINE KOKKOS_FORCEINLINE_FUNCTION
+#define KARI_INLINED
 #define KARI_UNROLL
 #define KARI_UNROLL_TWICE
 KARI_INLINE void prefetch(const double* /*base*/, Index /*offset*/) {}
@@ -97,14 +100,21 @@ struct Pack {
   KARI_INLINE static Pack generate(const Function& value) {
     Pack pack;
     KARI_UNROLL
-    for (int k = 0; k < width; ++k) {
+    for (int k = 0; k < count; ++k) {
       if constexpr (part_width == 1) {
         pack.part[k] = value(k);
       } else {
-        pack.part[k / part_width][k % part_width] = value(k);
+        KARI_UNROLL
+        for (int lane = 0; lane < part_width; ++lane)
+          pack.part[k][lane] = value(k * part_width + lane);
       }
     }
     return pack;
+  }
+
+  /// Lane k holds first + k.
+  KARI_INLINE static Pack counting_from(int first) {
+    return generate([](int lane) { return lane; }) + static_cast<double>(first);
   }
 
   KARI_INLINE double operator[](int lane) const {
@@ -116,14 +126,10 @@ struct Pack {
   }
 
   KARI_INLINE double sum() const {
-    double lanes[width];
-    store(lanes);
-    KARI_UNROLL
-    for (int half = width / 2; half > 0; half /= 2) {
-      KARI_UNROLL
-      for (int k = 0; k < half; ++k) lanes[k] += lanes[k + half];
-    }
-    return lanes[0];
+    return folded([](auto a, auto b) { return a + b; });
+  }
+  KARI_INLINE double largest() const {
+    return folded([](auto a, auto b) { return a < b ? b : a; });
   }
 
 #define KARI_PACK_OPERATOR(op)                                          \
@@ -141,13 +147,6 @@ struct Pack {
 
   KARI_INLINE void operator+=(const Pack& other) { *this = *this + other; }
 
-  KARI_INLINE double largest() const {
-    double most = (*this)[0];
-    KARI_UNROLL
-    for (int k = 1; k < width; ++k) most = larger(most, (*this)[k]);
-    return most;
-  }
-
   /// a < b ? yes : no, lane by lane.
   KARI_INLINE friend Pack if_less(const Pack& a, const Pack& b, const Pack& yes, const Pack& no) {
     Pack c;
@@ -157,6 +156,23 @@ struct Pack {
   }
 
   KARI_INLINE friend Pack magnitude(const Pack& a) { return if_less(0.0 - a, a, a, 0.0 - a); }
+
+ private:
+  template <class Join>
+  KARI_INLINE double folded(const Join& join) const {
+    Pack<Part, 1> one;
+    one.part[0] = part[0];
+    KARI_UNROLL
+    for (int k = 1; k < count; ++k) one.part[0] = join(one.part[0], part[k]);
+    double lanes[part_width];
+    one.store(lanes);
+    KARI_UNROLL
+    for (int half = part_width / 2; half > 0; half /= 2) {
+      KARI_UNROLL
+      for (int k = 0; k < half; ++k) lanes[k] = join(lanes[k], lanes[k + half]);
+    }
+    return lanes[0];
+  }
 };
 
 using OneLane = Pack<double, 1>;

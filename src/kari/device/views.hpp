@@ -60,7 +60,8 @@ KARI_INLINE Block columns(Block block, int first, int count) {
 }
 
 KARI_INLINE Block panel(const Panels& panels, Index slot) {
-  const auto rows = static_cast<Index>(panels.extent(0)), cols = static_cast<Index>(panels.extent(1));
+  const auto rows = static_cast<Index>(panels.extent(0)),
+             cols = static_cast<Index>(panels.extent(1));
   check_bounds(cols == 0 || (slot >= 0 && slot < static_cast<Index>(panels.extent(2))));
   return {panels.data() + slot * rows * cols, rows, cols};
 }

@@ -21,9 +21,9 @@ void weigh_rows(Matrix& vectors, const Grid& grid, bool divide) {
 
 }  // namespace
 
-ExactAnswer exact_answer(const Physics& physics, double time) {
+ExactAnswer exact_answer(const Physics& physics, double time, double tolerance) {
   if (const auto* plasma = std::get_if<Plasma>(&physics)) {
-    return [plasma, time](const CellState& state) { return exact_fields(*plasma, state, time); };
+    return [=](const CellState& state) { return exact_fields(*plasma, state, time, tolerance); };
   }
   return [exact = ExactHeat(std::get<HeatSpec>(physics), time)](const CellState& state) {
     std::vector<ExactField> fields;
@@ -155,10 +155,11 @@ Factors Solver::field(Index index) const {
   return orthonormal_form(stored);
 }
 
-void Solver::observe(const std::function<void(Index, const Observables&, Index)>& visit) const {
+void Solver::observe(bool with_fit,
+                     const std::function<void(Index, const Observables&, Index)>& visit) const {
   // Measuring is no part of a step.
   const PhaseSeconds before = parts_->scheduler().phase_seconds;
-  const Measurement* measured = parts_->stepper->measure(true);
+  const Measurement* measured = parts_->stepper->measure(with_fit);
   parts_->scheduler().phase_seconds = before;
   for (Index field = 0; field < parts_->scheduler().layout.fields(); ++field) {
     const auto species = static_cast<int>(field % parts_->species());

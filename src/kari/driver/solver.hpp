@@ -23,7 +23,7 @@ using Physics = std::variant<HeatSpec, Plasma>;
 /// Gives each species of a cell at one time, from its initial state; none if that is not known. It
 /// is thread-safe, and `physics` must outlive it.
 using ExactAnswer = std::function<std::vector<ExactField>(const CellState&)>;
-ExactAnswer exact_answer(const Physics& physics, double time);
+ExactAnswer exact_answer(const Physics& physics, double time, double tolerance);
 
 /// The cells of one model. Species s of cell c is field c * species + s, and the factors
 /// of set() and field() are samples of the physical field.
@@ -79,8 +79,9 @@ class Solver {
   const Clock& clock(Index cell) const;
   StepReport report(Index field) const;
   Factors field(Index index) const;
-  /// visit(field, what its moments mean, its rank) for every field.
-  void observe(const std::function<void(Index, const Observables&, Index)>& visit) const;
+  /// visit(field, what its moments mean, its rank) for every field. The GridFit costs most.
+  void observe(bool with_fit,
+               const std::function<void(Index, const Observables&, Index)>& visit) const;
   PhaseSeconds& phase_seconds();
   /// Runs `work` on the profile's clock, if there is one. `rest` gets the time that is not in a
   /// step.

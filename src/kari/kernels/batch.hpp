@@ -164,8 +164,7 @@ class OperandMemory {
   }
   Block sums(const RowOrder& order, Index entries) { return block(entries, order.blocks); }
 
-  ShiftedSystem system(const RowOrder& order, Operators D, const Shifts& shifts,
-                       Block b, Block x) {
+  ShiftedSystem system(const RowOrder& order, Operators D, const Shifts& shifts, Block b, Block x) {
     return {order,
             D,
             shifts,

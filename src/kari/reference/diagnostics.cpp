@@ -47,38 +47,57 @@ class SampleGrid {
   Index slices() const { return samples_.size() == 3 ? length(samples_[2].rows) : 1; }
   double depth(Index k) const { return samples_.size() == 3 ? samples_[2].widths[k] : 1; }
 
-  Matrix evaluate(const Factors& field, Index k) const {
+  /// Gives some columns of slice k: slice(first, count).
+  using Slice = std::function<Matrix(Index, Index)>;
+
+  Slice slice(const Factors& field, Index k) const {
     const auto rows = [&](int axis) {
       return axis == 2 ? std::vector{samples_[2].rows[k]} : samples_[axis].rows;
     };
-    Factors slice = field.restricted(per_axis(field.axes(), rows));
-    if (slice.core && slice.axes() == 3) {
-      slice.core = slice.core->along(2, std::exchange(slice.vectors[2], Matrix::identity(1)));
+    Factors part = field.restricted(per_axis(field.axes(), rows));
+    if (part.core && part.axes() == 3) {
+      part.core = part.core->along(2, std::exchange(part.vectors[2], Matrix::identity(1)));
     }
-    return slice.dense();
+    const Matrix right = transpose(std::exchange(part.vectors[1], Matrix::identity(part.rank(1))));
+    return [left = Matrix(part.dense()), right](Index first, Index count) {
+      return left * right.columns(first, count);
+    };
   }
 
-  Matrix evaluate(const std::function<double(const Indices&)>& entry, Index k) const {
-    const Index slice = samples_.size() == 3 ? samples_[2].rows[k] : 0;
-    Matrix values(length(samples_[0].rows), length(samples_[1].rows));
-    for (Index j = 0; j < values.cols(); ++j) {
-      for (Index i = 0; i < values.rows(); ++i) {
-        values(i, j) = entry({samples_[0].rows[i], samples_[1].rows[j], slice});
+  Slice slice(const std::function<double(const Indices&)>& entry, Index k) const {
+    return [this, &entry, at = samples_.size() == 3 ? samples_[2].rows[k] : 0](Index first,
+                                                                               Index count) {
+      Matrix values(length(samples_[0].rows), count);
+      for (Index j = 0; j < count; ++j) {
+        for (Index i = 0; i < values.rows(); ++i) {
+          values(i, j) = entry({samples_[0].rows[i], samples_[1].rows[first + j], at});
+        }
       }
-    }
-    return values;
+      return values;
+    };
   }
 
-  double sum_of_magnitudes(const Matrix& values) const {
-    double sum = 0;
-    for (Index j = 0; j < values.cols(); ++j) {
-      double column = 0;
-      for (Index i = 0; i < values.rows(); ++i) {
-        column += samples_[0].widths[i] * std::abs(values(i, j));
+  /// Adds some columns of a slice, from `first` on, to Σ|f - exact| and Σ|exact|.
+  void add_columns(const Matrix& f, const Matrix& exact, Index first, double depth,
+                   L1Error& sums) const {
+    constexpr Index ways = 8;  // independent sums, which the compiler can vectorise
+    const double* widths = samples_[0].widths.data();
+    for (Index j = 0; j < f.cols(); ++j) {
+      const double *x = f.data() + j * f.rows(), *y = exact.data() + j * f.rows();
+      std::array<double, ways> difference = {}, size = {};
+      const auto add = [&](Index i, Index way) {
+        difference[way] += widths[i] * std::abs(x[i] - y[i]);
+        size[way] += widths[i] * std::abs(y[i]);
+      };
+      Index i = 0;
+      for (; i + ways <= f.rows(); i += ways) {
+        for (Index way = 0; way < ways; ++way) add(i + way, way);
       }
-      sum += samples_[1].widths[j] * column;
+      for (; i < f.rows(); ++i) add(i, 0);
+      const double weight = depth * samples_[1].widths[first + j];
+      sums.difference += weight * std::accumulate(difference.begin(), difference.end(), 0.0);
+      sums.size += weight * std::accumulate(size.begin(), size.end(), 0.0);
     }
-    return sum;
   }
 
  private:
@@ -89,21 +108,25 @@ class SampleGrid {
 
 L1Error l1_error(const Factors& field, const ExactField& exact) {
   const SampleGrid samples(field);
-  double size = 0, error = 0;
+  constexpr Index together = 16;  // columns that stay in cache
+  const Index columns = length(samples[1].rows);
+  L1Error sums = {0, 0};
   for (Index k = 0; k < samples.slices(); ++k) {
-    const Matrix wanted =
-        std::visit([&](const auto& form) { return samples.evaluate(form, k); }, exact);
-    size += samples.depth(k) * samples.sum_of_magnitudes(wanted);
-    error += samples.depth(k) * samples.sum_of_magnitudes(samples.evaluate(field, k) - wanted);
+    const auto found = samples.slice(field, k),
+               wanted = std::visit([&](const auto&form) { return samples.slice(form, k); }, exact);
+    for (Index first = 0; first < columns; first += together) {
+      const Index count = std::min(together, columns - first);
+      samples.add_columns(found(first, count), wanted(first, count), first, samples.depth(k), sums);
+    }
   }
-  return {error, size};
+  return sums;
 }
 
 Pointwise pointwise(const Factors& field, const PerAxis<Grid>& grids) {
   const SampleGrid samples(field);
   Pointwise result;
   for (Index k = 0; k < samples.slices(); ++k) {
-    const Matrix f = samples.evaluate(field, k);
+    const Matrix f = samples.slice(field, k)(0, length(samples[1].rows));
     for (Index j = 0; j < f.cols(); ++j) {
       double column = 0;
       for (Index i = 0; i < f.rows(); ++i) {

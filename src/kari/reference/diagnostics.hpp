@@ -9,6 +9,9 @@
 // is exact on smaller grids and O(N) on larger ones.
 namespace kari::detail {
 
+/// The tolerance to which an exact answer is integrated, unless less will do.
+inline constexpr double exact_enough = 1e-11;
+
 constexpr Index max_samples(int axes) { return axes == 2 ? 1024 : 128; }
 
 /// An answer that does not separate gives its value in each cell.

@@ -152,7 +152,7 @@ void FullRankStepper::attempt(const Attempt& attempt) {
     problem_.prepare(run);
     problem_.assemble(run);
     run.charge(ProfileRow::full_rank);
-    for (int slot = 0; slot < run.slots(); ++slot) {
+    for (int slot = 0; slot < run.slots.count; ++slot) {
       const FieldWork field = run.on_host(slot);
       run.enter(Phase::project);
       try {
@@ -166,7 +166,7 @@ void FullRankStepper::attempt(const Attempt& attempt) {
       }
     }
     run.cells(Judge(attempt));
-    for (int slot = 0; slot < run.slots(); ++slot) {
+    for (int slot = 0; slot < run.slots.count; ++slot) {
       const Progress& progress = run.progress.read()[slot];
       if (progress.state != Progress::State::accepted) continue;
       fields_[progress.field] = std::move(slots_[slot].result);

@@ -72,9 +72,10 @@ std::vector<Fluid> fluids_of(const Plasma& plasma, const CellState& state) {
   return fluids;
 }
 
-std::optional<CellState> evolve_mixture(const Plasma& plasma, const CellState& start, double time) {
+std::optional<CellState> evolve_mixture(const Plasma& plasma, const CellState& start, double time,
+                                        double tolerance) {
   const std::vector<Fluid> before = fluids_of(plasma, start);
-  const auto path = fluid_trajectory(plasma, before, time, 1e-11);
+  const auto path = fluid_trajectory(plasma, before, time, tolerance);
   if (!path.complete) return std::nullopt;
   CellState state = start;
   const FluidState& end = path.states.back();
@@ -85,10 +86,11 @@ std::optional<CellState> evolve_mixture(const Plasma& plasma, const CellState& s
   return state;
 }
 
-std::vector<ExactField> exact_fields(const Plasma& plasma, const CellState& start, double time) {
+std::vector<ExactField> exact_fields(const Plasma& plasma, const CellState& start, double time,
+                                     double tolerance) {
   const auto from_file = [](const PlasmaSpecies& species) { return species.data.has_value(); };
   if (std::any_of(plasma.species.begin(), plasma.species.end(), from_file)) return {};
-  const std::optional<CellState> evolved = evolve_mixture(plasma, start, time);
+  const std::optional<CellState> evolved = evolve_mixture(plasma, start, time, tolerance);
   std::vector<ExactField> result;
   for (Index s = 0; evolved && s < plasma.size(); ++s) {
     const Mixture& mixture = (*evolved)[s];

@@ -13,10 +13,12 @@ std::vector<Fluid> fluids_of(const Plasma& plasma, const CellState& state);
 
 /// The mixtures at the given time, but for a magnetic field's turn of each about its drift; nothing
 /// if their moment equations cannot be integrated.
-std::optional<CellState> evolve_mixture(const Plasma& plasma, const CellState& start, double time);
+std::optional<CellState> evolve_mixture(const Plasma& plasma, const CellState& start, double time,
+                                        double tolerance = exact_enough);
 
 /// Each species' field at the given time; none if that is not known.
-std::vector<ExactField> exact_fields(const Plasma& plasma, const CellState& start, double time);
+std::vector<ExactField> exact_fields(const Plasma& plasma, const CellState& start, double time,
+                                     double tolerance = exact_enough);
 
 /// Whether an NRL formula falls below its floor of 2 before that time.
 bool coulomb_log_is_floored(const Plasma& plasma, const CellState& start, double time);

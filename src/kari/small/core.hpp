@@ -60,8 +60,8 @@ KARI_ROUTINE void embed(Worker worker, const Core& to, double factor, const Core
 
 /// to = factor A applied to each fibre of `from` along an axis, or to += that.
 template <class Worker>
-KARI_ROUTINE void multiply_along(Worker worker, const Core& to, int axis, Small A,
-                                 const Core& from, double factor = 1, bool accumulate = false) {
+KARI_ROUTINE void multiply_along(Worker worker, const Core& to, int axis, Small A, const Core& from,
+                                 double factor = 1, bool accumulate = false) {
   if (axis == 0)
     return multiply(worker, to.values, A, from.values, Right::plain, factor, accumulate);
   if (axis == 2) {
@@ -77,8 +77,8 @@ KARI_ROUTINE void multiply_along(Worker worker, const Core& to, int axis, Small 
 /// to = factor `from` with each axis's map applied along it, or to += that. The two may be the same
 /// core.
 template <class Worker>
-KARI_ROUTINE void transform(Worker worker, const Core& to, const PerAxis<Small>& maps,
-                            Core from, Arena arena, double factor = 1, bool accumulate = false) {
+KARI_ROUTINE void transform(Worker worker, const Core& to, const PerAxis<Small>& maps, Core from,
+                            Arena arena, double factor = 1, bool accumulate = false) {
   if (from.empty() || to.empty()) return accumulate ? void() : clear(worker, to.values);
   const int last = to.axes() - 1;
   KARI_ROLLED

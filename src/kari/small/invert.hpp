@@ -8,11 +8,9 @@ namespace kari::detail {
 /// out not finite.
 template <class Worker>
 KARI_ROUTINE void invert(Worker worker, Small a, Arena arena) {
-  using Lanes = typename Worker::Lanes;
   const int n = a.rows();
   count_work(worker, Cost::of(2 * a.entries() * n, a.entries()));
-  const Small swaps = arena.take(n), row = arena.take(n), pivots = arena.take(n),
-              kept = arena.take(n);
+  const Small swaps = arena.take(n), row = arena.take(n);
   for (int k = 0; k < n; ++k) {
     worker.each(n, [&](int j) { row(j) = a(k, j); });
     int best = k;
@@ -23,23 +21,21 @@ KARI_ROUTINE void invert(Worker worker, Small a, Arena arena) {
       best = j;
     }
     const double inverse = 1 / row(best);
-    worker.each(packs(worker, a), [&](int pack) {
-      const int i = pack * Lanes::width;
-      const Lanes distance = magnitude(Lanes::generate([](int lane) { return lane; }) + (i - k));
-      const Lanes column = Lanes::load(&a(i, best));
-      Lanes::load(&a(i, k)).store(&a(i, best));
-      Lanes(0.0).store(&a(i, k));
-      (inverse * if_less(distance, 0.5, 1.0, column)).store(&pivots(i));
-      if_less(distance, 0.5, 0.0, 1.0).store(&kept(i));
-      if (pack > 0) return;
+    worker.once([&] {
       swaps(k) = best;
       row(best) = row(k);
-      row(k) = -1;
     });
-    // Row k starts again from zero. Masking it keeps scalar stores out of the vectors' way.
-    each_pack(worker, a, [&](int i, int j) {
-      const Lanes old = Lanes::load(&a(i, j)) * Lanes::load(&kept(i));
-      (old - row(j) * Lanes::load(&pivots(i))).store(&a(i, j));
+    each_row_block(worker, a, [&](auto rows, int i) {
+      using Rows = decltype(rows);
+      // Row k starts again from zero. Masking it keeps scalar stores out of the vectors' way.
+      const Rows kept = if_less(magnitude(Rows::counting_from(i - k)), 0.5, 0.0, 1.0);
+      const Rows pivots = inverse * (Rows::load(&a(i, best)) * kept + (1.0 - kept));
+      Rows::load(&a(i, k)).store(&a(i, best));
+      double* column = &a(i, 0);
+      for (int j = 0; j < n; ++j, column += a.stride()) {
+        (Rows::load(column) * kept - row(j) * pivots).store(column);
+      }
+      pivots.store(&a(i, k));
     });
   }
   for (int k = n - 1; k >= 0; --k) {

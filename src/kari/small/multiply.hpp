@@ -60,8 +60,8 @@ KARI_INLINE Cost product_cost(Small c, int depth) {
 }
 
 template <class Worker>
-KARI_ROUTINE void multiply(Worker worker, Small c, Small a, Small b,
-                           Right right = Right::plain, double factor = 1, bool accumulate = false) {
+KARI_ROUTINE void multiply(Worker worker, Small c, Small a, Small b, Right right = Right::plain,
+                           double factor = 1, bool accumulate = false) {
   constexpr int block_cols = SmallProduct::block_cols;
   const bool plain = right == Right::plain;
   const SmallProduct product{

@@ -75,8 +75,7 @@ class SchurFactorization {
   }
 
   /// a += factor a v vᵀ
-  KARI_INLINE void reflect_columns(Small a, Small v, double factor, int first,
-                                   Small w) const {
+  KARI_INLINE void reflect_columns(Small a, Small v, double factor, int first, Small w) const {
     const Small touched = a.columns(first, n_ - first),
                 part(Block(&v(first), n_ - first, 1), n_ - first);
     multiply(SimdWorker(), w, touched, part, Right::plain, factor);

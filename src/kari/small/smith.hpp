@@ -24,8 +24,8 @@ class Smith {
   /// A and B are pencil.shift / 2 + pencil.weight D for each axis's D, and `lowest` is about their
   /// least eigenvalue. Returns false if the series diverges.
   template <class Worker>
-  KARI_ROUTINE bool prepare(Worker worker, const PerAxis<Small>& D, Pencil pencil,
-                            double lowest, double tolerance, Arena arena) {
+  KARI_ROUTINE bool prepare(Worker worker, const PerAxis<Small>& D, Pencil pencil, double lowest,
+                            double tolerance, Arena arena) {
     double mean = 1;
     size_ = 0;
     for (const Small& own : D) {

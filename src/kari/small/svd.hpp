@@ -56,8 +56,8 @@ KARI_ROUTINE void rotate_apart(Worker worker, Small U, Small V, Arena arena) {
 /// X ≈ U diag(S) Vᵀ, without the singular values up to `threshold` times the largest. X must be
 /// finite. Returns the rank, which is at least 1 unless X is empty.
 template <class Worker>
-KARI_ROUTINE int truncated_svd(Worker worker, Small X, double threshold,
-                               Small U, Small S, Small V, Arena arena) {
+KARI_ROUTINE int truncated_svd(Worker worker, Small X, double threshold, Small U, Small S, Small V,
+                               Arena arena) {
   using Lanes = typename Worker::Lanes;
   const int most = smaller(X.rows(), X.cols());
   if (most == 0) return 0;

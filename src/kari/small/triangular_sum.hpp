@@ -20,8 +20,8 @@ class TriangularSum {
   static constexpr int solve_squares = 4;
 
   template <class Worker>
-  KARI_ROUTINE TriangularSum(Worker worker, const PerAxis<Small>& T, Pencil pencil,
-                             Arena& arena, Form form = Form::plain) {
+  KARI_ROUTINE TriangularSum(Worker worker, const PerAxis<Small>& T, Pencil pencil, Arena& arena,
+                             Form form = Form::plain) {
     size_ = math::fabs(pencil.shift);
     for (const Small& own : T) size_ += math::fabs(pencil.weight) * row_norm(worker, own);
     const double unit = is_usable(size_) ? size_ : 1;
@@ -93,8 +93,7 @@ class TriangularSum {
     int blocks = 0;
 
     template <class Worker>
-    KARI_INLINE void set(Worker worker, Small T, double weight, Form form,
-                         Arena& arena) {
+    KARI_INLINE void set(Worker worker, Small T, double weight, Form form, Arena& arena) {
       const int n = T.rows();
       const auto entry = [&](int i, int j) {
         return form == Form::plain ? T(i, j) : T(n - 1 - j, n - 1 - i);

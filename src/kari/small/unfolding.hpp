@@ -18,8 +18,7 @@ class RowFactor {
 
   /// Adds the panel, which is consumed. Remainders shorter than `floor` are dropped.
   template <class Worker>
-  KARI_ROUTINE static void absorb(Worker worker, Small L, Small panel,
-                                  double floor) {
+  KARI_ROUTINE static void absorb(Worker worker, Small L, Small panel, double floor) {
     using Lanes = typename Worker::Lanes;
     constexpr int group = is_team<Worker> ? 1 : 4;
     const int n = L.rows(), rows = panel.rows(), stride = panel.stride();
@@ -63,9 +62,8 @@ class RowFactor {
 
 /// That L, where G holds factor times the listed fibres of a core along an axis.
 template <class Worker>
-KARI_ROUTINE void factor_unfolding(Worker worker, Small L, double factor,
-                                   const Core& core, int axis, Small fibres, double floor,
-                                   Arena arena) {
+KARI_ROUTINE void factor_unfolding(Worker worker, Small L, double factor, const Core& core,
+                                   int axis, Small fibres, double floor, Arena arena) {
   const Small panel = RowFactor::take_panel(arena, L.rows());
   const int step = core.step(axis);
   clear(worker, L);

@@ -13,8 +13,11 @@ struct Settle {
   template <class Run>
   KARI_INLINE void operator()(const Run& run) const {
     run.cells(Admit());
-    take_as_result(run, {ColumnRange::Of::field, 0});
-    run.fields(Truncate{2 * epsilon});
+    KARI_ROLLED
+    for (int k = 0; k < run.turns(); ++k) {
+      take_as_result(run.turn(k), {ColumnRange::Of::field, 0});
+      run.turn(k).fields(Truncate{2 * epsilon});
+    }
     run.cells(AcceptUnlessFailed());
     store_fields(run);
   }
@@ -77,9 +80,12 @@ struct Measure {
   template <class Run>
   KARI_INLINE void operator()(const Run& run) const {
     run.cells(OpenVectors());
-    run.rows(Weigh());
-    run.fields(SumMoments());
-    if (with_fit) run.fields(InspectFit());
+    KARI_ROLLED
+    for (int k = 0; k < run.turns(); ++k) {
+      run.turn(k).rows(Weigh());
+      run.turn(k).fields(SumMoments());
+      if (with_fit) run.turn(k).fields(InspectFit());
+    }
   }
 };
 
@@ -91,7 +97,9 @@ void LowRankStepper::attempt(const Attempt& attempt) {
   if (scheduler.layout.kernels.schedule == Schedule::phased)
     return scheduler.run_phased(due, phased);
 
-  const auto needs_host = [&](const CellProgress& cell) { return cell.fallback && due(cell); };
+  const auto needs_host = [&](const CellProgress& cell) {
+    return is_on_host(scheduler.work().solvers().after(cell.fallbacks)) && due(cell);
+  };
   const CellProgress* cells = scheduler.cells.read();
   if (std::any_of(cells, cells + scheduler.layout.cells, needs_host)) {
     scheduler.run_phased(needs_host, phased);

@@ -12,8 +12,11 @@ KARI_ROUTINE void reset_slots(CellWork cell, bool active, double dt) {
     Progress& progress = cell.field(s).progress = {};
     progress.state = active ? Progress::State::iterating : Progress::State::idle;
     progress.field = cell.cell * work.species + s;
+    progress.cell = cell.cell;
+    progress.species = s;
+    progress.scratch_slot = work.in_turns ? cell.place : cell.place * work.species + s;
     progress.dt = dt;
-    progress.fallback = cell.progress().fallback;
+    progress.fallbacks = cell.progress().fallbacks;
     for (const RowOrder& order : work.orders(s)) {
       AxisProgress axis;
       axis.order = order;
@@ -43,13 +46,13 @@ KARI_INLINE void accept_fields(CellWork cell) {
   }
 }
 
-/// Takes up every cell, for work that is no time step.
+/// Takes up every cell that is not masked, for work that is no time step.
 struct Admit {
   static constexpr const char* label = "kari::control::admit";
 
   template <class Worker>
   KARI_INLINE void operator()(Worker worker, CellWork cell) const {
-    worker.once([&] { reset_slots(cell, true, 0); });
+    worker.once([&] { reset_slots(cell, !cell.progress().masked, 0); });
   }
 };
 
@@ -60,7 +63,7 @@ struct AcceptUnlessFailed {
   KARI_INLINE void operator()(Worker worker, CellWork cell) const {
     worker.once([&] {
       collect_status(cell);
-      if (cell.progress().status.fine()) accept_fields(cell);
+      if (cell.progress().status.fine() && !cell.progress().masked) accept_fields(cell);
     });
   }
 };
@@ -101,8 +104,8 @@ class Judge {
     const Workspace& work = cell.work;
     collect_status(cell);
     if (own.status.request == Request::capacity) return;
-    own.fallback = own.status.request == Request::fallback;
-    if (own.fallback) return;
+    own.fallbacks = own.status.request == Request::fallback ? own.fallbacks + 1 : 0;
+    if (own.fallbacks > 0) return;
 
     double error = 0;
     for (int s = 0; s < work.species; ++s) {

@@ -49,8 +49,7 @@ struct CopyFields {
 
  private:
   template <class Worker>
-  KARI_INLINE void copy(Worker worker, const FieldCopy& own, int s, Block U,
-                        Block V) const {
+  KARI_INLINE void copy(Worker worker, const FieldCopy& own, int s, Block U, Block V) const {
     const Block first = panel(work->fields.vectors[0], own.source);
     const Block second = panel(work->fields.vectors[1], own.source);
     const Small S = work->fields.core(own.source).values;

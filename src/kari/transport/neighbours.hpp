@@ -136,9 +136,7 @@ struct LayOut : Context, WhileLeft {
     }
   };
 
-  KARI_INLINE Operation operator()(AxisWork axis) const {
-    return {axis.order(), *this, axis};
-  }
+  KARI_INLINE Operation operator()(AxisWork axis) const { return {axis.order(), *this, axis}; }
 };
 
 /// On the first axis: their sum, in the second axis's basis.

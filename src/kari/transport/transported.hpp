@@ -25,8 +25,8 @@ struct AfterTransport {
 
   /// The second stage extrapolates the first one's collisions, which can overshoot a fast exchange
   /// between species. Without them its origin is realizable, and backward Euler keeps it so.
-  KARI_INLINE Status step(const PlasmaTable& plasma, CellWork cell,
-                          const Borrowed<Fluid**>& fluids, MomentEquations& equations) const {
+  KARI_INLINE Status step(const PlasmaTable& plasma, CellWork cell, const Borrowed<Fluid**>& fluids,
+                          MomentEquations& equations) const {
     const Budget* budgets = budgets_of(cell);
     KARI_ROLLED
     for (int left_out = 0; left_out < 2; ++left_out) {

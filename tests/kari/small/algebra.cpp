@@ -36,8 +36,8 @@ struct SmallCall {
 struct SmallRig : Rig {
   SmallRig() : Rig({GENERATE(Shape::simd, Shape::team)}) {}
 
-  int call(SmallCall::Routine routine, double parameter, Small a, Small b = {},
-           Small c = {}, Small d = {}) {
+  int call(SmallCall::Routine routine, double parameter, Small a, Small b = {}, Small c = {},
+           Small d = {}) {
     const Small answer = put_small(Matrix(1, 1));
     device.launch("test", 1, SmallCall{routine, block(1 << 17, 1), answer, parameter, a, b, c, d});
     return static_cast<int>(get(answer)(0, 0));

@@ -12,8 +12,7 @@ struct SteinSystem {
   Small half;
 
   template <class Worker>
-  KARI_INLINE void apply(Worker worker, const Core& to, const Core& from,
-                         double /*slack*/) const {
+  KARI_INLINE void apply(Worker worker, const Core& to, const Core& from, double /*slack*/) const {
     multiply(worker, half, A, from.values);
     assign(worker, to.values, 1, from.values);
     multiply(worker, to.values, half, B, Right::transposed, 1, true);

@@ -60,7 +60,7 @@ std::pair<Events, Events> watch_steps(Index n, Index cells, Shape shape, Schedul
   solver.start();
   const auto step = [&] {
     solver.advance(1);
-    solver.observe([](Index, const Observables&, Index) {});
+    solver.observe(true, [](Index, const Observables&, Index) {});
   };
   for (int k = 0; k < 3; ++k) step();
   const Events early = std::exchange(seen, {});

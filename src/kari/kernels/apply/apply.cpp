@@ -2,8 +2,7 @@
 
 namespace kari::detail {
 
-Block ApplyVariant::applied(const RowOrder& order, Operator D, Block x,
-                            bool transposed) {
+Block ApplyVariant::applied(const RowOrder& order, Operator D, Block x, bool transposed) {
   Block y = applied_.take(device, order.stride(), width(x));
   apply({{order, D, x, y, transposed}});
   return y;

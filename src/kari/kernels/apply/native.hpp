@@ -2,6 +2,8 @@
 
 #include "kari/kernels/apply/operands.hpp"
 #include "kari/kernels/apply/stencil.hpp"
+#include "kari/kernels/apply/tile_stencil.hpp"
+#include "kari/kernels/dense/combine.hpp"
 #include "kari/kernels/dense/gram_blocks.hpp"
 #include "kari/kernels/dense/product.hpp"
 
@@ -12,17 +14,29 @@ namespace kari::detail {
 template <class Form>
 struct NativeApply;
 
+/// The entries that a buffer keeps for a column of a tile. As in a panel, its lines are odd.
+inline constexpr int buffer_stride = (RowOrder::max_depth + 1) * simd_lanes;
+
+/// visit(first, inputs, count) for a few columns of x at a time.
+template <class Visit>
+KARI_INLINE void each_input(const TileStencil& stencil, Block x, const Visit& visit) {
+  for (int first = 0; first < width(x); first += TileStencil::most_columns) {
+    const int count = smaller(TileStencil::most_columns, width(x) - first);
+    TileStencil::Input inputs[TileStencil::most_columns];
+    for (int c = 0; c < count; ++c) inputs[c] = stencil.input(&x(0, first + c));
+    visit(first, inputs, count);
+  }
+}
+
 template <>
 struct NativeApply<Application> : Application {
   static constexpr const char* label = "kari::apply::product";
 
   KARI_ROUTINE void operator()(SimdWorker /*worker*/, const Tile& tile) const {
-    constexpr int group = 4;
-    for (int c = 0; c < width(x); c += group) {
-      apply_lines(order, tile.index, 0, order.depth, D, transposed,
-                  columns(x, c, smaller(group, width(x) - c)),
-                  &y(tile.index * order.tile_size(), c), stride(y));
-    }
+    const TileStencil stencil(order, tile);
+    each_input(stencil, x, [&](int first, const TileStencil::Input* inputs, int count) {
+      stencil.apply<false>(D, transposed, inputs, count, &y(stencil.start, first), stride(y));
+    });
   }
 
   KARI_ROUTINE void operator()(TeamWorker worker, const Tile& tile) const {
@@ -41,23 +55,32 @@ struct NativeApply<Projection> : Projection {
   KARI_ROUTINE void operator()(SimdWorker worker, const Tile& tile) const {
     if (width(y) == 0) return;
     double* out = open_partial_sums(worker, partial_sums(), tile);
-    const Range tiles = GramSpan::ending_at(tile);
-    if (tiles.first == tiles.last) return;
-    constexpr int most = GramSpan::block_cols, rows = GramSpan::most_rows + simd_lanes;
-    alignas(64) double Dy[most][rows];
-    const double* right[most];
-    for (int j = 0; j < most; ++j) right[j] = Dy[j];
-    const Joined left{U};
-    GramSpan span(order, tiles, left, nullptr);
-    for (int product = 0; product < products(); ++product, out += product_size()) {
-      for (int col = 0; col < width(y); col += most) {
-        const int cols = smaller(most, width(y) - col);
-        for (Index t = tiles.first; t < tiles.last; ++t) {
-          apply_lines(order, t, 0, order.depth, operator_of(product), is_transposed(product),
-                      columns(y, col, cols), Dy[0] + (t - tiles.first) * order.tile_size(), rows);
+    const TileStencil stencil(order, tile);
+    const Joined left{U}, none = {};
+    TileGram gram(order, tile, left, none);
+    alignas(64) double Dy[TileGram::most_queued][buffer_stride];
+    // Products that want as many rows go together.
+    const auto add_products = [&](int begin, int end) {
+      each_input(stencil, y, [&](int first, const TileStencil::Input* inputs, int count) {
+        for (int product = begin; product < end; ++product) {
+          for (int done = 0, now = 0; done < count; done += now) {
+            now = smaller(count - done, TileGram::most_queued - gram.queued());
+            stencil.apply<false>(operator_of(product), is_transposed(product), inputs + done, now,
+                                 Dy[gram.queued()], buffer_stride);
+            for (int j = first + done; j < first + done + now; ++j) {
+              gram.push(Dy[gram.queued()], wanted_rows(product, j + 1),
+                        out + product * product_size() + j * padded(width(U)));
+            }
+            if (gram.queued() == TileGram::most_queued) gram.flush();
+          }
         }
-        span.add(right, cols, wanted_rows(product, col + cols), out + col * padded(width(U)));
-      }
+      });
+      gram.flush();
+    };
+    const int bounds[] = {0, smaller(plain_products, transposed_products), plain_products,
+                          products()};
+    for (int kind = 0; kind < 3; ++kind) {
+      if (bounds[kind] < bounds[kind + 1]) add_products(bounds[kind], bounds[kind + 1]);
     }
   }
 
@@ -83,27 +106,31 @@ template <>
 struct NativeApply<Residual> : Residual {
   static constexpr const char* label = "kari::apply::residual";
 
-  KARI_ROUTINE void operator()(SimdWorker /*worker*/, const Tile& tile) const {
-    constexpr int held = register_width > 1 ? 48 : 8;  // a GPU's thread has little stack
-    constexpr int rows = (LineProduct::max_lines + 1) * simd_lanes;
-    alignas(64) double DU[held * rows];
-    for (int line = 0; line < order.depth && width(R) > 0; line += LineProduct::max_lines) {
-      const Index p = tile.index * order.tile_size() + line * simd_lanes;
-      const int lines = smaller(LineProduct::max_lines, order.depth - line);
-      for (int k = 0; k < operators.count(); ++k) {
-        if (count_of(k) == 0) continue;
-        LineProduct product{{U, p, P_of(k)}, {DU, rows, S_of(k)}, result(p, k)};
-        for (int first = 0; first < width(U); first += held) {
-          product.second.count = smaller(held, width(U) - first);
-          apply_lines(order, tile.index, line, line + lines, operators[k], false,
-                      columns(U, first, product.second.count), DU, rows);
-          product(lines);
-          product.first = {};
-          product.second.C += product.second.count;
-          product.result.base = product.result.y;
-        }
-      }
-    }
+  /// R = U P, and then R += D t for a few columns of t = U S at a time.
+  KARI_ROUTINE void operator()(SimdWorker worker, const Tile& tile) const {
+    if (width(R) == 0) return;
+    Combine::product(order, U, P, R)(worker, tile);
+    const TileStencil stencil(order, tile);
+    alignas(64) double t[LineProduct::block_cols][buffer_stride];
+    const ProductTerm term(U, stencil.start, S);
+    const int all = summed ? operators.count() * width(R) : width(R);
+    each_column_block<LineProduct::block_cols>(all, [&](auto constant, int col, int, int) {
+      constexpr int cols = decltype(constant)::value;
+      ProductTerm part = term;
+      part.C += col * part.C_stride;
+      LineProduct{part, {}, {t[0], buffer_stride, cols}}(order.depth);
+      // The neighbouring tiles get the same bits for these rows, or the flux between would leak.
+      using Edges = Pack<Register, divide_up(2, register_width)>;
+      Edges edges[cols] = {};
+      part.add_to(edges, 0, part.count, [&](const double* u) {
+        const double before = u[stencil.before - stencil.start],
+                     after = u[stencil.after - stencil.start];
+        return Edges::generate([&](int k) { return k == 0 ? before : after; });
+      });
+      TileStencil::Input inputs[cols];
+      for (int c = 0; c < cols; ++c) inputs[c] = {t[c], edges[c][0], edges[c][1]};
+      add_images(stencil, inputs, col, cols);
+    });
   }
 
   KARI_ROUTINE void operator()(TeamWorker worker, const Tile& tile) const {
@@ -121,6 +148,20 @@ struct NativeApply<Residual> : Residual {
   }
 
  private:
+  /// Of `count` columns of t, from `col` on.
+  KARI_ROUTINE void add_images(const TileStencil& stencil, const TileStencil::Input* t, int col,
+                               int count) const {
+    for (int k = 0; k < operators.count(); ++k) {
+      const int own = summed ? k * width(R) : first_of(k),
+                end = smaller(col + count, own + count_of(k));
+      for (int c = larger(col, own); c < end; c += TileStencil::most_columns) {
+        stencil.apply<true>(operators[k], false, t + c - col,
+                            smaller(TileStencil::most_columns, end - c),
+                            &R(stencil.start, first_of(k) + c - own), stride(R));
+      }
+    }
+  }
+
   KARI_INLINE bool adds(int k) const { return summed && k > 0; }
   KARI_INLINE Small P_of(int k) const {
     return adds(k) ? Small() : P.columns(first_of(k), count_of(k));

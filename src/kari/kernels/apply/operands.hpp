@@ -37,8 +37,7 @@ struct Projection {
   /// of U, that is Uᵀ Dₖ y and the first rows of Uᵀ Dₖᵀ y. The last `symmetric` operators need no
   /// transposed product, and nothing below the diagonal.
   KARI_INLINE static Projection bordering(const RowOrder& order, Block U, int known,
-                                          Operators operators, int symmetric,
-                                          Block sums) {
+                                          Operators operators, int symmetric, Block sums) {
     const int count = operators.count();
     return {
         order, U, columns(U, known, width(U) - known), operators, sums, count, count - symmetric,
@@ -46,9 +45,8 @@ struct Projection {
   }
 
   /// Uᵀ Dₖᵀ y alone, for any y.
-  KARI_INLINE static Projection transposed(const RowOrder& order, Block U,
-                                           Operators operators, Block y,
-                                           Block sums) {
+  KARI_INLINE static Projection transposed(const RowOrder& order, Block U, Operators operators,
+                                           Block y, Block sums) {
     return {order, U, y, operators, sums, 0, operators.count(), width(U)};
   }
 

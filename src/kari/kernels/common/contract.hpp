@@ -17,6 +17,7 @@
 //   run.enter(phase)      starts the clock of one of the paper's phases
 //   run.turns()           the fields are stepped in so many turns, and run.turn(k) has those of one
 //   run.profiled()        whether costs are counted
+//   run.has_fallback()    whether any cell in hand has left its first reduced solver
 //
 // A body does nothing for a field that has no need of it. An operation has an `order`, and outside
 // the three kernels a cost().
@@ -24,9 +25,9 @@
 // A schedule with Run::from_host makes a launch of each call above, and also offers:
 //
 //   run.variant<V>()      the chosen variant with the interface V, or null for the native one
-//   run.batch(operands)   a std::vector of operands(axis), for each axis where
-//   operands.applies(axis) run.solve_on_host()   the reduced stages of the fields that fell back,
-//   if run.has_fallback run.charge(row)       starts the clock of a row of the profile
+//   run.batch(operands)   a std::vector of operands(axis), where operands.applies(axis)
+//   run.solve_on_host()   the reduced stages of the fields that fell back on the host
+//   run.charge(row)       starts the clock of a row of the profile
 //
 // `operands` is like a body of run.rows() without a label. Of an axis the kernels know only its
 // order() and count_call(), so tests and benchmarks run them with no step around.

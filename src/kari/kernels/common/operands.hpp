@@ -42,6 +42,7 @@ struct Operator {
   enum Column { diffusion, drift, gain, column_count };
 
   Block values;
+  bool has_gain = true;  // if not, that column holds zeros, which need not be read
 
   KARI_INLINE double* operator[](Column column) const { return &values(0, int{column}); }
 };
@@ -49,13 +50,14 @@ struct Operator {
 /// Operators side by side.
 struct Operators {
   Block values = {};
+  bool has_gain = true;
 
   KARI_INLINE int count() const { return width(values) / Operator::column_count; }
   KARI_INLINE Operators first(int number) const {
-    return {columns(values, 0, number * Operator::column_count)};
+    return {columns(values, 0, number * Operator::column_count), has_gain};
   }
   KARI_INLINE Operator operator[](int k) const {
-    return {columns(values, k * Operator::column_count, Operator::column_count)};
+    return {columns(values, k * Operator::column_count, Operator::column_count), has_gain};
   }
 };
 
@@ -87,8 +89,7 @@ struct PartialSums {
 
 /// Runs the operations in turn on each tile of a block, while the tile is in cache.
 template <class Worker, class First, class... Rest>
-KARI_INLINE void run_block(Worker worker, int block, const First& first,
-                           const Rest&... rest) {
+KARI_INLINE void run_block(Worker worker, int block, const First& first, const Rest&... rest) {
   if (block >= first.order.blocks) return;
   const Range tiles = first.order.block(block);
   KARI_ROLLED

@@ -16,8 +16,7 @@ struct Combine {
   Block via = {};  // as wide as y; a few rows of it hold results until their inputs are spent
 
   /// y = x C
-  KARI_INLINE static Combine product(const RowOrder& order, Block x, Small C,
-                                     Block y) {
+  KARI_INLINE static Combine product(const RowOrder& order, Block x, Small C, Block y) {
     return {order, {x}, C, {}, y};
   }
   /// This, with a base to add to. That may be y.

@@ -9,11 +9,10 @@ namespace kari::detail {
 /// The two products of a panel, with `rows` rows stored.
 struct Gemm {
   /// C = xᵀ y
-  void (*inner)(const Device& device, const char* label, Index rows, Block x, Block y,
-                Small C);
+  void (*inner)(const Device& device, const char* label, Index rows, Block x, Block y, Small C);
   /// y = factor x C, or y += that
-  void (*combine)(const Device& device, const char* label, Index rows, double factor,
-                  Block x, Small C, Block y, bool accumulate);
+  void (*combine)(const Device& device, const char* label, Index rows, double factor, Block x,
+                  Small C, Block y, bool accumulate);
 
   /// A parallel_for over the entries of the result.
   static const Gemm plain;

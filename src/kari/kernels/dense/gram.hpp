@@ -8,8 +8,7 @@ namespace kari::detail {
 class Gram {
  public:
   /// `sums` has a column for each block of rows.
-  KARI_INLINE static Gram of(const RowOrder& order, Block x, const Joined& y,
-                             Block sums) {
+  KARI_INLINE static Gram of(const RowOrder& order, Block x, const Joined& y, Block sums) {
     return {order, {x}, y, sums, false};
   }
   /// [Q Z]ᵀ Z, with ZᵀZ only on and above its diagonal. Z is the tail of `both`.
@@ -34,14 +33,11 @@ class Gram {
   KARI_ROUTINE void operator()(SimdWorker worker, const Tile& tile) const {
     if (y_.count() == 0) return;
     double* out = open_partial_sums(worker, partial_sums(), tile);
-    const Range tiles = GramSpan::ending_at(tile);
-    if (tiles.first == tiles.last) return;
-    GramSpan span(order, tiles, x_, bordered_ ? nullptr : &y_);
-    for (int col = 0; col < y_.count(); col += GramSpan::block_cols) {
-      const int cols = smaller(GramSpan::block_cols, y_.count() - col);
-      const double* right[GramSpan::block_cols];
-      for (int j = 0; j < cols; ++j) right[j] = y_.at(span.start(), col + j);
-      span.add(right, cols, wanted_rows(col + cols), out + col * padded(x_.count()));
+    const Joined none = {};
+    TileGram gram(order, tile, x_, bordered_ ? none : y_);
+    for (int j = 0; j < y_.count(); ++j) {
+      gram.push(y_.at(gram.start(), j), wanted_rows(j + 1), out + j * padded(x_.count()));
+      if (gram.queued() == TileGram::most_queued || j + 1 == y_.count()) gram.flush();
     }
   }
 

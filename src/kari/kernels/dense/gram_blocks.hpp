@@ -7,93 +7,104 @@ namespace kari::detail {
 
 /// A block's column of partial sums, which its first tile clears.
 template <class Worker>
-KARI_INLINE double* open_partial_sums(Worker worker, const PartialSums& all,
-                                      const Tile& tile) {
+KARI_INLINE double* open_partial_sums(Worker worker, const PartialSums& all, const Tile& tile) {
   double* out = all.of_block(tile.block);
   if (tile.opens_block()) worker.each(all.entries, [&](int i) { out[i] = 0; });
   return out;
 }
 
-/// The `simd` shape takes a span of tiles, for which a few columns of y stay in L1.
-class GramSpan {
+/// The `simd` shape: xᵀ y on one tile. The columns of y queue up, and go a few at a time, so that
+/// they stay in L1 while x passes by.
+class TileGram {
  public:
   // The register block: with its operands it fills 16 registers, or most of AVX-512's 32.
-  static constexpr int block_rows = register_width == 8 ? 4 : 3;
-  static constexpr int block_cols = 4;
-  // Wide registers need a longer span to pay for their horizontal sums.
-  static constexpr int most_tiles = register_width == 8 ? 2 : 1;
-  static constexpr int most_rows = most_tiles * simd_lanes * RowOrder::max_depth;
+  static constexpr int block_rows = larger(4, register_width);
+  static constexpr int block_cols = 3;
+  static constexpr int most_queued = 2 * block_cols;
 
-  /// The tiles of the span that ends with this one; none if it goes on.
-  KARI_INLINE static Range ending_at(const Tile& tile) {
-    const Index waiting = (tile.index - tile.siblings.first) % most_tiles;
-    const bool goes_on = waiting + 1 < most_tiles && tile.index + 1 < tile.siblings.last;
-    return {goes_on ? tile.index + 1 : tile.index - waiting, tile.index + 1};
-  }
-
-  /// The next span of x is prefetched, and then that of `also` if there is one.
-  KARI_INLINE GramSpan(const RowOrder& order, Range tiles, const Joined& x, const Joined* also)
-      : x_(x),
-        also_(also),
-        start_(tiles.first * order.tile_size()),
-        count_(static_cast<int>(tiles.last - tiles.first) * order.tile_size()) {}
+  /// The next tile of x is prefetched, and then that of `also`.
+  KARI_INLINE TileGram(const RowOrder& order, const Tile& tile, const Joined& x, const Joined& also)
+      : x_(x), also_(also), start_(tile.index * order.tile_size()), size_(order.tile_size()) {}
 
   KARI_INLINE Index start() const { return start_; }
+  KARI_INLINE int queued() const { return queued_; }
 
-  /// out += the first `wanted` rows of xᵀ right, where `right` has `cols` columns from start() on.
-  KARI_INLINE void add(const double* const* right, int cols, int wanted, double* out) {
-    const int stride = padded(x_.count());
-    for (int row = 0, rows = 0; row < wanted; row += rows) {
-      // Two half blocks beat a full one and a single row, which would wait on latency.
-      rows = wanted - row == block_rows + 1 ? 2 : smaller(block_rows, wanted - row);
+  /// Asks for out += the first `rows` entries of xᵀ y, where y points at the tile.
+  KARI_INLINE void push(const double* y, int rows, double* out) {
+    y_[queued_] = y;
+    out_[queued_++] = out;
+    rows_ = larger(rows_, rows);
+  }
+
+  KARI_ROUTINE void flush() {
+    for (int row = 0; row < rows_; row += block_rows) {
+      const int rows = smaller(block_rows, rows_ - row);
       const double* left[block_rows];
       for (int i = 0; i < rows; ++i) left[i] = x_.at(start_, row + i);
-      const double* ahead = next_to_fetch();
-      with_constant<block_rows>(rows, [&](auto m) {
-        with_constant<block_cols>(cols, [&](auto n) {
-          add_block<decltype(m)::value, decltype(n)::value>(left, right, count_, ahead, out + row,
-                                                            stride);
+      for (int col = 0, cols = 0; col < queued_; col += cols) {
+        // Two and two beat three and one, which would wait on latency.
+        cols = queued_ - col == block_cols + 1 ? 2 : smaller(block_cols, queued_ - col);
+        const double* ahead = next_to_fetch();
+        with_constant<block_rows>(rows, [&](auto m) {
+          with_constant<block_cols>(cols, [&](auto n) {
+            add_block<decltype(m)::value, decltype(n)::value>(left, row, col, ahead);
+          });
         });
-      });
+      }
     }
+    queued_ = rows_ = 0;
   }
 
  private:
   template <int rows, int cols>
-  KARI_INLINE static void add_block(const double* const* left, const double* const* right,
-                                    int count, const double* ahead, double* out, int stride) {
-    OneRegister sums[rows][cols] = {};
-    for (Index p = 0; p < count; p += register_width) {
-      prefetch(ahead, p);
-      OneRegister values[rows];
+  KARI_INLINE void add_block(const double* const* left, int row, int col,
+                             const double* ahead) const {
+    // Each sum of a flat block is split in two, for the same reason.
+    constexpr int ways = rows * cols <= 6 && register_width < simd_lanes ? 2 : 1;
+    OneRegister sums[ways][cols][block_rows] = {};
+    for (Index first = 0; first < size_; first += ways * register_width) {
+      prefetch(ahead, first);
       KARI_UNROLL
-      for (int i = 0; i < rows; ++i) values[i] = OneRegister::load_once(left[i] + p);
-      KARI_UNROLL
-      for (int j = 0; j < cols; ++j) {
-        const OneRegister value = OneRegister::load_once(right[j] + p);
+      for (int way = 0; way < ways; ++way) {
+        const Index p = first + way * register_width;
+        OneRegister right[cols];
         KARI_UNROLL
-        for (int i = 0; i < rows; ++i) sums[i][j] += values[i] * value;
+        for (int j = 0; j < cols; ++j) right[j] = OneRegister::load_once(y_[col + j] + p);
+        KARI_UNROLL
+        for (int i = 0; i < rows; ++i) {
+          const OneRegister value = OneRegister::load_once(left[i] + p);
+          KARI_UNROLL
+          for (int j = 0; j < cols; ++j) sums[way][j][i] += value * right[j];
+        }
       }
     }
     KARI_UNROLL
     for (int j = 0; j < cols; ++j) {
       KARI_UNROLL
-      for (int i = 0; i < rows; ++i) out[i + j * stride] += sums[i][j].sum();
+      for (int i = 0; i < rows && ways > 1; ++i) sums[0][j][i] += sums[ways - 1][j][i];
+      KARI_UNROLL
+      for (int i = 0; i < rows; i += register_width) {
+        double* out = out_[col + j] + row + i;
+        (OneRegister::load(out) + sum_each(sums[0][j] + i)).store(out);
+      }
     }
   }
 
-  /// Each block asks for one column of the next span, which spreads its loads over this one.
+  /// Each block asks for one column of the next tile, which spreads its loads over this one.
   KARI_INLINE const double* next_to_fetch() {
     const int j = turn_++, own = x_.count();
-    if (j < own) return x_.at(start_, j) + count_;
-    const bool done = also_ == nullptr || j - own >= also_->count();
-    return done ? x_.at(start_, 0) : also_->at(start_, j - own) + count_;
+    if (j < own) return x_.at(start_, j) + size_;
+    return j - own < also_.count() ? also_.at(start_, j - own) + size_ : x_.at(start_, 0);
   }
 
   const Joined& x_;
-  const Joined* also_;
+  const Joined& also_;
   Index start_;
-  int count_;
+  int size_;
+  const double* y_[most_queued] = {};
+  double* out_[most_queued] = {};
+  int queued_ = 0;
+  int rows_ = 0;
   int turn_ = 0;
 };
 
@@ -123,8 +134,8 @@ struct GramPatch {
 /// takes two by two entries. row_of_y(line, lane) gives a function from a column of y to its entry
 /// there.
 template <class RowOfY>
-KARI_INLINE void add_patch(TeamWorker worker, const RowOrder& order, Index tile,
-                           const Joined& x, const RowOfY& row_of_y, GramPatch patch, double* out) {
+KARI_INLINE void add_patch(TeamWorker worker, const RowOrder& order, Index tile, const Joined& x,
+                           const RowOfY& row_of_y, GramPatch patch, double* out) {
   constexpr int warps = GramPatch::warps;
   TeamScratch& lines = worker.scratch;
   const int half_rows = divide_up(patch.rows, 2), half_cols = divide_up(patch.cols, 2);

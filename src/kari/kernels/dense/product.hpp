@@ -70,19 +70,19 @@ struct ProductResult {
     KARI_UNROLL
     for (int j = 0; j < cols; ++j) sums[j].store(y + row + (col + j) * stride);
   }
-
-  /// visit(columns as a constant, the first of them, the block, the blocks), for blocks of at most
-  /// `most` columns that are as even as can be.
-  template <int most, class Visit>
-  KARI_INLINE void each_block(const Visit& visit) const {
-    const int blocks = divide_up(count, most);
-    for (int block = 0, col = 0; block < blocks; ++block) {
-      const int cols = divide_up(count - col, blocks - block);
-      with_constant<most>(cols, [&](auto constant) { visit(constant, col, block, blocks); });
-      col += cols;
-    }
-  }
 };
+
+/// visit(columns as a constant, the first of them, the block, the blocks), for blocks of at most
+/// `most` of `count` columns that are as even as can be.
+template <int most, class Visit>
+KARI_INLINE void each_column_block(int count, const Visit& visit) {
+  const int blocks = divide_up(count, most);
+  for (int block = 0, col = 0; block < blocks; ++block) {
+    const int cols = divide_up(count - col, blocks - block);
+    with_constant<most>(cols, [&](auto constant) { visit(constant, col, block, blocks); });
+    col += cols;
+  }
+}
 
 /// The `simd` shape takes a few lines: so few that all blocks of columns find them in L1.
 struct LineProduct {
@@ -97,7 +97,7 @@ struct LineProduct {
   bool triangular = false;  // the second term's coefficients
 
   KARI_ROUTINE void operator()(int lines) const {
-    result.each_block<block_cols>([&](auto constant, int col, int block, int blocks) {
+    each_column_block<block_cols>(result.count, [&](auto constant, int col, int block, int blocks) {
       constexpr int cols = decltype(constant)::value;
       constexpr int fit = accumulators * register_width / (cols * simd_lanes);
       constexpr int tall = fit >= 4 ? 4 : fit >= 2 ? 2 : 1;
@@ -139,7 +139,7 @@ struct LineProduct {
 template <class Load>
 KARI_INLINE void row_product(const ProductTerm& first, const ProductTerm& second,
                              const ProductResult& result, int row, const Load& second_input) {
-  result.each_block<8>([&](auto constant, int col, int /*block*/, int /*blocks*/) {
+  each_column_block<8>(result.count, [&](auto constant, int col, int /*block*/, int /*blocks*/) {
     OneLane sums[decltype(constant)::value];
     result.open(sums, row, col);
     first.add_to(sums, col, first.count, [&](const double* input) { return input[row]; });

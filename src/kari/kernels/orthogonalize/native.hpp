@@ -31,8 +31,7 @@ KARI_INLINE Small leading(Block memory, int rows, int cols) {
 }
 
 /// y = Q of_Q + (the picked columns of Z) of_Z, where of_Z is upper triangular.
-KARI_INLINE Combine triangular_product(const Orthogonalization& o, Block Q, Block Z,
-                                       Block y) {
+KARI_INLINE Combine triangular_product(const Orthogonalization& o, Block Q, Block Z, Block y) {
   return {o.order,
           {Q, Z, o.picked()},
           leading(o.of_Q, width(Q), width(y)),
@@ -45,9 +44,8 @@ KARI_INLINE Combine triangular_product(const Orthogonalization& o, Block Q, Bloc
 /// above `floor`, and the coefficients of (Z - Q QᵀZ) L⁻ᵀ. `pivots` gets the columns of Z that they
 /// need.
 template <class Worker>
-KARI_ROUTINE int factor(Worker worker, const Orthogonalization& o, Small overlaps,
-                        Small scales, double floor, int limit, Small pivots,
-                        Arena arena) {
+KARI_ROUTINE int factor(Worker worker, const Orthogonalization& o, Small overlaps, Small scales,
+                        double floor, int limit, Small pivots, Arena arena) {
   const int size = o.state->size, count = overlaps.cols();
   const Small inside = arena.take(count, size), G = arena.take(count, count),
               L = arena.take(count, limit);
@@ -71,8 +69,7 @@ KARI_ROUTINE int factor(Worker worker, const Orthogonalization& o, Small overlap
 /// One pass multiplies the Gram matrix's rounding errors by at most this: ‖T‖₁ ‖T‖∞ for
 /// candidates of unit length.
 template <class Worker>
-KARI_INLINE double amplification(Worker worker, Small T, Small overlaps,
-                                 Small pivots) {
+KARI_INLINE double amplification(Worker worker, Small T, Small overlaps, Small pivots) {
   const int count = T.cols(), size = overlaps.rows() - overlaps.cols();
   const auto length = [&](int k) {
     const auto j = static_cast<int>(pivots(k));

@@ -61,8 +61,7 @@ class VendorOrthogonalize : public OrthogonalizeVariant {
   }
 
   /// Y = Z L⁻ᵀ, for the pivots of G = L Lᵀ above the floor. Returns their number.
-  int whiten(const RowOrder& order, Block Z, const Matrix& G, double floor, int limit,
-             Block Y) {
+  int whiten(const RowOrder& order, Block Z, const Matrix& G, double floor, int limit, Block Y) {
     const Matrix T = inverse_cholesky_factor(G, floor, limit);
     const Small held = small(width(Z), static_cast<int>(T.cols()));
     upload_plain(device, T, held.values());

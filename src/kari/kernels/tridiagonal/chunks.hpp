@@ -30,7 +30,9 @@ struct Eliminate : NativeSolve {
                  *gains = D[Operator::gain];
     const double shift = shifts.pencils[group].shift, weight = shifts.pencils[group].weight;
     const Lanes rows = strip.first_rows();
-    const auto column_sum = [&](Index p) { return shift + weight * Lanes::load(gains + p); };
+    const auto column_sum = [&](Index p) {
+      return D.has_gain ? shift + weight * Lanes::load(gains + p) : Lanes(shift);
+    };
 
     const Index end = order.stored() - 1;
     const Lanes diffusion = if_less(rows, 1.0, faces[end], strip.before(faces));

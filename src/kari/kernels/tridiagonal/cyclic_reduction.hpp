@@ -55,8 +55,7 @@ struct CyclicReduction {
 
   /// Turns `x` into the separators' values, and `passed` into those of the previous separators.
   template <class Worker>
-  KARI_INLINE void solve(Worker worker, const Factorization& f, Block x,
-                         Block passed) const {
+  KARI_INLINE void solve(Worker worker, const Factorization& f, Block x, Block passed) const {
     const int cols = width(x);
     around(worker, cols, [&](int node, int next, int c) { x(node, c) += passed(next, c); });
     int h = 1;

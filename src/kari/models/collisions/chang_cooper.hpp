@@ -43,6 +43,14 @@ KARI_INLINE Lanes upper_weight(const Lanes& w) {
   });
 }
 
+/// The same for |w| ≤ 1/4, where the Bernoulli series is exact to rounding and needs no division.
+template <class Lanes>
+KARI_INLINE Lanes upper_weight_of_small(const Lanes& w) {
+  const Lanes s = w * w;
+  return 0.5 + w * (1.0 / 12 - s * (1.0 / 720 - s * (1.0 / 30240 -
+                                                     s * (1.0 / 1209600 - s * (1.0 / 47900160)))));
+}
+
 /// exp(-x) to 1e-13 for x >= 0, by squaring a Taylor polynomial: libm does not vectorise.
 template <class Lanes>
 KARI_INLINE Lanes decay(const Lanes& x) {
@@ -84,13 +92,15 @@ struct ChangCooper {
   KARI_ROUTINE void operator()(Worker worker, const Tile& tile) const {
     each_strip(worker, order, tile, width(modes) > 0 ? 2 : 1, [&](const auto& strip, int part) {
       if (part == 1) return write_modes(strip);
-      with_constant<max_stages>(
-          operators.count(), [&](auto stages) { write_operators<decltype(stages)::value>(strip); });
+      with_constant<max_stages>(operators.count(), [&](auto constant) {
+        constexpr int stages = decltype(constant)::value;
+        is_fine() ? write_operators<stages, true>(strip) : write_operators<stages, false>(strip);
+      });
     });
   }
 
  private:
-  template <int stages, class Lanes>
+  template <int stages, bool small, class Lanes>
   struct Faces {
     Lanes diffusion[stages] = {};
     Lanes drift[stages] = {};
@@ -100,7 +110,8 @@ struct ChangCooper {
     KARI_INLINE Faces(const Borrowed<const Collision**>& collisions, const Lanes& v) {
       for (int b = 0; b < static_cast<int>(collisions.extent(1)); ++b) {
         const Collision& last = collisions(stages - 1, b);
-        const Lanes weight = upper_weight((v - last.drift) * last.peclet);
+        const Lanes w = (v - last.drift) * last.peclet;
+        const Lanes weight = small ? upper_weight_of_small(w) : upper_weight(w);
         KARI_UNROLL
         for (int k = 0; k < stages; ++k) {
           const Collision& c = collisions(k, b);
@@ -112,7 +123,17 @@ struct ChangCooper {
     }
   };
 
-  template <int stages, class Lanes>
+  /// Whether the cell Péclet number is small at every face.
+  KARI_INLINE bool is_fine() const {
+    bool fine = true;
+    for (int b = 0; b < static_cast<int>(collisions.extent(1)); ++b) {
+      const Collision& last = collisions(operators.count() - 1, b);
+      fine = fine && larger(grid.hi - last.drift, last.drift - grid.lo) * last.peclet <= 0.25;
+    }
+    return fine;
+  }
+
+  template <int stages, bool small, class Lanes>
   KARI_INLINE void write_operators(const Strip<Lanes> strip) const {
     const Lanes first_rows = strip.first_rows();
     const double h = grid.spacing(), lo = grid.lo, last_row = static_cast<double>(order.n - 1);
@@ -120,12 +141,12 @@ struct ChangCooper {
     for (int j = 0; j < strip.order.depth; ++j) {
       const Index p = strip.position(j);
       const Lanes row = first_rows + static_cast<double>(j), v = lo + (row + 1.0) * h;
-      const Faces<stages, Lanes> above(collisions, v);
+      const Faces<stages, small, Lanes> above(collisions, v);
       Lanes scale = if_less(row, 0.0, 0.0, if_less(row, last_row, 1.0, 0.0));
       Lanes gain[stages] = {};
       if (width(radial) > 0) {
         const auto geometry = [&](Radial column) { return Lanes::load(&radial(p, int{column})); };
-        const Faces<stages, Lanes> below(collisions, v - h);
+        const Faces<stages, small, Lanes> below(collisions, v - h);
         scale = geometry(face_scale);
         for (int k = 0; k < stages; ++k) {
           gain[k] = (above.diffusion[k] - above.drift[k]) * geometry(gain_from_above) +
@@ -137,7 +158,7 @@ struct ChangCooper {
         const int first = k * Operator::column_count;
         (scale * above.diffusion[k]).store(&out(p, first + Operator::diffusion));
         (scale * above.drift[k]).store(&out(p, first + Operator::drift));
-        gain[k].store(&out(p, first + Operator::gain));
+        if (operators.has_gain) gain[k].store(&out(p, first + Operator::gain));
       }
     }
   }

@@ -104,10 +104,14 @@ LenardBernstein::LenardBernstein(const Device& device, const Layout& layout, con
       stride = std::max(stride, device.row_order(rows[axis]).stride());
     AxisEquation& own = equation.axes[axis] = {
         allocate_panels("kari::collisions::operators", stride,
-                        Operator::column_count * table.size(), slots),
-        table, allocate_panels("kari::collisions::modes", stride, conserve ? powers : 0, slots),
+                        Operator::column_count * table.size(), layout.scratch_slots()),
+        table,
+        allocate_panels("kari::collisions::modes", stride, conserve ? powers : 0,
+                        layout.scratch_slots()),
         allocate_panels("kari::collisions::weights", stride, powers, species)};
     own.has_lower_wall = !radial;
+    own.has_gain = radial || plasma_.forces.any();
+    Kokkos::deep_copy(device.exec, own.operators, 0.0);
     if (radial)
       views_.radial = allocate_panels("kari::collisions::radial", stride, radial_columns, species);
     for (int s = 0; s < species; ++s) {

@@ -11,8 +11,7 @@ namespace kari::detail {
 KARI_INLINE int band_start(int band, int bands, int size) { return band * size / bands; }
 
 /// Of a symmetric matrix, by rising sign times the eigenvalue.
-KARI_ROUTINE void sorted_eigenvectors(Small A, double sign, Small vectors,
-                                      Arena arena) {
+KARI_ROUTINE void sorted_eigenvectors(Small A, double sign, Small vectors, Arena arena) {
   const int n = A.rows();
   const Small Q = arena.take(n, n), T = arena.take(n, n), values = arena.take(n),
               order = arena.take(n);
@@ -29,8 +28,7 @@ constexpr Index band_entries(const Bounds& most) {
 
 /// For one thread. `frame` gets the eigenvectors of the other axis's position, in order. A
 /// band's blend is of its smoothest direction, which can only overstate the others' errors.
-KARI_ROUTINE void cut_bands(AxisWork axis, AxisWork other, int bands,
-                            Small frame, Arena arena) {
+KARI_ROUTINE void cut_bands(AxisWork axis, AxisWork other, int bands, Small frame, Arena arena) {
   const Equation& equation = axis.work.equation;
   const int n = frame.rows(), last = axis.work.tableau.last();
   sorted_eigenvectors(other.reduced(other.table().position()), 1, frame, arena);

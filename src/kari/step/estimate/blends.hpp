@@ -15,8 +15,7 @@ KARI_INLINE Pencil pencil_of_nearest(AxisWork axis) {
 }
 
 /// For one thread: adds that much of an operator to a group's blend.
-KARI_INLINE void blend_in(AxisWork axis, Small amounts, int group, int factor,
-                          double weight) {
+KARI_INLINE void blend_in(AxisWork axis, Small amounts, int group, int factor, double weight) {
   const int k = factor == Product::none ? axis.table().identity() : factor;
   for (int c = 0; c < Operator::column_count; ++c) {
     amounts(Operator::column_count * k + c, Operator::column_count * group + c) += weight;

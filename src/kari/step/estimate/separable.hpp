@@ -62,8 +62,7 @@ class PlanSeparableEstimate {
 
   /// Compact unfoldings come in groups.
   template <class Worker>
-  KARI_INLINE static void adopt_groups(Worker worker, AxisWork axis,
-                                       Small cores, Plan& plan) {
+  KARI_INLINE static void adopt_groups(Worker worker, AxisWork axis, Small cores, Plan& plan) {
     const Small rows = error_spectrum(axis);
     const int n = axis.own.size, groups = plan.shifts.groups = axis.own.groups;
     for (int g = 0; g < groups; ++g) {
@@ -77,8 +76,8 @@ class PlanSeparableEstimate {
 
   /// From the other one of two axes.
   template <class Worker>
-  KARI_INLINE static void find_groups(Worker worker, AxisWork axis,
-                                      Small cores, Plan& plan, Arena arena) {
+  KARI_INLINE static void find_groups(Worker worker, AxisWork axis, Small cores, Plan& plan,
+                                      Arena arena) {
     const Tableau& tableau = axis.work.tableau;
     const Pencil pencil = axis.pencil(tableau.last());
     const Small other = axis.axis(1 - axis.index).reduced_of(tableau.last());
@@ -95,8 +94,7 @@ class PlanSeparableEstimate {
   /// Pivoted Gram-Schmidt on an operator finds its fast directions first, much as its eigenvectors
   /// would, and Rayleigh quotients stand in for the eigenvalues.
   template <class Worker>
-  KARI_ROUTINE static void find_directions(Worker worker, AxisWork axis,
-                                           Small other, Arena arena) {
+  KARI_ROUTINE static void find_directions(Worker worker, AxisWork axis, Small other, Arena arena) {
     const int n = other.rows();
     const Pencil pencil = axis.pencil(axis.work.tableau.last());
     const double separation = axis.progress.separation, sign = separation < 0 ? -1 : 1;
@@ -127,8 +125,8 @@ class PlanSeparableEstimate {
   /// Turns the cores to the directions, sorted by gap. A group shares the shift of its smallest
   /// gap, which can only overstate the others' errors.
   template <class Worker>
-  KARI_ROUTINE static void group(Worker worker, AxisWork axis, Small cores,
-                                 Plan& plan, Arena arena) {
+  KARI_ROUTINE static void group(Worker worker, AxisWork axis, Small cores, Plan& plan,
+                                 Arena arena) {
     const int n = unfolded_width(axis);
     const Small rows = error_spectrum(axis), Q = error_directions(axis), order = arena.take(n),
                 sorted = arena.take(n, n), turned = arena.take(cores.rows(), n);
@@ -158,8 +156,8 @@ class PlanSeparableEstimate {
   /// For each operator and group, as few columns as have the span and norm of its stages' cores.
   /// They span nine decades, which a Gram matrix could not hold.
   template <class Worker>
-  KARI_ROUTINE static void compress(Worker worker, AxisWork axis, Small cores,
-                                    Plan& plan, Arena arena) {
+  KARI_ROUTINE static void compress(Worker worker, AxisWork axis, Small cores, Plan& plan,
+                                    Arena arena) {
     const Workspace& work = axis.work;
     const int size = cores.rows(), across = unfolded_width(axis),
               operators = axis.own_operators().count();

@@ -85,8 +85,8 @@ class PlanSketch {
 
   /// With no bands, the signs are those of a third axis: they need no frame, and no share of 1.
   template <class Worker>
-  KARI_ROUTINE static Test draw(Worker worker, AxisWork axis, int other, int stage,
-                                int cols, int bands, Small frame, Arena& arena) {
+  KARI_ROUTINE static Test draw(Worker worker, AxisWork axis, int other, int stage, int cols,
+                                int bands, Small frame, Arena& arena) {
     const int n = axis.axis(other).own.size,
               seed = 1 + other + max_axes * (axis.index + max_axes * stage);
     Test test{other, arena.take(cols, n), arena.take(cols, Sketch::probes)};
@@ -112,8 +112,8 @@ class PlanSketch {
 
   /// What the columns make of each basis vector's image under a factor, as rows.
   template <class Worker>
-  KARI_ROUTINE static Small tested(Worker worker, AxisWork other, const Test& test,
-                                   int factor, Arena& arena) {
+  KARI_ROUTINE static Small tested(Worker worker, AxisWork other, const Test& test, int factor,
+                                   Arena& arena) {
     Small result = arena.take(test.of_basis.rows(), test.of_basis.cols());
     const bool plain = factor == Product::none;
     plain ? assign(worker, result, 1, test.of_basis)
@@ -124,8 +124,8 @@ class PlanSketch {
   }
 
   template <class Worker>
-  KARI_ROUTINE static void add_stage(Worker worker, AxisWork axis, int stage,
-                                     const Test* tests, Small sketches, Arena arena) {
+  KARI_ROUTINE static void add_stage(Worker worker, AxisWork axis, int stage, const Test* tests,
+                                     Small sketches, Arena arena) {
     const Equation& equation = axis.work.equation;
     const Core core = axis.core(stage);
     const int cols = tests[0].of_basis.rows(), first = tests[0].axis;

@@ -79,8 +79,7 @@ class Conserve {
   };
 
   template <class Worker>
-  KARI_ROUTINE static void widen(Worker worker, AxisWork axis, Frames& frames,
-                                 Arena& arena) {
+  KARI_ROUTINE static void widen(Worker worker, AxisWork axis, Frames& frames, Arena& arena) {
     const int size = axis.own.size, rank = axis.own.rank, count = width(axis.weights());
     const Small both = ProjectConstraints()(axis).result(),
                 modes = both.columns(count, both.cols() - count);
@@ -95,9 +94,8 @@ class Conserve {
   }
 
   template <class Worker>
-  KARI_ROUTINE static void find_change(Worker worker, FieldWork field,
-                                       const Frames& frames, const Core& F, const Core& change,
-                                       Arena arena) {
+  KARI_ROUTINE static void find_change(Worker worker, FieldWork field, const Frames& frames,
+                                       const Core& F, const Core& change, Arena arena) {
     PerAxis<int> counts;
     PerAxis<Small> responses;
     KARI_ROLLED
@@ -127,8 +125,8 @@ class Conserve {
 
   /// A field of two axes is stored as its SVD.
   template <class Worker>
-  KARI_INLINE static PerAxis<int> diagonalize(Worker worker, FieldWork field,
-                                              const Frames& frames, Small F, Arena arena) {
+  KARI_INLINE static PerAxis<int> diagonalize(Worker worker, FieldWork field, const Frames& frames,
+                                              Small F, Arena arena) {
     const Small U = arena.take(F.rows(), F.rows()), V = arena.take(F.cols(), F.cols());
     const int rank = truncated_svd(worker, F, epsilon, U,
                                    field.result_core({F.rows(), F.rows()}).values, V, arena);

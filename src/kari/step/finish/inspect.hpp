@@ -44,8 +44,8 @@ class InspectFit {
 
   /// Returns some rows of the basis from where the field is, times their volumes.
   template <class Worker>
-  KARI_ROUTINE static Small inspect_axis(Worker worker, AxisWork axis, double size,
-                                         GridFit& fit, Arena& kept) {
+  KARI_ROUTINE static Small inspect_axis(Worker worker, AxisWork axis, double size, GridFit& fit,
+                                         Arena& kept) {
     using Lanes = typename Worker::Lanes;
     const RowOrder& order = axis.order();
     const Block U = axis.basis();
@@ -120,20 +120,15 @@ class InspectFit {
   KARI_ROUTINE static double negative_share(Worker worker, const Core& stored,
                                             const PerAxis<Small>& samples, double size,
                                             Arena arena) {
-    using Lanes = typename Worker::Lanes;
     PerAxis<int> counts;
     for (const Small& own : samples) counts.push_back(own.rows());
     const Core F = Core::take(arena, counts);
     if (F.empty()) return 0;
     transform(worker, F, samples, stored, arena, 1 / size);
-    const auto total = [&](const auto& join) {
-      return sum_of(worker, packs(worker, F.values), [&](int i) {
-        return along_rows<Lanes>(F.values, i * Lanes::width, join).sum();
-      });
-    };
-    const double all = total([](Lanes sum, Lanes x) { return sum + magnitude(x); });
-    const double below =
-        total([](Lanes sum, Lanes x) { return sum + if_less(x, 0.0, 0.0 - x, 0.0); });
+    const double all =
+        sum_over_rows(worker, F.values, [](auto sum, auto x) { return sum + magnitude(x); });
+    const double below = sum_over_rows(
+        worker, F.values, [](auto sum, auto x) { return sum + if_less(x, 0.0, 0.0 - x, 0.0); });
     return all > 0 ? below / all : 0;
   }
 

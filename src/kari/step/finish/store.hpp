@@ -44,7 +44,8 @@ struct StoreCore : WhenAccepted {
 KARI_SCHEDULED
 template <class Run>
 KARI_INLINE void store_fields(const Run& run) {
-  run.rows(StoreVectors());
+  KARI_ROLLED
+  for (int k = 0; k < run.turns(); ++k) run.turn(k).rows(StoreVectors());
   run.fields(StoreCore());
 }
 

@@ -36,8 +36,8 @@ struct Truncate {
 
  private:
   template <class Worker>
-  KARI_INLINE static PerAxis<int> by_svd(Worker worker, FieldWork field,
-                                         const Core& core, double threshold) {
+  KARI_INLINE static PerAxis<int> by_svd(Worker worker, FieldWork field, const Core& core,
+                                         double threshold) {
     const AxisWork first = field.axis(0), second = field.axis(1);
     Arena arena = field.arena();
     const Small S = arena.take(first.own.size, second.own.size);
@@ -50,8 +50,8 @@ struct Truncate {
 
   /// The higher-order SVD: each axis keeps the dominant singular vectors of its unfolding.
   template <class Worker>
-  KARI_ROUTINE static PerAxis<int> by_axes(Worker worker, FieldWork field,
-                                           const Core& S, double threshold) {
+  KARI_ROUTINE static PerAxis<int> by_axes(Worker worker, FieldWork field, const Core& S,
+                                           double threshold) {
     if (S.empty()) return PerAxis<int>::filled(field.axes());
     const int last = field.work.tableau.last();
     Arena arena = field.arena();

@@ -117,8 +117,7 @@ class CoupledSystem {
 
   /// The terms of a separated coefficient fall off fast, and late iterations need only the first.
   template <class Worker>
-  KARI_ROUTINE void apply(Worker worker, const Core& to, const Core& from,
-                          double slack) const {
+  KARI_ROUTINE void apply(Worker worker, const Core& to, const Core& from, double slack) const {
     Arena arena = arena_;
     const Core halves[] = {Core::take(arena, to.ranks), Core::take(arena, to.ranks)};
     assign(worker, to.values, pencil_.shift, from.values);
@@ -172,7 +171,7 @@ class GmresStages {
   KARI_INLINE GmresStages(FieldWork field, Arena& arena)
       : field_(field),
         known_(Core::take(arena, field.progress.each(&AxisProgress::projected))),
-        gmres_(known_.ranks, Arena(panel(field.work.krylov, field.slot)), arena),
+        gmres_(known_.ranks, Arena(panel(field.work.krylov, field.scratch_slot)), arena),
         has_fallback_(can_be_factored(known_.ranks)),
         most_(has_fallback_ ? 600 : 6000) {}
 

@@ -112,8 +112,8 @@ class SolveBySchurForms {
 
   /// Brings all that is still to be solved into a stage's Schur vectors. Returns their transposes.
   template <class Worker>
-  KARI_ROUTINE static PerAxis<Small> enter_stage(Worker worker, FieldWork field,
-                                                 int stage, const Core& difference, Arena& arena) {
+  KARI_ROUTINE static PerAxis<Small> enter_stage(Worker worker, FieldWork field, int stage,
+                                                 const Core& difference, Arena& arena) {
     const int stages = field.work.tableau.stages;
     const Equation& equation = field.work.equation;
     PerAxis<Small> turns, maps;

@@ -1,9 +1,11 @@
 #pragma once
 
+#include "kari/small/neumann.hpp"
 #include "kari/small/smith.hpp"
 #include "kari/step/reduced/stages.hpp"
 
-// The reduced stages on two axes, by Smith's series.
+// The reduced stages on two axes, by a series: term by term if they are mild, and else by Smith's
+// doubling.
 namespace kari::detail {
 
 /// Each stage is Â₁ S + S Â₂ᵀ = B, with Âᵢ = I/2 - dt aₖₖ D̂ᵢ.
@@ -11,13 +13,16 @@ class SmithStages {
  public:
   KARI_INLINE SmithStages(FieldWork field, Arena& arena)
       : field_(field),
-        smith_(field.progress.axes[0].projected, field.progress.axes[1].projected, arena) {}
+        neumann_(field.progress.axes[0].projected, field.progress.axes[1].projected, arena),
+        smith_(field.progress.axes[0].projected, field.progress.axes[1].projected, arena),
+        mild_(!field.work.tableau.steady) {}
 
   template <class Worker>
   KARI_INLINE bool prepare(Worker worker, int stage, Arena arena) {
     if (!changes_equation(field_.work, stage)) return true;
-    if (!converges(worker, stage, arena)) return false;
-    round_off_ = larger(round_off_, epsilon * smith_.size() * smith_.inverse_size());
+    mild_ = mild_ && neumann_.prepare(worker, operators(stage), field_.pencil(stage).weight, arena);
+    if (!mild_) return prepare_smith(worker, stage, arena);
+    round_off_ = larger(round_off_, epsilon * neumann_.size() * neumann_.inverse_size());
     return true;
   }
 
@@ -25,14 +30,14 @@ class SmithStages {
   KARI_INLINE Core right_side(int stage) const { return field_.core(stage); }
 
   template <class Worker>
-  KARI_INLINE bool solve(Worker worker, int stage, Arena arena) const {
-    return filter(worker, field_.core(stage), arena);
+  KARI_INLINE bool solve(Worker worker, int stage, Arena arena) {
+    return solve_in_place(worker, stage, field_.core(stage).values, field_.work.tolerances.stage,
+                          arena);
   }
 
   template <class Worker>
-  KARI_INLINE bool filter(Worker worker, const Core& X, Arena arena) const {
-    smith_.solve(worker, X.values, arena);
-    return true;
+  KARI_INLINE bool filter(Worker worker, const Core& X, Arena arena) {
+    return solve_in_place(worker, field_.work.tableau.last(), X.values, 1e-6, arena);
   }
 
   /// For one thread.
@@ -40,9 +45,7 @@ class SmithStages {
     Progress& progress = field_.progress;
     if (!results.solved) return progress.fail(Request::fallback);
     results.report(field_, round_off_);
-    // This estimate is rough, so near the limit the host decides. A correction repairs much more.
-    const double trusted = field_.work.equation.conserve ? 1e-4 : 0.2 * most_round_off;
-    progress.provisional = load_ > 0 || !(round_off_ <= trusted);
+    progress.provisional = load_ > 0 || !is_trusted(field_, round_off_);
     const double gain =
         results.result_norm > 0 ? results.start_norm / results.result_norm : infinity;
     progress.separation = sign() * smaller(math::fabs(separation_), gain);
@@ -50,6 +53,29 @@ class SmithStages {
   }
 
  private:
+  KARI_INLINE PerAxis<Small> operators(int stage) const {
+    return {field_.axis(0).reduced_of(stage), field_.axis(1).reduced_of(stage)};
+  }
+
+  template <class Worker>
+  KARI_ROUTINE bool solve_in_place(Worker worker, int stage, Small X, double tolerance,
+                                   Arena arena) {
+    if (mild_) {
+      mild_ = neumann_.solve(worker, X, tolerance, arena);
+      if (mild_) return true;
+      if (!prepare_smith(worker, stage, arena)) return false;
+    }
+    smith_.solve(worker, X, arena);
+    return true;
+  }
+
+  template <class Worker>
+  KARI_ROUTINE bool prepare_smith(Worker worker, int stage, Arena arena) {
+    if (!converges(worker, stage, arena)) return false;
+    round_off_ = larger(round_off_, epsilon * smith_.size() * smith_.inverse_size());
+    return true;
+  }
+
   /// The least Rayleigh quotient of a steady equation, with the sign of its spectrum. It is zero
   /// if the diagonals already show the equation to be indefinite.
   KARI_INLINE static double least_quotient(const PerAxis<Small>& D) {
@@ -70,7 +96,7 @@ class SmithStages {
   /// must grow, and more columns remove that value.
   template <class Worker>
   KARI_INLINE bool converges(Worker worker, int stage, Arena arena) {
-    const PerAxis<Small> D(field_.axis(0).reduced_of(stage), field_.axis(1).reduced_of(stage));
+    const PerAxis<Small> D = operators(stage);
     const double tolerance = field_.work.tolerances.stage;
     if (field_.work.tableau.steady) {
       separation_ = least_quotient(D);
@@ -88,7 +114,9 @@ class SmithStages {
   }
 
   FieldWork field_;
+  Neumann neumann_;
   Smith smith_;
+  bool mild_;        // whether the first of those still serves
   double load_ = 0;  // added to the identity, to make the series converge
   double separation_ = 0;
   double round_off_ = 0;
@@ -97,9 +125,10 @@ class SmithStages {
 struct SolveBySmith {
   static constexpr const char* label = "kari::reduced::smith";
 
-  /// The powers of both axes, and a half product.
+  /// The powers of both axes, and the other series.
   static constexpr Index arena_entries(const Bounds& most) {
-    return (2 * (Smith::max_doublings + 1) + 1) * most.square() + stage_loop_entries(most);
+    return (2 * (Smith::max_doublings + 1) + Neumann::squares) * most.square() +
+           stage_loop_entries(most);
   }
 
   template <class Worker>

@@ -48,8 +48,7 @@ struct OpenStages {
       }
       const PerAxis<int> sizes = progress.each(&AxisProgress::size);
       progress.report.basis = sizes.most();
-      progress.solver = ReducedSolvers::of(field.axes(), field.work.equation.coupled())
-                            .for_core(sizes, progress.fallback);
+      progress.solver = field.work.solvers().for_core(sizes, progress.fallbacks);
       progress.collect();
       if (is_interrupted()) progress.state = Progress::State::idle;
       if (!finite && progress.iterating()) progress.fail(Failure::bad_vector);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "kari/base/phases.hpp"
+#include "kari/step/reduced/by_bartels_stewart.hpp"
 #include "kari/step/reduced/by_schur.hpp"
 #include "kari/step/reduced/by_smith.hpp"
 #include "kari/step/reduced/on_host.hpp"
@@ -12,9 +13,10 @@ namespace kari::detail {
 KARI_SCHEDULED
 template <class Run>
 KARI_INLINE void solve_stages(const Run& run) {
-  switch (ReducedSolvers::of(run.work.axes.size(), run.work.equation.coupled()).first) {
+  switch (run.work.solvers().first) {
     case ReducedSolver::smith:
       run.fields(SolveBySmith());
+      if (run.has_fallback()) run.fields(SolveByBartelsStewart());
       break;
     case ReducedSolver::gmres:
       run.axes(PreparePreconditioner());
@@ -27,7 +29,7 @@ KARI_INLINE void solve_stages(const Run& run) {
       run.axes(CompactUnfoldings(Progress::State::iterating));
   }
   if constexpr (Run::from_host) {
-    if (!run.has_fallback) return;
+    if (!run.has_fallback()) return;
     run.fields(PoseForHost());
     run.solve_on_host();
   }

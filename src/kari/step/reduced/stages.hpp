@@ -45,11 +45,17 @@ KARI_INLINE bool is_solved_by(FieldWork field, ReducedSolver solver) {
   return field.progress.iterating() && field.progress.solver == solver;
 }
 
+/// The device's estimates of rounding are rough, so near the limit the host decides. A correction
+/// repairs much more.
+KARI_INLINE bool is_trusted(FieldWork field, double round_off) {
+  return round_off <= (field.work.equation.conserve ? 1e-4 : 0.2 * most_round_off);
+}
+
 /// The error in time, from the embedded difference, which is consumed. filter(X) solves the last
 /// stage's equation in place, and returns false if it fails. The result is then negative.
 template <class Worker, class Filter>
-KARI_INLINE double time_error_of(Worker worker, const Tableau& tableau,
-                                 const Core& difference, const Core& spare, const Filter& filter) {
+KARI_INLINE double time_error_of(Worker worker, const Tableau& tableau, const Core& difference,
+                                 const Core& spare, const Filter& filter) {
   if (!filter(difference)) return -1;
   assign(worker, spare.values, 1, difference.values);
   if (!filter(spare)) return -1;
@@ -91,8 +97,8 @@ constexpr Index stage_loop_entries(const Bounds& most) {
 ///     solve(k)        from there into the field's core k
 ///     filter(X)       the last stage's solve on X, in place and to a few digits
 template <class Worker, class Solver>
-KARI_INLINE StageResults solve_each_stage(Worker worker, FieldWork field,
-                                          Solver& solver, Arena arena) {
+KARI_INLINE StageResults solve_each_stage(Worker worker, FieldWork field, Solver& solver,
+                                          Arena arena) {
   const Tableau& tableau = field.work.tableau;
   const Core start = field.core(tableau.stages);
   embed(worker, start, 1 / field.progress.unit, field.stored());

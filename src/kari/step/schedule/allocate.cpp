@@ -26,8 +26,9 @@ Index arena_entries(const Bounds& most, bool coupled, bool is_first) {
     of_field = std::max(of_field, most_entries<SolveByGmres>(most));
   } else {
     of_axis = std::max(of_axis, most_entries<Triangularize, PlanSeparableEstimate>(most));
-    of_field = std::max(of_field, most.axes == 2 ? most_entries<SolveBySmith>(most)
-                                                 : most_entries<SolveBySchurForms>(most));
+    of_field =
+        std::max(of_field, most.axes == 2 ? most_entries<SolveBySmith, SolveByBartelsStewart>(most)
+                                          : most_entries<SolveBySchurForms>(most));
   }
   return is_first ? std::max(of_axis, of_field) : of_axis;
 }
@@ -48,7 +49,9 @@ double field_bytes(int columns, const PerAxis<RowOrder>& longest) {
 
 double allocate(Workspace& work, Capacity capacity, const PerAxis<RowOrder>& longest,
                 int most_blocks) {
-  const Index slots = length(work.progress), stages = work.tableau.stages;
+  const Index fields = length(work.progress),
+              slots = work.in_turns ? fields / work.species : fields;
+  const Index stages = work.tableau.stages;
   const Index r = padded(capacity.basis + max_moments), w = padded(capacity.scratch + max_moments);
   const bool coupled = work.coupled_operators > 0, three = work.axes.size() == 3;
   const int groups = coupled ? Shifts::max_groups : Grouping::of(work.tableau).most;
@@ -62,9 +65,12 @@ double allocate(Workspace& work, Capacity capacity, const PerAxis<RowOrder>& lon
     throw SolveError("the basis is too large to index");
 
   double bytes = 0;
-  const auto matrices = [&](const char* label, Index rows, Index cols) {
+  const auto in_slots = [&](Index count, const char* label, Index rows, Index cols) {
     bytes += sizeof(double) * static_cast<double>(rows) * static_cast<double>(cols);
-    return allocate_panels(label, rows, cols, slots);
+    return allocate_panels(label, rows, cols, count);
+  };
+  const auto matrices = [&](const char* label, Index rows, Index cols) {
+    return in_slots(slots, label, rows, cols);
   };
   // In whole cache lines, and as short columns, which get no huge pages.
   const auto entries = [&](const char* label, Index count) {
@@ -75,7 +81,7 @@ double allocate(Workspace& work, Capacity capacity, const PerAxis<RowOrder>& lon
     AxisWorkspace& own = work.axes[index];
     own.shared = {matrices("kari::step::scratch", rows, capacity.scratch),
                   matrices("kari::step::partial_sums", sums, most_blocks),
-                  matrices("kari::step::basis_coefficients", r, w),
+                  in_slots(fields, "kari::step::basis_coefficients", r, w),
                   matrices("kari::step::other_coefficients", w, r),
                   entries("kari::step::arena", arena_entries(most, coupled, index == 0))};
     own.solve = {matrices("kari::step::factors", rows, NativeSolve::factor_columns(groups)),
@@ -97,8 +103,8 @@ double allocate(Workspace& work, Capacity capacity, const PerAxis<RowOrder>& lon
         entries("kari::step::sketches", coupled ? Sketch::entries(r, work.coupled_operators) : 0)};
   }
   work.cores = matrices("kari::step::cores", most.core(), max_stages + 1);
-  work.results =
-      matrices("kari::step::results", Fields::core_entries(work.axes.size(), capacity.basis), 1);
+  work.results = in_slots(fields, "kari::step::results",
+                          Fields::core_entries(work.axes.size(), capacity.basis), 1);
   work.krylov = entries("kari::step::krylov", coupled ? Gmres::memory_for(most.core()) : 0);
   work.capacity = capacity;
   return bytes;

@@ -45,7 +45,14 @@ Layout plan_layout(KernelOptions kernels, Method method, Index cells,
     places = method == Method::full_rank ? 1 : by_crews ? cells : budget / bytes;
   }
   if (kernels.schedule == Schedule::fused) places = std::min(places, device.workers());
-  return {kernels, cells, rows, static_cast<int>(std::max<Index>(1, std::min(places, cells)))};
+  places = std::max<Index>(1, std::min(places, cells));
+
+  // Turns save memory and cache. They pay where one species alone gives all workers enough rows.
+  const Index blocks_in_turn = blocks / length(rows);
+  const bool in_turns = kernels.schedule == Schedule::fused ||
+                        (method != Method::full_rank && device.is_cpu() && places == 1 &&
+                         blocks_in_turn >= 8 * device.workers());
+  return {kernels, cells, rows, static_cast<int>(places), in_turns};
 }
 
 double reserved_bytes(const Layout& layout, const Tableau& tableau, bool coupled) {
@@ -60,7 +67,7 @@ double reserved_bytes(const Layout& layout, const Tableau& tableau, bool coupled
   int blocks = 1;
   for (const RowOrder& order : longest) blocks = std::max(blocks, order.blocks);
   return static_cast<double>(layout.fields()) * field_bytes(capacity.basis, longest) +
-         allocate(no_slots, capacity, longest, blocks) * layout.places * layout.species();
+         allocate(no_slots, capacity, longest, blocks) * layout.scratch_slots();
 }
 
 }  // namespace kari::detail

@@ -14,9 +14,11 @@ struct Layout {
   Index cells;
   std::vector<PerAxis<Index>> rows;  // by species
   int places;                        // the cells in hand at once
+  bool in_turns = false;             // whether the species of a cell are stepped one after another
 
   int axes() const { return rows[0].size(); }
   int species() const { return static_cast<int>(rows.size()); }
+  int scratch_slots() const { return in_turns ? places : places * species(); }
   Index fields() const { return cells * species(); }
 };
 

@@ -35,15 +35,13 @@ KARI_ROUTINE void call_on_cell(Worker worker, const Workspace& work, Index cell,
 }
 
 template <class Worker, class Body>
-KARI_ROUTINE void call_on_field(Worker worker, const Workspace& work, int slot,
-                                const Body& body) {
-  counted<Body>(worker, work, slot, 0, [&](Worker own) {
-    body(own, FieldWork{work, slot, work.progress(slot)});
-  });
+KARI_ROUTINE void call_on_field(Worker worker, const Workspace& work, int slot, const Body& body) {
+  counted<Body>(worker, work, slot, 0,
+                [&](Worker own) { body(own, FieldWork::in_slot(work, slot)); });
 }
 
 KARI_INLINE AxisWork axis_in_slot(const Workspace& work, int slot, int axis) {
-  return FieldWork{work, slot, work.progress(slot)}.axis(axis);
+  return FieldWork::in_slot(work, slot).axis(axis);
 }
 
 template <class Worker, class Body>
@@ -55,8 +53,8 @@ KARI_ROUTINE void call_on_axis(Worker worker, const Workspace& work, int slot, i
 
 /// Under a profile no pass serves two rows, so the first body's row is that of all.
 template <class Worker, class First, class... Rest>
-KARI_ROUTINE void call_on_block(Worker worker, const Workspace& work, int slot, int axis,
-                                int block, const First& first, const Rest&... rest) {
+KARI_ROUTINE void call_on_block(Worker worker, const Workspace& work, int slot, int axis, int block,
+                                const First& first, const Rest&... rest) {
   const AxisWork own = axis_in_slot(work, slot, axis);
   if (!first.applies(own)) return;
   if constexpr (!is_kernel(row_of_body<First>) && !spans_rows<First, Rest...>) {
@@ -71,8 +69,8 @@ KARI_ROUTINE void call_on_block(Worker worker, const Workspace& work, int slot, 
 }
 
 template <class Worker, class Body>
-KARI_ROUTINE void call_on_part(Worker worker, const Workspace& work, int slot, int axis,
-                               int part, int parts, const Body& body) {
+KARI_ROUTINE void call_on_part(Worker worker, const Workspace& work, int slot, int axis, int part,
+                               int parts, const Body& body) {
   const AxisWork own = axis_in_slot(work, slot, axis);
   if (body.applies(own)) body(own)(worker, part, parts);
 }

@@ -56,6 +56,7 @@ struct Fused {
   int last = first + work.species;
 
   KARI_INLINE void enter(Phase phase) const { clocks.phases.enter(phase); }
+  KARI_INLINE bool has_fallback() const { return work.cells(cell).fallbacks > 0; }
   KARI_INLINE bool profiled() const { return kernels_have_a_clock && work.profiled(); }
 
   /// The fields go one after another, so that each finds its columns still in cache.

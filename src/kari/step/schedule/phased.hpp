@@ -10,6 +10,15 @@
 
 namespace kari::detail {
 
+/// The slots in hand: all of some places, or those of one species.
+struct Slots {
+  int count;
+  int first = 0;
+  int step = 1;
+
+  KARI_INLINE int operator[](int k) const { return first + k * step; }
+};
+
 template <class Body>
 struct OverCells {
   const Workspace* work;
@@ -25,11 +34,12 @@ struct OverCells {
 template <class Body>
 struct OverFields {
   const Workspace* work;
+  Slots slots;
   Body body;
 
   template <class Worker>
-  KOKKOS_FUNCTION void operator()(Worker worker, Index slot) const {
-    call_on_field(worker, *work, static_cast<int>(slot), body);
+  KOKKOS_FUNCTION void operator()(Worker worker, Index item) const {
+    call_on_field(worker, *work, slots[static_cast<int>(item)], body);
   }
 };
 
@@ -38,15 +48,16 @@ struct OverFields {
 template <class Call>
 struct OverPieces {
   const Workspace* work;
-  int slots;
+  Slots slots;
   int pieces;
   Call call;
 
   template <class Worker>
   KOKKOS_FUNCTION void operator()(Worker worker, Index item) const {
-    const auto rest = static_cast<int>(item / slots);
+    const auto rest = static_cast<int>(item / slots.count);
     const int axes = work->axes.size();
-    call(worker, *work, static_cast<int>(item % slots), rest % axes, rest / axes, pieces);
+    call(worker, *work, slots[static_cast<int>(item % slots.count)], rest % axes, rest / axes,
+         pieces);
   }
 };
 
@@ -66,8 +77,8 @@ struct OnPart {
   Body body;
 
   template <class Worker>
-  KARI_INLINE void operator()(Worker worker, const Workspace& work, int slot, int axis,
-                              int part, int parts) const {
+  KARI_INLINE void operator()(Worker worker, const Workspace& work, int slot, int axis, int part,
+                              int parts) const {
     call_on_part(worker, work, slot, axis, part, parts, body);
   }
 };
@@ -81,8 +92,8 @@ struct OnBlock {
   explicit OnBlock(const First& head, const Rest&... tail) : first(head), rest(tail...) {}
 
   template <class Worker, class... Earlier>
-  KARI_INLINE void operator()(Worker worker, const Workspace& work, int slot, int axis,
-                              int block, int blocks, const Earlier&... earlier) const {
+  KARI_INLINE void operator()(Worker worker, const Workspace& work, int slot, int axis, int block,
+                              int blocks, const Earlier&... earlier) const {
     rest(worker, work, slot, axis, block, blocks, earlier..., first);
   }
 };
@@ -94,8 +105,8 @@ struct OnBlock<Last> {
   explicit OnBlock(const Last& body) : last(body) {}
 
   template <class Worker, class... Earlier>
-  KARI_INLINE void operator()(Worker worker, const Workspace& work, int slot, int axis,
-                              int block, int /*blocks*/, const Earlier&... earlier) const {
+  KARI_INLINE void operator()(Worker worker, const Workspace& work, int slot, int axis, int block,
+                              int /*blocks*/, const Earlier&... earlier) const {
     call_on_block(worker, work, slot, axis, block, earlier..., last);
   }
 };
@@ -106,14 +117,14 @@ struct Ask {
   static constexpr const char* label = "kari::control::any";
 
   Borrowed<const Progress*> progress;
-  int slots;
+  Slots slots;
   Test test;
   Borrowed<int*> answer;
 
   template <class Worker>
   KOKKOS_FUNCTION void operator()(Worker worker, Index /*item*/) const {
     const double any =
-        most_of(worker, slots, [&](int slot) { return test(progress(slot)) ? 1 : 0; });
+        most_of(worker, slots.count, [&](int k) { return test(progress(slots[k])) ? 1 : 0; });
     worker.once([&] { answer(0) = any > 0 ? 1 : 0; });
   }
 };
@@ -133,19 +144,23 @@ struct Phased {
   int blocks;  // the most on any axis
   Index first_cell;
   int places;
-  bool has_fallback;  // whether any of these cells needs the host
+  bool falls_back;
+  Slots slots = {places * work.species};
 
-  int slots() const { return places * work.species; }
   void enter(Phase phase) const {
     throw_if_interrupted();  // no phase begins between accepting a step and storing it
     phase_timer.enter(phase);
   }
+  bool has_fallback() const { return falls_back; }
   void charge(ProfileRow row) const { row_timer.charge(row); }
   bool profiled() const { return work.profiled(); }
 
-  /// All fields go at once.
-  static int turns() { return 1; }
-  const Phased& turn(int /*k*/) const { return *this; }
+  int turns() const { return work.in_turns ? work.species : 1; }
+  Phased turn(int k) const {
+    Phased own = *this;
+    if (work.in_turns) own.slots = {places, k, work.species};
+    return own;
+  }
 
   template <class Body>
   void cells(const Body& body) const {
@@ -154,7 +169,7 @@ struct Phased {
 
   template <class Body>
   void fields(const Body& body) const {
-    launch<Body>(slots(), OverFields<Body>{work.on_device(), body});
+    launch<Body>(slots.count, OverFields<Body>{work.on_device(), slots, body});
   }
 
   template <class Body>
@@ -183,10 +198,13 @@ struct Phased {
   bool any(const Test& test) const {
     if constexpr (runs_on_host) {
       wait_for(device.exec);
-      return std::any_of(work.progress.data(), work.progress.data() + slots(), test);
+      for (int k = 0; k < slots.count; ++k) {
+        if (test(work.progress(slots[k]))) return true;
+      }
+      return false;
     } else {
       answer.lend();
-      launch<Ask<Test>>(1, Ask<Test>{work.progress, slots(), test, answer.view()});
+      launch<Ask<Test>>(1, Ask<Test>{work.progress, slots, test, answer.view()});
       return *answer.read() != 0;
     }
   }
@@ -199,9 +217,9 @@ struct Phased {
   template <class Operands>
   auto batch(const Operands& operands) const {
     std::vector<std::invoke_result_t<Operands, AxisWork>> all;
-    for (int slot = 0; slot < slots(); ++slot) {
+    for (int k = 0; k < slots.count; ++k) {
       for (int index = 0; index < work.axes.size(); ++index) {
-        const AxisWork axis = on_host(slot).axis(index);
+        const AxisWork axis = on_host(slots[k]).axis(index);
         if (operands.applies(axis)) all.push_back(operands(axis));
       }
     }
@@ -210,13 +228,15 @@ struct Phased {
 
   void solve_on_host() const {
     charge(ProfileRow::reduced);
-    for (int slot = 0; slot < slots(); ++slot) {
-      row_timer.count(ProfileRow::reduced, detail::solve_on_host(device, on_host(slot)));
+    for (int k = 0; k < slots.count; ++k) {
+      row_timer.count(ProfileRow::reduced, detail::solve_on_host(device, on_host(slots[k])));
     }
   }
 
   /// With the host's copy of the progress. Columns can be named through it, but not read.
-  FieldWork on_host(int slot) const { return {work, slot, progress.write()[slot]}; }
+  FieldWork on_host(int slot) const {
+    return FieldWork::in_slot(work, slot, progress.write()[slot]);
+  }
 
  private:
   template <class Body, class Functor>
@@ -228,8 +248,8 @@ struct Phased {
 
   template <class Body, class Call>
   void launch_pieces(int pieces, const Call& call) const {
-    launch<Body>(Index{slots()} * work.axes.size() * pieces,
-                 OverPieces<Call>{work.on_device(), slots(), pieces, call});
+    launch<Body>(Index{slots.count} * work.axes.size() * pieces,
+                 OverPieces<Call>{work.on_device(), slots, pieces, call});
   }
 
   template <class Body>

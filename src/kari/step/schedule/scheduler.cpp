@@ -8,16 +8,20 @@
 namespace kari::detail {
 namespace {
 
+/// A CPU frees each part of the old fields once it is copied.
+constexpr int moved_parts = runs_on_host ? 16 : 1;
+
 /// Copies the fields into wider Views.
 struct MoveFields {
   Fields from;
   Fields to;
   Array<PerAxis<RowOrder>*> orders;
+  Index first;
   int blocks;
 
   template <class Worker>
   KOKKOS_FUNCTION void operator()(Worker worker, Index item) const {
-    const Index field = item / blocks;
+    const Index field = first + item / blocks;
     const auto block = static_cast<int>(item % blocks);
     const Widths& widths = from.widths(field);
     for (int axis = 0; axis < widths.columns.size(); ++axis) {
@@ -71,6 +75,7 @@ Scheduler::Scheduler(const ExecutionSpace& exec, const Layout& planned, const Ta
   work_.tolerances = Tolerances::of(settings);
   work_.asked = settings.accuracy;
   work_.species = layout.species();
+  work_.in_turns = layout.in_turns;
   work_.fields.widths = widths.view();
   work_.orders = orders_.view();
   work_.cells = cells.view();
@@ -126,7 +131,7 @@ void Scheduler::reserve(Capacity needed) {
       double copied = 0;
       for (const RowOrder& order : longest_)
         copied += sizeof(double) * static_cast<double>(order.stride());
-      copied *= static_cast<double>(layout.fields() * columns);
+      copied *= static_cast<double>(divide_up<Index>(layout.fields(), moved_parts) * columns);
       if (copied > free_bytes()) throw out_of_memory(copied, "wider bases");
     }
     Fields wider = work_.fields;
@@ -138,15 +143,25 @@ void Scheduler::reserve(Capacity needed) {
         allocate_panels("kari::fields::cores", Fields::core_entries(layout.axes(), capacity.basis),
                         1, layout.fields());
     if (work_.fields.cores.size() > 0) {
-      widths.lend();
-      device.launch("kari::fields::widen", layout.fields() * most_blocks_,
-                    MoveFields{work_.fields, wider, work_.orders, most_blocks_});
-      device.exec.fence();
+      move_fields(wider);
     }
     work_.fields = wider;
   }
   allocate(work_, capacity, longest_, most_blocks_);
   work_.publish(device.exec);
+}
+
+void Scheduler::move_fields(const Fields& wider) {
+  widths.lend();
+  const Index step = divide_up<Index>(layout.fields(), moved_parts);
+  for (Index first = 0; first < layout.fields(); first += step) {
+    const Index count = std::min(step, layout.fields() - first);
+    device.launch("kari::fields::widen", count * most_blocks_,
+                  MoveFields{work_.fields, wider, work_.orders, first, most_blocks_});
+    device.exec.fence();
+    for (const Panels& old : work_.fields.vectors)
+      release_pages(old.data(), (first + count) * panel(old, 0).size());
+  }
 }
 
 void Scheduler::set_accuracy(const Options& accuracy) {
@@ -194,7 +209,7 @@ std::vector<Scheduler::Group> Scheduler::groups_with(
       continue;
     }
     const auto count = static_cast<int>(std::min<Index>(layout.places, layout.cells - first));
-    const auto falls_back = [](const CellProgress& cell) { return cell.fallback; };
+    const auto falls_back = [](const CellProgress& cell) { return cell.fallbacks > 0; };
     groups.push_back({first, count, std::any_of(all + first, all + first + count, falls_back)});
     first += count;
   }

@@ -92,6 +92,7 @@ class Scheduler {
   };
 
   std::vector<Group> groups_with(const std::function<bool(const CellProgress&)>& wanted) const;
+  void move_fields(const Fields& wider);
   /// Divides a fused launch's time among the phases and rows as its workers spent theirs.
   void share_out(double seconds);
 

@@ -14,6 +14,7 @@ struct AxisEquation {
   Panels weights = {};  // of the moments, by species
   /// With products: the operator that stands for the identity in the preconditioner, if any.
   int mass = -1;
+  bool has_gain = true;        // see Operator
   bool has_lower_wall = true;  // a radial axis has none
 };
 
@@ -63,7 +64,8 @@ struct Source {
 /// products.
 struct Equation {
   std::array<AxisEquation, max_axes> axes;
-  /// Whether each step writes operators and modes for its own slot. If not, all share one panel.
+  /// Whether each step writes operators and modes for its own scratch slot. If not, all share one
+  /// panel.
   bool assembled = false;
   Borrowed<const Product*> products;
   Source source;

@@ -10,7 +10,7 @@ namespace kari::detail {
 
 /// Uᵀ times the source's vectors.
 KARI_INLINE Small source_coordinates(AxisWork axis, int rows, int cols) {
-  return {columns(panel(axis.memory().reduced.source, axis.slot), 0, cols), rows};
+  return {columns(panel(axis.memory().reduced.source, axis.scratch_slot), 0, cols), rows};
 }
 
 /// Of Source::Form::projected: dt Uᵀ G V in the cores' unit. Later columns of V hold none of it.
@@ -22,14 +22,12 @@ KARI_INLINE Small projected_source(FieldWork field, int rows) {
 
 KARI_INLINE Small schur_part(AxisWork axis, int stage, int part) {
   const int n = axis.own.projected, number = 2 * axis.table().of_stage(stage) + part;
-  return leading_matrix(axis.memory().reduced.schur_forms, axis.slot, n, (number + 1) * n)
+  return leading_matrix(axis.memory().reduced.schur_forms, axis.scratch_slot, n, (number + 1) * n)
       .columns(number * n, n);
 }
 
 /// Q and T of a stage's Uᵀ D U = Q T Qᵀ.
-KARI_INLINE Small schur_vectors(AxisWork axis, int stage) {
-  return schur_part(axis, stage, 0);
-}
+KARI_INLINE Small schur_vectors(AxisWork axis, int stage) { return schur_part(axis, stage, 0); }
 KARI_INLINE Small schur_form(AxisWork axis, int stage) { return schur_part(axis, stage, 1); }
 
 /// With products: this axis's part of the preconditioner, whose Schur form stage 0 then has.
@@ -44,15 +42,14 @@ KARI_INLINE int unfolded_width(AxisWork axis) {
 /// Of three axes: see CompactUnfoldings.
 KARI_INLINE Small compact_unfolding(AxisWork axis, int stage) {
   const int cols = unfolded_width(axis);
-  return leading_matrix(axis.memory().reduced.unfoldings, axis.slot, axis.own.projected,
+  return leading_matrix(axis.memory().reduced.unfoldings, axis.scratch_slot, axis.own.projected,
                         (stage + 1) * cols)
       .columns(stage * cols, cols);
 }
 
 /// to = factor times a stage's core, with its rows on this axis.
 template <class Worker>
-KARI_INLINE void unfold(Worker worker, AxisWork axis, Small to, double factor,
-                        int stage) {
+KARI_INLINE void unfold(Worker worker, AxisWork axis, Small to, double factor, int stage) {
   // As one conditional expression, nvcc 13 gives `to` and the core's View one place on the stack.
   if (axis.axes() == 3) return assign(worker, to, factor, compact_unfolding(axis, stage));
   const Core from = axis.core(stage);
@@ -63,13 +60,13 @@ KARI_INLINE void unfold(Worker worker, AxisWork axis, Small to, double factor,
 /// Directions among its columns, along each of which the error obeys one shifted equation.
 KARI_INLINE Small error_directions(AxisWork axis) {
   const int n = unfolded_width(axis);
-  return leading_matrix(axis.memory().estimate.directions, axis.slot, n, n);
+  return leading_matrix(axis.memory().estimate.directions, axis.scratch_slot, n, n);
 }
 
 /// A row for each of those, or for each group of them: see Spectrum.
 KARI_INLINE Small error_spectrum(AxisWork axis) {
   const int rows = axis.axes() == 2 ? unfolded_width(axis) : Shifts::max_groups;
-  return leading_matrix(axis.memory().estimate.directions, axis.slot, rows, rows + 3)
+  return leading_matrix(axis.memory().estimate.directions, axis.scratch_slot, rows, rows + 3)
       .columns(rows, 3);
 }
 
@@ -80,21 +77,17 @@ KARI_INLINE Small basis_coefficients(AxisWork axis, int cols) {
   return leading_matrix(axis.memory().shared.basis_coefficients, axis.slot, axis.own.size, cols);
 }
 KARI_INLINE Small other_coefficients(AxisWork axis, int rows, int cols) {
-  return leading_matrix(axis.memory().shared.other_coefficients, axis.slot, rows, cols);
+  return leading_matrix(axis.memory().shared.other_coefficients, axis.scratch_slot, rows, cols);
 }
 
 /// From K3's plan to apply(): the P and S of R = U P + D U S.
-KARI_INLINE Small residual_P(AxisWork axis, int cols) {
-  return basis_coefficients(axis, cols);
-}
+KARI_INLINE Small residual_P(AxisWork axis, int cols) { return basis_coefficients(axis, cols); }
 KARI_INLINE Small residual_S(AxisWork axis, int cols) {
   return other_coefficients(axis, axis.own.size, cols);
 }
 
 /// From K4 and K5 to the store: the new field's vectors, in the coordinates of the basis.
-KARI_INLINE Small result_vectors(AxisWork axis, int cols) {
-  return basis_coefficients(axis, cols);
-}
+KARI_INLINE Small result_vectors(AxisWork axis, int cols) { return basis_coefficients(axis, cols); }
 
 // Within K3 for an equation with products.
 
@@ -113,7 +106,8 @@ struct Sketch {
 
   /// Each group of shifted solves has a blend: a sum of all the axis's operators.
   KARI_INLINE Operators blends() const {
-    return Operators{panel(axis.memory().estimate.blends, axis.slot)}.first(axis.own.shifts.groups);
+    return Operators{panel(axis.memory().estimate.blends, axis.scratch_slot)}.first(
+        axis.own.shifts.groups);
   }
   /// How much of each column of the operators goes into each column of the blends.
   KARI_INLINE Small blend_amounts(int groups) const {
@@ -128,7 +122,7 @@ struct Sketch {
 
  private:
   KARI_INLINE Arena memory() const {
-    return Arena(panel(axis.memory().estimate.sketches, axis.slot));
+    return Arena(panel(axis.memory().estimate.sketches, axis.scratch_slot));
   }
   KARI_INLINE int operator_columns() const { return Operator::column_count * axis.table().size(); }
 };

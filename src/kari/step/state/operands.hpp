@@ -35,7 +35,8 @@ struct ShiftedOperator {
 
   KARI_INLINE Operators operator()(AxisWork axis) const {
     if (axis.work.equation.coupled()) return Sketch{axis}.blends();
-    return {axis.operator_of(stage).values};
+    const Operator D = axis.operator_of(stage);
+    return {D.values, D.has_gain};
   }
 };
 
@@ -97,8 +98,8 @@ struct Systems {
             axis.own.shifts,
             b(axis),
             x(axis),
-            panel(memory.factors, axis.slot),
-            panel(memory.separators, axis.slot)};
+            panel(memory.factors, axis.scratch_slot),
+            panel(memory.separators, axis.scratch_slot)};
   }
 };
 
@@ -164,12 +165,12 @@ struct Candidates {
   KARI_INLINE static BasisState& state(AxisWork axis) { return axis.own; }
   KARI_INLINE static Borrowed<int*> picks(AxisWork axis) {
     return Kokkos::subview(Borrowed<int**>(axis.memory().orthogonalize.picks), Kokkos::ALL,
-                           axis.slot);
+                           axis.scratch_slot);
   }
 
   KARI_INLINE Orthogonalization operator()(AxisWork axis) const {
     const AxisWorkspace& memory = axis.memory();
-    const int slot = axis.slot;
+    const int slot = axis.scratch_slot;
     return {axis.order(),
             columns(panel(axis.work.fields.vectors[axis.index], axis.progress.field), 0,
                     axis.work.capacity.basis),
@@ -178,7 +179,7 @@ struct Candidates {
             &axis.own,
             panel(memory.shared.scratch, slot),
             axis.partial_sums(),
-            panel(memory.shared.basis_coefficients, slot),
+            panel(memory.shared.basis_coefficients, axis.slot),
             panel(memory.shared.other_coefficients, slot),
             panel(memory.orthogonalize.scales, slot),
             panel(memory.shared.arena, slot)};
@@ -186,8 +187,8 @@ struct Candidates {
 };
 
 /// For one thread. Scratch columns from `free_scratch` on are at the kernel's disposal.
-KARI_ROUTINE void set_candidates(AxisWork axis, ColumnRange Z, double threshold,
-                                 int free_scratch, Reach reach = Reach::span) {
+KARI_ROUTINE void set_candidates(AxisWork axis, ColumnRange Z, double threshold, int free_scratch,
+                                 Reach reach = Reach::span) {
   axis.own.candidates = Z;
   axis.own.extension = {threshold, reach, free_scratch,
                         Z.count > 0 && axis.own.size < axis.order().n, Z.count};

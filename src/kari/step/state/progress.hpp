@@ -61,6 +61,9 @@ struct Progress {
   State state = State::idle;
   Status status;
   Index field = 0;
+  Index cell = 0;
+  int species = 0;
+  int scratch_slot = 0;
   double dt = 0;
   MomentValues targets = {};
   double model_error = 0;    // the time error of what the model steps beside the field
@@ -69,7 +72,7 @@ struct Progress {
   double noise = 0;          // the relative error that rounding causes as a rule
   double separation = 0;     // about the least eigenvalue of a steady equation, with its sign
   double operator_size = 0;  // of `extended`
-  bool fallback = false;     // whether the host solves the reduced stages where it can
+  int fallbacks = 0;         // see ReducedSolver
   ReducedSolver solver = ReducedSolver::none;  // of the present iteration
   int gmres_iterations = 0;                    // of the whole attempt
   bool provisional = false;  // whether its solution may serve only to grow the basis
@@ -132,7 +135,7 @@ struct CellProgress {
   Index round = 0;  // the last in which a step was accepted
   int tries = 0;
   bool masked = false;  // whether it sits this step out
-  bool fallback = false;
+  int fallbacks = 0;
   Status status;
   int failed = 0;  // the species that the status is of
   Capacity needed;

@@ -4,19 +4,22 @@
 
 namespace kari::detail {
 
-/// Who solves the reduced stages. An attempt starts on the device, and may fall back once:
+/// Who solves the reduced stages. An attempt starts with the first of a line, and may fall back on
+/// the next:
 ///
-///                        diverges, is only provisional,
-///     smith  ──────────  or the iteration fails          ──▶  host_schur  ──▶  failure
-///     gmres  ──────────  too slow, on a small core       ──▶  host_lu     ──▶  failure
-///            ──────────  too slow, on a large core       ─────────────────▶  failure
-///     schur  ───────────────────────────────────────────────────────────────▶  failure
+///     smith ──▶ bartels_stewart ──▶ host_schur    where the solver diverges, its solution is only
+///                                                 provisional, or the iteration fails
+///     gmres ──▶ host_lu                           where it is too slow, and the core is small
+///     schur
 ///
-/// To fall back, a field leaves Request::fallback, and its cell repeats the attempt in the phased
-/// schedule with CellProgress::fallback set. The next attempt starts on the device again.
+/// A steady equation passes over bartels_stewart, and so does a large core. To fall back, a field
+/// leaves Request::fallback, and its cell repeats the attempt with one more of
+/// CellProgress::fallbacks; for the host's solvers, in the phased schedule. The next attempt starts
+/// with the first again.
 enum class ReducedSolver {
   none,  // there is nothing to solve
   smith,
+  bartels_stewart,
   schur,  // it leaves each stage's core in its operators' Schur vectors
   gmres,
   host_schur,
@@ -34,22 +37,33 @@ constexpr bool can_be_factored(const PerAxis<int>& sizes) {
 }
 
 struct ReducedSolvers {
+  /// One thread finds a Schur form, so with more columns the host is the faster.
+  static constexpr int widest_on_device = 64;
+
   ReducedSolver first;
-  ReducedSolver fallback;
+  ReducedSolver second;
+  ReducedSolver last;
 
   /// The one table of them.
-  static constexpr ReducedSolvers of(int axes, bool coupled) {
-    if (coupled) return {ReducedSolver::gmres, ReducedSolver::host_lu};
-    if (axes == 2) return {ReducedSolver::smith, ReducedSolver::host_schur};
-    return {ReducedSolver::schur, ReducedSolver::schur};
+  static constexpr ReducedSolvers of(int axes, bool coupled, bool steady) {
+    using S = ReducedSolver;
+    if (coupled) return {S::gmres, S::host_lu, S::host_lu};
+    if (axes == 2) return {S::smith, steady ? S::host_schur : S::bartels_stewart, S::host_schur};
+    return {S::schur, S::schur, S::schur};
   }
 
-  constexpr ReducedSolver for_core(const PerAxis<int>& sizes, bool falls_back) const {
+  constexpr ReducedSolver after(int fallbacks) const {
+    return fallbacks == 0 ? first : fallbacks == 1 ? second : last;
+  }
+
+  constexpr ReducedSolver for_core(const PerAxis<int>& sizes, int fallbacks) const {
     for (const int size : sizes) {
       if (size == 0) return ReducedSolver::none;
     }
-    const bool affordable = fallback != ReducedSolver::host_lu || can_be_factored(sizes);
-    return falls_back && affordable ? fallback : first;
+    const ReducedSolver wanted = after(fallbacks);
+    if (wanted == ReducedSolver::host_lu && !can_be_factored(sizes)) return first;
+    return wanted == ReducedSolver::bartels_stewart && sizes.most() > widest_on_device ? first
+                                                                                       : wanted;
   }
 };
 

@@ -4,11 +4,13 @@
 
 namespace kari::detail {
 
-/// For one thread: ends the iteration of a field. The series' word is final only for a clear
-/// success.
+/// For one thread: ends the iteration of a field. On two axes, the device's word is final only for
+/// a clear success.
 KARI_INLINE void conclude(FieldWork field, Status status) {
   Progress& progress = field.progress;
-  if (progress.solver == ReducedSolver::smith && (progress.provisional || !status.fine())) {
+  const bool can_defer =
+      progress.solver == ReducedSolver::smith || progress.solver == ReducedSolver::bartels_stewart;
+  if (can_defer && (progress.provisional || !status.fine())) {
     status = Request::fallback;
   } else if (status.fine() && !field.work.equation.conserve && progress.scale != 0 &&
              !(progress.report.round_off <= most_round_off)) {

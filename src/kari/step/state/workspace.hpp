@@ -7,7 +7,9 @@
 
 namespace kari::detail {
 
-/// By slot. Each cell in hand has a place, and that has a slot for each species.
+/// Each cell in hand has a place, and that has a slot for each species. Fields that are stepped in
+/// turns share one scratch slot, which holds all that a field no longer needs once it has its
+/// result. That is all of this, but for `basis_coefficients`.
 struct AxisWorkspace {
   /// For whichever part of the step is running. handovers.hpp names what outlives one body.
   struct Shared {
@@ -50,6 +52,7 @@ struct Workspace {
   Tolerances tolerances = {};
   Options asked;  // a line may tighten the settings' accuracy beyond this
   int species = 0;
+  bool in_turns = false;  // whether the species of a cell are stepped one after another
   Capacity capacity;
   Equation equation;
   Fields fields;
@@ -61,11 +64,11 @@ struct Workspace {
   Array<Measurement*> measurements;
 
   Array<double**> next_states;  // entry, place
-  Array<Progress*> progress;    // by slot, like the rest
+  Array<Progress*> progress;    // by slot
   PerAxis<AxisWorkspace> axes;
   Panels cores;
-  Panels results;
   Panels krylov;
+  Panels results;  // by slot
   // What the memory for products was sized for.
   int coupled_operators = 0;  // on any axis
   int coupled_terms = 0;
@@ -73,6 +76,9 @@ struct Workspace {
   Borrowed<KernelProfile**> counts;  // axis, slot; empty without a profile
 
   KARI_INLINE bool profiled() const { return counts.data() != nullptr; }
+  KARI_INLINE ReducedSolvers solvers() const {
+    return ReducedSolvers::of(axes.size(), equation.coupled(), tableau.steady);
+  }
 };
 
 /// The first entries of a slot's panel, as a matrix.
@@ -85,27 +91,35 @@ struct AxisWork;
 /// A field in its slot.
 struct FieldWork {
   const Workspace& work;
-  int slot;
   Progress& progress;
+  int slot;
+  int scratch_slot;
+
+  KARI_INLINE static FieldWork in_slot(const Workspace& work, int slot, Progress& progress) {
+    return {work, progress, slot, progress.scratch_slot};
+  }
+  KARI_INLINE static FieldWork in_slot(const Workspace& work, int slot) {
+    return in_slot(work, slot, work.progress(slot));
+  }
 
   KARI_INLINE int axes() const { return progress.axes.size(); }
   KARI_INLINE AxisWork axis(int index) const;
-  KARI_INLINE Index cell() const { return progress.field / work.species; }
-  KARI_INLINE int species() const { return slot % work.species; }
+  KARI_INLINE Index cell() const { return progress.cell; }
+  KARI_INLINE int species() const { return progress.species; }
   KARI_INLINE Core stored() const { return work.fields.core(progress.field); }
   KARI_INLINE Pencil pencil(int stage) const { return work.tableau.pencil(stage, progress.dt); }
   /// A threshold of the settings, but where that was tightened, no lower than the step's rounding.
   KARI_INLINE double attainable(double threshold, double asked) const {
     return larger(threshold, smaller(asked, 4 * progress.noise));
   }
-  KARI_INLINE Arena arena() const { return Arena(panel(work.axes[0].shared.arena, slot)); }
+  KARI_INLINE Arena arena() const { return Arena(panel(work.axes[0].shared.arena, scratch_slot)); }
 
   /// Of a stage. After the last one comes the start's.
   KARI_ROUTINE Core core(int stage) const {
     return core(stage, progress.each(&AxisProgress::projected));
   }
   KARI_INLINE Core core(int stage, const PerAxis<int>& ranks) const {
-    Arena arena(columns(panel(work.cores, slot), stage, 1));
+    Arena arena(columns(panel(work.cores, scratch_slot), stage, 1));
     return Core::take(arena, ranks);
   }
   /// The new field's.
@@ -122,8 +136,8 @@ struct AxisWork : FieldWork {
 
   KARI_INLINE const RowOrder& order() const { return own.order; }
   KARI_INLINE const AxisWorkspace& memory() const { return work.axes[index]; }
-  KARI_INLINE Block partial_sums() const { return panel(memory().shared.sums, slot); }
-  KARI_INLINE Arena own_arena() const { return Arena(panel(memory().shared.arena, slot)); }
+  KARI_INLINE Block partial_sums() const { return panel(memory().shared.sums, scratch_slot); }
+  KARI_INLINE Arena own_arena() const { return Arena(panel(memory().shared.arena, scratch_slot)); }
 
   // The field.
   KARI_INLINE const Widths& widths() const { return work.fields.widths(progress.field); }
@@ -134,7 +148,7 @@ struct AxisWork : FieldWork {
   KARI_INLINE const OperatorTable& table() const { return equation().table; }
   /// The first so many of the table.
   KARI_INLINE Operators operators(int count) const {
-    return Operators{of_equation(equation().operators)}.first(count);
+    return Operators{of_equation(equation().operators), equation().has_gain}.first(count);
   }
   KARI_INLINE Operators own_operators() const { return operators(table().own()); }
   KARI_INLINE Operator operator_of(int stage) const {
@@ -148,7 +162,8 @@ struct AxisWork : FieldWork {
 
   // Uᵀ D U, for operator k of the table or for a stage.
   KARI_INLINE Small reduced(int k, int size) const {
-    return {columns(panel(memory().reduced.operators, slot), k * work.capacity.basis, size), size};
+    return {columns(panel(memory().reduced.operators, scratch_slot), k * work.capacity.basis, size),
+            size};
   }
   KARI_INLINE Small reduced(int k) const { return reduced(k, own.projected); }
   KARI_INLINE Small reduced_of(int stage) const { return reduced(table().of_stage(stage)); }
@@ -157,8 +172,8 @@ struct AxisWork : FieldWork {
     if (range.count == 0) return {};
     using Of = ColumnRange::Of;
     const Block all = range.panel == Of::field ? panel(work.fields.vectors[index], progress.field)
-                      : range.panel == Of::scratch ? panel(memory().shared.scratch, slot)
-                      : range.panel == Of::probes  ? panel(memory().estimate.probes, slot)
+                      : range.panel == Of::scratch ? panel(memory().shared.scratch, scratch_slot)
+                      : range.panel == Of::probes  ? panel(memory().estimate.probes, scratch_slot)
                       : range.panel == Of::modes   ? modes()
                       : range.panel == Of::weights ? weights()
                                                    : panel(work.equation.source.vectors[index], 0);
@@ -179,7 +194,7 @@ struct AxisWork : FieldWork {
  private:
   KARI_INLINE const AxisEquation& equation() const { return work.equation.axes[index]; }
   KARI_INLINE Block of_equation(const Panels& panels) const {
-    return panel(panels, work.equation.assembled ? slot : 0);
+    return panel(panels, work.equation.assembled ? scratch_slot : 0);
   }
 };
 
@@ -199,8 +214,7 @@ struct CellWork {
 
   KARI_INLINE CellProgress& progress() const { return work.cells(cell); }
   KARI_INLINE FieldWork field(int species) const {
-    const int slot = place * work.species + species;
-    return {work, slot, work.progress(slot)};
+    return FieldWork::in_slot(work, place * work.species + species);
   }
 };
 

@@ -15,8 +15,7 @@ KARI_INLINE PerAxis<Small> schur_forms(FieldWork field, int stage) {
 }
 
 /// What the other axes' Schur forms add to the equation of a fibre. The second may be empty.
-KARI_INLINE Eigenvalue fibre_shift(Small first, Small second, int fibre,
-                                   Pencil pencil) {
+KARI_INLINE Eigenvalue fibre_shift(Small first, Small second, int fibre, Pencil pencil) {
   const Eigenvalue a = eigenvalue(first, fibre % first.rows());
   const Eigenvalue b = second.rows() > 0 ? eigenvalue(second, fibre / first.rows()) : Eigenvalue();
   return {pencil.shift + pencil.weight * (a.real + b.real),

@@ -64,8 +64,7 @@ class CompactUnfoldings {
 
   /// Numbers each fibre of each stage by its group, and writes the groups' spectrum.
   template <class Worker>
-  KARI_ROUTINE static void assign_groups(Worker worker, AxisWork axis,
-                                         Small groups, Arena arena) {
+  KARI_ROUTINE static void assign_groups(Worker worker, AxisWork axis, Small groups, Arena arena) {
     const Small rows = error_spectrum(axis);
     if (!needs_groups(worker, axis)) {
       clear(worker, groups);
