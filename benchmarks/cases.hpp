@@ -39,6 +39,7 @@ Cost cost_of(Work work, Size size);
 void add_small_cases();
 void add_kernel_cases();
 void add_library_cases();
+void add_api_cases();
 
 void time_peak(benchmark::State& state);
 /// Reads an array of about that many bytes, or copies one half of it to the other.

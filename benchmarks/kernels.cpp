@@ -170,7 +170,7 @@ class Bench {
     const int count = of_.width;
     const auto nearly_dependent = [&] {
       const Small common(memory_.block(padded(1), count), 1);
-      Kokkos::deep_copy(common.values(), 1e4);
+      Kokkos::deep_copy(common.values().view(), 1e4);
       Block Z = of_.tall(count);
       launch_blocks(memory_.device, "kari::benchmark::mix",
                     Combine::product(of_.order, of_.tall(1), common, Z).plus(Z));

@@ -81,6 +81,7 @@ int main(int argc, char** argv) try {
   add_kernel_cases();
   add_small_cases();
   add_library_cases();
+  add_api_cases();
   benchmark::RunSpecifiedBenchmarks();
   benchmark::Shutdown();
 } catch (const std::exception& error) {

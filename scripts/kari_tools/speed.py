@@ -1,4 +1,4 @@
-"""Time whole runs against the NumPy baseline and against each other."""
+"""Time whole runs and library calls, against two baselines and against each other."""
 
 import argparse
 import json
@@ -70,6 +70,42 @@ def baseline(timer: Timer) -> list[Row]:
         rival = min(numpy_seconds(n, threads) for threads in (1, 2))
         own = timer("relaxation", {"grid.n": n}).summary["solve_seconds"]
         rows.append({"N": n, "NumPy s": rival, "kari s": own, "ratio": rival / own})
+    return rows
+
+
+def time_calls(name: str, repeats: int) -> dict[str, Row]:
+    """The fastest repeat of each case of kari_benchmarks that has this in its name."""
+    flags = [f"--benchmark_filter={name}", f"--benchmark_repetitions={repeats}"]
+    report = call([executable().with_name("kari_benchmarks"), *flags, "--benchmark_format=json"])
+    cases = [case for case in json.loads(report)["benchmarks"] if case["run_type"] == "iteration"]
+    return {case["name"]: case for case in sorted(cases, key=lambda case: -case["best"])}
+
+
+def adi(timer: Timer) -> list[Row]:
+    rows = []
+    for n in (4000, 40_000):
+        (own,) = time_calls(f"solve_sylvester/heat/n:{n}/", timer.repeats).values()
+        rivals = [json.loads(run_rival("factored_adi.py", [str(n)], count)) for count in (1, 2)]
+        rows.append(
+            {
+                "N": n,
+                "ADI ms": 1e3 * min(rival["seconds"] for rival in rivals),
+                "compressed ms": 1e3 * min(rival["compressed_seconds"] for rival in rivals),
+                "kari ms": 1e3 * own["best"],
+                "ADI rank": rivals[0]["rank"],
+                "kari rank": int(own["rank"]),
+            }
+        )
+    return rows
+
+
+def calls(timer: Timer) -> list[Row]:
+    """Collisions::step beside the driver, on the same 64 cells."""
+    driver = timer("cells", {"batch.cells": 64, "batch.spread": 0}).step_seconds
+    rows = []
+    for name, case in time_calls("collisions_step/.*/batch:64/", timer.repeats).items():
+        own = case["best"] / case["cell_steps"]
+        rows.append({"data": name.split("/")[1], "ms a cell-step": 1e3 * own, "ratio": own / driver})
     return rows
 
 
@@ -190,7 +226,7 @@ def model(timer: Timer) -> list[Row]:
 
 
 STUDIES: dict[str, Callable[[Timer], list[Row]]] = {
-    study.__name__: study for study in (baseline, threads, sizes, cubes, sparse, batch, model)
+    study.__name__: study for study in (baseline, adi, calls, threads, sizes, cubes, sparse, batch, model)
 }
 
 

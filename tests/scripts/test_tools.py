@@ -1,12 +1,14 @@
 import csv
 import json
 import os
+import runpy
 import shutil
 import sys
 
 import pytest
 from kari_tools import portability, scaling
 from kari_tools.common import ROOT, executable
+from scipy import linalg
 
 
 @pytest.fixture
@@ -124,6 +126,15 @@ def test_scaling_studies_merge_into_a_p3_table(kari, tool):
     rows = read_csv(kari.scratch / "out/p3.csv")
     assert (len(rows), list(rows[0])) == (5, ["problem", "platform", "application", "fom"])
     assert (kari.scratch / "out/p3.png").exists()
+
+
+def test_the_adi_baseline_solves_its_equation():
+    adi = runpy.run_path(str(ROOT / "benchmarks/factored_adi.py"))
+    rate, start = adi["problem"](300)
+    A = linalg.toeplitz([0.5 + 2 * rate, -rate] + [0] * 298)
+    exact = linalg.solve_sylvester(A, A, start @ start.T)
+    U, S, V = adi["compress"](*adi["solve"](rate, start))
+    assert linalg.norm(U * S @ V.T - exact) < 3e-8 * linalg.norm(exact)
 
 
 def test_pennycooks_metric(kari):

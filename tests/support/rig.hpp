@@ -23,7 +23,7 @@ struct Rig : OperandMemory {
   /// Of NaNs, which show where a kernel reads what it should only write.
   Block spoiled(Index rows, Index cols) {
     Block result = block(rows, cols);
-    Kokkos::deep_copy(result, std::nan(""));
+    Kokkos::deep_copy(result.view(), std::nan(""));
     return result;
   }
   Matrix get(Index n, Block block) const { return download(device, n, block); }

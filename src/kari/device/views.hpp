@@ -27,7 +27,7 @@ class Block {
   // Written out, as nvcc may take a defaulted one for host code and drop its callers in silence.
   KARI_INLINE Block() {}  // NOLINT(modernize-use-equals-default)
   KARI_INLINE Block(double* data, Index rows, Index cols)
-      : data_(data), stride_(static_cast<int>(rows)), width_(static_cast<int>(cols)) {}
+      : data_(data), stride_(static_cast<std::uint32_t>(rows)), width_(static_cast<int>(cols)) {}
   template <class... Properties>
   KARI_INLINE Block(const Kokkos::View<double**, Kokkos::LayoutLeft, Properties...>& view)
       : Block(view.data(), view.extent(0), view.extent(1)) {}
@@ -39,7 +39,7 @@ class Block {
   /// The offset has 64 bits, as a panel may have over 2³¹ entries.
   KARI_INLINE double& operator()(Index row, int column) const {
     check_bounds(0 <= row && row < stride_ && 0 <= column && column < width_);
-    return in_device_memory(data_)[row + Index{column} * stride_];
+    return in_device_memory(data_)[row + std::size_t{stride_} * static_cast<std::uint32_t>(column)];
   }
 
   friend KOKKOS_FUNCTION int width(Block block);
@@ -47,7 +47,7 @@ class Block {
 
  private:
   double* data_ = nullptr;
-  int stride_ = 0;
+  std::uint32_t stride_ = 0;
   int width_ = 0;
 };
 
@@ -74,8 +74,8 @@ inline OutOfMemory out_of_memory(double bytes, const std::string& purpose) {
 
 /// The contents are undefined. On a CPU, columns that are never written take no memory.
 inline Panels allocate_panels(const char* label, Index rows, Index cols, Index slots) {
-  if (larger(rows, cols) > std::numeric_limits<int>::max()) {
-    throw InputError(std::string(label) + " would have over 2^31 rows or columns");
+  if (rows > std::numeric_limits<std::uint32_t>::max() || cols > std::numeric_limits<int>::max()) {
+    throw InputError(std::string(label) + "  would have too many rows or columns to index");
   }
   Panels panels;
   try {

@@ -25,7 +25,7 @@ KARI_ROUTINE void invert(Worker worker, Small a, Arena arena) {
       swaps(k) = best;
       row(best) = row(k);
     });
-    each_row_block(worker, a, [&](auto rows, int i) {
+    each_row_block(worker, a.rows(), [&](auto rows, int i) {
       using Rows = decltype(rows);
       // Row k starts again from zero. Masking it keeps scalar stores out of the vectors' way.
       const Rows kept = if_less(magnitude(Rows::counting_from(i - k)), 0.5, 0.0, 1.0);

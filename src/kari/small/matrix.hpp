@@ -81,12 +81,12 @@ KARI_INLINE void each_flat_pack(Worker worker, Small a, const Body& body) {
 /// body(Rows(), i) for blocks of rows from i on. A thread takes several registers, whose sums hide
 /// each other's latency; a member of a team takes one row.
 template <class Worker, class Body>
-KARI_INLINE void each_row_block(Worker worker, Small a, const Body& body) {
+KARI_INLINE void each_row_block(Worker worker, int rows, const Body& body) {
   if constexpr (is_team<Worker>) {
-    worker.each(a.rows(), [&](int i) { body(OneLane(), i); });
+    worker.each(rows, [&](int i) { body(OneLane(), i); });
   } else {
     constexpr int most = 6;
-    for (int i = 0, left = packs(worker, a), count = 0; left > 0; left -= count) {
+    for (int i = 0, left = divide_up(rows, register_width), count = 0; left > 0; left -= count) {
       count = left > 2 * most ? most : left > most ? (left + 1) / 2 : left;
       with_constant<most>(count, [&](auto n) { body(Pack<Register, decltype(n)::value>(), i); });
       i += count * register_width;
@@ -195,7 +195,7 @@ KARI_INLINE double over_rows(Worker worker, Small a, const Join& join, const Fol
         a.rows(), [&](int i) { return along_rows<OneLane>(a, i, join)[0]; }, merge);
   } else {
     double result = 0;
-    each_row_block(worker, a, [&](auto rows, int i) {
+    each_row_block(worker, a.rows(), [&](auto rows, int i) {
       result = merge(result, fold(along_rows<decltype(rows)>(a, i, join)));
     });
     return result;

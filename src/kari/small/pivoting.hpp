@@ -52,7 +52,7 @@ KARI_ROUTINE bool reorthogonalize(Worker worker, Small Q, int k, Small overlaps)
   for (double size = 0; k > 0 && size < 0.7;) {
     count_work(worker, Cost::of_rows(Q.rows(), 4 * k + 3, 0));
     worker.each(k, [&](int l) { overlaps(l) = dot<Lanes>(Q, l, Q, k); });
-    each_row_block(worker, q, [&](auto rows, int i) {
+    each_row_block(worker, q.rows(), [&](auto rows, int i) {
       using Rows = decltype(rows);
       (Rows::load(&q(i)) - combine_columns<Rows>(Q.columns(0, k), i, &overlaps(0))).store(&q(i));
     });
@@ -73,7 +73,7 @@ KARI_ROUTINE int pivoted_lq(Worker worker, Small X, double threshold, Small L, S
                             Trust trust = Trust::both, int known = 0) {
   const int cols = X.cols(), most = smaller(known + X.rows(), cols);
   const Small lengths = arena.take(X.rows()), overlaps = arena.take(cols);
-  each_row_block(worker, X, [&](auto rows, int i) {
+  each_row_block(worker, X.rows(), [&](auto rows, int i) {
     along_rows<decltype(rows)>(X, i, [](auto sum, auto x) {
       return sum + x * x;
     }).store(&lengths(i));
@@ -87,7 +87,7 @@ KARI_ROUTINE int pivoted_lq(Worker worker, Small X, double threshold, Small L, S
     if (trust == Trust::both && !reorthogonalize(worker, Q, k, overlaps)) return k;
     const double* q = &Q(0, k);
     count_work(worker, Cost::of(6 * X.entries(), X.rows() + cols));
-    each_row_block(worker, X, [&](auto rows, int i) {
+    each_row_block(worker, X.rows(), [&](auto rows, int i) {
       using Rows = decltype(rows);
       const Rows before = Rows::load(&lengths(i));
       // A row that was chosen has no length. What rounding leaves of it must not count again.
@@ -130,7 +130,7 @@ KARI_ROUTINE int pivoted_cholesky(Worker worker, Small G, double floor, Small L,
     if (!(left(best) > floor)) return k;
     const double scale = 1 / math::sqrt(left(best));
     count_work(worker, Cost::of_rows(G.rows(), 2 * k + 3, 2));
-    each_row_block(worker, left, [&](auto rows, int i) {
+    each_row_block(worker, left.rows(), [&](auto rows, int i) {
       using Rows = decltype(rows);
       Rows x = Rows::load(&G(i, best));
       for (int l = 0; l < k; ++l) x = x - L(best, l) * Rows::load(&L(i, l));

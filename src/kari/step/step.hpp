@@ -51,8 +51,9 @@ KARI_INLINE void attempt_step(const Run& run, const Physics& physics, const Atte
   KARI_ROLLED
   for (int k = 0; k < run.turns(); ++k) {
     run.enter(Phase::assemble);
-    physics.assemble(run.turn(k));
-    step_fields(run.turn(k));
+    const Run turn = run.turn(k);
+    physics.assemble(turn);
+    step_fields(turn);
   }
   run.cells(Judge(attempt));
   store_fields(run);

@@ -53,10 +53,14 @@ struct CopyFields {
     const Block first = panel(work->fields.vectors[0], own.source);
     const Block second = panel(work->fields.vectors[1], own.source);
     const Small S = work->fields.core(own.source).values;
-    worker.each(static_cast<int>(stride(U)), own.rank,
-                [&](int i, int j) { U(i, j) = first(i, j); });
-    worker.each(static_cast<int>(stride(V)), own.rank,
-                [&](int i, int j) { V(i, j) = S(j) * second(i, j); });
+    const auto copy_columns = [&](Block to, Block from, bool weighed) {
+      each_row_block(worker, static_cast<int>(stride(to)), [&](auto lanes, int i) {
+        for (int j = 0; j < width(to); ++j)
+          ((weighed ? S(j) : 1) * decltype(lanes)::load(&from(i, j))).store(&to(i, j));
+      });
+    };
+    copy_columns(U, first, false);
+    copy_columns(V, second, true);
     if (!own.flipped) return;
     const auto n = static_cast<int>(work->orders(s)[0].n);
     worker.each(n, own.rank,
@@ -73,17 +77,25 @@ struct CopyFields {
     const std::array<double, 4> shares = rate > 0 ? upwind_forward(1) : upwind_backward(1);
     const Block pushed(own.pushed, stride(U), own.rank);
     const auto n = static_cast<int>(grid.n);
-    worker.each(static_cast<int>(stride(U)), own.rank, [&](int i, int j) { pushed(i, j) = 0; });
-    worker.each(n, own.rank, [&](int i, int j) {
-      double below = 0, above = 0;
+    if (stride(U) > n) clear(worker, {pushed, static_cast<int>(stride(U))});
+    worker.each(n, [&](int i) {
+      int places[Upwinding::width];
+      double weights[Upwinding::width];
       KARI_UNROLL
       for (int k = 0; k < Upwinding::width; ++k) {
         const int row = i + k - 2;
-        const double value = row >= 0 && row < n ? U(positions(row, s), j) : 0;
-        if (k < 4) below += shares[k] * value;
-        if (k > 0) above += shares[k - 1] * value;
+        const double below = k < 4 && i > 0 ? shares[k] : 0,
+                     above = k > 0 && i + 1 < n ? shares[k - 1] : 0;
+        const bool inside = row >= 0 && row < n;
+        places[k] = positions(inside ? row : i, s);
+        weights[k] = inside ? rate * (below - above) : 0;
       }
-      pushed(positions(i, s), j) = rate * ((i > 0 ? below : 0) - (i + 1 < n ? above : 0));
+      for (int j = 0; j < width(U); ++j) {
+        double sum = 0;
+        KARI_UNROLL
+        for (int k = 0; k < Upwinding::width; ++k) sum += weights[k] * U(places[k], j);
+        pushed(places[2], j) = sum;
+      }
     });
   }
 

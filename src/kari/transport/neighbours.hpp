@@ -109,7 +109,6 @@ struct LayOut : Context, WhileLeft {
 
     template <class Worker>
     KARI_ROUTINE void operator()(Worker worker, const Tile& tile) const {
-      using Lanes = typename Worker::Lanes;
       const Block out = axis.at(axis.own.source_terms), weights = axis.weights();
       const Index start = tile.index * order.tile_size(), rows = order.stored();
       const double per_width = 1 / context.grid(axis).spacing();
@@ -118,17 +117,21 @@ struct LayOut : Context, WhileLeft {
         const double* vectors =
             term.field.vectors + axis.index * rank * axis.progress.axes[0].order.stored();
         const double scale = axis.index == 1 ? term.size / axis.progress.unit : 1 / term.size;
-        worker.each(order.tile_size() / Lanes::width, [&](int pack) {
-          const Index p = start + pack * Lanes::width;
-          Lanes weight = scale;
-          if (axis.index == 0) {
-            const Lanes v = per_width * Lanes::load(&weights(p, 2));
-            weight = scale * (term.kept + v * if_less(v, 0.0, term.backward, term.forward));
+        const double* pushed = axis.index == 0 && term.push != 0 ? term.field.pushed : nullptr;
+        const double kept = term.kept, forward = term.forward, backward = term.backward,
+                     push = term.push;
+        const bool is_first = axis.index == 0;
+        each_row_block(worker, order.tile_size(), [&](auto lanes, int i) {
+          using Rows = decltype(lanes);
+          const Index p = start + i;
+          Rows weight = scale;
+          if (is_first) {
+            const Rows v = per_width * Rows::load(&weights(p, 2));
+            weight = scale * (kept + v * if_less(v, 0.0, backward, forward));
           }
-          const bool is_pushed = axis.index == 0 && term.push != 0;
           for (int j = 0; j < rank; ++j) {
-            Lanes value = weight * Lanes::load(vectors + p + j * rows);
-            if (is_pushed) value += term.push * Lanes::load(term.field.pushed + p + j * rows);
+            Rows value = weight * Rows::load(vectors + p + j * rows);
+            if (pushed != nullptr) value += push * Rows::load(pushed + p + j * rows);
             value.store(&out(p, first + j));
           }
         });

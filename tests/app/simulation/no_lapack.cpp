@@ -58,14 +58,12 @@ long calls_while_stepping(const std::filesystem::path& path, app::Strings settin
 
 }  // namespace
 
-TEST_CASE("No step of a shipped deck calls BLAS or LAPACK, but for a few of Sod's tube", "[long]") {
+TEST_CASE("No step of a shipped deck calls BLAS or LAPACK", "[long]") {
   const std::filesystem::path inputs =
       std::filesystem::path(__FILE__).parent_path() / "../../../inputs";
   for (const auto& entry : std::filesystem::directory_iterator(inputs)) {
     CAPTURE(entry.path());
-    // Of the shock tube's 37,600 stiff stages, a few are repeated with the direct solve.
-    const long allowed = entry.path().stem() == "sod" ? 200 : 0;
-    CHECK(calls_while_stepping(entry.path(), {}) <= allowed);
+    CHECK(calls_while_stepping(entry.path(), {}) == 0);
   }
   CHECK(calls_while_stepping(inputs / "cells.toml", {"time.dt=10", "time.end=40"}) == 0);
   CHECK(calls_while_stepping(inputs / "heat.toml", {"grid.n=20", "solver.method=full-rank"}) > 0);

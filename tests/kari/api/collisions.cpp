@@ -64,6 +64,33 @@ TEST_CASE("Collisions advance each cell of the caller's Views to its exact answe
   }
 }
 
+TEST_CASE("Collisions see any change that the caller makes between calls") {
+  const Anisotropic problem{GENERATE(false, true), 24};
+  const int part = GENERATE(0, 1, 2, 3);
+  const Distributions f = problem.distributions(), g = problem.distributions();
+  Collisions used = problem.collisions();
+  used.step(0.02, {f});
+  if (part == 0) Kokkos::deep_copy(Kokkos::subview(f.U, Anisotropic::n1 - 1, 1, 1), 1e-9);
+  if (part == 1) Kokkos::deep_copy(Kokkos::subview(f.V, 0, 0, 1), 1e-9);
+  if (part == 2) Kokkos::deep_copy(Kokkos::subview(f.S, 1, 1), 0.0);
+  if (part == 3) {  // a term in a column that was unused
+    Kokkos::deep_copy(Kokkos::subview(f.S, 11, 1), 1e-3);
+    for (const auto& vectors : {f.U, f.V})
+      Kokkos::deep_copy(Kokkos::subview(vectors, 200, 11, 1), 1.0);
+  }
+  Kokkos::deep_copy(g.U, f.U);
+  Kokkos::deep_copy(g.S, f.S);
+  Kokkos::deep_copy(g.V, f.V);
+  const auto outcome = [](Collisions& collisions, const Distributions& data) {
+    collisions.step(0.02, {data});
+    return std::array{cell_field(data, 0), cell_field(data, 1)};
+  };
+  Collisions fresh = problem.collisions();
+  const auto kept = outcome(used, f), afresh = outcome(fresh, g);
+  CHECK(distance(kept[0], afresh[0]) < 1e-7);
+  CHECK(distance(kept[1], afresh[1]) == 0);
+}
+
 TEST_CASE("Collisions that throw change no cell") {
   const Anisotropic problem{false, 1};
   const Distributions f = problem.distributions();

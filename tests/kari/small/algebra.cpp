@@ -1,3 +1,4 @@
+#include "kari/small/neumann.hpp"
 #include "kari/small/smith.hpp"
 #include "kari/small/svd.hpp"
 #include "support/rig.hpp"
@@ -6,7 +7,7 @@ namespace kari::testing {
 namespace {
 
 struct SmallCall {
-  enum Routine { product, inverse, svd, cholesky, series } routine;
+  enum Routine { product, inverse, svd, cholesky, series, terms } routine;
   Block memory;
   Small answer;  // what the routine returns
   double parameter;
@@ -28,6 +29,11 @@ struct SmallCall {
       Smith smith(c.rows(), c.cols(), arena);
       result = smith.prepare(worker, {a, b}, {1, parameter}, 0.5, 1e-14, arena);
       if (result != 0) smith.solve(worker, c, arena);
+    }
+    if (routine == terms) {
+      Neumann neumann(c.rows(), c.cols(), arena);
+      result = neumann.prepare(worker, {a, b}, parameter, arena) &&
+               neumann.solve(worker, c, 1e-12, arena);
     }
     worker.once([&] { answer(0) = result; });
   }
@@ -92,6 +98,21 @@ TEST_CASE("Pivoted Cholesky finds the rank of a block, and whitens it") {
   const Matrix picked =
       tabulate(30, 4, [&](Index i, Index j) { return Z(i, static_cast<Index>(order(j, 0))); });
   CHECK(orthogonality_loss(picked * rig.get(T).resized(4, 4)) < 1e-13);
+}
+
+TEST_CASE("The series for mild equations meets its tolerance, or leaves the data as they were") {
+  SmallRig rig;
+  const Matrix D1 = Bands(13, 3, -4, 1, true).dense(), D2 = Bands(6, 5, -2, -3, false).dense(),
+               B = random_matrix(13, 6, 1);
+  for (const double weight : {0.0, -1e-9, -0.02, 0.02, -2.0, -1e3, 0.125}) {
+    const Small X = rig.put_small(B);
+    CAPTURE(weight);
+    const bool solved =
+        rig.call(SmallCall::terms, weight, rig.put_small(D1), rig.put_small(D2), X) != 0;
+    REQUIRE(solved == (std::abs(weight) < 0.1));
+    CHECK(distance(rig.get(X), solved ? kronecker_solve(1, weight, {D1, D2}, B) : B) <=
+          (solved ? 2e-12 : 0));
+  }
 }
 
 TEST_CASE("Smith's series solves stable equations of any stiffness, and reports the others") {

@@ -69,11 +69,9 @@ struct CountingApply : ApplyVariant {
   void residual(const std::vector<Residual>& batch) override {
     for (const Residual& r : batch) {
       tally(kernel, r.order.n, [&] {
-        for (int i = 0; i < width(r.U); ++i) {
-          for (int k = 0; k < r.operators.count(); ++k) {
-            if (r.count_of(k) > 0) stencil_row();
-          }
-          for (int j = 0; j < 2 * width(r.R); ++j) multiply_add();
+        for (int j = 0; j < width(r.R); ++j) {
+          stencil_row();
+          for (int i = 0; i < 2 * width(r.U); ++i) multiply_add();
         }
       });
     }

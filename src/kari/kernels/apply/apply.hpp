@@ -10,7 +10,7 @@
 //
 //   Form          Formula                    Flops               Doubles moved
 //   Projection    Uᵀ D y                     n c (5 + 2q)        n (q + 3), as y is a part of U
-//   Residual      (I - U Uᵀ) D U S           n q (5 + 4c)        n (q + c + 3)
+//   Residual      (I - U Uᵀ) D U S           n c (5 + 4q)        n (q + c + 3)
 //   Application   D x                        5 n c               n (2c + 3)
 //
 // operands.hpp has each form's operands and its cost for several operators.

@@ -112,7 +112,7 @@ struct Residual {
     Cost total = Cost::of_rows(order.n, 2.0 * width(U) * width(R), width(U) + width(R));
     for (int k = 0; k < operators.count(); ++k) {
       if (count_of(k) == 0) continue;
-      total += Cost::of_rows(order.n, width(U) * (stencil_flops + 2 * count_of(k)),
+      total += Cost::of_rows(order.n, count_of(k) * (stencil_flops + 2 * width(U)),
                              Operator::column_count);
     }
     return total;

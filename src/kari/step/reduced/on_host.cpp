@@ -128,7 +128,6 @@ class DirectSolve {
 Cost solve_on_host(const Device& device, FieldWork field) {
   Progress& progress = field.progress;
   if (!progress.iterating() || !is_on_host(progress.solver)) return {};
-  if (getenv("STAT")) puts("HOST");
   const bool whole = progress.solver == ReducedSolver::host_lu;
   try {
     DirectSolve stages(device, field);
