@@ -14,7 +14,7 @@ struct Ramp {
   Operator D;
 
   template <class Worker>
-  KARI_INLINE void operator()(Worker worker, const Tile& tile) const {
+  KARI_INLINE void operator()(Worker worker, Tile tile) const {
     worker.each(order.lanes, [&](int lane) {
       order.each_row(tile.index * order.lanes + lane, [&](Index row, Index p) {
         D[Operator::diffusion][p] = D[Operator::drift][p] = 0;

@@ -27,6 +27,13 @@
 #define KARI_ROLLED
 #endif
 
+/// Goes before a loop of a team's member, whose values must stay in registers.
+#if defined(__CUDA_ARCH__) || defined(__HIP_DEVICE_COMPILE__) || defined(__SYCL_DEVICE_ONLY__)
+#define KARI_UNROLLED _Pragma("unroll")
+#else
+#define KARI_UNROLLED
+#endif
+
 /// Goes before a template over a schedule. With one that launches from the host it calls host code,
 /// and only the host calls it.
 #ifdef __NVCC__
@@ -114,14 +121,33 @@ KOKKOS_FORCEINLINE_FUNCTION T* in_team_scratch(T* pointer) {
   return pointer;
 }
 
-/// On a GPU. The launch bounds leave a thread 128 registers, which is a quarter of full occupancy.
-inline constexpr int gpu_team_size = 64;
-using TeamPolicy = Kokkos::TeamPolicy<ExecutionSpace, Kokkos::LaunchBounds<gpu_team_size, 8>>;
+/// The members of a team, which on a GPU are threads. The build option KARI_TEAM_SIZE sets it.
+#ifndef KARI_TEAM_SIZE
+#define KARI_TEAM_SIZE 64
+#endif
+inline constexpr int team_members = KARI_TEAM_SIZE;
+static_assert(team_members == 64 || team_members == 128 || team_members == 256);
+
+/// The threads that a multiprocessor is to hold at once, which leaves each 128 registers.
+inline constexpr int resident_threads = 512;
+
+// CUDA's second launch bound counts teams on a multiprocessor, and HIP's counts wavefronts of 64 on
+// each quarter of a compute unit. With relocatable device code, a routine is compiled without the
+// bound, and a kernel that had one could not call it.
+#if defined(__CUDACC_RDC__) || defined(__CLANG_RDC__) && defined(KOKKOS_ENABLE_CUDA)
+using TeamBounds = Kokkos::LaunchBounds<team_members, 1>;
+#elif defined(KOKKOS_ENABLE_HIP)
+using TeamBounds = Kokkos::LaunchBounds<team_members, resident_threads / (4 * 64)>;
+#else
+using TeamBounds = Kokkos::LaunchBounds<team_members, resident_threads / team_members>;
+#endif
+using TeamPolicy = Kokkos::TeamPolicy<ExecutionSpace, TeamBounds>;
 using Team = TeamPolicy::member_type;
 
-/// On the host a team has two threads where it can, so that a missing barrier shows without a GPU.
+/// On the host, two threads share a team's members where they can, so that a missing barrier shows
+/// without a GPU.
 inline int team_size(const ExecutionSpace& exec) {
-  return runs_on_host ? smaller(2, exec.concurrency()) : gpu_team_size;
+  return runs_on_host ? smaller(2, exec.concurrency()) : team_members;
 }
 
 /// A range of items that differ in cost.

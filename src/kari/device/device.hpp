@@ -13,13 +13,17 @@ struct ByThread {
   KOKKOS_FUNCTION void operator()(const Team& of_one) const { (*this)(of_one.league_rank()); }
 };
 
+inline constexpr std::size_t scratch_bytes = sizeof(TeamScratch) + sizeof(double);
+
 template <class Body>
 struct ByTeam {
   Body body;
 
   KOKKOS_FUNCTION void operator()(const Team& team) const {
-    void* scratch = team.team_scratch(0).get_shmem(sizeof(TeamScratch));
-    body(TeamWorker{team, *static_cast<TeamScratch*>(scratch)}, Index{team.league_rank()});
+    // Kokkos aligns it only for doubles.
+    auto* start = static_cast<char*>(team.team_scratch(0).get_shmem(std::size_t{scratch_bytes}));
+    start += reinterpret_cast<std::uintptr_t>(start) % alignof(TeamScratch);
+    body(TeamWorker(team, *reinterpret_cast<TeamScratch*>(start)), Index{team.league_rank()});
   }
 };
 
@@ -50,7 +54,7 @@ struct Device {
     if (items == 0) return;
     if (shape == Shape::team) {
       TeamPolicy policy(exec, static_cast<int>(items), team_size(exec));
-      policy.set_scratch_size(0, Kokkos::PerTeam(sizeof(TeamScratch)));
+      policy.set_scratch_size(0, Kokkos::PerTeam(scratch_bytes));
       launch_light(label, policy, ByTeam<Body>{body});
     } else if constexpr (ranges_spread_out) {
       launch_range(label, items, ByThread<Body>{body});

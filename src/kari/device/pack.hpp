@@ -52,7 +52,7 @@ inline constexpr int register_width = 1;
 using Register = double;
 #define KARI_INLINE KOKKOS_FORCEINLINE_FUNCTION
 #define KARI_INLINED
-#define KARI_UNROLL
+#define KARI_UNROLL KARI_UNROLLED
 #define KARI_UNROLL_TWICE
 KARI_INLINE void prefetch(const double* /*base*/, Index /*offset*/) {}
 #endif

@@ -46,59 +46,147 @@ struct SimdWorker {
   }
 };
 
-/// A team's scratch memory: one line of a tile, for several columns. The odd stride keeps the
-/// columns in different banks.
-struct TeamScratch {
-  static constexpr int cols = 32;
+/// Two doubles that one instruction moves. Their address must be a multiple of 16.
+struct alignas(16) Pair {
+  double first;
+  double second;
 
-  double x[cols][team_lanes + 1];
-  double y[cols][team_lanes + 1];
+  KARI_INLINE static Pair load(const double* from) { return *reinterpret_cast<const Pair*>(from); }
+  KARI_INLINE void store(double* to) const { *reinterpret_cast<Pair*>(to) = *this; }
 };
 
+/// A team's scratch memory. Eight of them fit an A100's multiprocessor.
+struct alignas(16) TeamScratch {
+  /// As a rule `values` is two squares, x and y. Their pitch keeps pairs aligned, and spreads eight
+  /// columns over all the banks.
+  static constexpr int side = team_lanes;
+  static constexpr int pitch = side + 2;
+  static constexpr int entries = 2 * side * pitch;
+
+  double values[entries];
+  const double* columns[2 * side];  // where those of x and y come from
+  unsigned char operations[1024];   // those of the pass in hand
+
+  KARI_INLINE double* x(int column = 0) { return values + column * pitch; }
+  KARI_INLINE double* y(int column = 0) { return x(side + column); }
+};
 static_assert(sizeof(TeamScratch) <= 32768, "Kokkos allows no more on a CPU or with SYCL");
 
-/// The threads of a team. Each loop stands between two barriers, and no result depends on the
-/// number of threads.
-struct TeamWorker {
-  using Lanes = OneLane;
+/// A value that each member of a team keeps across barriers. On a GPU it is in registers.
+template <class T>
+class PerMember {
+ public:
+  KARI_INLINE T& operator[](int member) { return items_[runs_on_host ? member : 0]; }
 
-  const Team& team;
-  TeamScratch& scratch;
+ private:
+  T items_[runs_on_host ? team_members : 1];
+};
+
+/// The members of a team. No result depends on how many threads act for them.
+class TeamWorker {
+ public:
+  using Lanes = OneLane;
+  static constexpr int warps = team_members / team_lanes;
+
   Cost* counter = nullptr;
 
-  KARI_INLINE bool leads() const { return team.team_rank() == 0; }
+  KARI_INLINE TeamWorker(const Team& team, TeamScratch& scratch)
+      : team_(&team), scratch_(&scratch) {}
+
+  KARI_INLINE TeamScratch& scratch() const { return *in_team_scratch(scratch_); }
+  KARI_INLINE bool leads() const { return team_->team_rank() == 0; }
+
   /// Its members would not all see the flag change at once.
   KARI_INLINE static bool may_stop() { return false; }
 
+  KARI_INLINE void barrier() const { team_->team_barrier(); }
+
+  /// body(member) for each, with no barrier on either side. Every other loop here has both.
   template <class Body>
-  KARI_INLINE void each(int count, const Body& body) const {
-    team.team_barrier();
-    Kokkos::parallel_for(Kokkos::TeamThreadRange(team, count), body);
-    team.team_barrier();
+  KARI_INLINE void members(const Body& body) const {
+    if constexpr (runs_on_host) {
+      for (int t = team_->team_rank(); t < team_members; t += team_->team_size()) body(t);
+    } else {
+      body(static_cast<int>(team_->team_rank()));
+    }
   }
 
   template <class Body>
+  KARI_INLINE void all(const Body& body) const {
+    barrier();
+    members(body);
+    barrier();
+  }
+
+  template <class Body>
+  KARI_INLINE void each(int count, const Body& body) const {
+    all([&](int t) {
+      KARI_ROLLED
+      for (int i = t; i < count; i += team_members) body(i);
+    });
+  }
+
+  /// The members form a rectangle whose height is a power of two, which takes no division.
+  template <class Body>
   KARI_INLINE void each(int rows, int cols, const Body& body) const {
-    each(rows * cols, [&](int k) { body(k % rows, k / rows); });
+    const int shift = rows > 32   ? 6
+                      : rows > 16 ? 5
+                      : rows > 8  ? 4
+                      : rows > 4  ? 3
+                      : rows > 1  ? 2
+                                  : 0;
+    all([&](int t) {
+      KARI_ROLLED
+      for (int i = t & ((1 << shift) - 1); i < rows; i += 1 << shift) {
+        KARI_ROLLED
+        for (int j = t >> shift; j < cols; j += team_members >> shift) body(i, j);
+      }
+    });
   }
 
   template <class Body>
   KARI_INLINE void once(const Body& body) const {
-    each(1, [&](int) { body(); });
+    all([&](int t) {
+      if (t == 0) body();
+    });
+  }
+
+  /// Joins own(member) of all members, in a fixed tree.
+  template <class Own, class Join>
+  KARI_INLINE double reduce(const Own& own, const Join& join) const {
+    constexpr int fan = 8, groups = team_members / fan;
+    double *const each = scratch().x(), *const of_groups = scratch().y();
+    const auto join_eight = [&](const double* values) {
+      const auto two = [&](int k) {
+        const Pair pair = Pair::load(values + k);
+        return join(pair.first, pair.second);
+      };
+      return join(join(two(0), two(2)), join(two(4), two(6)));
+    };
+    all([&](int t) { each[t] = own(t); });
+    members([&](int t) {
+      if (t < groups) of_groups[t] = join_eight(each + fan * t);
+    });
+    barrier();
+    double result = join_eight(of_groups);
+    for (int k = fan; k < groups; k += fan) result = join(result, join_eight(of_groups + k));
+    return result;
   }
 
   template <class Term, class Join>
   KARI_INLINE double fold(int count, const Term& term, const Join& join) const {
-    double* partial = scratch.x[0];
-    const int parts = smaller(count, team_lanes);
-    each(parts, [&](int part) {
-      double own = 0;
-      for (int i = part; i < count; i += team_lanes) own = join(own, term(i));
-      partial[part] = own;
-    });
-    return SimdWorker().fold(
-        parts, [&](int part) { return partial[part]; }, join);
+    const auto own = [&](int t) {
+      double result = 0;
+      KARI_ROLLED
+      for (int i = t; i < count; i += team_members) result = join(result, term(i));
+      return result;
+    };
+    return reduce(own, join);
   }
+
+ private:
+  const Team* team_;
+  TeamScratch* scratch_;
 };
 
 template <class Worker>

@@ -1,6 +1,7 @@
 #pragma once
 
-#include "kari/small/matrix.hpp"
+#include "kari/small/invert_in_registers.hpp"
+#include "kari/small/norms.hpp"
 
 namespace kari::detail {
 
@@ -10,6 +11,9 @@ template <class Worker>
 KARI_ROUTINE void invert(Worker worker, Small a, Arena arena) {
   const int n = a.rows();
   count_work(worker, Cost::of(2 * a.entries() * n, a.entries()));
+  if constexpr (is_team<Worker>) {
+    if (invert_in_registers(worker, a)) return;
+  }
   const Small swaps = arena.take(n), row = arena.take(n);
   for (int k = 0; k < n; ++k) {
     worker.each(n, [&](int j) { row(j) = a(k, j); });
@@ -49,35 +53,39 @@ KARI_ROUTINE void invert(Worker worker, Small a, Arena arena) {
   }
 }
 
-/// Solves a few equations by one thread. Column n of `a` is the right-hand side, and becomes
-/// the solution. Returns false if they are singular.
-template <class Entries>
-KARI_ROUTINE bool solve_augmented(const Entries& a, int n) {
-  for (int i = 0; i < n; ++i) {
+/// Solves a few equations by Gauss-Jordan elimination, with scaled partial pivoting. Column n of
+/// `a` is the right-hand side, and becomes the solution. Returns false if they are singular.
+template <class Worker, class Entries>
+KARI_ROUTINE bool solve_augmented(Worker worker, Entries a, int n) {
+  worker.each(n, [&](int i) {
     double largest = 0;
     for (int j = 0; j < n; ++j) largest = larger(largest, math::fabs(a(i, j)));
     const double scale = is_usable(largest) ? 1 / largest : 1;
     for (int j = 0; j <= n; ++j) a(i, j) *= scale;
-  }
+  });
+  KARI_ROLLED
   for (int k = 0; k < n; ++k) {
     int best = k;
+    double pivot = a(k, k);
     for (int i = k + 1; i < n; ++i) {
-      if (math::fabs(a(i, k)) > math::fabs(a(best, k))) best = i;
+      if (!(math::fabs(a(i, k)) > math::fabs(pivot))) continue;
+      pivot = a(i, k);
+      best = i;
     }
-    const double inverse = 1 / a(best, k);
-    a(best, k) = a(k, k);
-    for (int j = k + 1; j <= n; ++j) {
-      const double entry = a(best, j) * inverse;
+    // Column k is needed no more after this step, so it is left unexchanged.
+    worker.each(n - k, [&](int later) {
+      const int j = k + 1 + later;
+      const double entry = a(best, j) / pivot;
       a(best, j) = a(k, j);
       a(k, j) = entry;
-      for (int i = k + 1; i < n; ++i) a(i, j) -= a(i, k) * entry;
-    }
+    });
+    worker.each(n, n - k, [&](int i, int later) {
+      if (i != k) a(i, k + 1 + later) -= a(i == best ? k : i, k) * a(k, k + 1 + later);
+    });
   }
-  for (int k = n - 1; k >= 0; --k) {
-    if (!is_finite(a(k, n))) return false;
-    for (int i = 0; i < k; ++i) a(i, n) -= a(i, k) * a(k, n);
-  }
-  return true;
+  bool finite = true;
+  for (int i = 0; i < n; ++i) finite = finite && is_finite(a(i, n));
+  return finite;
 }
 
 }  // namespace kari::detail

@@ -1,6 +1,7 @@
 #pragma once
 
-#include "kari/small/matrix.hpp"
+#include "kari/small/norms.hpp"
+#include "kari/small/patch.hpp"
 
 namespace kari::detail {
 
@@ -21,13 +22,12 @@ struct SmallProduct {
   double factor;
   bool accumulate;
 
-  /// Only the first `valid` columns exist, so that the threads of a warp share one path.
   template <class Rows, int cols>
-  KARI_INLINE void block(int row, int col, int valid = cols) const {
+  KARI_INLINE void block(int row, int col) const {
     Rows sums[cols] = {};
     int offsets[cols];
     KARI_UNROLL
-    for (int j = 0; j < cols; ++j) offsets[j] = smaller(j, valid - 1) * b_across;
+    for (int j = 0; j < cols; ++j) offsets[j] = j * b_across;
     const double *x = a + row, *y = b + col * b_across;
     for (int k = 0; k < depth; ++k, x += a_stride, y += b_down) {
       const Rows values = Rows::load_once(x);
@@ -37,8 +37,8 @@ struct SmallProduct {
     KARI_UNROLL
     for (int j = 0; j < cols; ++j) {
       double* out = c + row + (col + j) * c_stride;
-      if (j < valid)
-        (accumulate ? Rows::load(out) + factor * sums[j] : factor * sums[j]).store(out);
+
+      (accumulate ? Rows::load(out) + factor * sums[j] : factor * sums[j]).store(out);
     }
   }
 
@@ -54,6 +54,31 @@ struct SmallProduct {
   }
 };
 
+/// For a team: c(i, j) = factor Σₖ left(i, k) right(j, k), or c += that.
+KARI_INLINE void multiply_lines(TeamWorker worker, Small c, const Lines& left, const Lines& right,
+                                double factor, bool accumulate) {
+  constexpr int side = Patch::side;
+  const auto part = [](const Lines& all, int first, int k) -> Lines {
+    return {all.at + first * all.apart + k * all.along, smaller(side, all.count - first),
+            smaller(side, all.depth - k), all.apart, all.along};
+  };
+  KARI_ROLLED
+  for (int col = 0; col < c.cols(); col += side) {
+    KARI_ROLLED
+    for (int row = 0; row < c.rows(); row += side) {
+      Patch patch(worker, smaller(side, c.rows() - row), smaller(side, c.cols() - col));
+      KARI_ROLLED
+      for (int k = 0; k < left.depth; k += side) {
+        stage(worker, part(left, row, k), part(right, col, k));
+        patch.add(worker.scratch().x(), worker.scratch().y(), smaller(side, left.depth - k));
+      }
+      patch.store([&](int j) { return c.data() + row + (col + j) * c.stride(); }, factor,
+                  accumulate);
+    }
+  }
+  worker.barrier();
+}
+
 /// Of a product whose sums have `depth` terms.
 KARI_INLINE Cost product_cost(Small c, int depth) {
   return Cost::of(2 * c.entries() * depth, c.entries() + 1.0 * depth * (c.rows() + c.cols()));
@@ -62,20 +87,20 @@ KARI_INLINE Cost product_cost(Small c, int depth) {
 template <class Worker>
 KARI_ROUTINE void multiply(Worker worker, Small c, Small a, Small b, Right right = Right::plain,
                            double factor = 1, bool accumulate = false) {
-  constexpr int block_cols = SmallProduct::block_cols;
-  const bool plain = right == Right::plain;
-  const SmallProduct product{
-      c.values().data(),      a.values().data(),      b.values().data(), c.stride(), a.stride(),
-      plain ? 1 : b.stride(), plain ? b.stride() : 1, a.cols(),          factor,     accumulate};
-  const int cols = c.cols(), count = packs(worker, c);
+  const int down = right == Right::plain ? 1 : b.stride(),
+            across = right == Right::plain ? b.stride() : 1;
+  const int cols = c.cols();
   count_work(worker, product_cost(c, a.cols()));
   if (a.cols() == 0) {
     if (!accumulate) clear(worker, c);
   } else if constexpr (is_team<Worker>) {
-    worker.each(count, divide_up(cols, block_cols), [&](int i, int j) {
-      product.block<OneLane, block_cols>(i, j * block_cols, cols - j * block_cols);
-    });
+    multiply_lines(worker, c, {a.data(), c.rows(), a.cols(), 1, a.stride()},
+                   {b.data(), cols, a.cols(), across, down}, factor, accumulate);
   } else {
+    constexpr int block_cols = SmallProduct::block_cols;
+    const SmallProduct product{c.data(), a.data(), b.data(), c.stride(), a.stride(),
+                               down,     across,   a.cols(), factor,     accumulate};
+    const int count = packs(worker, c);
     int j = 0;
     for (; j + block_cols <= cols; j += block_cols) product.column_block<block_cols>(count, j);
     if (j == cols) return;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "kari/small/lq_in_scratch.hpp"
 #include "kari/small/multiply.hpp"
 
 // Rank-revealing factorisations that stop at a threshold, so they cost the rank and not the size.
@@ -72,6 +73,14 @@ template <class Worker>
 KARI_ROUTINE int pivoted_lq(Worker worker, Small X, double threshold, Small L, Small Q, Arena arena,
                             Trust trust = Trust::both, int known = 0) {
   const int cols = X.cols(), most = smaller(known + X.rows(), cols);
+  if constexpr (is_team<Worker>) {
+    if (const ScratchLq in_scratch(worker, X, Q, trust == Trust::both, known); in_scratch.fits()) {
+      const int found = in_scratch(threshold, L);
+      count_work(worker, Cost::of((2 + 6 * (found - known)) * X.entries(),
+                                  X.entries() + (found - known) * (X.rows() + cols)));
+      return found;
+    }
+  }
   const Small lengths = arena.take(X.rows()), overlaps = arena.take(cols);
   each_row_block(worker, X.rows(), [&](auto rows, int i) {
     along_rows<decltype(rows)>(X, i, [](auto sum, auto x) {

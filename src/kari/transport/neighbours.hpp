@@ -108,7 +108,7 @@ struct LayOut : Context, WhileLeft {
     }
 
     template <class Worker>
-    KARI_ROUTINE void operator()(Worker worker, const Tile& tile) const {
+    KARI_ROUTINE void operator()(Worker worker, Tile tile) const {
       const Block out = axis.at(axis.own.source_terms), weights = axis.weights();
       const Index start = tile.index * order.tile_size(), rows = order.stored();
       const double per_width = 1 / context.grid(axis).spacing();

@@ -25,17 +25,24 @@ struct AfterTransport {
 
   /// The second stage extrapolates the first one's collisions, which can overshoot a fast exchange
   /// between species. Without them its origin is realizable, and backward Euler keeps it so.
-  KARI_INLINE Status step(const PlasmaTable& plasma, CellWork cell, const Borrowed<Fluid**>& fluids,
-                          MomentEquations& equations) const {
+  template <class Worker>
+  KARI_INLINE Status step(Worker worker, const PlasmaTable& plasma, CellWork cell,
+                          const Borrowed<Fluid**>& fluids,
+                          MomentEquations<Worker>& equations) const {
     const Budget* budgets = budgets_of(cell);
     KARI_ROLLED
     for (int left_out = 0; left_out < 2; ++left_out) {
+      const auto moved = [&](int s) {
+        return added(budgets[s].moved, -left_out, budgets[s].collided);
+      };
       for (int s = 0; s < plasma.size(); ++s) {
-        const Moments moved = added(budgets[s].moved, -left_out, budgets[s].collided);
-        if (!is_usable(moved[0])) return Status::of_model(TransportFailure::unphysical);
-        fluids(s, int{MomentEquations::start}).density = moved[0];
-        for (int i = 0; i < 3; ++i) equations.origin(s, i) = moved[moment_of(i)] / moved[0];
+        if (!is_usable(moved(s)[0])) return Status::of_model(TransportFailure::unphysical);
       }
+      worker.each(plasma.size(), [&](int s) {
+        const Moments own = moved(s);
+        fluids(s, int{MomentMemory::start}).density = own[0];
+        for (int i = 0; i < 3; ++i) equations.origin(s, i) = own[moment_of(i)] / own[0];
+      });
       if (equations.step_from_origin(cell.work.tableau, cell.field(0).progress.dt)) return {};
     }
     return Status::of_model(TransportFailure::unphysical);

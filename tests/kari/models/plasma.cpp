@@ -25,28 +25,26 @@ struct BackwardEuler {
 
   template <class Worker>
   KOKKOS_FUNCTION void operator()(Worker worker, Index /*item*/) const {
-    worker.once([&] {
-      if (!MomentEquations(plasma, conserved, fluids, Arena(memory)).step(tableau, dt))
-        fluids(0, 0) = {};
-    });
+    MomentEquations<Worker> equations(worker, plasma, conserved, fluids, Arena(memory));
+    if (!equations.step(tableau, dt)) worker.once([&] { fluids(0, 0) = {}; });
   }
 };
 
 /// Of two species of density 1, that have no momentum together.
 std::vector<Fluid> step_moments(const Plasma& plasma, const std::vector<Fluid>& start, double dt) {
   Rig rig;
-  Mirrored<Fluid> fluids({}, "test", 2 * MomentEquations::fluid_columns);
+  Mirrored<Fluid> fluids({}, "test", 2 * MomentMemory::fluid_columns(2, 2));
   double energy = 0;
   for (int s = 0; s < 2; ++s) {
-    fluids.write()[2 * MomentEquations::start + s] = start[s];
+    fluids.write()[2 * MomentMemory::start + s] = start[s];
     energy += start[s].temperature + plasma.species[s].mass * square(start[s].drift[0]) / 2;
   }
   fluids.lend();
   const BackwardEuler step{
       PlasmaTable::of(rig.device, plasma),
       {0, 0, energy},
-      Borrowed<Fluid**>(fluids.view().data(), 2, MomentEquations::fluid_columns),
-      rig.block(MomentEquations::arena_size(2, 2), 1),
+      Borrowed<Fluid**>(fluids.view().data(), 2, MomentMemory::fluid_columns(2, 2)),
+      rig.block(MomentMemory::arena_size(2, 2), 1),
       make_tableau(Scheme::backward_euler),
       dt};
   rig.device.launch("test", 1, step);

@@ -2,6 +2,7 @@
 
 #include "kari/kernels/apply/operands.hpp"
 #include "kari/kernels/apply/stencil.hpp"
+#include "kari/kernels/apply/team.hpp"
 #include "kari/kernels/apply/tile_stencil.hpp"
 #include "kari/kernels/dense/combine.hpp"
 #include "kari/kernels/dense/gram_blocks.hpp"
@@ -32,14 +33,14 @@ template <>
 struct NativeApply<Application> : Application {
   static constexpr const char* label = "kari::apply::product";
 
-  KARI_ROUTINE void operator()(SimdWorker /*worker*/, const Tile& tile) const {
+  KARI_ROUTINE void operator()(SimdWorker /*worker*/, Tile tile) const {
     const TileStencil stencil(order, tile);
     each_input(stencil, x, [&](int first, const TileStencil::Input* inputs, int count) {
       stencil.apply<false>(D, transposed, inputs, count, &y(stencil.start, first), stride(y));
     });
   }
 
-  KARI_ROUTINE void operator()(TeamWorker worker, const Tile& tile) const {
+  KARI_ROUTINE void operator()(TeamWorker worker, Tile tile) const {
     if (width(x) == 0) return;
     worker.each(order.tile_size(), [&](int i) {
       const OperatorRow row(order, tile.index, i / team_lanes, i % team_lanes, D, transposed);
@@ -52,7 +53,7 @@ template <>
 struct NativeApply<Projection> : Projection {
   static constexpr const char* label = "kari::apply::project";
 
-  KARI_ROUTINE void operator()(SimdWorker worker, const Tile& tile) const {
+  KARI_ROUTINE void operator()(SimdWorker worker, Tile tile) const {
     if (width(y) == 0) return;
     double* out = open_partial_sums(worker, partial_sums(), tile);
     const TileStencil stencil(order, tile);
@@ -84,21 +85,8 @@ struct NativeApply<Projection> : Projection {
     }
   }
 
-  KARI_ROUTINE void operator()(TeamWorker worker, const Tile& tile) const {
-    if (width(y) == 0) return;
-    double* out = open_partial_sums(worker, partial_sums(), tile);
-    for (int product = 0; product < products(); ++product, out += product_size()) {
-      const auto row_of_Dy = [&](int line, int lane) {
-        const OperatorRow row(order, tile.index, line, lane, operator_of(product),
-                              is_transposed(product));
-        return [this, row](int j) { return row(&y(0, j)); };
-      };
-      GramPatch::cover(
-          width(y), [&](int end) { return wanted_rows(product, end); },
-          [&](GramPatch patch) {
-            add_patch(worker, order, tile.index, {U}, row_of_Dy, patch, out);
-          });
-    }
+  KARI_ROUTINE void operator()(TeamWorker worker, Tile tile) const {
+    if (width(y) > 0) project_tile(worker, *this, tile);
   }
 };
 
@@ -107,7 +95,7 @@ struct NativeApply<Residual> : Residual {
   static constexpr const char* label = "kari::apply::residual";
 
   /// R = U P, and then R += D t for a few columns of t = U S at a time.
-  KARI_ROUTINE void operator()(SimdWorker worker, const Tile& tile) const {
+  KARI_ROUTINE void operator()(SimdWorker worker, Tile tile) const {
     if (width(R) == 0) return;
     Combine::product(order, U, P, R)(worker, tile);
     const TileStencil stencil(order, tile);
@@ -133,18 +121,8 @@ struct NativeApply<Residual> : Residual {
     });
   }
 
-  KARI_ROUTINE void operator()(TeamWorker worker, const Tile& tile) const {
-    const Index p = tile.index * order.tile_size();
-    for (int k = 0; k < operators.count() && width(R) > 0; ++k) {
-      if (count_of(k) == 0) continue;
-      const ProductTerm first(U, p, P_of(k)), second(U, 0, S_of(k));
-      const ProductResult out = result(p, k);
-      const Operator D = operators[k];
-      worker.each(order.tile_size(), [&](int row) {
-        row_product(first, second, out, row,
-                    OperatorRow(order, tile.index, row / team_lanes, row % team_lanes, D, false));
-      });
-    }
+  KARI_ROUTINE void operator()(TeamWorker worker, Tile tile) const {
+    residual_of_tile(worker, *this, tile);
   }
 
  private:
@@ -160,16 +138,6 @@ struct NativeApply<Residual> : Residual {
                             &R(stencil.start, first_of(k) + c - own), stride(R));
       }
     }
-  }
-
-  KARI_INLINE bool adds(int k) const { return summed && k > 0; }
-  KARI_INLINE Small P_of(int k) const {
-    return adds(k) ? Small() : P.columns(first_of(k), count_of(k));
-  }
-
-  KARI_INLINE ProductResult result(Index position, int k) const {
-    double* out = &R(position, first_of(k));
-    return {out, stride(R), count_of(k), adds(k) ? out : nullptr, stride(R)};
   }
 };
 

@@ -15,7 +15,7 @@ struct Stencil {
   template <class Here, class Before>
   KARI_INLINE Stencil(Operator D, bool transposed, const Here& here, const Before& before)
       : down(before(D[Operator::diffusion])),
-        own(here(D[Operator::gain])),
+        own(D.has_gain ? here(D[Operator::gain]) : 0),
         up(here(D[Operator::diffusion])) {
     const Lanes drift = here(D[Operator::drift]);
     if (transposed) {
@@ -32,38 +32,47 @@ struct Stencil {
   }
 };
 
+/// The positions of a row and of its neighbours, from the start of its tile.
+struct Neighbours {
+  Index before;
+  int here;
+  Index after;
+
+  KARI_INLINE Neighbours(const RowOrder& order, Index tile, int line, int lane)
+      : here(line * order.lanes + lane) {
+    const int size = order.tile_size();
+    before = line > 0   ? here - order.lanes
+             : lane > 0 ? here + size - order.lanes - 1
+             : tile > 0 ? -1
+                        : 0;
+    if (tile == 0 && here == order.origin) before = order.stored() - 1;
+    after = line + 1 < order.depth ? here + order.lanes : lane + 1 < order.lanes ? lane + 1 : size;
+    if (tile + 1 == order.tiles && after == size) after = order.origin - tile * size;
+  }
+
+  /// That row of an operator.
+  KARI_INLINE Stencil<double> of(Operator D, bool transposed, Index start) const {
+    return {D, transposed, [&](const double* x) { return x[start + here]; },
+            [&](const double* x) { return x[start + before]; }};
+  }
+};
+
 /// One row of an operator, with the places of the three entries that it reads.
 class OperatorRow {
  public:
   KARI_INLINE OperatorRow(const RowOrder& order, Index tile, int line, int lane, Operator D,
                           bool transposed)
-      : here_(tile * order.tile_size() + line * order.lanes + lane),
-        before_(place_before(order, line, lane)),
-        after_(place_after(order, line, lane)),
-        stencil_(
-            D, transposed, [&](const double* x) { return x[here_]; },
-            [&](const double* x) { return x[before_]; }) {}
+      : start_(tile * order.tile_size()),
+        at_(order, tile, line, lane),
+        stencil_(at_.of(D, transposed, start_)) {}
 
   KARI_INLINE double operator()(const double* x) const {
-    return stencil_(x[before_], x[here_], x[after_]);
+    return stencil_(x[start_ + at_.before], x[start_ + at_.here], x[start_ + at_.after]);
   }
 
  private:
-  KARI_INLINE Index place_before(const RowOrder& order, int line, int lane) const {
-    if (here_ == order.origin) return order.stored() - 1;
-    if (line > 0) return here_ - order.lanes;
-    return lane > 0 ? here_ + order.tile_size() - order.lanes - 1 : larger<Index>(here_ - 1, 0);
-  }
-
-  KARI_INLINE Index place_after(const RowOrder& order, int line, int lane) const {
-    if (line + 1 < order.depth) return here_ + order.lanes;
-    if (lane + 1 < order.lanes) return here_ - line * order.lanes + 1;
-    return here_ + 1 < order.stored() ? here_ + 1 : order.origin;
-  }
-
-  Index here_;
-  Index before_;
-  Index after_;
+  Index start_;
+  Neighbours at_;
   Stencil<double> stencil_;
 };
 

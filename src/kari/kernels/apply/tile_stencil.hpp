@@ -21,7 +21,7 @@ class TileStencil {
     double after;
   };
 
-  KARI_INLINE TileStencil(const RowOrder& order, const Tile& tile)
+  KARI_INLINE TileStencil(const RowOrder& order, Tile tile)
       : start(tile.index * order.tile_size()),
         before((tile.index > 0 ? start : order.stored()) - 1),
         after(tile.index + 1 < order.tiles ? start + order.tile_size() : order.origin),

@@ -1,6 +1,8 @@
 #pragma once
 
-#include "kari/small/matrix.hpp"
+#include <new>
+
+#include "kari/small/norms.hpp"
 
 // What the work of length N is done on. A panel is a tall Block, whose rows lie in a RowOrder.
 namespace kari::detail {
@@ -8,9 +10,9 @@ namespace kari::detail {
 struct Tile {
   Index index;
   int block;
-  Range siblings;  // the tiles of that block
+  Index first_of_block;
 
-  KARI_INLINE bool opens_block() const { return index == siblings.first; }
+  KARI_INLINE bool opens_block() const { return index == first_of_block; }
 };
 
 /// Two sets of columns, read as one. With `picks`, the tail is those columns of it.
@@ -75,29 +77,86 @@ struct PartialSums {
   }
 
   template <class Worker>
-  KARI_ROUTINE void add_up(Worker worker, int part, int parts) const {
-    constexpr int run = is_team<Worker> ? 1 : 64;
-    const int runs = divide_up(entries, run), first = Index{runs} * part / parts;
-    worker.each(Index{runs} * (part + 1) / parts - first, [&](int r) {
-      const int start = (first + r) * run, end = smaller(start + run, entries);
-      for (int block = 1; block < blocks; ++block) {
-        for (int i = start; i < end; ++i) values(i, 0) += values(i, block);
+  KARI_INLINE void add_up(Worker worker, int part, int parts) const {
+    const auto first = static_cast<int>(Index{entries} * part / parts);
+    add_columns(worker, values, first, static_cast<int>(Index{entries} * (part + 1) / parts),
+                blocks);
+  }
+
+ private:
+  KARI_ROUTINE static void add_columns(SimdWorker /*worker*/, Block all, int first, int last,
+                                       int count) {
+    constexpr int run = 64;
+    for (int start = first; start < last; start += run) {
+      for (int block = 1; block < count; ++block) {
+        for (int i = start; i < smaller(start + run, last); ++i) all(i, 0) += all(i, block);
       }
-    });
+    }
+  }
+
+  /// Eight members share an entry, and each has eight loads on their way.
+  KARI_ROUTINE static void add_columns(TeamWorker worker, Block all, int first, int last,
+                                       int count) {
+    constexpr int ways = 8, together = team_members / ways;
+    double* const partial = worker.scratch().x();
+    KARI_ROLLED
+    for (int start = first; start < last; start += together) {
+      worker.all([&](int t) {
+        const int i = smaller(start + t % together, last - 1);
+        double sum = 0;
+        KARI_ROLLED
+        for (int block = t / together; block < count; block += ways * ways) {
+          double terms[ways];
+          KARI_UNROLLED
+          for (int u = 0; u < ways; ++u) terms[u] = all(i, smaller(block + u * ways, count - 1));
+          KARI_UNROLLED
+          for (int u = 0; u < ways; ++u) sum += block + u * ways < count ? terms[u] : 0;
+        }
+        partial[t] = sum;
+      });
+      worker.members([&](int t) {
+        if (t >= together || start + t >= last) return;
+        all(start + t, 0) =
+            sum_of(SimdWorker(), ways, [&](int way) { return partial[t + way * together]; });
+      });
+    }
+    worker.barrier();
   }
 };
+
+/// use(the operations). A team keeps one copy of them in its scratch, and not one on each stack.
+template <int offset = 0, class Worker, class Use, class First, class... Rest>
+KARI_INLINE void share(Worker worker, const Use& use, const First& first, const Rest&... rest) {
+  if constexpr (is_team<Worker>) {
+    constexpr int end = offset + divide_up<int>(sizeof(First), 8) * 8;
+    static_assert(end <= sizeof(TeamScratch::operations));
+    auto* kept = reinterpret_cast<First*>(worker.scratch().operations + offset);
+    if (offset == 0) worker.barrier();
+    if (worker.leads()) new (kept) First(first);
+    if constexpr (sizeof...(Rest) > 0) {
+      share<end>(
+          worker, [&](const Rest&... others) { use(*kept, others...); }, rest...);
+    } else {
+      worker.barrier();
+      use(*kept);
+    }
+  } else {
+    use(first, rest...);
+  }
+}
 
 /// Runs the operations in turn on each tile of a block, while the tile is in cache.
 template <class Worker, class First, class... Rest>
 KARI_INLINE void run_block(Worker worker, int block, const First& first, const Rest&... rest) {
   if (block >= first.order.blocks) return;
   const Range tiles = first.order.block(block);
-  KARI_ROLLED
-  for (Index index = tiles.first; index < tiles.last; ++index) {
-    const Tile tile{index, block, tiles};
-    first(worker, tile);
-    (rest(worker, tile), ...);
-  }
+  const auto run = [&](const auto&... operations) {
+    KARI_ROLLED
+    for (Index index = tiles.first; index < tiles.last; ++index) {
+      (operations(worker, Tile{index, block, tiles.first}), ...);
+    }
+  };
+  share(worker, run, first, rest...);
 }
 
 }  // namespace kari::detail

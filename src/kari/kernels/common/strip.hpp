@@ -49,7 +49,7 @@ struct Strip {
 
 /// body(strip, part) for each strip of a tile and each of its independent parts.
 template <class Worker, class Body>
-KARI_INLINE void each_strip(Worker worker, const RowOrder& order, const Tile& tile, int parts,
+KARI_INLINE void each_strip(Worker worker, const RowOrder& order, Tile tile, int parts,
                             const Body& body) {
   if constexpr (is_team<Worker>) {
     worker.each(team_lanes, parts, [&](int lane, int part) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "kari/kernels/dense/product.hpp"
+#include "kari/kernels/dense/product_pairs.hpp"
 
 namespace kari::detail {
 
@@ -34,12 +35,12 @@ struct Combine {
     return Cost::of_rows(order.n, 2 * terms, x.count() + width(base) + width(y));
   }
 
-  KARI_ROUTINE void operator()(SimdWorker /*worker*/, const Tile& tile) const {
+  KARI_ROUTINE void operator()(SimdWorker /*worker*/, Tile tile) const {
     for (int line = 0; line < order.depth && width(y) > 0; line += LineProduct::max_lines) {
       const Index p = tile.index * order.tile_size() + line * simd_lanes;
       const int lines = smaller(LineProduct::max_lines, order.depth - line);
       // All lines of a block go by the same rows, so they never leave the cache.
-      const ProductResult out = result(p, tile.siblings.first * order.tile_size());
+      const ProductResult out = result(p, tile.first_of_block * order.tile_size());
       LineProduct{{x.head, p, head}, {x.tail, p, tail, x.picks.data()}, out, triangular}(lines);
       for (int j = 0; j < width(via); ++j) {
         double* to = &y(p, j);
@@ -50,15 +51,33 @@ struct Combine {
     }
   }
 
-  KARI_ROUTINE void operator()(TeamWorker worker, const Tile& tile) const {
-    if (width(y) == 0) return;
+  KARI_ROUTINE void operator()(TeamWorker worker, Tile tile) const {
     const Index p = tile.index * order.tile_size();
-    const ProductTerm first(x.head, p, head), second(x.tail, p, tail, x.picks.data());
-    const ProductResult out = result(p, p);
-    worker.each(order.tile_size(), [&](int row) {
-      row_product(first, second, out, row, [&](const double* input) { return input[row]; });
-      for (int j = 0; j < width(via); ++j) y(p + row, j) = via(p + row, j);
-    });
+    const Small first_C = head, second_C = tail;
+    const int rows = order.tile_size(), cols = width(y), inputs = first_C.rows() + second_C.rows();
+    const bool at_once = cols <= PairProduct::most_cols && inputs <= PairProduct::most_inputs;
+    const Block out = width(via) == 0 || at_once ? y : via;
+    KARI_ROLLED
+    for (int col = 0; col < cols; col += PairProduct::most_cols) {
+      KARI_ROLLED
+      for (int first = 0; first == 0 || first < inputs; first += PairProduct::most_inputs) {
+        const auto input = [&](int i) {
+          const int k = first + i - first_C.rows();
+          return x.at(p, k < 0 ? first + i : width(x.head) + k);
+        };
+        const auto coefficient = [&](int i, int j) {
+          const int k = first + i - first_C.rows();
+          return k < 0 ? &first_C(first + i, col + j) : &second_C(k, col + j);
+        };
+        const PairProduct product(worker, smaller(PairProduct::most_inputs, inputs - first),
+                                  smaller(PairProduct::most_cols, cols - col), input, coefficient);
+        const Block addend = first > 0 ? out : base;
+        product(rows, width(addend) > 0 ? &addend(p, col) : nullptr, stride(addend), &out(p, col),
+                stride(out));
+      }
+    }
+    worker.barrier();
+    if (out.data() != y.data()) copy_tile(worker, order, tile, out, y);
   }
 
  private:

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "kari/kernels/dense/gram_blocks.hpp"
+#include "kari/kernels/dense/gram_patches.hpp"
 
 namespace kari::detail {
 
@@ -30,7 +31,7 @@ class Gram {
                          x_.count() + (bordered_ ? 0 : cols));
   }
 
-  KARI_ROUTINE void operator()(SimdWorker worker, const Tile& tile) const {
+  KARI_ROUTINE void operator()(SimdWorker worker, Tile tile) const {
     if (y_.count() == 0) return;
     double* out = open_partial_sums(worker, partial_sums(), tile);
     const Joined none = {};
@@ -41,16 +42,37 @@ class Gram {
     }
   }
 
-  KARI_ROUTINE void operator()(TeamWorker worker, const Tile& tile) const {
+  KARI_ROUTINE void operator()(TeamWorker worker, Tile tile) const {
     if (y_.count() == 0) return;
-    double* out = open_partial_sums(worker, partial_sums(), tile);
-    const auto row_of_y = [&](int line, int lane) {
-      const Index p = tile.index * order.tile_size() + line * team_lanes + lane;
-      return [this, p](int j) { return *y_.at(p, j); };
-    };
+    TeamScratch& scratch = worker.scratch();
+    double* const out = partial_sums().of_block(tile.block);
+    const Index start = tile.index * order.tile_size();
+    const int depth = order.depth, stride = padded(x_.count());
+    const int shared =
+        bordered_ && x_.count() <= Patch::side ? x_.count() - y_.count() : -1;  // where y is in x
     GramPatch::cover(
-        y_.count(), [&](int end) { return wanted_rows(end); },
-        [&](GramPatch patch) { add_patch(worker, order, tile.index, x_, row_of_y, patch, out); });
+        y_.count(), [&](int, int end) { return wanted_rows(end); },
+        [&](GramPatch part) {
+          note_columns(
+              worker, part, [&](int i) { return x_.at(start, i); },
+              [&](int j) { return y_.at(start, j); });
+          Patch patch(worker, part.rows, part.cols);
+          KARI_ROLLED
+          for (int line = 0; line < depth; ++line) {
+            worker.members([&](int t) {
+              stage_line(t, scratch.columns, part.rows, line, scratch.x(), [&] {
+                if (shared < 0)
+                  stage_line(t, scratch.columns + Patch::side, part.cols, line, scratch.y(), [] {});
+              });
+            });
+            worker.barrier();
+            patch.add(scratch.x(), shared < 0 ? scratch.y() : scratch.x(shared), team_lanes);
+            worker.barrier();
+          }
+          patch.store([&](int j) { return out + part.row + (part.col + j) * stride; }, 1,
+                      !tile.opens_block());
+        });
+    worker.barrier();
   }
 
   RowOrder order;

@@ -2,18 +2,17 @@
 
 #include "kari/kernels/common/operands.hpp"
 
-// The innermost loops of the products xᵀ y of two panels, in both shapes.
+// The innermost loops of the products xᵀ y of two panels, in the `simd` shape.
 namespace kari::detail {
 
 /// A block's column of partial sums, which its first tile clears.
-template <class Worker>
-KARI_INLINE double* open_partial_sums(Worker worker, const PartialSums& all, const Tile& tile) {
+KARI_INLINE double* open_partial_sums(SimdWorker worker, const PartialSums& all, Tile tile) {
   double* out = all.of_block(tile.block);
   if (tile.opens_block()) worker.each(all.entries, [&](int i) { out[i] = 0; });
   return out;
 }
 
-/// The `simd` shape: xᵀ y on one tile. The columns of y queue up, and go a few at a time, so that
+/// xᵀ y on one tile. The columns of y queue up, and go a few at a time, so that
 /// they stay in L1 while x passes by.
 class TileGram {
  public:
@@ -23,7 +22,7 @@ class TileGram {
   static constexpr int most_queued = 2 * block_cols;
 
   /// The next tile of x is prefetched, and then that of `also`.
-  KARI_INLINE TileGram(const RowOrder& order, const Tile& tile, const Joined& x, const Joined& also)
+  KARI_INLINE TileGram(const RowOrder& order, Tile tile, const Joined& x, const Joined& also)
       : x_(x), also_(also), start_(tile.index * order.tile_size()), size_(order.tile_size()) {}
 
   KARI_INLINE Index start() const { return start_; }
@@ -107,64 +106,5 @@ class TileGram {
   int rows_ = 0;
   int turn_ = 0;
 };
-
-/// The `team` shape takes a patch of the result that fits its scratch.
-struct GramPatch {
-  static constexpr int warps = gpu_team_size / team_lanes;
-
-  int row;
-  int col;
-  int rows;
-  int cols;
-
-  /// visit(patch) over `cols` columns, where wanted(c) rows are needed of the columns before c.
-  template <class Wanted, class Visit>
-  KARI_INLINE static void cover(int cols, const Wanted& wanted, const Visit& visit) {
-    constexpr int most = TeamScratch::cols;
-    for (int col = 0; col < cols; col += most) {
-      const int across = smaller(most, cols - col), down = wanted(col + across);
-      for (int row = 0; row < down; row += most) {
-        visit(GramPatch{row, col, smaller(most, down - row), across});
-      }
-    }
-  }
-};
-
-/// out += that patch of xᵀ y on one tile, line by line through scratch, where each thread then
-/// takes two by two entries. row_of_y(line, lane) gives a function from a column of y to its entry
-/// there.
-template <class RowOfY>
-KARI_INLINE void add_patch(TeamWorker worker, const RowOrder& order, Index tile, const Joined& x,
-                           const RowOfY& row_of_y, GramPatch patch, double* out) {
-  constexpr int warps = GramPatch::warps;
-  TeamScratch& lines = worker.scratch;
-  const int half_rows = divide_up(patch.rows, 2), half_cols = divide_up(patch.cols, 2);
-  const int stride = padded(x.count());
-  for (int line = 0; line < order.depth; ++line) {
-    worker.each(team_lanes, warps, [&](int lane, int warp) {
-      const Index p = tile * order.tile_size() + line * team_lanes + lane;
-      for (int i = warp; i < patch.rows; i += warps) lines.x[i][lane] = *x.at(p, patch.row + i);
-      const auto entry = row_of_y(line, lane);
-      for (int j = warp; j < patch.cols; j += warps) lines.y[j][lane] = entry(patch.col + j);
-    });
-    worker.each(half_rows, half_cols, [&](int i, int j) {
-      const int i2 = smaller(i + half_rows, patch.rows - 1);
-      const int j2 = smaller(j + half_cols, patch.cols - 1);
-      double sums[2][2] = {};
-      for (int lane = 0; lane < team_lanes; ++lane) {
-        sums[0][0] += lines.x[i][lane] * lines.y[j][lane];
-        sums[1][0] += lines.x[i2][lane] * lines.y[j][lane];
-        sums[0][1] += lines.x[i][lane] * lines.y[j2][lane];
-        sums[1][1] += lines.x[i2][lane] * lines.y[j2][lane];
-      }
-      double* corner = out + patch.row + patch.col * stride;
-      const bool second_row = i + half_rows < patch.rows, second_col = j + half_cols < patch.cols;
-      corner[i + j * stride] += sums[0][0];
-      if (second_row) corner[i2 + j * stride] += sums[1][0];
-      if (second_col) corner[i + j2 * stride] += sums[0][1];
-      if (second_row && second_col) corner[i2 + j2 * stride] += sums[1][1];
-    });
-  }
-}
 
 }  // namespace kari::detail

@@ -26,7 +26,7 @@ struct Noise {
   KARI_INLINE Cost cost() const { return Cost::of_rows(order.n, 0, width(y)); }
 
   template <class Worker>
-  KARI_ROUTINE void operator()(Worker worker, const Tile& tile) const {
+  KARI_ROUTINE void operator()(Worker worker, Tile tile) const {
     worker.each(order.lanes, width(y), [&](int lane, int j) {
       order.each_row(tile.index * order.lanes + lane, [&](Index row, Index position) {
         y(position, j) = row < 0 ? 0 : height * coin(row, j, seed);

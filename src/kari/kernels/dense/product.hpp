@@ -2,7 +2,8 @@
 
 #include "kari/kernels/common/operands.hpp"
 
-// The innermost loops of the tall products: y = base + x₁ C₁ + x₂ C₂, for a few rows at a time.
+// The innermost loops of the tall products: y = base + x₁ C₁ + x₂ C₂, for a few rows at a time, in
+// the `simd` shape.
 namespace kari::detail {
 
 /// x C. Row 0 of x is the first row in hand.
@@ -84,7 +85,7 @@ KARI_INLINE void each_column_block(int count, const Visit& visit) {
   }
 }
 
-/// The `simd` shape takes a few lines: so few that all blocks of columns find them in L1.
+/// It takes a few lines: so few that all blocks of columns find them in L1.
 struct LineProduct {
   static constexpr int max_lines = 8;
   static constexpr int block_cols = 6;
@@ -134,18 +135,5 @@ struct LineProduct {
     for (int j = 0; j < cols; ++j) fetch(result.y + row + (col + j) * result.stride, lookahead);
   }
 };
-
-/// The `team` shape takes a row for each thread. second_input(column) loads for the second term.
-template <class Load>
-KARI_INLINE void row_product(const ProductTerm& first, const ProductTerm& second,
-                             const ProductResult& result, int row, const Load& second_input) {
-  each_column_block<8>(result.count, [&](auto constant, int col, int /*block*/, int /*blocks*/) {
-    OneLane sums[decltype(constant)::value];
-    result.open(sums, row, col);
-    first.add_to(sums, col, first.count, [&](const double* input) { return input[row]; });
-    second.add_to(sums, col, second.count, second_input);
-    result.store(sums, row, col);
-  });
-}
 
 }  // namespace kari::detail

@@ -10,7 +10,7 @@ struct Eliminate : NativeSolve {
   static constexpr const char* label = "kari::solve::eliminate";
 
   template <class Worker>
-  KARI_ROUTINE void operator()(Worker worker, const Tile& tile) const {
+  KARI_ROUTINE void operator()(Worker worker, Tile tile) const {
     each_strip(worker, order, tile, shifts.groups, [&](const auto& strip, int group) {
       if (strip.tile == 0 && order.padding() > 0) {
         eliminate<true>(strip, group);
@@ -70,10 +70,14 @@ struct Eliminate : NativeSolve {
   }
 };
 
+/// The lines whose loads a walk down a chunk issues together. A CPU runs ahead by itself.
+template <class Lanes>
+inline constexpr int lines_ahead = Lanes::width == 1 ? 8 : 1;
+
 /// visit(strip, factors, first column, columns as a constant) for a few columns at a time, which
 /// share the factors and hide each other's latency.
 template <int most, class Worker, class Visit>
-KARI_INLINE void each_bundle(Worker worker, const NativeSolve& system, const Tile& tile,
+KARI_INLINE void each_bundle(Worker worker, const NativeSolve& system, Tile tile,
                              const Visit& visit) {
   const Shifts& shifts = system.shifts;
   for (int run = 0; run < shifts.runs; ++run) {
@@ -92,8 +96,8 @@ struct Condense : NativeSolve {
   static constexpr const char* label = "kari::solve::condense";
 
   template <class Worker>
-  KARI_ROUTINE void operator()(Worker worker, const Tile& tile) const {
-    each_bundle<register_width == 4 ? 3 : 4>(
+  KARI_ROUTINE void operator()(Worker worker, Tile tile) const {
+    each_bundle<is_team<Worker> || register_width == 4 ? 3 : 4>(
         worker, *this, tile, [&](const auto& strip, const Factorization& f, int first, auto cols) {
           condense<decltype(cols)::value>(strip, f, first);
         });
@@ -103,7 +107,7 @@ struct Condense : NativeSolve {
   template <int count, class Lanes>
   KARI_INLINE void condense(const Strip<Lanes> strip, const Factorization& f, int first) const {
     const double* in[count];
-    Index p = strip.start();
+    const Index p = strip.start();
     Lanes up = Lanes::load(f.entry_up + strip.chunk());
     Lanes y[count], sent[count] = {};
     KARI_UNROLL
@@ -111,16 +115,34 @@ struct Condense : NativeSolve {
       in[c] = &b(0, first + c);
       y[c] = Lanes::load(in[c] + p);
     }
-    for (int j = 0; j + 1 < strip.order.depth; ++j, p += strip.step) {
-      const Lanes reach = up * Lanes::load(f.inverse_pivot + p);
-      const Lanes forward = Lanes::load(f.forward + p);
+    constexpr int ahead = lines_ahead<Lanes>;
+    const int interior = strip.order.depth - 1;
+    for (int first_line = 0; first_line < interior; first_line += ahead) {
+      Lanes inverse[ahead], forward[ahead], backward[ahead], next[ahead][count];
       KARI_UNROLL
-      for (int c = 0; c < count; ++c) {
-        strip.prefetch_next(in[c] + p);
-        sent[c] += reach * y[c];
-        y[c] = Lanes::load(in[c] + p + strip.step) + forward * y[c];
+      for (int u = 0; u < ahead; ++u) {
+        const Index at =
+            p + (ahead > 1 ? smaller(first_line + u, interior - 1) : first_line) * strip.step;
+        inverse[u] = Lanes::load(f.inverse_pivot + at);
+        forward[u] = Lanes::load(f.forward + at);
+        backward[u] = Lanes::load(f.backward + at);
+        KARI_UNROLL
+        for (int c = 0; c < count; ++c) {
+          strip.prefetch_next(in[c] + at);
+          next[u][c] = Lanes::load(in[c] + at + strip.step);
+        }
       }
-      up = up * Lanes::load(f.backward + p);
+      KARI_UNROLL
+      for (int u = 0; u < ahead; ++u) {
+        if (first_line + u == interior) break;
+        const Lanes reach = up * inverse[u];
+        KARI_UNROLL
+        for (int c = 0; c < count; ++c) {
+          sent[c] += reach * y[c];
+          y[c] = next[u][c] + forward[u] * y[c];
+        }
+        up = up * backward[u];
+      }
     }
     KARI_UNROLL
     for (int c = 0; c < count; ++c) {
@@ -135,11 +157,11 @@ struct Expand : NativeSolve {
   static constexpr const char* label = "kari::solve::expand";
 
   template <class Worker>
-  KARI_ROUTINE void operator()(Worker worker, const Tile& tile) const {
-    each_bundle<4>(worker, *this, tile,
-                   [&](const auto& strip, const Factorization& f, int first, auto cols) {
-                     expand<decltype(cols)::value>(strip, f, first);
-                   });
+  KARI_ROUTINE void operator()(Worker worker, Tile tile) const {
+    each_bundle<is_team<Worker> ? 3 : 4>(
+        worker, *this, tile, [&](const auto& strip, const Factorization& f, int first, auto cols) {
+          expand<decltype(cols)::value>(strip, f, first);
+        });
     if (tile.index > 0 || order.padding() == 0) return;
     each_strip(worker, order, tile, width(x),
                [&](const auto& strip, int c) { clear_padding(strip, &x(0, c)); });
@@ -151,38 +173,61 @@ struct Expand : NativeSolve {
     const double* in[count];
     double* out[count];
     const int interior = strip.order.depth - 1;
-    Index p = strip.start();
+    constexpr int ahead = lines_ahead<Lanes>;
     Lanes link = Lanes::load(f.entry_down + strip.chunk());
-    Lanes y[count];
+    Lanes y[count], last[count];
     KARI_UNROLL
     for (int c = 0; c < count; ++c) {
       in[c] = &b(0, first + c);
       out[c] = &x(0, first + c);
       y[c] = Lanes::load(&passed()(strip.chunk(), first + c));
+      last[c] = Lanes::load(&own()(strip.chunk(), first + c));
     }
-    for (int j = 0; j < interior; ++j, p += strip.step) {
+    for (int top = 0; top < interior; top += ahead) {
+      Lanes forward[ahead], given[ahead][count];
       KARI_UNROLL
-      for (int c = 0; c < count; ++c) {
-        strip.prefetch_next(out[c] + p);
-        y[c] = Lanes::load(in[c] + p) + link * y[c];
-        y[c].store(out[c] + p);
+      for (int u = 0; u < ahead; ++u) {
+        const Index p = strip.position(ahead > 1 ? smaller(top + u, interior - 1) : top);
+        forward[u] = Lanes::load(f.forward + p);
+        KARI_UNROLL
+        for (int c = 0; c < count; ++c) given[u][c] = Lanes::load(in[c] + p);
       }
-      link = Lanes::load(f.forward + p);
+      KARI_UNROLL
+      for (int u = 0; u < ahead; ++u) {
+        if (top + u == interior) break;
+        KARI_UNROLL
+        for (int c = 0; c < count; ++c) {
+          strip.prefetch_next(out[c] + strip.position(top));
+          y[c] = given[u][c] + link * y[c];
+          y[c].store(out[c] + strip.position(top + u));
+        }
+        link = forward[u];
+      }
     }
     KARI_UNROLL
     for (int c = 0; c < count; ++c) {
-      y[c] = Lanes::load(&own()(strip.chunk(), first + c));
-      y[c].store(out[c] + p);
+      y[c] = last[c];
+      y[c].store(out[c] + strip.position(interior));
     }
-    for (int j = 0; j < interior; ++j) {
-      p -= strip.step;
-      const Lanes inverse = Lanes::load(f.inverse_pivot + p);
-      const Lanes backward = Lanes::load(f.backward + p);
+    for (int bottom = interior - 1; bottom >= 0; bottom -= ahead) {
+      Lanes inverse[ahead], backward[ahead], swept[ahead][count];
       KARI_UNROLL
-      for (int c = 0; c < count; ++c) {
-        strip.prefetch_next(in[c] + strip.position(j));
-        y[c] = inverse * Lanes::load(out[c] + p) + backward * y[c];
-        y[c].store(out[c] + p);
+      for (int u = 0; u < ahead; ++u) {
+        const Index p = strip.position(ahead > 1 ? larger(bottom - u, 0) : bottom);
+        inverse[u] = Lanes::load(f.inverse_pivot + p);
+        backward[u] = Lanes::load(f.backward + p);
+        KARI_UNROLL
+        for (int c = 0; c < count; ++c) swept[u][c] = Lanes::load(out[c] + p);
+      }
+      KARI_UNROLL
+      for (int u = 0; u < ahead; ++u) {
+        if (u > bottom) break;
+        KARI_UNROLL
+        for (int c = 0; c < count; ++c) {
+          strip.prefetch_next(in[c] + strip.position(interior - 1 - bottom));
+          y[c] = inverse[u] * swept[u][c] + backward[u] * y[c];
+          y[c].store(out[c] + strip.position(bottom - u));
+        }
       }
     }
   }

@@ -89,7 +89,7 @@ struct ChangCooper {
   }
 
   template <class Worker>
-  KARI_ROUTINE void operator()(Worker worker, const Tile& tile) const {
+  KARI_ROUTINE void operator()(Worker worker, Tile tile) const {
     each_strip(worker, order, tile, width(modes) > 0 ? 2 : 1, [&](const auto& strip, int part) {
       if (part == 1) return write_modes(strip);
       with_constant<max_stages>(operators.count(), [&](auto constant) {

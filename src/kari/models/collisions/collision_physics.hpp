@@ -10,7 +10,7 @@ namespace kari::detail {
 struct CollisionViews {
   PlasmaTable plasma;
   Panels radial;                    // by species, on the second axis
-  Array<Fluid***> fluids;           // species, MomentEquations::Fluids, place
+  Array<Fluid***> fluids;           // species, MomentMemory::Fluids, place
   Panels arena;                     // by place
   Array<Collision****> collisions;  // stage, partner, axis, slot
 };
@@ -23,8 +23,10 @@ struct Isolated {
     return CollisionState{&cell.work.states(0, cell.cell), cell.work.axes.size()}.invariants();
   }
   /// Returns why it failed, if it did.
-  KARI_INLINE static Status step(const PlasmaTable& /*plasma*/, CellWork cell,
-                                 const Borrowed<Fluid**>& /*fluids*/, MomentEquations& equations) {
+  template <class Worker>
+  KARI_INLINE static Status step(Worker /*worker*/, const PlasmaTable& /*plasma*/, CellWork cell,
+                                 const Borrowed<Fluid**>& /*fluids*/,
+                                 MomentEquations<Worker>& equations) {
     const bool found = equations.step(cell.work.tableau, cell.field(0).progress.dt);
     return found ? Status() : Status::of_model(CollisionFailure::no_moment_root);
   }
@@ -42,51 +44,51 @@ struct StepMoments {
 
   template <class Worker>
   KARI_INLINE void operator()(Worker worker, CellWork cell) const {
-    worker.once([&] {
-      if (cell.field(0).progress.iterating()) step(cell);
-    });
+    if (cell.field(0).progress.iterating()) step(worker, cell);
   }
 
  private:
-  KARI_ROUTINE void step(CellWork cell) const {
+  template <class Worker>
+  KARI_ROUTINE void step(Worker worker, CellWork cell) const {
     const Workspace& work = cell.work;
     const CollisionState state{&work.states(0, cell.cell), work.axes.size()};
     const CollisionState next{&work.next_states(0, cell.place), state.axes};
     const Borrowed<Fluid**> fluids =
         Kokkos::subview(Borrowed<Fluid***>(views->fluids), Kokkos::ALL, Kokkos::ALL, cell.place);
-    for (int s = 0; s < work.species; ++s) fluids(s, int{MomentEquations::start}) = state.fluid(s);
+    worker.each(work.species, [&](int s) { fluids(s, int{MomentMemory::start}) = state.fluid(s); });
     const Invariants invariants = origin.invariants(views->plasma, cell);
-    MomentEquations equations(views->plasma, invariants, fluids,
-                              Arena(panel(views->arena, cell.place)));
-    const Status status = origin.step(views->plasma, cell, fluids, equations);
+    MomentEquations<Worker> equations(worker, views->plasma, invariants, fluids,
+                                      Arena(panel(views->arena, cell.place)));
+    const Status status = origin.step(worker, views->plasma, cell, fluids, equations);
     const double error = status.fine() ? equations.time_error(work.tableau) : 0;
-    next.set(invariants);
-    for (int s = 0; s < work.species; ++s) {
+    worker.each(work.species, [&](int s) {
       const FieldWork field = cell.field(s);
+      if (s == 0) next.set(invariants);
       field.progress.model_error = error;
       next.set(s, fluids(s, work.tableau.last()));
-      if (!status.fine()) {
-        field.progress.fail(status);
-        continue;
-      }
-      describe(field, fluids);
+      if (!status.fine()) return field.progress.fail(status);
+      set_targets(field, fluids);
       origin.record(field);
+    });
+    if (!status.fine()) return;
+    worker.each(work.species * work.species, work.tableau.stages, [&](int pair, int stage) {
+      describe(cell.field(pair / work.species), pair % work.species, stage, &fluids(0, stage));
+    });
+  }
+
+  KARI_INLINE void describe(FieldWork field, int partner, int stage, const Fluid* fluids) const {
+    const Coupling c = collision_law::coupling(views->plasma, field.species(), partner, fluids);
+    for (int axis = 0; axis < field.axes(); ++axis) {
+      const Grid& grid = views->plasma.species(field.species()).grids[axis];
+      views->collisions(stage, partner, axis, field.slot) =
+          Collision::on(grid, c.frequency, c.drift[axis], c.diffusion);
     }
   }
 
-  KARI_INLINE void describe(FieldWork field, const Borrowed<Fluid**>& fluids) const {
+  KARI_INLINE void set_targets(FieldWork field, const Borrowed<Fluid**>& fluids) const {
     const PlasmaTable& plasma = views->plasma;
     const int s = field.species();
     const PerAxis<Grid>& grids = plasma.species(s).grids;
-    for (int b = 0; b < plasma.size(); ++b) {
-      for (int k = 0; k < field.work.tableau.stages; ++k) {
-        const Coupling c = collision_law::coupling(plasma, s, b, &fluids(0, k));
-        for (int axis = 0; axis < field.axes(); ++axis) {
-          views->collisions(k, b, axis, field.slot) =
-              Collision::on(grids[axis], c.frequency, c.drift[axis], c.diffusion);
-        }
-      }
-    }
     const Fluid& end = fluids(s, field.work.tableau.last());
     const double n = end.density;
     field.progress.targets = {n, n * collision_law::specific_energy(plasma, s, end),

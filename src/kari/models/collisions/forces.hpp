@@ -31,7 +31,7 @@ struct ForceOperators {
   }
 
   template <class Worker>
-  KARI_ROUTINE void operator()(Worker worker, const Tile& tile) const {
+  KARI_ROUTINE void operator()(Worker worker, Tile tile) const {
     const double rate = -mobility / grid.spacing();
     worker.each(order.lanes, [&](int lane) {
       order.each_row(tile.index * order.lanes + lane, [&](Index row, Index p) {

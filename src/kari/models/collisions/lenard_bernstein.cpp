@@ -129,10 +129,11 @@ LenardBernstein::LenardBernstein(const Device& device, const Layout& layout, con
 
   views_.plasma = PlasmaTable::of(device, plasma_);
   views_.fluids = uninitialized<Array<Fluid***>>(
-      "kari::collisions::fluids", species, int{MomentEquations::fluid_columns}, layout.places);
+      "kari::collisions::fluids", species, MomentMemory::fluid_columns(species, layout.axes()),
+      layout.places);
   views_.arena =
-      allocate_panels("kari::collisions::arena",
-                      MomentEquations::arena_size(species, layout.axes()), 1, layout.places);
+      allocate_panels("kari::collisions::arena", MomentMemory::arena_size(species, layout.axes()),
+                      1, layout.places);
   views_.collisions = uninitialized<Array<Collision****>>(
       "kari::collisions::partners", tableau.stages, species, layout.axes(), slots);
   views_.publish(device.exec);

@@ -37,21 +37,31 @@ struct PlasmaTable {
 /// The momentum along each axis, and after those the energy, of all species together.
 using Invariants = std::array<double, max_axes + 1>;
 
-/// One DIRK step of the drifts and energies of a cell, by one thread, with the given invariants at
+/// What the moment equations of a cell keep.
+struct MomentMemory {
+  /// The columns of `fluids`, which has a row for each species. The stages come first, and last a
+  /// moved trial for each unknown.
+  enum Fluids { start = max_stages, trial, moved };
+
+  static constexpr int unknowns(int species, int axes) { return species * (axes + 1); }
+  static constexpr int fluid_columns(int species, int axes) {
+    return moved + unknowns(species, axes);
+  }
+  static constexpr Index arena_size(int species, int axes) {
+    return Index{padded(unknowns(species, axes))} * (unknowns(species, axes) + max_stages + 5);
+  }
+};
+
+/// One DIRK step of the drifts and energies of a cell, with the given invariants at
 /// every stage. The unknowns are each species' drifts and its temperature; the equations are
 /// for its drifts and its specific energy.
-class MomentEquations {
+template <class Worker>
+class MomentEquations : public MomentMemory {
  public:
-  /// The columns of `fluids`, which has a row for each species. The stages come first.
-  enum Fluids { start = max_stages, trial, fluid_columns };
-  static constexpr Index arena_size(int species, int axes) {
-    const int unknowns = species * (axes + 1);
-    return Index{padded(unknowns)} * (unknowns + max_stages + 5);
-  }
-
-  KARI_INLINE MomentEquations(const PlasmaTable& plasma, const Invariants& conserved,
+  KARI_INLINE MomentEquations(Worker worker, const PlasmaTable& plasma, const Invariants& conserved,
                               const Borrowed<Fluid**>& fluids, Arena arena)
-      : plasma_(plasma),
+      : worker_(worker),
+        plasma_(plasma),
         conserved_(conserved),
         fluids_(fluids),
         axes_(plasma.axes()),
@@ -75,14 +85,14 @@ class MomentEquations {
   /// The start's fluids then are only a guess, so the origin need not be physical.
   KARI_ROUTINE bool step_from_origin(const Tableau& tableau, double dt) {
     for (int k = 0; k < tableau.stages; ++k) {
-      for (int i = 0; i < n_; ++i) {
+      worker_.each(n_, [&](int i) {
         target_(i) = origin_(i);
         for (int l = 0; l < k; ++l) target_(i) += tableau.a[k][l] * slopes_(i, l);
-      }
+      });
       copy(k == 0 ? int{start} : k - 1, k);
       if (!find_root(k, dt * tableau.a[k][k])) return false;
       integrate(k, anchor_);
-      for (int i = 0; i < n_; ++i) slopes_(i, k) = (anchor_(i) - target_(i)) / tableau.a[k][k];
+      worker_.each(n_, [&](int i) { slopes_(i, k) = (anchor_(i) - target_(i)) / tableau.a[k][k]; });
     }
     return true;
   }
@@ -92,16 +102,17 @@ class MomentEquations {
   /// error: to their stiff operators it looks like one that decays.
   KARI_ROUTINE double time_error(const Tableau& tableau) {
     if (tableau.error_order == 0) return 0;
-    for (int k = 0; k < tableau.stages; ++k) {
-      for (int i = 0; i < n_; ++i) known_(i) += tableau.error_weights[k] * slopes_(i, k);
-    }
+    worker_.each(n_, [&](int i) {
+      for (int k = 0; k < tableau.stages; ++k)
+        known_(i) += tableau.error_weights[k] * slopes_(i, k);
+    });
     copy(tableau.last(), trial);
     return find_change() ? largest_change() : infinity;
   }
 
  private:
   KARI_INLINE void copy(int from, int to) const {
-    for (int a = 0; a < plasma_.size(); ++a) fluids_(a, to) = fluids_(a, from);
+    worker_.each(plasma_.size(), [&](int a) { fluids_(a, to) = fluids_(a, from); });
   }
 
   /// Of a species' drift along an axis. Its temperature, or its energy, comes after those.
@@ -115,28 +126,25 @@ class MomentEquations {
   }
 
   KARI_INLINE void integrate(int column, Small y) const {
-    for (int a = 0; a < plasma_.size(); ++a) {
+    worker_.each(plasma_.size(), [&](int a) {
       const Invariants own = specific(a, fluids_(a, column));
       for (int i = 0; i <= axes_; ++i) y(row(a, i)) = own[i];
-    }
+    });
   }
 
-  /// visit(row, the trial's unknown, its scale) for each unknown.
-  template <class Visit>
-  KARI_INLINE void each_unknown(const Visit& visit) const {
-    for (int a = 0; a < plasma_.size(); ++a) {
-      Fluid& fluid = fluids_(a, int{trial});
-      const double speed = math::sqrt(fluid.temperature / plasma_.species(a).mass);
-      for (int i = 0; i < axes_; ++i) {
-        visit(row(a, i), fluid.drift[i], speed + math::fabs(fluid.drift[i]));
-      }
-      visit(row(a, axes_), fluid.temperature, fluid.temperature);
-    }
+  /// A drift, or after those the temperature.
+  KARI_INLINE double& unknown(Fluid& fluid, int part) const {
+    return part < axes_ ? fluid.drift[part] : fluid.temperature;
   }
 
-  /// Of a species' drifts and specific energy at the trial.
-  KARI_INLINE Invariants slopes(int a, collision_law::Partners partners) const {
-    const Fluid* fluids = &fluids_(0, int{trial});
+  KARI_INLINE double scale(int a, const Fluid& fluid, int part) const {
+    if (part == axes_) return fluid.temperature;
+    return math::sqrt(fluid.temperature / plasma_.species(a).mass) + math::fabs(fluid.drift[part]);
+  }
+
+  /// Of a species' drifts and specific energy.
+  KARI_INLINE Invariants slopes(int a, const Fluid* fluids,
+                                collision_law::Partners partners) const {
     const Exchange rate = collision_law::exchange(plasma_, a, fluids, partners);
     Invariants result = {rate.drift[0], rate.drift[1], rate.drift[2]};
     double work = 0;
@@ -154,12 +162,11 @@ class MomentEquations {
     return result;
   }
 
-  /// y - known - weight rate(y) at the trial. The balances of momentum and energy replace the
+  /// y - known - weight rate(y), by one thread. The balances of momentum and energy replace the
   /// equations of the species that holds most of each. That keeps them exact, and keeps the
   /// Jacobian regular however large the step.
-  KARI_ROUTINE void defect(int column) const {
+  KARI_ROUTINE void defect(const Fluid* fluids, int column) const {
     using namespace collision_law;
-    const Fluid* fluids = &fluids_(0, int{trial});
     Invariants total = {};
     int heaviest = -1, densest = -1;
     const auto mass = [&](int a) { return plasma_.species(a).mass * fluids[a].density; };
@@ -168,10 +175,11 @@ class MomentEquations {
       const auto left = [&](int i, const Invariants& slope) {
         return y[i] - known_(row(a, i)) - weight_ * slope[i];
       };
-      const Invariants slope = slopes(a, Partners::all);
+      const Invariants slope = slopes(a, fluids, Partners::all);
       for (int i = 0; i <= axes_; ++i) system_(row(a, i), column) = left(i, slope);
       if (plasma_.species(a).fixed) continue;
-      const Invariants supplied = plasma_.keeps_all ? Invariants() : slopes(a, Partners::fixed);
+      const Invariants supplied =
+          plasma_.keeps_all ? Invariants() : slopes(a, fluids, Partners::fixed);
       for (int i = 0; i <= axes_; ++i)
         total[i] += mass(a) * (plasma_.kept[i] ? y[i] : left(i, supplied));
       if (heaviest < 0 || mass(a) > mass(heaviest)) heaviest = a;
@@ -187,15 +195,19 @@ class MomentEquations {
   /// differences.
   KARI_ROUTINE bool find_change() const {
     constexpr double step = 1e-7;
-    defect(n_);
-    each_unknown([&](int j, double& unknown, double scale) {
-      const double saved = unknown;
-      unknown += step * scale;
-      defect(j);
-      unknown = saved;
-      for (int i = 0; i < n_; ++i) system_(i, j) = (system_(i, j) - system_(i, n_)) * (1 / step);
+    worker_.each(n_ + 1, [&](int j) {
+      Fluid* fluids = &fluids_(0, j < n_ ? moved + j : int{trial});
+      if (j < n_) {
+        const int a = j / (axes_ + 1), part = j - row(a, 0);
+        for (int b = 0; b < plasma_.size(); ++b) fluids[b] = fluids_(b, int{trial});
+        unknown(fluids[a], part) += step * scale(a, fluids[a], part);
+      }
+      defect(fluids, j);
     });
-    return solve_augmented(system_, n_);
+    worker_.each(n_, n_, [&](int i, int j) {
+      system_(i, j) = (system_(i, j) - system_(i, n_)) * (1 / step);
+    });
+    return solve_augmented(worker_, system_, n_);
   }
 
   KARI_INLINE double largest_change() const {
@@ -214,8 +226,11 @@ class MomentEquations {
         const double cooling = system_(row(a, axes_), n_);
         if (cooling > 0.8) damping = smaller(damping, 0.8 / cooling);
       }
-      each_unknown([&](int i, double& unknown, double scale) {
-        unknown -= damping * (system_(i, n_) * scale);
+      worker_.each(plasma_.size(), [&](int a) {
+        Fluid& fluid = fluids_(a, int{trial});
+        // The temperature comes last, as the drifts' scales depend on it.
+        for (int i = 0; i <= axes_; ++i)
+          unknown(fluid, i) -= damping * (system_(row(a, i), n_) * scale(a, fluid, i));
       });
       // A fast beam's temperature is a small difference of energies, so it stalls above round-off.
       if (size < 1e-10 || (size < 1e-7 && size > previous / 2)) {
@@ -232,7 +247,8 @@ class MomentEquations {
     integrate(stage, anchor_);
     const auto reach = [&](double part) {
       weight_ = part * weight;
-      for (int i = 0; i < n_; ++i) known_(i) = target_(i) + (1 - part) * (anchor_(i) - target_(i));
+      worker_.each(n_,
+                   [&](int i) { known_(i) = target_(i) + (1 - part) * (anchor_(i) - target_(i)); });
       return newton(stage);
     };
     if (reach(1)) return true;
@@ -246,6 +262,7 @@ class MomentEquations {
     return reached == 1;
   }
 
+  Worker worker_;
   const PlasmaTable& plasma_;
   Invariants conserved_;
   Borrowed<Fluid**> fluids_;

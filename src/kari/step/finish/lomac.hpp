@@ -26,7 +26,7 @@ KARI_ROUTINE bool find_mix(const MomentTerms& moments, const PerAxis<Dense>& res
       system(weight.moment, mode.moment) += product;
     }
   }
-  if (!solve_augmented(system, count)) return false;
+  if (!solve_augmented(SimdWorker(), system, count)) return false;
   for (int c = 0; c < count; ++c) lack[c] = system(c, count);
   return true;
 }

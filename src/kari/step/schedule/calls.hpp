@@ -72,7 +72,9 @@ template <class Worker, class Body>
 KARI_ROUTINE void call_on_part(Worker worker, const Workspace& work, int slot, int axis, int part,
                                int parts, const Body& body) {
   const AxisWork own = axis_in_slot(work, slot, axis);
-  if (body.applies(own)) body(own)(worker, part, parts);
+  if (!body.applies(own)) return;
+  share(
+      worker, [&](const auto& operation) { operation(worker, part, parts); }, body(own));
 }
 
 template <class Body>

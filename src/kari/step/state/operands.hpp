@@ -91,7 +91,7 @@ struct Systems {
 
   KARI_INLINE bool applies(AxisWork axis) const { return x.in_use(axis); }
 
-  KARI_ROUTINE ShiftedSystem operator()(AxisWork axis) const {
+  KARI_INLINE ShiftedSystem operator()(AxisWork axis) const {
     const AxisWorkspace::OfSolve& memory = axis.memory().solve;
     return {axis.order(),
             M(axis),

@@ -115,7 +115,7 @@ struct FieldWork {
   KARI_INLINE Arena arena() const { return Arena(panel(work.axes[0].shared.arena, scratch_slot)); }
 
   /// Of a stage. After the last one comes the start's.
-  KARI_ROUTINE Core core(int stage) const {
+  KARI_INLINE Core core(int stage) const {
     return core(stage, progress.each(&AxisProgress::projected));
   }
   KARI_INLINE Core core(int stage, const PerAxis<int>& ranks) const {
@@ -168,16 +168,22 @@ struct AxisWork : FieldWork {
   KARI_INLINE Small reduced(int k) const { return reduced(k, own.projected); }
   KARI_INLINE Small reduced_of(int stage) const { return reduced(table().of_stage(stage)); }
 
-  KARI_ROUTINE Block at(ColumnRange range) const {
+  KARI_INLINE Block at(ColumnRange range) const {
     if (range.count == 0) return {};
     using Of = ColumnRange::Of;
-    const Block all = range.panel == Of::field ? panel(work.fields.vectors[index], progress.field)
-                      : range.panel == Of::scratch ? panel(memory().shared.scratch, scratch_slot)
-                      : range.panel == Of::probes  ? panel(memory().estimate.probes, scratch_slot)
-                      : range.panel == Of::modes   ? modes()
-                      : range.panel == Of::weights ? weights()
-                                                   : panel(work.equation.source.vectors[index], 0);
-    return columns(all, range.first, range.count);
+    const Of of = range.panel;
+    const Panels& panels = of == Of::field     ? work.fields.vectors[index]
+                           : of == Of::scratch ? memory().shared.scratch
+                           : of == Of::probes  ? memory().estimate.probes
+                           : of == Of::modes   ? equation().modes
+                           : of == Of::weights ? equation().weights
+                                               : work.equation.source.vectors[index];
+    const bool is_shared = of == Of::source || (of == Of::modes && !work.equation.assembled);
+    const Index place = of == Of::field     ? progress.field
+                        : of == Of::weights ? species()
+                        : is_shared         ? 0
+                                            : scratch_slot;
+    return columns(panel(panels, place), range.first, range.count);
   }
 
   /// For one thread: see BasisState::claim.

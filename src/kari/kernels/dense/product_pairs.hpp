@@ -1,0 +1,119 @@
+#pragma once
+
+#include "kari/kernels/common/operands.hpp"
+
+// The innermost loops of the tall products, in the `team` shape.
+namespace kari::detail {
+
+/// y = base + x C for some columns of a tile. The coefficients and the addresses of x wait in
+/// scratch, and a member takes two rows, whose inputs it reads before it writes any result.
+class PairProduct {
+ public:
+  static constexpr int most_cols = 16;
+  static constexpr int most_inputs = 2 * TeamScratch::side;
+
+  /// input(i) points at the tile, and coefficient(i, j) at an entry of C.
+  template <class Input, class Coefficient>
+  KARI_INLINE PairProduct(TeamWorker worker, int inputs, int cols, const Input& input,
+                          const Coefficient& coefficient)
+      : worker_(worker), inputs_((inputs + batch - 1) & -batch), cols_(cols) {
+    constexpr int step = team_members / most_cols;
+    TeamScratch& scratch = worker.scratch();
+    worker.all([&](int t) {
+      if (t < inputs_) scratch.columns[t] = input(smaller(t, inputs - 1));
+      const int j = t & (most_cols - 1);
+      KARI_ROLLED
+      for (int first = t >> 4; first < inputs_; first += batch * step) {
+        double values[batch];
+        KARI_UNROLLED
+        for (int u = 0; u < batch; ++u) {
+          values[u] = first + u * step < inputs && j < cols ? *coefficient(first + u * step, j) : 0;
+        }
+        KARI_UNROLLED
+        for (int u = 0; u < batch; ++u)
+          scratch.values[(first + u * step) * most_cols + j] = values[u];
+      }
+    });
+  }
+
+  /// `base` may be null. It has no barrier.
+  KARI_INLINE void operator()(int rows, const double* base, Index base_stride, double* y,
+                              Index stride) const {
+    with_constant<most_cols / 4>(divide_up<unsigned>(cols_, 4), [&](auto fours) {
+      worker_.members([&](int t) {
+        KARI_ROLLED
+        for (int row = 2 * t; row < rows; row += 2 * team_members) {
+          two_rows<4 * decltype(fours)::value>(row, base, base_stride, y, stride);
+        }
+      });
+    });
+  }
+
+ private:
+  static constexpr int batch = 4;  // the loads that are on their way at once
+
+  template <int cols>
+  KARI_INLINE void two_rows(int row, const double* base, Index base_stride, double* y,
+                            Index stride) const {
+    const TeamScratch& scratch = worker_.scratch();
+    const auto load = [&](Pair(&x)[batch], int first) {
+      KARI_UNROLLED
+      for (int u = 0; u < batch; ++u)
+        x[u] = Pair::load(in_device_memory(scratch.columns[first + u]) + row);
+    };
+    Pair sums[cols] = {}, next[batch] = {};
+    if (inputs_ > 0) load(next, 0);
+    if (base != nullptr) {
+      KARI_UNROLLED
+      for (int j = 0; j < cols; ++j)
+        sums[j] = Pair::load(in_device_memory(base) + smaller(j, cols_ - 1) * base_stride + row);
+    }
+    KARI_ROLLED
+    for (int first = 0; first < inputs_; first += batch) {
+      Pair x[batch];
+      KARI_UNROLLED
+      for (int u = 0; u < batch; ++u) x[u] = next[u];
+      if (first + batch < inputs_) load(next, first + batch);
+      KARI_UNROLLED
+      for (int u = 0; u < batch; ++u) {
+        KARI_UNROLLED
+        for (int j = 0; j < cols; j += 2) {
+          const Pair c = Pair::load(scratch.values + (first + u) * most_cols + j);
+          sums[j] = {sums[j].first + x[u].first * c.first, sums[j].second + x[u].second * c.first};
+          sums[j + 1] = {sums[j + 1].first + x[u].first * c.second,
+                         sums[j + 1].second + x[u].second * c.second};
+        }
+      }
+    }
+    KARI_UNROLLED
+    for (int j = 0; j < cols; ++j) {
+      if (j + 3 < cols || j < cols_) sums[j].store(in_device_memory(y) + j * stride + row);
+    }
+  }
+
+  TeamWorker worker_;
+  int inputs_;  // up to a whole batch
+  int cols_;
+};
+
+/// to = from on one tile.
+KARI_INLINE void copy_tile(TeamWorker worker, const RowOrder& order, Tile tile, Block from,
+                           Block to) {
+  constexpr int batch = 8;
+  const Index start = tile.index * order.tile_size();
+  worker.each(order.tile_size() / 2, [&](int pair) {
+    KARI_ROLLED
+    for (int first = 0; first < width(to); first += batch) {
+      Pair values[batch];
+      KARI_UNROLLED
+      for (int u = 0; u < batch; ++u)
+        values[u] = Pair::load(&from(start + 2 * pair, smaller(first + u, width(to) - 1)));
+      KARI_UNROLLED
+      for (int u = 0; u < batch; ++u) {
+        if (first + u < width(to)) values[u].store(&to(start + 2 * pair, first + u));
+      }
+    }
+  });
+}
+
+}  // namespace kari::detail
