@@ -104,21 +104,24 @@ KOKKOS_INLINE_FUNCTION int relayed(int value) {
 }
 
 // A routine that is not inlined cannot know where a pointer leads. Told, nvcc uses the shorter
-// instructions of that memory, and may move a load above a store to the other.
+// instructions of that memory, and may move a load above a store to the other. It is told by a
+// conversion: on __builtin_assume(__isShared(p)), nvcc 13 can drop a whole loop in silence.
 template <class T>
 KOKKOS_FORCEINLINE_FUNCTION T* in_device_memory(T* pointer) {
 #ifdef __CUDA_ARCH__
-  __builtin_assume(__isGlobal(pointer));
-#endif
+  return static_cast<T*>(__cvta_global_to_generic(__cvta_generic_to_global(pointer)));
+#else
   return pointer;
+#endif
 }
 
 template <class T>
 KOKKOS_FORCEINLINE_FUNCTION T* in_team_scratch(T* pointer) {
 #ifdef __CUDA_ARCH__
-  __builtin_assume(__isShared(pointer));
-#endif
+  return static_cast<T*>(__cvta_shared_to_generic(__cvta_generic_to_shared(pointer)));
+#else
   return pointer;
+#endif
 }
 
 /// The members of a team, which on a GPU are threads. The build option KARI_TEAM_SIZE sets it.
@@ -143,6 +146,15 @@ using TeamBounds = Kokkos::LaunchBounds<team_members, resident_threads / team_me
 #endif
 using TeamPolicy = Kokkos::TeamPolicy<ExecutionSpace, TeamBounds>;
 using Team = TeamPolicy::member_type;
+
+/// Kokkos's own asks on each call whether a block holds several teams, which here it never does.
+KOKKOS_FORCEINLINE_FUNCTION void team_barrier([[maybe_unused]] const Team& team) {
+#ifdef __CUDA_ARCH__
+  __syncthreads();
+#else
+  team.team_barrier();
+#endif
+}
 
 /// On the host, two threads share a team's members where they can, so that a missing barrier shows
 /// without a GPU.

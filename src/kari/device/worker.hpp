@@ -37,6 +37,12 @@ struct SimdWorker {
     body();
   }
 
+  /// place(i, j) = value(i, j), where no value depends on another's place.
+  template <class Place, class Value>
+  KARI_INLINE void update(int rows, int cols, const Place& place, const Value& value) const {
+    each(rows, cols, [&](int i, int j) { place(i, j) = value(i, j); });
+  }
+
   /// Joins zero and term(0) to term(count - 1).
   template <class Term, class Join>
   KARI_INLINE double fold(int count, const Term& term, const Join& join) const {
@@ -65,6 +71,7 @@ struct alignas(16) TeamScratch {
 
   double values[entries];
   const double* columns[2 * side];  // where those of x and y come from
+  double* operators[side / 2];      // and the operator of each few columns of y
   unsigned char operations[1024];   // those of the pass in hand
 
   KARI_INLINE double* x(int column = 0) { return values + column * pitch; }
@@ -99,7 +106,7 @@ class TeamWorker {
   /// Its members would not all see the flag change at once.
   KARI_INLINE static bool may_stop() { return false; }
 
-  KARI_INLINE void barrier() const { team_->team_barrier(); }
+  KARI_INLINE void barrier() const { team_barrier(*team_); }
 
   /// body(member) for each, with no barrier on either side. Every other loop here has both.
   template <class Body>
@@ -107,7 +114,7 @@ class TeamWorker {
     if constexpr (runs_on_host) {
       for (int t = team_->team_rank(); t < team_members; t += team_->team_size()) body(t);
     } else {
-      body(static_cast<int>(team_->team_rank()));
+      body(team_->team_rank() & (team_members - 1));  // the mask tells the compiler its range
     }
   }
 
@@ -129,12 +136,7 @@ class TeamWorker {
   /// The members form a rectangle whose height is a power of two, which takes no division.
   template <class Body>
   KARI_INLINE void each(int rows, int cols, const Body& body) const {
-    const int shift = rows > 32   ? 6
-                      : rows > 16 ? 5
-                      : rows > 8  ? 4
-                      : rows > 4  ? 3
-                      : rows > 1  ? 2
-                                  : 0;
+    const int shift = log_height(rows);
     all([&](int t) {
       KARI_ROLLED
       for (int i = t & ((1 << shift) - 1); i < rows; i += 1 << shift) {
@@ -148,6 +150,35 @@ class TeamWorker {
   KARI_INLINE void once(const Body& body) const {
     all([&](int t) {
       if (t == 0) body();
+    });
+  }
+
+  /// A member finds four values before it stores one, so that their loads overlap.
+  template <class Place, class Value>
+  KARI_INLINE void update(int rows, int cols, const Place& place, const Value& value) const {
+    constexpr int batch = 4;
+    const int shift = log_height(rows), mask = (1 << shift) - 1;
+    // With many rows a batch runs down a column, and else across.
+    const int down = rows > team_members ? 1 << shift : 0,
+              across = down > 0 ? 0 : team_members >> shift;
+    all([&](int t) {
+      KARI_ROLLED
+      for (int j = t >> shift; j<cols; j += down> 0 ? team_members >> shift : batch * across) {
+        KARI_ROLLED
+        for (int i = t & mask; i<rows; i += down> 0 ? batch * down : 1 << shift) {
+          double values[batch];
+          KARI_UNROLLED
+          for (int u = 0; u < batch; ++u) {
+            const bool inside = i + u * down < rows && j + u * across < cols;
+            values[u] = value(inside ? i + u * down : i, inside ? j + u * across : j);
+          }
+          KARI_UNROLLED
+          for (int u = 0; u < batch; ++u) {
+            if (i + u * down < rows && j + u * across < cols)
+              place(i + u * down, j + u * across) = values[u];
+          }
+        }
+      }
     });
   }
 
@@ -185,6 +216,10 @@ class TeamWorker {
   }
 
  private:
+  KARI_INLINE static int log_height(int rows) {
+    return rows > 32 ? 6 : rows > 16 ? 5 : rows > 8 ? 4 : rows > 4 ? 3 : rows > 1 ? 2 : 0;
+  }
+
   const Team* team_;
   TeamScratch* scratch_;
 };

@@ -16,22 +16,24 @@ KARI_INLINE void map_entries(TeamWorker worker, Small to, double factor, Small f
   // Entries 0 to count - 1, of which those below `given` are in `from`.
   const auto line = [&](int first, int step, int count, int given, int in_start, int in_step,
                         int out_start, int out_step) {
+    int e = first;
     KARI_ROLLED
-    for (int e = first; e < count; e += batch * step) {
+    for (; e < given; e += batch * step) {
       double values[batch], old[batch] = {};
       KARI_UNROLLED
       for (int u = 0; u < batch; ++u) {
         const int k = e + u * step;
-        values[u] = k < given ? in[in_start + k * in_step] : 0;
-        if (adds && k < count) old[u] = out[out_start + k * out_step];
+        values[u] = in[in_start + smaller(k, given - 1) * in_step];
+        if (adds) old[u] = out[out_start + smaller(k, count - 1) * out_step];
       }
       KARI_UNROLLED
       for (int u = 0; u < batch; ++u) {
         const int k = e + u * step;
-        if (k < count)
-          out[out_start + k * out_step] = adds ? old[u] + factor * values[u] : factor * values[u];
+        const double value = k < given ? factor * values[u] : 0;
+        if (k < count) out[out_start + k * out_step] = adds ? old[u] + value : value;
       }
     }
+    for (; e < count && !adds; e += step) out[out_start + e * out_step] = 0;
   };
   worker.all([&](int t) {
     if (!transposed && to.is_laid_out_as(from)) {

@@ -6,7 +6,7 @@
 
 namespace kari::detail {
 
-/// pivoted_lq() for a team, where the rows of X and the columns of Q fit its scratch. A member
+/// pivoted_lq() for a team, where X fits its scratch. A member
 /// takes a row.
 class ScratchLq {
  public:
@@ -18,22 +18,19 @@ class ScratchLq {
         both_(both),
         known_(known),
         most_(smaller(known + X.rows(), X.cols())),
-        length_((X.cols() + 3) & ~3),
+        length_((X.cols() + 7) & ~7),
         pitch_(length_ + 2),
         keyed_((X.rows() + 7) & ~7) {}
 
   KARI_INLINE bool fits() const {
-    return X_.rows() > 0 && X_.rows() <= most_rows && (!both_ || most_ <= TeamScratch::side) &&
+    return X_.rows() > 0 && X_.rows() <= most_rows && (!both_ || most_ <= team_members) &&
            X_.cols() < TeamScratch::entries &&
-           rows_start() + (X_.rows() + (both_ ? most_ : 0)) * pitch_ <= TeamScratch::entries;
+           rows_start() + (X_.rows() + 1) * pitch_ <= TeamScratch::entries;
   }
 
   /// Returns the columns of Q.
   KARI_INLINE int operator()(double threshold, Small L) const {
-    worker_.all([&](int t) {
-      stage(t, X_.data(), X_.rows(), 1, X_.stride(), row(0));
-      if (both_) stage(t, Q_.data(), known_, Q_.stride(), 1, direction(0));
-    });
+    worker_.all([&](int t) { stage(t); });
     worker_.members([&](int t) {
       for (int i = t; i < keyed_; i += team_members) {
         note_length(known_, i, i < X_.rows() ? dot(row(i), row(i)) : 0);
@@ -47,9 +44,9 @@ class ScratchLq {
       const int best = longest(k);
       const double length = lengths(k)[best];
       if (!(length > threshold * threshold)) break;
-      double scale = 1 / math::sqrt(length);
-      if (both_ && !reorthogonalize(k, row(best), scale)) break;
-      const double* q = both_ ? direction(k) : row(best);
+      const double inverse = 1 / math::sqrt(length), scale = both_ ? 1 : inverse;
+      if (both_ && !reorthogonalize(k, row(best), inverse)) break;
+      const double* q = both_ ? direction() : row(best);
       worker_.members([&](int t) {
         for (int j = team_members - 1 - t; j < X_.cols(); j += team_members)
           Q_(j, k) = scale * q[j];
@@ -69,18 +66,17 @@ class ScratchLq {
  private:
   static constexpr int most_rows = 128;
 
-  // Scratch holds the overlaps; two sets of lengths and of keys, which take turns; X; and Q.
+  // Scratch holds the overlaps; two sets of lengths and of keys, which take turns; X; and the
+  // newest column of Q.
   KARI_INLINE double* overlaps() const { return worker_.scratch().values; }
-  KARI_INLINE double* lengths(int k) const {
-    return overlaps() + TeamScratch::side + (k & 1) * keyed_;
-  }
+  KARI_INLINE double* lengths(int k) const { return overlaps() + team_members + (k & 1) * keyed_; }
   KARI_INLINE int* keys(int k) const {
-    return reinterpret_cast<int*>(worker_.scratch().values + TeamScratch::side + 2 * keyed_) +
+    return reinterpret_cast<int*>(worker_.scratch().values + team_members + 2 * keyed_) +
            (k & 1) * keyed_;
   }
-  KARI_INLINE int rows_start() const { return TeamScratch::side + 3 * keyed_; }
+  KARI_INLINE int rows_start() const { return team_members + 3 * keyed_; }
   KARI_INLINE double* row(int i) const { return overlaps() + rows_start() + i * pitch_; }
-  KARI_INLINE double* direction(int k) const { return row(X_.rows() + k); }
+  KARI_INLINE double* direction() const { return row(X_.rows()); }
 
   /// A key is the leading bits of a length, and then its place. Integers are quick to compare, and
   /// any row within a thousandth of the longest is as good a pivot.
@@ -108,23 +104,22 @@ class ScratchLq {
     return most_rows - 1 - (most & (most_rows - 1));
   }
 
-  /// Line i of `to` gets the entries from[i apart + j along], and zeros after them.
-  KARI_INLINE void stage(int t, const double* from, int count, int apart, int along,
-                         double* to) const {
-    constexpr int batch = 6, step = team_members / 16;
+  KARI_INLINE void stage(int t) const {
+    constexpr int step = team_members / 16, batch = divide_up(8, step);
     KARI_ROLLED
-    for (int i = t & 15; i < count; i += 16) {
+    for (int first = t >> 4; first < length_; first += batch * step) {
       KARI_ROLLED
-      for (int first = t >> 4; first < length_; first += batch * step) {
-        double values[batch];
+      for (int top = t & 15; top < X_.rows(); top += 32) {
+        double values[2 * batch];
         KARI_UNROLLED
-        for (int u = 0; u < batch; ++u) {
-          values[u] =
-              first + u * step < X_.cols() ? from[i * apart + (first + u * step) * along] : 0;
+        for (int e = 0; e < 2 * batch; ++e) {
+          values[e] = X_(smaller(top + e % 2 * 16, X_.rows() - 1),
+                         smaller(first + e / 2 * step, X_.cols() - 1));
         }
         KARI_UNROLLED
-        for (int u = 0; u < batch; ++u) {
-          if (first + u * step < length_) to[i * pitch_ + first + u * step] = values[u];
+        for (int e = 0; e < 2 * batch; ++e) {
+          const int i = top + e % 2 * 16, j = first + e / 2 * step;
+          if (i < X_.rows()) row(i)[j] = j < X_.cols() ? values[e] : 0;
         }
       }
     }
@@ -133,13 +128,13 @@ class ScratchLq {
   KARI_INLINE double dot(const double* x, const double* y) const {
     double sums[4] = {};
     KARI_ROLLED
-    for (int j = 0; j < length_; j += 4) {
-      const Pair a = Pair::load(x + j), b = Pair::load(y + j), c = Pair::load(x + j + 2),
-                 d = Pair::load(y + j + 2);
-      sums[0] += a.first * b.first;
-      sums[1] += a.second * b.second;
-      sums[2] += c.first * d.first;
-      sums[3] += c.second * d.second;
+    for (const double* end = x + length_; x < end; x += 8, y += 8) {
+      KARI_UNROLLED
+      for (int j = 0; j < 8; j += 2) {
+        const Pair a = Pair::load(x + j), b = Pair::load(y + j);
+        sums[j % 4] += a.first * b.first;
+        sums[j % 4 + 1] += a.second * b.second;
+      }
     }
     return (sums[0] + sums[1]) + (sums[2] + sums[3]);
   }
@@ -148,41 +143,67 @@ class ScratchLq {
   KARI_INLINE double subtract(double* x, double amount, const double* y) const {
     double even = 0, odd = 0;
     KARI_ROLLED
-    for (int j = 0; j < length_; j += 4) {
-      const Pair a = Pair::load(x + j), b = Pair::load(y + j), c = Pair::load(x + j + 2),
-                 d = Pair::load(y + j + 2);
-      const Pair low{a.first - amount * b.first, a.second - amount * b.second},
-          high{c.first - amount * d.first, c.second - amount * d.second};
-      low.store(x + j);
-      high.store(x + j + 2);
-      even += low.first * low.first;
-      odd += low.second * low.second;
-      even += high.first * high.first;
-      odd += high.second * high.second;
+    for (const double* end = x + length_; x < end; x += 8, y += 8) {
+      Pair left[4];
+      KARI_UNROLLED
+      for (int j = 0; j < 4; ++j) {
+        const Pair a = Pair::load(x + 2 * j), b = Pair::load(y + 2 * j);
+        left[j] = {a.first - amount * b.first, a.second - amount * b.second};
+      }
+      KARI_UNROLLED
+      for (int j = 0; j < 4; ++j) {
+        left[j].store(x + 2 * j);
+        even += square(left[j].first);
+        odd += square(left[j].second);
+      }
     }
     return even + odd;
   }
 
-  /// Direction k becomes the unit vector scale x, made orthogonal to those before it. `scale` then
-  /// is
-  /// 1. Returns false if that leaves only rounding errors.
-  KARI_INLINE bool reorthogonalize(int k, const double* x, double& scale) const {
-    double* const q = direction(k);
-    for (double size = 0; size < 0.7; x = q) {
+  /// The direction becomes the unit vector scale x, made orthogonal to the first k columns of Q.
+  /// Returns false if that leaves only rounding errors.
+  KARI_INLINE bool reorthogonalize(int k, const double* x, double scale) const {
+    double* const q = direction();
+    for (;; x = q) {
       worker_.members([&](int t) {
-        if (t < k) overlaps()[t] = dot(direction(t), x);
+        if (t < k) overlaps()[t] = scale * against(&Q_(0, t), 1, x, X_.cols());
       });
-      worker_.each(length_, [&](int j) {
-        double entry = x[j];
-        for (int l = 0; l < k; ++l) entry -= overlaps()[l] * direction(l)[j];
-        q[j] = scale * entry;
+      worker_.barrier();
+      double lost = 0;
+      for (int l = 0; l < k; ++l) lost += square(overlaps()[l]);
+      // Then Pythagoras gives the new length to rounding.
+      const bool little = lost < 0.25;
+      const double factor = lost > epsilon && little ? 1 / math::sqrt(1 - lost) : 1;
+      worker_.members([&](int t) {
+        for (int j = t; j < length_; j += team_members) {
+          q[j] = j < X_.cols()
+                     ? factor * (scale * x[j] - against(&Q_(j, 0), Q_.stride(), overlaps(), k))
+                     : 0;
+        }
       });
-      size = math::sqrt(dot(q, q));
+      worker_.barrier();
+      if (little) return true;
+      const double size = math::sqrt(dot(q, q));
       if (!(size > 1e-10)) return false;
-      worker_.each(length_, [&](int j) { q[j] *= 1 / size; });
-      scale = 1;
+      scale = 1 / size;
     }
-    return true;
+  }
+
+  /// Σ entries[j step] weights[j], where the entries are in memory.
+  KARI_INLINE static double against(const double* entries, int step, const double* weights,
+                                    int count) {
+    constexpr int batch = 8;
+    double sums[2] = {};
+    KARI_ROLLED
+    for (int first = 0; first < count; first += batch) {
+      KARI_UNROLLED
+      for (int u = 0; u < batch; ++u) {
+        const int j = smaller(first + u, count - 1);
+        const double term = entries[j * step] * weights[j];
+        sums[u % 2] += first + u < count ? term : 0;
+      }
+    }
+    return sums[0] + sums[1];
   }
 
   TeamWorker worker_;
@@ -191,7 +212,7 @@ class ScratchLq {
   bool both_;
   int known_;
   int most_;
-  int length_;  // of a row, with zeros up to a multiple of 4
+  int length_;  // of a row, with zeros up to a multiple of 8
   int pitch_;
   int keyed_;  // the rows, up to a multiple of 8
 };

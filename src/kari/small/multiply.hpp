@@ -57,7 +57,19 @@ struct SmallProduct {
 /// For a team: c(i, j) = factor Σₖ left(i, k) right(j, k), or c += that.
 KARI_INLINE void multiply_lines(TeamWorker worker, Small c, const Lines& left, const Lines& right,
                                 double factor, bool accumulate) {
-  constexpr int side = Patch::side;
+  constexpr int side = TeamScratch::side;
+  TeamScratch& scratch = worker.scratch();
+  // As a rule all of it fits, and one size serves for rows, columns and depth.
+  if (const int most = larger(left.depth, larger(c.rows(), c.cols())); most <= side) {
+    with_constant<side / 8>(divide_up<unsigned>(most, 8), [&](auto eights) {
+      constexpr int size = 8 * decltype(eights)::value;
+      stage<size>(worker, left, right);
+      Patch<size> patch(worker, c.rows(), c.cols());
+      patch.add_all(scratch.x(), scratch.y(), left.depth);
+      patch.store([&](int j) { return c.data() + j * c.stride(); }, factor, accumulate);
+    });
+    return worker.barrier();
+  }
   const auto part = [](const Lines& all, int first, int k) -> Lines {
     return {all.at + first * all.apart + k * all.along, smaller(side, all.count - first),
             smaller(side, all.depth - k), all.apart, all.along};
@@ -66,11 +78,11 @@ KARI_INLINE void multiply_lines(TeamWorker worker, Small c, const Lines& left, c
   for (int col = 0; col < c.cols(); col += side) {
     KARI_ROLLED
     for (int row = 0; row < c.rows(); row += side) {
-      Patch patch(worker, smaller(side, c.rows() - row), smaller(side, c.cols() - col));
+      Patch<> patch(worker, smaller(side, c.rows() - row), smaller(side, c.cols() - col));
       KARI_ROLLED
       for (int k = 0; k < left.depth; k += side) {
-        stage(worker, part(left, row, k), part(right, col, k));
-        patch.add(worker.scratch().x(), worker.scratch().y(), smaller(side, left.depth - k));
+        stage<side>(worker, part(left, row, k), part(right, col, k));
+        patch.add(scratch.x(), scratch.y(), smaller(side, left.depth - k));
       }
       patch.store([&](int j) { return c.data() + row + (col + j) * c.stride(); }, factor,
                   accumulate);
@@ -91,7 +103,7 @@ KARI_ROUTINE void multiply(Worker worker, Small c, Small a, Small b, Right right
             across = right == Right::plain ? b.stride() : 1;
   const int cols = c.cols();
   count_work(worker, product_cost(c, a.cols()));
-  if (a.cols() == 0) {
+  if (a.cols() == 0 || c.rows() == 0 || cols == 0) {
     if (!accumulate) clear(worker, c);
   } else if constexpr (is_team<Worker>) {
     multiply_lines(worker, c, {a.data(), c.rows(), a.cols(), 1, a.stride()},

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "kari/base/per_axis.hpp"
 #include "kari/small/invert.hpp"
 #include "kari/small/multiply.hpp"
 

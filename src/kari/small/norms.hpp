@@ -27,24 +27,20 @@ KARI_INLINE Lanes along_rows(Small a, int first_row, const Join& join) {
   return result;
 }
 
-/// For a member of a team: join(so far, entry) over its share of a, from zero. join(x, 0) must be
-/// x.
-template <class Join>
-KARI_INLINE double own_entries(int t, Small a, const Join& join) {
-  constexpr int batch = 4, step = team_members / 16;
+/// For a member of a team: join(so far, entry) from zero, over every `down`-th row from i on and
+/// every `across`-th column from j on, with `batch` loads on their way. join(x, 0) must be x.
+template <int batch, class Join>
+KARI_INLINE double own_entries(Small a, int i, int down, int j, int across, const Join& join) {
   OneLane result = 0.0;
   KARI_ROLLED
-  for (int i = t % 16; i < a.rows(); i += 16) {
+  for (; i < a.rows(); i += down) {
     KARI_ROLLED
-    for (int first = t / 16; first < a.cols(); first += batch * step) {
-      double values[batch];
+    for (int first = j; first < a.cols(); first += batch * across) {
       KARI_UNROLLED
       for (int u = 0; u < batch; ++u) {
-        const int j = first + u * step;
-        values[u] = j < a.cols() ? a.data()[i + j * a.stride()] : 0;
+        const double value = a.data()[i + smaller(first + u * across, a.cols() - 1) * a.stride()];
+        result = join(result, OneLane(first + u * across < a.cols() ? value : 0));
       }
-      KARI_UNROLLED
-      for (const double value : values) result = join(result, OneLane(value));
     }
   }
   return result[0];
@@ -57,9 +53,11 @@ KARI_INLINE double over_rows(Worker worker, Small a, const Join& join, const Fol
                              const Merge& merge) {
   if constexpr (is_team<Worker> && by_rows) {
     return worker.fold(
-        a.rows(), [&](int i) { return along_rows<OneLane>(a, i, join)[0]; }, merge);
+        a.rows(), [&](int i) { return own_entries<8>(a, i, a.rows(), 0, 1, join); }, merge);
   } else if constexpr (is_team<Worker>) {
-    return worker.reduce([&](int t) { return own_entries(t, a, join); }, merge);
+    return worker.reduce(
+        [&](int t) { return own_entries<4>(a, t & 15, 16, t >> 4, team_members / 16, join); },
+        merge);
   } else {
     double result = 0;
     each_row_block(worker, a.rows(), [&](auto rows, int i) {

@@ -100,6 +100,19 @@ TEST_CASE("Pivoted Cholesky finds the rank of a block, and whitens it") {
   CHECK(orthogonality_loss(picked * rig.get(T).resized(4, 4)) < 1e-13);
 }
 
+TEST_CASE("Matrices of every size up to a team's scratch are inverted, with exchanges or without") {
+  SmallRig rig;
+  for (Index n = 1; n <= 34; ++n) {
+    for (const double diagonal : {0.5, 8.0}) {
+      const Matrix a = random_matrix(n, n, 4) + diagonal * Matrix::identity(n);
+      const Small A = rig.put_small(a);
+      rig.call(SmallCall::inverse, 0, A);
+      CAPTURE(n, diagonal);
+      CHECK(distance(rig.get(A), lapack_solve(a, Matrix::identity(n))) < 1e-11);
+    }
+  }
+}
+
 TEST_CASE("The series for mild equations meets its tolerance, or leaves the data as they were") {
   SmallRig rig;
   const Matrix D1 = Bands(13, 3, -4, 1, true).dense(), D2 = Bands(6, 5, -2, -3, false).dense(),

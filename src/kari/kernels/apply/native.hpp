@@ -86,7 +86,7 @@ struct NativeApply<Projection> : Projection {
   }
 
   KARI_ROUTINE void operator()(TeamWorker worker, Tile tile) const {
-    if (width(y) > 0) project_tile(worker, *this, tile);
+    if (width(y) > 0) ProjectionLines(worker, *this, tile)();
   }
 };
 

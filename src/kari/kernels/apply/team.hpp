@@ -7,68 +7,104 @@
 // The native operator application in the `team` shape.
 namespace kari::detail {
 
-/// The columns of all products stand side by side, and are covered by patches. A warp forms one
-/// line of a column of D y in scratch, while the same line of U is on its way there.
-KARI_INLINE void project_tile(TeamWorker worker, const Projection& form, Tile tile) {
-  constexpr int batch = 4, warps = TeamWorker::warps;
-  TeamScratch& scratch = worker.scratch();
-  const RowOrder order = form.order;
-  const Block U = form.U, y = form.y;
-  const Operators operators = form.operators;
-  const Index start = tile.index * order.tile_size();
-  const int count = width(y), plain = form.plain_products;
-  double* const out = form.partial_sums().of_block(tile.block);
+/// Uᵀ D y on a tile. The columns of all products stand side by side, and are covered by patches.
+/// Each product is filled up to whole groups of columns, which share the loads of its operator.
+class ProjectionLines {
+ public:
+  KARI_INLINE ProjectionLines(TeamWorker worker, const Projection& form, Tile tile)
+      : worker_(worker),
+        form_(form),
+        tile_(tile),
+        start_(tile.index * form.order.tile_size()),
+        count_(width(form.y)),
+        group_(count_ <= 2 ? 2 : 4),
+        filled_((count_ + group_ - 1) & -group_) {}
 
-  const auto form_images = [&](int t, GramPatch part, int first_product, int line) {
-    const Neighbours at(order, tile.index, line, t & 31);
-    KARI_ROLLED
-    for (int k = first_product, base = k * count - part.col; base < part.cols; ++k, base += count) {
-      const Stencil<double> stencil =
-          at.of(operators[k < plain ? k : k - plain], k >= plain, start);
-      const int last = smaller(base + count, part.cols) - 1;
-      KARI_ROLLED
-      for (int first = larger(base, 0) + (t >> 5); first <= last; first += batch * warps) {
-        double images[batch];
-        KARI_UNROLLED
-        for (int u = 0; u < batch; ++u) {
-          const double* x =
-              in_device_memory(scratch.columns[Patch::side + smaller(first + u * warps, last)]);
-          images[u] = stencil(x[at.before], x[at.here], x[at.after]);
-        }
-        KARI_UNROLLED
-        for (int u = 0; u < batch; ++u) {
-          if (first + u * warps <= last) scratch.y(first + u * warps)[t & 31] = images[u];
-        }
-      }
-    }
-  };
-  const auto wanted = [&](int first, int end) {
-    int rows = 0;
-    for (int k = first / count; k * count < end; ++k)
-      rows = larger(rows, form.wanted_rows(k, smaller(count, end - k * count)));
-    return rows;
-  };
-  GramPatch::cover(form.products() * count, wanted, [&](GramPatch part) {
+  KARI_INLINE void operator()() const {
+    const auto wanted = [&](int first, int end) {
+      int rows = 0;
+      for (int k = first / filled_; k * filled_ < end; ++k)
+        rows = larger(rows, form_.wanted_rows(k, smaller(count_, end - k * filled_)));
+      return rows;
+    };
+    GramPatch::cover(form_.products() * filled_, wanted, [&](GramPatch part) { add_patch(part); });
+    worker_.barrier();
+  }
+
+ private:
+  KARI_INLINE void add_patch(GramPatch part) const {
+    TeamScratch& scratch = worker_.scratch();
+    const auto note_y = [&](int j) {
+      const int product = j / filled_;
+      if ((j & (group_ - 1)) == 0)
+        scratch.operators[(j - part.col) / 2] =
+            form_.operator_of(product)[Operator::diffusion] + start_;
+      return &form_.y(start_, smaller(j - product * filled_, count_ - 1));
+    };
     note_columns(
-        worker, part, [&](int i) { return &U(start, i); },
-        [&](int j) { return &y(start, j % count); });
-    Patch patch(worker, part.rows, part.cols);
-    const int first_product = part.col / count;
+        worker_, part, [&](int i) { return &form_.U(start_, i); }, note_y);
+    Patch<> patch(worker_, part.rows, part.cols);
+    const RowOrder order = form_.order;
+    const Operators operators = form_.operators;
+    const int first_transposed = form_.plain_products * filled_ - part.col;
+    PerMember<StagedLine> left;
+    worker_.members([&](int t) { left[t].load(t, scratch.columns, part.rows, 0); });
     KARI_ROLLED
     for (int line = 0; line < order.depth; ++line) {
-      worker.members([&](int t) {
-        stage_line(t, scratch.columns, part.rows, line, scratch.x(),
-                   [&] { form_images(t, part, first_product, line); });
+      worker_.members([&](int t) {
+        left[t].store(t, part.rows, scratch.x());
+        // The next line of U is, as a rule, also what the stencil needs of y.
+        if (line + 1 < order.depth) left[t].load(t, scratch.columns, part.rows, line + 1);
+        const Neighbours at(order, tile_.index, line, t & 31);
+        group_ == 2 ? form_images<2>(t, at, operators, part.cols, first_transposed)
+                    : form_images<4>(t, at, operators, part.cols, first_transposed);
       });
-      worker.barrier();
+      worker_.barrier();
       patch.add(scratch.x(), scratch.y(), team_lanes);
-      worker.barrier();
+      worker_.barrier();
     }
-    patch.store([&](int j) { return out + part.row + (part.col + j) * padded(width(U)); }, 1,
-                !tile.opens_block());
-  });
-  worker.barrier();
-}
+    // The columns that only fill up a product go nowhere.
+    double* const out = form_.partial_sums().of_block(tile_.block) + part.row;
+    const auto column = [&](int k) {
+      const int product = (part.col + k) / filled_, j = part.col + k - product * filled_;
+      return j < count_ ? out + (product * count_ + j) * padded(width(form_.U)) : nullptr;
+    };
+    patch.store(column, 1, !tile_.opens_block());
+  }
+
+  /// One line of D y, into scratch. A warp takes a group at a time.
+  template <int group>
+  KARI_INLINE void form_images(int t, const Neighbours& at, Operators operators, int cols,
+                               int first_transposed) const {
+    TeamScratch& scratch = worker_.scratch();
+    KARI_ROLLED
+    for (int first = group * (t >> 5); first < cols; first += group * TeamWorker::warps) {
+      const Operator D{
+          Block(scratch.operators[first / 2], stride(operators.values), Operator::column_count),
+          operators.has_gain};
+      double x[group][3];
+      KARI_UNROLLED
+      for (int u = 0; u < group; ++u) {
+        const double* column = in_device_memory(scratch.columns[TeamScratch::side + first + u]);
+        x[u][0] = column[at.before];
+        x[u][1] = column[at.here];
+        x[u][2] = column[at.after];
+      }
+      const Stencil<double> stencil = at.of(D, first >= first_transposed, 0);
+      KARI_UNROLLED
+      for (int u = 0; u < group; ++u)
+        scratch.y(first + u)[t & 31] = stencil(x[u][0], x[u][1], x[u][2]);
+    }
+  }
+
+  TeamWorker worker_;
+  const Projection& form_;
+  Tile tile_;
+  Index start_;
+  int count_;
+  int group_;
+  int filled_;  // the columns of a product
+};
 
 /// R = U P + D U S for some columns of a tile, or R += that. P and S wait in scratch, and a member
 /// takes two lines of its chunk, which share their loads.

@@ -48,22 +48,32 @@ class Gram {
     double* const out = partial_sums().of_block(tile.block);
     const Index start = tile.index * order.tile_size();
     const int depth = order.depth, stride = padded(x_.count());
-    const int shared =
-        bordered_ && x_.count() <= Patch::side ? x_.count() - y_.count() : -1;  // where y is in x
+    // If both fit one square, y follows x there. Where it is a part of x, it is there already.
+    const int together = bordered_ ? x_.count() : x_.count() + y_.count();
+    const int shared = together <= TeamScratch::side ? together - y_.count() : -1;
     GramPatch::cover(
         y_.count(), [&](int, int end) { return wanted_rows(end); },
         [&](GramPatch part) {
+          const int staged = shared < 0 ? part.rows : together;
           note_columns(
-              worker, part, [&](int i) { return x_.at(start, i); },
+              worker, {part.row, part.col, staged, part.cols},
+              [&](int i) {
+                return i < x_.count() ? x_.at(start, i) : y_.at(start, i - x_.count());
+              },
               [&](int j) { return y_.at(start, j); });
-          Patch patch(worker, part.rows, part.cols);
+          Patch<> patch(worker, part.rows, part.cols);
+          // The next line of x is on its way while this one is used.
+          PerMember<StagedLine> left;
+          worker.members([&](int t) { left[t].load(t, scratch.columns, staged, 0); });
           KARI_ROLLED
           for (int line = 0; line < depth; ++line) {
             worker.members([&](int t) {
-              stage_line(t, scratch.columns, part.rows, line, scratch.x(), [&] {
-                if (shared < 0)
-                  stage_line(t, scratch.columns + Patch::side, part.cols, line, scratch.y(), [] {});
-              });
+              left[t].store(t, staged, scratch.x());
+              if (shared < 0) {
+                left[t].load(t, scratch.columns + TeamScratch::side, part.cols, line);
+                left[t].store(t, part.cols, scratch.y());
+              }
+              if (line + 1 < depth) left[t].load(t, scratch.columns, staged, line + 1);
             });
             worker.barrier();
             patch.add(scratch.x(), shared < 0 ? scratch.y() : scratch.x(shared), team_lanes);

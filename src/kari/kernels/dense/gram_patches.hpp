@@ -31,9 +31,9 @@ struct GramPatch {
  private:
   /// A Patch works in eights.
   KARI_INLINE static int even_part(int count) {
-    return count <= Patch::side                         ? Patch::side
+    return count <= TeamScratch::side                   ? TeamScratch::side
            : count <= 48 || (count > 64 && count <= 72) ? 24
-                                                        : Patch::side;
+                                                        : TeamScratch::side;
   }
 };
 
@@ -51,40 +51,37 @@ KARI_INLINE void note_columns(TeamWorker worker, GramPatch patch, const Left& le
 
 /// A member's share of one line of some of those columns, on its way into scratch. Sixteen members
 /// take a column.
-template <int columns>
 class StagedLine {
  public:
-  KARI_INLINE StagedLine(int t, const double* const* from, int line) {
-    KARI_UNROLLED
-    for (int u = 0; u < count; ++u) {
+  KARI_INLINE void load(int t, const double* const* from, int columns, int line) {
+    each_load(columns, [&](int u) {
       values_[u] = Pair::load(in_device_memory(from[(t >> 4) + u * step]) + line * team_lanes +
                               2 * (t & 15));
-    }
+    });
   }
 
-  KARI_INLINE void store(int t, double* to) const {
-    KARI_UNROLLED
-    for (int u = 0; u < count; ++u)
+  KARI_INLINE void store(int t, int columns, double* to) const {
+    each_load(columns, [&](int u) {
       values_[u].store(to + ((t >> 4) + u * step) * TeamScratch::pitch + 2 * (t & 15));
+    });
   }
 
  private:
   static constexpr int step = team_members / 16;
-  static constexpr int count = divide_up(columns, step);
+  static constexpr int count = TeamScratch::side / step;
 
-  Pair values_[count];
+  /// Two at a time, to halve the tests.
+  template <class Visit>
+  KARI_INLINE static void each_load(int columns, const Visit& visit) {
+    KARI_UNROLLED
+    for (int u = 0; u < count; u += 2) {
+      if (u * step >= columns) break;
+      visit(u);
+      visit(u + 1);
+    }
+  }
+
+  Pair values_[count] = {};
 };
-
-/// Brings one line of `count` columns into scratch. between() runs while the loads are on their
-/// way.
-template <class Between>
-KARI_INLINE void stage_line(int t, const double* const* from, int count, int line, double* to,
-                            const Between& between) {
-  with_constant<TeamScratch::side / 8>(divide_up<unsigned>(count, 8), [&](auto eights) {
-    const StagedLine<8 * decltype(eights)::value> staged(t, from, line);
-    between();
-    staged.store(t, to);
-  });
-}
 
 }  // namespace kari::detail

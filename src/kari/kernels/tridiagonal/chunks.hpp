@@ -106,6 +106,7 @@ struct Condense : NativeSolve {
  private:
   template <int count, class Lanes>
   KARI_INLINE void condense(const Strip<Lanes> strip, const Factorization& f, int first) const {
+    const Block own_part = own(), passed_part = passed();
     const double* in[count];
     const Index p = strip.start();
     Lanes up = Lanes::load(f.entry_up + strip.chunk());
@@ -134,20 +135,22 @@ struct Condense : NativeSolve {
       }
       KARI_UNROLL
       for (int u = 0; u < ahead; ++u) {
-        if (first_line + u == interior) break;
-        const Lanes reach = up * inverse[u];
+        // Past the end of the chunk nothing changes. A branch would let the loads above sink to
+        // here.
+        const bool inside = first_line + u < interior;
+        const Lanes reach = inside ? up * inverse[u] : Lanes(0.0);
         KARI_UNROLL
         for (int c = 0; c < count; ++c) {
           sent[c] += reach * y[c];
-          y[c] = next[u][c] + forward[u] * y[c];
+          y[c] = inside ? next[u][c] + forward[u] * y[c] : y[c];
         }
         up = up * backward[u];
       }
     }
     KARI_UNROLL
     for (int c = 0; c < count; ++c) {
-      y[c].store(&own()(strip.chunk(), first + c));
-      sent[c].store(&passed()(strip.chunk(), first + c));
+      y[c].store(&own_part(strip.chunk(), first + c));
+      sent[c].store(&passed_part(strip.chunk(), first + c));
     }
   }
 };

@@ -14,40 +14,36 @@ struct CyclicReduction {
       : first(static_cast<int>(order.padding()) / order.depth),
         size(static_cast<int>(order.chunks()) - first) {}
 
-  /// visit(previous, node, next, column) for each node that is eliminated at this spacing.
+  /// visit(previous, node, next) for each node that is eliminated at this spacing.
   template <class Worker, class Visit>
-  KARI_INLINE void level(Worker worker, int h, int cols, const Visit& visit) const {
-    worker.each((size + h - 1) / (2 * h), cols, [&](int i, int c) {
+  KARI_INLINE void level(Worker worker, int h, const Visit& visit) const {
+    worker.each((size + h - 1) / (2 * h), [&](int i) {
       const int node = (2 * i + 1) * h;
-      visit(first + node - h, first + node, node + h < size ? first + node + h : first, c);
+      visit(first + node - h, first + node, node + h < size ? first + node + h : first);
     });
-  }
-
-  /// visit(node, next, column) for each node.
-  template <class Worker, class Visit>
-  KARI_INLINE void around(Worker worker, int cols, const Visit& visit) const {
-    worker.each(size, cols,
-                [&](int i, int c) { visit(first + i, i + 1 < size ? first + i + 1 : first, c); });
   }
 
   template <class Worker>
   KARI_INLINE void factor(Worker worker, const Factorization& f) const {
-    around(worker, 1, [&](int node, int next, int) { f.sum[node] += f.passed_sum[next]; });
+    worker.each(size, [&](int i) {
+      f.sum[first + i] += f.passed_sum[i + 1 < size ? first + i + 1 : first];
+    });
     for (int h = 1; h < size; h *= 2) {
-      level(worker, h, 1, [&](int previous, int node, int next, int) {
-        const double inverse =
-            safe_inverse_pivot<OneLane>(f.sum[node], f.up[node], f.down[next])[0];
-        f.to_previous[node] = f.up[node] * inverse;
-        f.to_next[node] = f.down[next] * inverse;
-        f.from_previous[node] = f.down[node] * inverse;
-        f.from_next[node] = f.up[next] * inverse;
-        f.up[next] = f.up[node] * f.from_next[node];
-        f.down[next] = f.down[node] * f.to_next[node];
-        f.passed_sum[node] = f.sum[node] * f.from_next[node];
-        f.sum[previous] += f.sum[node] * f.from_previous[node];
+      level(worker, h, [&](int previous, int node, int next) {
+        const double sum = f.sum[node], up = f.up[node], down = f.down[node], next_up = f.up[next],
+                     next_down = f.down[next], previous_sum = f.sum[previous];
+        const double inverse = safe_inverse_pivot<OneLane>(sum, up, next_down)[0];
+        f.to_previous[node] = up * inverse;
+        f.to_next[node] = next_down * inverse;
+        f.from_previous[node] = down * inverse;
+        f.from_next[node] = next_up * inverse;
+        f.up[next] = up * (next_up * inverse);
+        f.down[next] = down * (next_down * inverse);
+        f.passed_sum[node] = sum * (next_up * inverse);
+        f.sum[previous] = previous_sum + sum * (down * inverse);
         f.sum[node] = inverse;
       });
-      level(worker, h, 1, [&](int, int node, int next, int) { f.sum[next] += f.passed_sum[node]; });
+      level(worker, h, [&](int, int node, int next) { f.sum[next] += f.passed_sum[node]; });
     }
     // The last node's links lead to itself, so its pivot is its column sum.
     worker.once([&] { f.sum[first] = safe_inverse_pivot<OneLane>(f.sum[first], 0.0, 0.0)[0]; });
@@ -57,23 +53,42 @@ struct CyclicReduction {
   template <class Worker>
   KARI_INLINE void solve(Worker worker, const Factorization& f, Block x, Block passed) const {
     const int cols = width(x);
-    around(worker, cols, [&](int node, int next, int c) { x(node, c) += passed(next, c); });
+    // Nodes are counted from the first.
+    const auto at = [&](int node, int c) -> double& { return x(first + node, c); };
+    const auto after = [&](int node, int h) { return node + h < size ? node + h : 0; };
+    worker.update(size, cols, at,
+                  [&](int node, int c) { return at(node, c) + passed(first + after(node, 1), c); });
     int h = 1;
+    KARI_ROLLED
     for (; h < size; h *= 2) {
-      level(worker, h, cols, [&](int previous, int node, int, int c) {
-        x(previous, c) += f.to_previous[node] * x(node, c);
+      // Each node that stays takes from those on either side. The last is node 0's other neighbour.
+      const int last = (size - 1) / h * h;
+      const auto kept = [&](int i, int c) -> double& { return at(2 * i * h, c); };
+      worker.update(divide_up(size, 2 * h), cols, kept, [&](int i, int c) {
+        const int node = 2 * i * h;
+        const bool has_left = i > 0 || (last & h) != 0, has_right = node + h < size;
+        const int left = i > 0      ? node - h
+                         : has_left ? last
+                                    : h,
+                  right = has_right ? node + h : left;
+        const double from_left = f.to_next[first + left] * at(left, c),
+                     from_right = f.to_previous[first + right] * at(right, c);
+        return at(node, c) + (has_right ? from_right : 0) + (has_left ? from_left : 0);
       });
-      level(worker, h, cols,
-            [&](int, int node, int next, int c) { x(next, c) += f.to_next[node] * x(node, c); });
     }
-    worker.each(cols, [&](int c) { x(first, c) *= f.sum[first]; });
+    worker.each(cols, [&](int c) { at(0, c) *= f.sum[first]; });
+    KARI_ROLLED
     for (h /= 2; h > 0; h /= 2) {
-      level(worker, h, cols, [&](int previous, int node, int next, int c) {
-        x(node, c) = f.sum[node] * x(node, c) + f.from_previous[node] * x(previous, c) +
-                     f.from_next[node] * x(next, c);
+      const auto eliminated = [&](int i, int c) -> double& { return at((2 * i + 1) * h, c); };
+      worker.update((size + h - 1) / (2 * h), cols, eliminated, [&](int i, int c) {
+        const int node = (2 * i + 1) * h;
+        return f.sum[first + node] * at(node, c) + f.from_previous[first + node] * at(node - h, c) +
+               f.from_next[first + node] * at(after(node, h), c);
       });
     }
-    around(worker, cols, [&](int node, int next, int c) { passed(next, c) = x(node, c); });
+    worker.update(
+        size, cols, [&](int node, int c) -> double& { return passed(first + after(node, 1), c); },
+        at);
   }
 };
 
