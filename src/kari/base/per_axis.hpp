@@ -51,7 +51,8 @@ class PerAxis {
   /// The largest, or T() if that is larger.
   constexpr T most() const {
     T found = T();
-    for (const T& item : *this) found = found < item ? item : found;
+    for (int axis = 0; axis < max_axes; ++axis)
+      found = axis < size_ && found < items_[axis] ? items_[axis] : found;
     return found;
   }
 

@@ -103,22 +103,15 @@ KOKKOS_INLINE_FUNCTION int relayed(int value) {
 #endif
 }
 
-// A routine that is not inlined cannot know where a pointer leads. Told, nvcc uses the shorter
-// instructions of that memory, and may move a load above a store to the other. It is told by a
-// conversion: on __builtin_assume(__isShared(p)), nvcc 13 can drop a whole loop in silence.
-template <class T>
-KOKKOS_FORCEINLINE_FUNCTION T* in_device_memory(T* pointer) {
-#ifdef __CUDA_ARCH__
-  return static_cast<T*>(__cvta_global_to_generic(__cvta_generic_to_global(pointer)));
-#else
-  return pointer;
-#endif
-}
-
+/// A routine that is not inlined cannot know that a pointer leads to scratch. Told, nvcc uses the
+/// shorter instructions of that memory. It is told by a conversion that it cannot see through: on
+/// __builtin_assume(__isShared(p)), nvcc 13 can drop a whole loop in silence.
 template <class T>
 KOKKOS_FORCEINLINE_FUNCTION T* in_team_scratch(T* pointer) {
 #ifdef __CUDA_ARCH__
-  return static_cast<T*>(__cvta_shared_to_generic(__cvta_generic_to_shared(pointer)));
+  std::size_t address;
+  asm("cvta.to.shared.u64 %0, %1;" : "=l"(address) : "l"(pointer));
+  return static_cast<T*>(__cvta_shared_to_generic(address));
 #else
   return pointer;
 #endif

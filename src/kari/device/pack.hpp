@@ -155,7 +155,13 @@ struct Pack {
     return c;
   }
 
-  KARI_INLINE friend Pack magnitude(const Pack& a) { return if_less(0.0 - a, a, a, 0.0 - a); }
+  KARI_INLINE friend Pack magnitude(const Pack& a) {
+    if constexpr (width == 1) {
+      return math::fabs(a[0]);
+    } else {
+      return if_less(0.0 - a, a, a, 0.0 - a);
+    }
+  }
 
  private:
   template <class Join>

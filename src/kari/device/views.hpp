@@ -39,7 +39,7 @@ class Block {
   /// The offset has 64 bits, as a panel may have over 2³¹ entries.
   KARI_INLINE double& operator()(Index row, int column) const {
     check_bounds(0 <= row && row < stride_ && 0 <= column && column < width_);
-    return in_device_memory(data_)[row + std::size_t{stride_} * static_cast<std::uint32_t>(column)];
+    return data_[row + std::size_t{stride_} * static_cast<std::uint32_t>(column)];
   }
 
   friend KOKKOS_FUNCTION int width(Block block);

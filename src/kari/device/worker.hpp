@@ -158,6 +158,9 @@ class TeamWorker {
   KARI_INLINE void update(int rows, int cols, const Place& place, const Value& value) const {
     constexpr int batch = 4;
     const int shift = log_height(rows), mask = (1 << shift) - 1;
+    if (rows <= team_members && cols << shift <= 2 * team_members) {
+      return each(rows, cols, [&](int i, int j) { place(i, j) = value(i, j); });
+    }
     // With many rows a batch runs down a column, and else across.
     const int down = rows > team_members ? 1 << shift : 0,
               across = down > 0 ? 0 : team_members >> shift;
@@ -231,7 +234,7 @@ inline constexpr bool is_team = std::is_same_v<Worker, TeamWorker>;
 /// barrier.
 template <class Worker>
 KARI_INLINE void count_work(Worker worker, const Cost& cost) {
-  if (worker.counter != nullptr && worker.leads()) *worker.counter += cost;
+  if (__builtin_expect(worker.counter != nullptr, 0) && worker.leads()) *worker.counter += cost;
 }
 
 template <class Worker, class Term>

@@ -192,17 +192,16 @@ class ScratchLq {
   /// Σ entries[j step] weights[j], where the entries are in memory.
   KARI_INLINE static double against(const double* entries, int step, const double* weights,
                                     int count) {
-    constexpr int batch = 8;
     double sums[2] = {};
+    int j = 0;
     KARI_ROLLED
-    for (int first = 0; first < count; first += batch) {
-      KARI_UNROLLED
-      for (int u = 0; u < batch; ++u) {
-        const int j = smaller(first + u, count - 1);
-        const double term = entries[j * step] * weights[j];
-        sums[u % 2] += first + u < count ? term : 0;
-      }
+    for (; j + 4 <= count; j += 4, entries += 4 * step) {
+      const Pair low = Pair::load(weights + j), high = Pair::load(weights + j + 2);
+      sums[0] += entries[0] * low.first + entries[2 * step] * high.first;
+      sums[1] += entries[step] * low.second + entries[3 * step] * high.second;
     }
+    KARI_ROLLED
+    for (; j < count; ++j, entries += step) sums[0] += *entries * weights[j];
     return sums[0] + sums[1];
   }
 

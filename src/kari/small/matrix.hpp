@@ -16,26 +16,26 @@ class Small {
   KARI_INLINE Small(Block values, int rows) : values_(values), rows_(rows) {}
   KARI_INLINE Small() {}  // NOLINT(modernize-use-equals-default): see Block
 
-  KARI_INLINE int rows() const { return rows_; }
+  KARI_INLINE int rows() const { return static_cast<int>(rows_); }
   KARI_INLINE int cols() const { return width(values_); }
   KARI_INLINE int stride() const { return static_cast<int>(detail::stride(values_)); }
   KARI_INLINE double entries() const { return 1.0 * rows() * cols(); }
   KARI_INLINE Block values() const { return values_; }
-  KARI_INLINE double* data() const { return in_device_memory(values_.data()); }
+  KARI_INLINE double* data() const { return values_.data(); }
   KARI_INLINE double& operator()(int i, int j = 0) const { return values_(i, j); }
   KARI_INLINE Small columns(int first, int count) const {
-    return {detail::columns(values_, first, count), rows_};
+    return {detail::columns(values_, first, count), rows()};
   }
 
   /// Whether both are one run of memory, in the same order.
   KARI_INLINE bool is_laid_out_as(Small other) const {
-    return rows_ > 0 && rows_ == other.rows_ && cols() <= other.cols() &&
-           stride() == padded(rows_) && stride() == other.stride();
+    return rows() > 0 && rows() == other.rows() && cols() <= other.cols() &&
+           stride() == padded(rows()) && stride() == other.stride();
   }
 
  private:
   Block values_;
-  int rows_ = 0;
+  Index rows_ = 0;  // as an int it would leave padding, which nvcc passes byte by byte
 };
 
 /// Hands out matrices with undefined contents. It is passed by value, so that what a routine takes

@@ -28,15 +28,16 @@ class Neumann {
   template <class Worker>
   KARI_ROUTINE bool prepare(Worker worker, const PerAxis<Small>& D, double weight, Arena arena) {
     size_ = 1;
-    for (const Small own : D) {
-      const double size = math::fabs(weight) * row_norm(worker, own);
+    for (const Small one : D) {
+      const double size = math::fabs(weight) * row_norm(worker, one);
       if (!(size < stiffest)) return false;
       size_ += size;
     }
     inverse_size_ = 1;
     KARI_ROLLED
     for (int axis = 0; axis < D.size(); ++axis) {
-      const Small R = inverse(axis), P = ratio(axis), length = lengths(axis);
+      const Small own = memory_[axis], R = square_of(own, 0), P = square_of(own, 1),
+                  length = lengths_of(own);
       assign(worker, R, weight, D[axis]);
       fill(worker, length,
            [&](int j, int) { return math::sqrt(dot<typename Worker::Lanes>(R, j, R, j)); });
@@ -56,13 +57,13 @@ class Neumann {
     const Small half = arena.take(X.rows(), X.cols()), T = arena.take(X.rows(), X.cols()),
                 sum = arena.take(X.rows(), X.cols());
     const double allowed = tolerance * norm(worker, X);
+    const Small first = memory_[0], second = memory_[1];
     double last = infinity;
     KARI_ROLLED
     for (int k = 0; k < most_terms; ++k) {
-      multiply(worker, half, k == 0 ? inverse(0) : ratio(0), k == 0 ? X : T);
-      multiply(worker, T, half, k == 0 ? inverse(1) : ratio(1), Right::transposed);
-      k == 0 ? assign(worker, sum, 1, T) : add(worker, sum, 1, T);
-      const double left = residual_bound(worker, T);
+      multiply(worker, half, square_of(first, smaller(k, 1)), k == 0 ? X : T);
+      multiply(worker, T, half, square_of(second, smaller(k, 1)), Right::transposed);
+      const double left = add_term(worker, sum, k > 0, T, lengths_of(first), lengths_of(second));
       if (left <= allowed) {
         assign(worker, X, 1, sum);
         return true;
@@ -78,29 +79,49 @@ class Neumann {
   KARI_INLINE double inverse_size() const { return inverse_size_; }
 
  private:
-  /// ‖A T Bᵀ‖ ≤ Σ |T(i, j)| ‖A(:, i)‖ ‖B(:, j)‖
+  /// sum = T, or sum += T. Returns the bound ‖A T Bᵀ‖ ≤ Σ |T(i, j)| ‖A(:, i)‖ ‖B(:, j)‖
   template <class Worker>
-  KARI_INLINE double residual_bound(Worker worker, Small T) const {
-    using Lanes = typename Worker::Lanes;
-    const Small a = lengths(0), b = lengths(1);
-    count_work(worker, Cost::of(2 * T.entries(), T.entries()));
-    return sum_of(worker, packs(worker, T), [&](int pack) {
-      const int i = pack * Lanes::width;
-      Lanes sum = 0.0;
-      for (int j = 0; j < T.cols(); ++j) sum += magnitude(Lanes::load(&T(i, j))) * b(j);
-      return (sum * Lanes::load(&a(i))).sum();
-    });
+  KARI_INLINE static double add_term(Worker worker, Small sum, bool adds, Small T, Small a,
+                                     Small b) {
+    count_work(worker, Cost::of(3 * T.entries(), 3 * T.entries()));
+    // Every `step`-th column from `first` on, in the rows from i on.
+    const auto part = [&](auto rows, int i, int first, int step) KARI_INLINED {
+      using Rows = decltype(rows);
+      constexpr int batch = is_team<Worker> ? 3 : 1;
+      Rows bound = 0.0;
+      KARI_ROLLED
+      for (; first < T.cols(); first += batch * step) {
+        Rows terms[batch], sums[batch];
+        KARI_UNROLL
+        for (int u = 0; u < batch; ++u) {
+          const int j = first + u * step < T.cols() ? first + u * step : first;
+          terms[u] = Rows::load(&T(i, j));
+          sums[u] = adds ? Rows::load(&sum(i, j)) + terms[u] : terms[u];
+          bound += magnitude(terms[u]) * (j == first + u * step ? b(j) : 0);
+        }
+        KARI_UNROLL
+        for (int u = 0; u < batch; ++u) {
+          if (first + u * step < T.cols()) sums[u].store(&sum(i, first + u * step));
+        }
+      }
+      return (bound * Rows::load(&a(i))).sum();
+    };
+    if constexpr (is_team<Worker>) {
+      constexpr int step = team_members / 16;
+      return sum_of(worker, T.rows() * step,
+                    [&](int k) { return part(OneLane(), k / step, k % step, step); });
+    } else {
+      double total = 0;
+      each_row_block(worker, T.rows(), [&](auto rows, int i) { total += part(rows, i, 0, 1); });
+      return total;
+    }
   }
 
-  KARI_INLINE Small inverse(int axis) const {
-    return memory_[axis].columns(0, memory_[axis].rows());
+  // An axis keeps (I + A)⁻¹, P, and the lengths of the columns of A.
+  KARI_INLINE static Small square_of(Small own, int which) {
+    return own.columns(which * own.rows(), own.rows());
   }
-  KARI_INLINE Small ratio(int axis) const {
-    return memory_[axis].columns(memory_[axis].rows(), memory_[axis].rows());
-  }
-  KARI_INLINE Small lengths(int axis) const {
-    return memory_[axis].columns(2 * memory_[axis].rows(), 1);
-  }
+  KARI_INLINE static Small lengths_of(Small own) { return own.columns(2 * own.rows(), 1); }
 
   PerAxis<Small> memory_;
   double size_ = 0;

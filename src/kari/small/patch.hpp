@@ -14,7 +14,8 @@ class Patch {
     worker.members([&](int t) { sums_[t] = {}; });
   }
 
-  /// The columns have `depth` entries, and zeros up to a multiple of 4. It has no barrier.
+  /// The columns have `depth` entries, and their products are zero from there to a multiple of 4.
+  /// It has no barrier.
   KARI_INLINE void add(const double* x, const double* y, int depth) {
     with_constant<most_m>(divide_up<unsigned>(rows_, down), [&](auto m) {
       with_constant<most_n>(divide_up<unsigned>(cols_, across), [&](auto n) {
@@ -36,9 +37,9 @@ class Patch {
       KARI_UNROLLED
       for (int n = 0; n < most_n; ++n) {
         if (col_of(t) + n * across >= cols_) break;
-        double* const wanted = column(col_of(t) + n * across);
-        if (wanted == nullptr) continue;
-        double* const out = in_device_memory(wanted) + row_of(t);
+        double* out = column(col_of(t) + n * across);
+        if (out == nullptr) continue;
+        out += row_of(t);
         double results[most_m];
         KARI_UNROLLED
         for (int m = 0; m < most_m; ++m) results[m] = factor * sums_[t].at[m][n];
@@ -129,22 +130,23 @@ class Staged {
         depth_(lines.depth) {
     KARI_UNROLLED
     for (int i = 0; i < n; ++i) {
-      const int start = smaller(line_ + 8 * i, lines.count - 1) * lines.apart;
+      const double* line = lines.at + smaller(line_ + 8 * i, lines.count - 1) * lines.apart;
       KARI_UNROLLED
       for (int k = 0; k < n; ++k) {
-        values_[i][k] = lines.at[static_cast<unsigned>(
-            start + smaller(entry_ + 8 * k, lines.depth - 1) * lines.along)];
+        values_[i][k] = line[smaller(entry_ + 8 * k, lines.depth - 1) * lines.along];
       }
     }
   }
 
-  KARI_INLINE void store(double* to) const {
+  /// Past the end of a line come zeros, or else copies of its last entry.
+  KARI_INLINE void store(double* to, bool with_zeros) const {
     to += line_ * TeamScratch::pitch + entry_;
     KARI_UNROLLED
     for (int i = 0; i < n; ++i) {
       KARI_UNROLLED
       for (int k = 0; k < n; ++k)
-        to[8 * i * TeamScratch::pitch + 8 * k] = entry_ + 8 * k < depth_ ? values_[i][k] : 0;
+        to[8 * i * TeamScratch::pitch + 8 * k] =
+            !with_zeros || entry_ + 8 * k < depth_ ? values_[i][k] : 0;
     }
   }
 
@@ -155,15 +157,16 @@ class Staged {
   double values_[n][n];
 };
 
-/// Brings up to `side` lines of as many entries into each square of scratch, with zeros after them.
+/// Brings up to `side` lines of as many entries into each square of scratch. Those of x end in
+/// zeros.
 template <int side>
 KARI_INLINE void stage(TeamWorker worker, const Lines& x, const Lines& y) {
   using Share = Staged<side / 8>;
   worker.all([&](int t) {
     if (team_members > Share::members && t >= Share::members) return;
     const Share left(t, x), right(t, y);
-    left.store(worker.scratch().x());
-    right.store(worker.scratch().y());
+    left.store(worker.scratch().x(), true);
+    right.store(worker.scratch().y(), false);
   });
 }
 

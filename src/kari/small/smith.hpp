@@ -43,18 +43,18 @@ class Smith {
       worker.each(R.rows(), [&](int i) { P(i, i) += 1; });
     }
     const double entries = D[0].rows() * D[1].rows();
+    Small P = matrix(0, 1), Q = matrix(1, 1);
     transient_ = 1;
     for (doublings_ = 1;; ++doublings_) {
       // A true bound on the relative error. The last increment is none.
-      const double left =
-          squares(worker, matrix(0, doublings_)) * squares(worker, matrix(1, doublings_));
+      const double left = squares(worker, P) * squares(worker, Q);
       if (left < tolerance) return true;
       if (!(left < 1e24) || doublings_ == max_doublings) return false;
       transient_ = larger(transient_, left / entries);
-      for (int axis = 0; axis < D.size(); ++axis) {
-        const Small P = matrix(axis, doublings_);
-        multiply(worker, matrix(axis, doublings_ + 1), P, P);
-      }
+      multiply(worker, next(P), P, P);
+      multiply(worker, next(Q), Q, Q);
+      P = next(P);
+      Q = next(Q);
     }
   }
 
@@ -62,9 +62,13 @@ class Smith {
   template <class Worker>
   KARI_ROUTINE void solve(Worker worker, Small X, Arena arena) const {
     const Small half = arena.take(X.rows(), X.cols());
-    for (int k = 0; k <= doublings_; ++k) {
-      multiply(worker, half, matrix(0, k), X);
-      multiply(worker, X, half, matrix(1, k), Right::transposed, k > 0 ? 1 : 0.5 / shift_, k > 0);
+    const int doublings = doublings_;
+    Small P = matrix(0, 0), Q = matrix(1, 0);
+    double factor = 0.5 / shift_;
+    KARI_ROLLED
+    for (int k = 0; k <= doublings; ++k, P = next(P), Q = next(Q), factor = 1) {
+      multiply(worker, half, P, X);
+      multiply(worker, X, half, Q, Right::transposed, factor, k > 0);
     }
   }
 
@@ -82,6 +86,12 @@ class Smith {
   KARI_INLINE Small matrix(int axis, int index) const {
     const Small& all = powers_[axis];
     return all.columns(index * all.rows(), all.rows());
+  }
+
+  KARI_INLINE static Small next(Small power) {
+    return {
+        Block(power.values().data() + power.stride() * power.cols(), power.stride(), power.cols()),
+        power.rows()};
   }
 
   PerAxis<Small> powers_;

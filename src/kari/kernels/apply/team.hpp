@@ -85,7 +85,7 @@ class ProjectionLines {
       double x[group][3];
       KARI_UNROLLED
       for (int u = 0; u < group; ++u) {
-        const double* column = in_device_memory(scratch.columns[TeamScratch::side + first + u]);
+        const double* column = scratch.columns[TeamScratch::side + first + u];
         x[u][0] = column[at.before];
         x[u][1] = column[at.here];
         x[u][2] = column[at.after];

@@ -55,8 +55,7 @@ class StagedLine {
  public:
   KARI_INLINE void load(int t, const double* const* from, int columns, int line) {
     each_load(columns, [&](int u) {
-      values_[u] = Pair::load(in_device_memory(from[(t >> 4) + u * step]) + line * team_lanes +
-                              2 * (t & 15));
+      values_[u] = Pair::load(from[(t >> 4) + u * step] + line * team_lanes + 2 * (t & 15));
     });
   }
 

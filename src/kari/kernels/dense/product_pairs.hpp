@@ -58,15 +58,14 @@ class PairProduct {
     const TeamScratch& scratch = worker_.scratch();
     const auto load = [&](Pair(&x)[batch], int first) {
       KARI_UNROLLED
-      for (int u = 0; u < batch; ++u)
-        x[u] = Pair::load(in_device_memory(scratch.columns[first + u]) + row);
+      for (int u = 0; u < batch; ++u) x[u] = Pair::load(scratch.columns[first + u] + row);
     };
     Pair sums[cols] = {}, next[batch] = {};
     if (inputs_ > 0) load(next, 0);
     if (base != nullptr) {
       KARI_UNROLLED
       for (int j = 0; j < cols; ++j)
-        sums[j] = Pair::load(in_device_memory(base) + smaller(j, cols_ - 1) * base_stride + row);
+        sums[j] = Pair::load(base + smaller(j, cols_ - 1) * base_stride + row);
     }
     KARI_ROLLED
     for (int first = 0; first < inputs_; first += batch) {
@@ -87,7 +86,7 @@ class PairProduct {
     }
     KARI_UNROLLED
     for (int j = 0; j < cols; ++j) {
-      if (j + 3 < cols || j < cols_) sums[j].store(in_device_memory(y) + j * stride + row);
+      if (j + 3 < cols || j < cols_) sums[j].store(y + j * stride + row);
     }
   }
 

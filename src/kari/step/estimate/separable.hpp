@@ -169,14 +169,18 @@ class PlanSeparableEstimate {
     for (int op = 0; op < operators; ++op) {
       for (int g = 0; g < shifts.groups; ++g) {
         const int first = g == 0 ? 0 : plan.group_ends[g - 1], count = plan.group_ends[g] - first;
-        int cols = 0;
-        for (int k = 0; k < work.tableau.stages; ++k) {
-          if (work.equation.operator_of(k) != op) continue;
-          assign(worker, block.columns(cols, count), 1, cores.columns(k * across + first, count));
-          cols += count;
+        // The stages that have this operator: one, or all.
+        Small own = cores.columns(op * across + first, count);
+        if (operators == 1 && count == across) {
+          own = cores;
+        } else if (operators == 1) {
+          own = block.columns(0, work.tableau.stages * count);
+          for (int k = 0; k < work.tableau.stages; ++k)
+            assign(worker, own.columns(k * count, count), 1,
+                   cores.columns(k * across + first, count));
         }
-        const int kept = pivoted_lq(worker, block.columns(0, cols), work.tolerances.negligible, L,
-                                    {Q.values(), cols}, arena, Trust::lower_only);
+        const int kept = pivoted_lq(worker, own, work.tolerances.negligible, L,
+                                    {Q.values(), own.cols()}, arena, Trust::lower_only);
         const int start = plan.columns;
         plan.columns += kept;
         if (shifts.groups > 1 || op == 0) ++shifts.runs;

@@ -88,9 +88,9 @@ struct Progress {
   constexpr bool solved() const { return state == State::solved; }
 
   constexpr PerAxis<int> each(int AxisProgress::*count) const {
-    PerAxis<int> counts;
-    for (const AxisProgress& axis : axes) counts.push_back(axis.*count);
-    return counts;
+    // With no index that is known only at run time, the result can stay in registers.
+    if (axes.size() == 2) return {axes[0].*count, axes[1].*count};
+    return {axes[0].*count, axes[1].*count, axes[2].*count};
   }
 
   /// Of the result, which has no spares yet.
