@@ -8,6 +8,21 @@ function(kari_add_flag_if_known flag)
   endif()
 endfunction()
 
+# Kokkos may have been built with CUDA or HIP as a CMake language. It then sends no file to the device
+# compiler by itself.
+set(KARI_DEVICE_LANGUAGE CXX)
+if(Kokkos_COMPILE_LANGUAGE MATCHES "^(CUDA|HIP)$")
+  set(KARI_DEVICE_LANGUAGE ${Kokkos_COMPILE_LANGUAGE})
+  if(NOT DEFINED CMAKE_${KARI_DEVICE_LANGUAGE}_ARCHITECTURES)
+    set(CMAKE_${KARI_DEVICE_LANGUAGE}_ARCHITECTURES ${Kokkos_${KARI_DEVICE_LANGUAGE}_ARCHITECTURES})
+  endif()
+  set(CMAKE_${KARI_DEVICE_LANGUAGE}_STANDARD ${CMAKE_CXX_STANDARD})
+  set(CMAKE_${KARI_DEVICE_LANGUAGE}_EXTENSIONS OFF)
+  enable_language(${KARI_DEVICE_LANGUAGE})
+elseif(Kokkos_ENABLE_HIP AND NOT CMAKE_CXX_COMPILER_ID MATCHES "Clang")
+  message(FATAL_ERROR "This Kokkos runs on HIP, which ${CMAKE_CXX_COMPILER} cannot compile: set CXX to hipcc")
+endif()
+
 set(KARI_FLAGS)
 # Intel's compiler would otherwise reorder sums and assume that no number is a NaN.
 if(CMAKE_CXX_COMPILER_ID STREQUAL "IntelLLVM")
@@ -26,8 +41,12 @@ endif()
 # Gives one of our targets the flags and warnings, none of which reach its users.
 function(kari_configure target)
   target_include_directories(${target} PRIVATE ${kari_SOURCE_DIR}/src)
-  target_compile_options(${target} PRIVATE ${KARI_FLAGS} -Wall -Wextra -Wshadow
-                         $<$<BOOL:${KARI_WERROR}>:-Werror>)
+  foreach(flag ${KARI_FLAGS} -Wall -Wextra -Wshadow)
+    target_compile_options(${target} PRIVATE $<$<COMPILE_LANG_AND_ID:CUDA,NVIDIA>:-Xcompiler=>${flag})
+  endforeach()
+  if(KARI_WERROR)
+    target_compile_options(${target} PRIVATE $<$<COMPILE_LANG_AND_ID:CUDA,NVIDIA>:-Xcompiler=>-Werror)
+  endif()
   # Without a build type, as in a bare FetchContent project, the kernels would crawl.
   target_compile_options(${target} PRIVATE $<$<CONFIG:>:-O3>)
   set_target_properties(${target} PROPERTIES POSITION_INDEPENDENT_CODE ON)
@@ -35,7 +54,7 @@ endfunction()
 
 function(kari_configure_without_kokkos target)
   kari_configure(${target})
-  if(Kokkos_ENABLE_HIP)
+  if(Kokkos_ENABLE_HIP AND KARI_DEVICE_LANGUAGE STREQUAL CXX)
     # hipcc would take every file for HIP, and CLI11 does not compile as that.
     target_compile_options(${target} PRIVATE -xc++)
   endif()
@@ -45,7 +64,14 @@ endfunction()
 function(kari_configure_with_kokkos target)
   kari_configure(${target})
   target_link_libraries(${target} PRIVATE Kokkos::kokkos Kokkos::kokkoskernels)
-  if(Kokkos_ENABLE_CUDA AND NOT Kokkos_CXX_COMPILER_ID STREQUAL "Clang")
+  target_compile_definitions(${target} PRIVATE KARI_TEAM_SIZE=${KARI_TEAM_SIZE}
+                             $<$<BOOL:${KARI_TENSOR_CORES}>:KARI_TENSOR_CORES>)
+  if(NOT KARI_DEVICE_LANGUAGE STREQUAL CXX)
+    get_target_property(sources ${target} SOURCES)
+    list(FILTER sources INCLUDE REGEX "\\.cpp$")
+    set_source_files_properties(${sources} PROPERTIES LANGUAGE ${KARI_DEVICE_LANGUAGE})
+  endif()
+  if(Kokkos_ENABLE_CUDA AND NOT CMAKE_CUDA_COMPILER_ID STREQUAL "Clang" AND NOT Kokkos_CXX_COMPILER_ID STREQUAL "Clang")
     # Kernels call the constexpr functions of src/kari/base, which knows nothing of Kokkos.
     target_compile_options(${target} PRIVATE --expt-relaxed-constexpr)
     # Calls across execution spaces, by number: Kokkos 3's wrapper does not know their -Werror kind.

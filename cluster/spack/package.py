@@ -32,7 +32,11 @@ class Kari(CMakePackage):
 
     def cmake_args(self) -> list[str]:
         # Spack's compiler wrapper chooses the processor.
-        return [
+        arguments = [
             self.define_from_variant("KARI_ENABLE_MPI", "mpi"),
             self.define("KARI_NATIVE", False),
         ]
+        # Unless HIP is its CMake language, Kokkos leaves the choice of hipcc to its users.
+        if self.spec.satisfies("^kokkos +rocm ~cmake_lang"):
+            arguments.append(self.define("CMAKE_CXX_COMPILER", self.spec["hip"].hipcc))
+        return arguments

@@ -21,6 +21,7 @@ add_library(kari_app OBJECT
   commands/bench.cpp
   commands/command_line.cpp
   commands/run.cpp
+  commands/tune.cpp
   commands/verify.cpp
   files/format.cpp
   files/hdf5.cpp

@@ -53,6 +53,7 @@ add_library(kari STATIC
   api/transfer.cpp
   api/views.cpp
   device/copies.cpp
+  device/gpu.cpp
   device/mirrored.cpp
   device/runtime.cpp
   driver/solver.cpp

@@ -20,15 +20,6 @@ T named(const Choices<T>& choices, const std::string& name) {
   return std::find_if(choices.begin(), choices.end(), matches)->second;
 }
 
-Deck bench_deck(const World& world, const BenchOptions& options, const Strings& overrides) {
-  const auto [cells, n] = named(bench_sizes, options.size);
-  const auto [deck, thinning, is_line] = named(bench_problems, options.problem);
-  const Index count = cells / thinning * (options.weak ? world.size() : 1);
-  Strings settings = {fmt::format("grid.n={}", n)};
-  for (const std::string& setting : cell_settings(count, is_line)) settings.push_back(setting);
-  return built_in_deck(world, deck, settings, overrides);
-}
-
 /// All that decides the work and its check, whatever the order of the options.
 std::string problem_name(const BenchOptions& options, const Strings& overrides, int ranks) {
   std::string name = options.size + (options.weak ? fmt::format("x{}", ranks) : "");
@@ -53,6 +44,8 @@ std::string application_name(const KernelOptions& kernels) {
   if (kernels.schedule != Schedule::automatic)
     name += kernels.schedule == Schedule::fused ? "-fused" : "-phased";
   if (kernels.shape != Shape::automatic) name += kernels.shape == Shape::simd ? "-simd" : "-team";
+  if (kernels.teams > 0) name += fmt::format("-teams{}", kernels.teams);
+  if (Runtime::team_size() != 64) name += fmt::format("-size{}", Runtime::team_size());
   return kernels.profile ? name + "-profiled" : name;
 }
 
@@ -84,8 +77,6 @@ struct Repeats {
 };
 
 Repeats time_repeats(Session& session, Deck deck, const BenchOptions& options) {
-  // The exact answers need only be far better than what they check.
-  const double answer_tolerance = std::clamp(1e-3 * options.accuracy, exact_enough, 1e-6);
   std::optional<Outcome> checked;
   Repeats repeats;
   for (int repeat = -options.warmups; repeat < options.repeats; ++repeat) {
@@ -93,7 +84,8 @@ Repeats time_repeats(Session& session, Deck deck, const BenchOptions& options) {
                           repeat == -options.warmups ? Occasion::first : Occasion::again);
     deck = simulation.deck;
     run_to_end(simulation);
-    const Outcome outcome(simulation, answer_tolerance, checked ? &*checked : nullptr);
+    const Outcome outcome(simulation, answer_tolerance(options.accuracy),
+                          checked ? &*checked : nullptr);
     checked = outcome;
     session.print(fmt::format("  {:<9} {:.4g} s",
                               repeat < 0 ? "warm-up" : fmt::format("repeat {}", repeat + 1),
@@ -108,6 +100,15 @@ Repeats time_repeats(Session& session, Deck deck, const BenchOptions& options) {
 }
 
 }  // namespace
+
+Deck bench_deck(const World& world, const BenchOptions& options, const Strings& overrides) {
+  const auto [cells, n] = named(bench_sizes, options.size);
+  const auto [deck, thinning, is_line] = named(bench_problems, options.problem);
+  const Index count = cells / thinning * (options.weak ? world.size() : 1);
+  Strings settings = {fmt::format("grid.n={}", n)};
+  for (const std::string& setting : cell_settings(count, is_line)) settings.push_back(setting);
+  return built_in_deck(world, deck, settings, overrides);
+}
 
 int bench(Session& session, const BenchOptions& options, const Strings& overrides) {
   const Deck deck = bench_deck(session.world, options, overrides);

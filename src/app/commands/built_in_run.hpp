@@ -28,6 +28,11 @@ inline void run_to_end(Simulation& simulation) {
   while (simulation.tally.time < simulation.deck.end) simulation.advance(simulation.deck.end);
 }
 
+/// An exact answer need only be far better than the accuracy that it checks.
+inline double answer_tolerance(double accuracy) {
+  return std::clamp(1e-3 * accuracy, exact_enough, 1e-6);
+}
+
 inline constexpr double allowed_drift = 1e-13;
 
 /// A run that has no exact answer, or that took no step, does not pass.

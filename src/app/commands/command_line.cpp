@@ -22,6 +22,9 @@ struct CommandLine {
       add_command("verify", "Check both problems against their exact answers");
   CLI::App* bench_command =
       add_command("bench", "Time a batch of cells and print the figure of merit");
+  CLI::App* tune_command =
+      add_command("tune", "Find the options under which the benchmark is fastest here");
+
   SessionOptions session;
   RunOptions run;
   BenchOptions bench;
@@ -30,6 +33,7 @@ struct CommandLine {
   std::string kernels = "native";
   std::string shape = "auto";
   std::string schedule = "auto";
+  std::string gpu_aware_mpi = "auto";
 
   CommandLine() {
     app.set_version_flag(
@@ -47,12 +51,22 @@ struct CommandLine {
         ->transform(CLI::IsMember({"auto", "simd", "team"}, CLI::ignore_case));
     app.add_option("--schedule", schedule, "A kernel for a whole step (fused), or for each part")
         ->transform(CLI::IsMember({"auto", "fused", "phased"}, CLI::ignore_case));
+    app.add_option("--teams", session.kernels.teams,
+                   "Teams or threads in flight; by default what the device holds")
+        ->check(CLI::Range(1, 1 << 24));
+    app.add_option("--gpu-aware-mpi", gpu_aware_mpi,
+                   "Whether MPI is given GPU memory; by default if it says that it can be")
+        ->transform(CLI::IsMember({"auto", "on", "off"}, CLI::ignore_case));
     app.add_flag("--alone", alone, "Run without MPI, even as one task of many");
     app.footer(
         "Options that start with --kokkos- go to Kokkos.\nExit status: 0 for success, 1 for a "
         "failed solve or check, 2 for bad input.");
     describe_run();
-    describe_bench();
+    describe_benchmark(bench_command);
+    describe_benchmark(tune_command);
+    bench_command->add_option("--json", bench.record, "Write the record to this file")
+        ->type_name("FILE");
+    bench_command->add_flag("--overwrite", bench.overwrite, "Replace that file");
     for (CLI::App* command : {run_command, bench_command}) {
       command->add_flag("--profile", session.kernels.profile,
                         "Time and count each kernel of the step");
@@ -70,8 +84,8 @@ struct CommandLine {
     return app.add_subcommand(name, purpose)
         ->fallthrough()
         ->footer(
-            "--set KEY=VALUE, --threads, --kernels, --shape and --schedule apply too: see kari "
-            "--help.");
+            "--set KEY=VALUE, --threads, --kernels, --shape, --schedule and --teams apply too: see "
+            "kari --help.");
   }
 
   void describe_run() {
@@ -87,27 +101,23 @@ struct CommandLine {
         ->excludes(overwrite);
   }
 
-  void describe_bench() {
-    bench_command->add_option("size,--size", bench.size, "The standard size")
+  void describe_benchmark(CLI::App* command) {
+    command->add_option("size,--size", bench.size, "The standard size")
         ->transform(CLI::IsMember(bench_sizes, CLI::ignore_case))
         ->capture_default_str();
-    bench_command->add_option("--problem", bench.problem, "The standard problem")
+    command->add_option("--problem", bench.problem, "The standard problem")
         ->transform(CLI::IsMember(bench_problems, CLI::ignore_case))
         ->capture_default_str();
-    bench_command->add_flag("--weak", bench.weak, "Give each rank that many cells");
-    bench_command->add_option("--repeats", bench.repeats, "Timed runs")
+    command->add_flag("--weak", bench.weak, "Give each rank that many cells");
+    command->add_option("--repeats", bench.repeats, "Timed runs")
         ->check(CLI::Range(1, 10000))
         ->capture_default_str();
-    bench_command->add_option("--warmups", bench.warmups, "Runs before those")
+    command->add_option("--warmups", bench.warmups, "Runs before those")
         ->check(CLI::Range(0, 10000))
         ->capture_default_str();
-    bench_command
-        ->add_option("--accuracy", bench.accuracy, "The L1 error that a valid run stays under")
+    command->add_option("--accuracy", bench.accuracy, "The L1 error that a valid run stays under")
         ->check(CLI::Range(0.0, 1.0))
         ->capture_default_str();
-    bench_command->add_option("--json", bench.record, "Write the record to this file")
-        ->type_name("FILE");
-    bench_command->add_flag("--overwrite", bench.overwrite, "Replace that file");
   }
 
   /// Returns the text of --help or --version, if that is all there is to do.
@@ -128,7 +138,7 @@ struct CommandLine {
       return text.str();
     }
     if (app.get_subcommands().empty())
-      throw InputError("give a command: run, verify or bench; see kari --help");
+      throw InputError("give a command: run, verify, bench or tune; see kari --help");
     session.kernels = {shape == "simd"   ? Shape::simd
                        : shape == "team" ? Shape::team
                                          : Shape::automatic,
@@ -136,7 +146,8 @@ struct CommandLine {
                        schedule == "fused"    ? Schedule::fused
                        : schedule == "phased" ? Schedule::phased
                                               : Schedule::automatic,
-                       session.kernels.profile};
+                       session.kernels.profile, session.kernels.teams};
+    if (gpu_aware_mpi != "auto") session.gpu_aware_mpi = gpu_aware_mpi == "on";
     return "";
   }
 };
@@ -153,6 +164,7 @@ int dispatch(const World& world, int argc, char** argv) {
   Session session(world, line.session);
   if (line.run_command->parsed()) return run(session, line.run, line.overrides);
   if (line.bench_command->parsed()) return bench(session, line.bench, line.overrides);
+  if (line.tune_command->parsed()) return tune(session, line.bench, line.overrides);
   return verify(session, line.overrides);
 }
 

@@ -47,6 +47,11 @@ inline const std::vector<std::pair<std::string, BenchProblem>> bench_problems = 
     {"transport", {"slab", 1, true}},
     {"electrostatic", {"boltzmann", 1, true}}};
 
+Deck bench_deck(const World& world, const BenchOptions& options, const Strings& overrides);
+
 int bench(Session& session, const BenchOptions& options, const Strings& overrides);
+
+/// Times that benchmark under other options, and prints the best command line.
+int tune(Session& session, const BenchOptions& options, const Strings& overrides);
 
 }  // namespace kari::app

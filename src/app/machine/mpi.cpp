@@ -120,12 +120,26 @@ void wait_for_all() {
   started.clear();
 }
 
-bool reads_gpu_memory() {
-#ifdef MPIX_CUDA_AWARE_SUPPORT
-  if (MPIX_Query_cuda_support() == 1) return true;
+bool reads_gpu_memory([[maybe_unused]] const std::string& backend) {
+#if defined(CRAY_MPICH_VERSION)
+  const char* enabled = std::getenv("MPICH_GPU_SUPPORT_ENABLED");
+  return enabled != nullptr && std::string_view(enabled) == "1";
+#elif defined(MPIX_GPU_SUPPORT_CUDA)  // MPICH
+  const int kind = backend == "Cuda"  ? MPIX_GPU_SUPPORT_CUDA
+                   : backend == "HIP" ? MPIX_GPU_SUPPORT_HIP
+                                      : MPIX_GPU_SUPPORT_ZE;
+  int supported = 0;
+  return MPIX_GPU_query_support(kind, &supported) == MPI_SUCCESS && supported != 0;
+#else
+  // Before version 5, Open MPI answers for its build, even where the support is switched off.
+#if defined(OPEN_MPI) && OMPI_MAJOR_VERSION >= 5 && defined(MPIX_CUDA_AWARE_SUPPORT)
+  if (backend == "Cuda") return MPIX_Query_cuda_support() == 1;
 #endif
-  const char* mpich = std::getenv("MPICH_GPU_SUPPORT_ENABLED");
-  return mpich != nullptr && std::string_view(mpich) == "1";
+#if defined(OPEN_MPI) && defined(MPIX_ROCM_AWARE_SUPPORT)
+  if (backend == "HIP") return MPIX_Query_rocm_support() == 1;
+#endif
+  return false;
+#endif
 }
 
 }  // namespace kari::app::mpi

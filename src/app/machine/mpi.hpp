@@ -25,7 +25,8 @@ void add_below(Index* values, Index count);
 void start_sending(const double* values, Index count, int to, int tag);
 void start_receiving(double* values, Index count, int from, int tag);
 void wait_for_all();
-bool reads_gpu_memory();
+/// Whether this MPI says at run time that it reads the memory of that Kokkos back end.
+bool reads_gpu_memory(const std::string& backend);
 #else
 inline constexpr bool available = false;
 
@@ -42,7 +43,7 @@ inline void add_below(Index* /*values*/, Index /*count*/) {}
 inline void start_sending(const double* /*values*/, Index /*count*/, int /*to*/, int /*tag*/) {}
 inline void start_receiving(double* /*values*/, Index /*count*/, int /*from*/, int /*tag*/) {}
 inline void wait_for_all() {}
-inline bool reads_gpu_memory() { return false; }
+inline bool reads_gpu_memory(const std::string& /*backend*/) { return false; }
 #endif
 
 }  // namespace kari::app::mpi

@@ -5,7 +5,7 @@
 
 namespace kari::app {
 
-bool Ring::reads_device_memory() const { return world_.size() == 1 || mpi::reads_gpu_memory(); }
+bool Ring::reads_device_memory() const { return world_.size() == 1 || reads_gpu_; }
 
 void Ring::begin_exchange(const Messages& out, const Messages& in) {
   const Stopwatch watch;

@@ -20,7 +20,7 @@ struct Traffic {
 /// The ranks in a ring, as a line's network.
 class Ring final : public Network {
  public:
-  explicit Ring(const World& world) : world_(world) {}
+  Ring(const World& world, bool reads_gpu) : world_(world), reads_gpu_(reads_gpu) {}
 
   bool reads_device_memory() const override;
   void begin_exchange(const Messages& out, const Messages& in) override;
@@ -33,6 +33,7 @@ class Ring final : public Network {
 
  private:
   const World& world_;
+  bool reads_gpu_;
 };
 
 }  // namespace kari::app

@@ -5,8 +5,10 @@
 #include <nlohmann/json.hpp>
 
 #include "app/built_in.hpp"
+#include "app/machine/mpi.hpp"
 #include "app/machine/system.hpp"
 #include "app/text.hpp"
+#include "kari/device/gpu.hpp"
 #include "kari/kernels/registry.hpp"
 
 namespace kari::app {
@@ -107,21 +109,40 @@ Session::Session(const World& ranks, const SessionOptions& options)
     bindings_.push_back(placement.host + ":" + describe_processors(placement.processors));
   }
   nodes_ = length(hosts);
+  const Gpu& gpu = gpu_in_use();
+  const Strings devices = world.gather(own.host + ":" + gpu.address);
+  if (!gpu.name.empty()) {
+    devices_ = devices;
+    gpu_sharers_ =
+        static_cast<int>(std::count(devices.begin(), devices.end(), devices[world.rank()]));
+    mpi_reads_gpu_ = world.size() > 1 &&
+                     options.gpu_aware_mpi.value_or(!gpu.allocates_in_streams &&
+                                                    mpi::reads_gpu_memory(Runtime::backend()));
+  }
   for (const std::string& text : world.gather(describe_crowding(placements, world.rank()))) {
     if (crowding_.empty()) crowding_ = text;
   }
 }
 
 void Session::print_banner() {
-  const std::string gpu = Runtime::gpu_name();
+  const std::string gpu = gpu_in_use().name;
   print(fmt::format("kari {} on {} (Kokkos {}): {} rank(s) x {} thread(s), {}", built_in::version,
                     Runtime::backend(), Runtime::kokkos_version(), world.size(),
                     Runtime::host_threads(), gpu.empty() ? processor_name() : gpu));
-  constexpr Index shown = 4;
-  std::string binding = "binding:";
-  for (Index rank = 0; rank < std::min(shown, length(bindings_)); ++rank)
-    binding += " " + bindings_[rank];
-  print(binding + (length(bindings_) > shown ? " ..." : ""));
+  const auto print_by_rank = [&](const char* what, const Strings& all) {
+    const Index shown = std::min<Index>(4, length(all));
+    print(fmt::format("{}: {}{}", what, fmt::join(all.begin(), all.begin() + shown, " "),
+                      length(all) > shown ? " ..." : ""));
+  };
+  print_by_rank("binding", bindings_);
+  if (!devices_.empty()) print_by_rank("devices", devices_);
+  if (!devices_.empty() && world.size() > 1)
+    print(mpi_reads_gpu_ ? "MPI reads GPU memory" : "messages pass through the host");
+  if (const Index distinct = length(std::set(devices_.begin(), devices_.end()));
+      distinct < length(devices_)) {
+    warn(fmt::format("{} ranks share {} GPU(s), so timings will be poor", length(devices_),
+                     distinct));
+  }
   if (!crowding_.empty()) warn(crowding_ + ", so timings will be poor");
   for (const std::string& warning : runtime_->warnings()) warn(warning);
   bool uses_blas = false;
@@ -162,9 +183,11 @@ Json Session::record() const {
           {"threads", Runtime::host_threads()},
           {"hardware",
            {{"cpu", processor_name()},
-            {"gpu", Runtime::gpu_name()},
+            {"gpu", gpu_in_use().name},
             {"nodes", nodes_},
-            {"binding", bindings_}}},
+            {"binding", bindings_},
+            {"devices", devices_}}},
+          {"gpu_aware_mpi", mpi_reads_gpu_},
           {"warnings", warnings_}};
 }
 

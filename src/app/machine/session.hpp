@@ -15,6 +15,7 @@ struct SessionOptions {
   int threads = 0;  // zero to choose
   KernelOptions kernels;
   Strings kokkos_arguments;
+  std::optional<bool> gpu_aware_mpi;  // none to ask the MPI
 };
 
 /// Kokkos on every rank, and what is known of where it runs.
@@ -23,6 +24,13 @@ class Session {
   Session(const World& ranks, const SessionOptions& options);
 
   const KernelOptions& kernels() const { return kernels_; }
+  void set_kernels(const KernelOptions& kernels) { kernels_ = kernels; }
+
+  /// The ranks that use this rank's GPU, itself included.
+  int gpu_sharers() const { return gpu_sharers_; }
+  /// Whether halos go straight from a GPU's memory.
+  bool mpi_reads_gpu() const { return mpi_reads_gpu_; }
+
   /// The ranks on this rank's node, itself included.
   int neighbours() const { return neighbours_; }
 
@@ -41,7 +49,10 @@ class Session {
   KernelOptions kernels_;
   int neighbours_ = 1;
   Index nodes_ = 1;
+  int gpu_sharers_ = 1;
+  bool mpi_reads_gpu_ = false;
   Strings bindings_;  // by rank
+  Strings devices_;   // likewise; empty on CPUs
   std::string crowding_;
   Strings warnings_;
 };

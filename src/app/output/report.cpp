@@ -63,6 +63,8 @@ Json summarize(const Simulation& simulation, const Outcome& outcome) {
   summary["vendor_library"] = Runtime::vendor_library();
   summary["shape"] = kernels.shape == Shape::simd ? "simd" : "team";
   summary["schedule"] = kernels.schedule == Schedule::fused ? "fused" : "phased";
+  summary["teams"] = simulation.layout.teams;
+  summary["team_size"] = kernels.shape == Shape::team ? Runtime::team_size() : 1;
   summary["deck"] = Json::parse(deck.resolved);
   return summary;
 }

@@ -1,6 +1,7 @@
 #include "app/simulation/footprint.hpp"
 
 #include "app/machine/system.hpp"
+#include "kari/device/gpu.hpp"
 
 namespace kari::app {
 namespace {
@@ -40,7 +41,8 @@ Footprint estimate_footprint(const Deck& deck, const Layout& layout) {
     const double core = deck.axes() == 3 ? sizeof(double) * core_entries * fields : 0;
     return {host,
             column * (held * (stored_columns + (deck.cells.line ? line_columns : 0)) +
-                      stepped * (working_columns + (deck.coupled() ? coupling_columns : 0))) +
+                      stepped / (layout.in_turns ? fields : 1) *
+                          (working_columns + (deck.coupled() ? coupling_columns : 0))) +
                 held * core,
             history};
   }
@@ -81,8 +83,8 @@ void check_footprint(const Deck& deck, const Layout& layout, const Session& sess
         "memory");
   check(footprint.host + (Runtime::on_gpu() ? 0 : reserved), free_address_space(),
         "memory under ulimit -v");
-  const double ranks_per_gpu = std::ceil(busy_ranks / std::max(1, Runtime::gpus()));
-  check(reserved, Runtime::free_gpu_bytes() / ranks_per_gpu, "GPU memory");
+  check(reserved, free_gpu_bytes() / std::min<double>(session.gpu_sharers(), busy_ranks),
+        "GPU memory");
 }
 
 }  // namespace kari::app

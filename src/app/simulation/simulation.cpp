@@ -26,7 +26,8 @@ Simulation::Simulation(Session& shared, Deck read, Occasion occasion)
                                    deck.cells.count, session.world.size(), Space::halo));
     }
     layout = plan_layout(session.kernels(), deck.solver.method, cells(),
-                         std::vector(deck.fields.size(), deck.n), deck.chunk, deck.coupled());
+                         std::vector(deck.fields.size(), deck.n), deck.chunk, deck.coupled(),
+                         session.gpu_sharers());
     check_footprint(deck, layout, session);
     load_field_files(deck);
   });

@@ -60,7 +60,7 @@ class Simulation {
   Layout layout = {};
   Tally tally;
   Timing timing;
-  Ring ring{session.world};
+  Ring ring{session.world, session.mpi_reads_gpu()};
   std::vector<Peaks> peaks;
   bool within_step = false;  // whether some cells may have taken the next step
 

@@ -76,6 +76,7 @@ struct KernelOptions {
   VariantNames variants = {};
   Schedule schedule = Schedule::automatic;
   bool profile = false;
+  int teams = 0;  // the workers in flight; zero to choose
 };
 
 }  // namespace kari::detail

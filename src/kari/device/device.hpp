@@ -1,5 +1,6 @@
 #pragma once
 
+#include "kari/device/gpu.hpp"
 #include "kari/device/mirrored.hpp"
 #include "kari/device/worker.hpp"
 
@@ -44,7 +45,8 @@ struct Device {
 
   /// How many workers run at once.
   Index workers() const {
-    if (is_cpu() && !runs_on_host) return cores;  // a core takes a whole team, in SIMD lanes
+    if (!is_cpu()) return gpu_in_use().teams * (shape == Shape::simd ? team_members : 1);
+    if (!runs_on_host) return cores;  // a core takes a whole team, in SIMD lanes
     return exec.concurrency() / (shape == Shape::simd ? 1 : team_size(exec));
   }
 

@@ -1,4 +1,5 @@
 #include "kari/device/runtime.hpp"
+#include "kari/device/gpu.hpp"
 
 #include <KokkosKernels_config.h>
 
@@ -17,25 +18,6 @@ extern "C" int openblas_get_parallel() __attribute__((weak));
 
 namespace kari::detail {
 namespace {
-
-// HIP has CUDA's calls, under its own prefix.
-#if defined(KOKKOS_ENABLE_CUDA)
-#define KARI_GPU(name) cuda##name
-#elif defined(KOKKOS_ENABLE_HIP)
-#define KARI_GPU(name) hip##name
-#endif
-
-#ifdef KARI_GPU
-int count_gpus() {
-  int count = 0;
-  const auto status = KARI_GPU(GetDeviceCount)(&count);
-  if (status == KARI_GPU(Success) && count > 0) return count;
-  throw Error("this is a " + Runtime::backend() + " build, and there is no usable GPU here (" +
-              KARI_GPU(GetErrorString)(status) + ")");
-}
-#else
-int count_gpus() { return 0; }
-#endif
 
 using Arguments = std::vector<std::string>;
 
@@ -98,7 +80,7 @@ Runtime::Runtime(std::vector<std::string> arguments, int threads, int local_rank
     unsetenv("KOKKOS_NUM_THREADS");  // Kokkos 3.4 refuses the two if they differ
     arguments.push_back(threads_flag + std::to_string(threads));
   }
-  if (const int count = gpus(); count > 0 && !site_binds_gpus(arguments)) {
+  if (const int count = count_gpus(); count > 0 && !site_binds_gpus(arguments)) {
     arguments.push_back("--kokkos-device-id=" + std::to_string(local_rank % count));
   }
   // The driver's banner reports the binding that Kokkos would warn about.
@@ -137,10 +119,9 @@ std::string Runtime::vendor_library() {
 #endif
 }
 
-int Runtime::gpus() { return count_gpus(); }
-
 bool Runtime::on_gpu() { return cpu_cores({}) == 0; }
 
+int Runtime::team_size() { return team_members; }
 int Runtime::host_threads() { return Kokkos::DefaultHostExecutionSpace().concurrency(); }
 
 void Runtime::for_each(const char* label, Index count, const std::function<void(Index)>& body) {
@@ -171,28 +152,6 @@ void Runtime::for_each(const char* label, Index count, const std::function<void(
 std::string Runtime::kokkos_version() {
   return std::to_string(KOKKOS_VERSION / 10000) + "." + std::to_string(KOKKOS_VERSION / 100 % 100) +
          "." + std::to_string(KOKKOS_VERSION % 100);
-}
-
-std::string Runtime::gpu_name() {
-#if defined(KARI_GPU)
-  return ExecutionSpace().KARI_GPU(_device_prop)().name;
-#elif defined(KOKKOS_ENABLE_SYCL)
-  const sycl::device device = ExecutionSpace().sycl_queue().get_device();
-  return on_gpu() ? device.get_info<sycl::info::device::name>() : "";
-#else
-  return on_gpu() ? backend() : "";
-#endif
-}
-
-double Runtime::free_gpu_bytes() {
-#ifdef KARI_GPU
-  std::size_t free = 0, total = 0;
-  const auto status = KARI_GPU(MemGetInfo)(&free, &total);
-  if (status == KARI_GPU(Success)) return static_cast<double>(free);
-  throw Error(backend() + " failed: " + KARI_GPU(GetErrorString)(status));
-#else
-  return infinity;
-#endif
 }
 
 }  // namespace kari::detail

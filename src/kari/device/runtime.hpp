@@ -25,15 +25,14 @@ class Runtime {
   static std::string backend();
   /// What computes the products of the vendor kernels.
   static std::string vendor_library();
-  static int gpus();
+
   static std::string kokkos_version();
   static bool on_gpu();
   static int host_threads();
+  /// The members of a team.
+  static int team_size();
   /// Runs body(0) ... body(count - 1) on the host's threads, and rethrows the first exception.
   static void for_each(const char* label, Index count, const std::function<void(Index)>& body);
-  /// Empty on a CPU.
-  static std::string gpu_name();
-  static double free_gpu_bytes();
 
   /// Shows Kokkos Tools a region for as long as it lives.
   struct Region {

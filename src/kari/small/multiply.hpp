@@ -2,6 +2,7 @@
 
 #include "kari/small/norms.hpp"
 #include "kari/small/patch.hpp"
+#include "kari/small/staging.hpp"
 
 namespace kari::detail {
 

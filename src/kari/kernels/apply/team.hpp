@@ -138,13 +138,14 @@ class ResidualLines {
     });
   }
 
-  /// It has no barrier.
-  KARI_INLINE void operator()(const RowOrder& order, Tile tile, Operator D, Block R,
-                              bool adds) const {
+  /// `upwards` starts with the last lines, where the call before ended. It has no barrier.
+  KARI_INLINE void operator()(const RowOrder& order, Tile tile, Operator D, Block R, bool adds,
+                              bool upwards) const {
     with_constant<most_cols / 2>(divide_up<unsigned>(cols_, 2), [&](auto twos) {
       worker_.members([&](int t) {
         KARI_ROLLED
-        for (int line = 2 * (t >> 5); line < order.depth; line += 2 * TeamWorker::warps) {
+        for (int down = 2 * (t >> 5); down < order.depth; down += 2 * TeamWorker::warps) {
+          const int line = upwards ? ((order.depth - 1) & ~1) - down : down;
           two_lines<2 * decltype(twos)::value>(order, tile.index, line, t & 31, D, R, adds);
         }
       });
@@ -223,6 +224,7 @@ class ResidualLines {
 
 KARI_INLINE void residual_of_tile(TeamWorker worker, const Residual& form, Tile tile) {
   const RowOrder order = form.order;
+  bool upwards = false;
   KARI_ROLLED
   for (int k = 0; k < form.operators.count() && width(form.R) > 0; ++k) {
     const bool later = form.summed && k > 0;
@@ -236,7 +238,9 @@ KARI_INLINE void residual_of_tile(TeamWorker worker, const Residual& form, Tile 
       for (int input = 0; input < width(form.U); input += ResidualLines::most_inputs) {
         const ResidualLines lines(worker, form.U, later ? Small() : form.P.columns(own + col, cols),
                                   form.S_of(k).columns(col, cols), input);
-        lines(order, tile, form.operators[k], columns(form.R, own + col, cols), later || input > 0);
+        lines(order, tile, form.operators[k], columns(form.R, own + col, cols), later || input > 0,
+              upwards);
+        upwards = !upwards;
       }
     }
   }

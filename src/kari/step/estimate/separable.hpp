@@ -28,10 +28,11 @@ class PlanSeparableEstimate {
       make(worker, axis, plan);
     }
     worker.once([&] {
-      if (!axis.claim({0, plan.columns})) plan = {};
-      axis.own.shifts = plan.columns > 0 ? plan.shifts : Shifts();
+      const int columns = axis.claim({0, plan.columns}) ? plan.columns : 0;
+      axis.own.shifts = plan.shifts;
+      if (columns == 0) axis.own.shifts.groups = axis.own.shifts.runs = 0;
       axis.own.residual_ends = plan.ends;
-      axis.own.residual = axis.own.error = {ColumnRange::Of::scratch, 0, plan.columns};
+      axis.own.residual = axis.own.error = {ColumnRange::Of::scratch, 0, columns};
     });
   }
 
@@ -83,7 +84,8 @@ class PlanSeparableEstimate {
     const Small other = axis.axis(1 - axis.index).reduced_of(tableau.last());
     if (!is_on_host(axis.progress.solver) && !tableau.steady &&
         math::fabs(pencil.weight) * row_norm(worker, other) < Grouping::mild) {
-      plan.shifts = Shifts::single(pencil, unfolded_width(axis));
+      plan.shifts.groups = 1;
+      plan.shifts.pencils[0] = pencil;
       plan.group_ends[0] = unfolded_width(axis);
     } else {
       if (!is_on_host(axis.progress.solver)) find_directions(worker, axis, other, arena);

@@ -112,9 +112,12 @@ KARI_INLINE StageResults solve_each_stage(Worker worker, FieldWork field, Solver
     if (!solver.prepare(worker, k, arena)) return results;
     const Core B = solver.right_side(k);
     assign(worker, B.values, solver.sign(), start.values);
+    KARI_ROLLED
     for (int l = 0; l < k; ++l) add(worker, B.values, tableau.a[k][l] / tableau.a[l][l], slope(l));
     assign(worker, slope(k), -1, B.values);
-    add_source(worker, field, k, field.progress.dt * tableau.a[k][k], B, arena);
+    if (field.work.equation.source.form != Source::Form::none) {
+      add_source(worker, field, k, field.progress.dt * tableau.a[k][k], B, arena);
+    }
     if (!solver.solve(worker, k, arena)) return results;
     add(worker, slope(k), 1, field.core(k).values);
   }

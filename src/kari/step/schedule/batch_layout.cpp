@@ -1,4 +1,5 @@
 #include "kari/step/schedule/batch_layout.hpp"
+#include "kari/device/gpu.hpp"
 
 #include "kari/device/device.hpp"
 #include "kari/error.hpp"
@@ -7,20 +8,47 @@
 
 namespace kari::detail {
 
+namespace {
+
+/// The cells in hand that a CPU's caches hold, where each part of the step is a launch.
+Index places_in_cache(const Device& device, const Layout& layout, bool coupled) {
+  constexpr Index columns = 64, cache_of_core = Index{1} << 22;
+  const Index matrices = layout.axes() == 3 || coupled ? 1 << 16 : 0;
+  Index entries = 0;
+  for (const PerAxis<Index>& sizes : layout.rows) {
+    for (const Index n : sizes) entries += columns * n + matrices;
+  }
+  return device.cores * cache_of_core / (Index{sizeof(double)} * entries);
+}
+
+/// Those that a GPU's free memory holds, with room for their bases to widen by half.
+Index places_in_memory(Layout layout, bool coupled, int sharers) {
+  const Tableau longest = make_tableau(Scheme::dirk3);
+  layout.places = 0;
+  const double fields = reserved_bytes(layout, longest, coupled);
+  layout.places = 1;
+  const double place = reserved_bytes(layout, longest, coupled) - fields;
+  const double growth = layout.axes() == 3 ? 3.4 : 2.3;
+  return static_cast<Index>(
+      std::clamp((free_gpu_bytes() / sharers - 2.5 * fields) / (growth * place), 1.0, 1e9));
+}
+
+/// Fused, a cell has one worker. Phased, each of its blocks has one, at the price of many launches.
+Index fewest_fused_cells(const Device& device, Index blocks) {
+  if (device.is_cpu()) return 2 * device.workers();
+  return std::min(device.workers(), device.workers() * blocks / 10);
+}
+
+}  // namespace
+
 Layout plan_layout(KernelOptions kernels, Method method, Index cells,
-                   const std::vector<PerAxis<Index>>& rows, Index places, bool coupled) {
+                   const std::vector<PerAxis<Index>>& rows, Index places, bool coupled,
+                   int sharers) {
   const Device device(ExecutionSpace(), kernels.shape);
   kernels.shape = device.shape;
-  Index blocks = 0, bytes = 0;  // of a cell and its workspace
+  Index blocks = 0;  // of a cell
   for (const PerAxis<Index>& sizes : rows) {
-    constexpr Index columns = 64;
-    const Index matrices = sizes.size() == 3 || coupled ? 1 << (device.is_cpu() ? 16 : 19)
-                           : device.is_cpu()            ? 0
-                                                        : 1 << 17;
-    for (const Index n : sizes) {
-      blocks += device.row_order(n).blocks;
-      bytes += Index{sizeof(double)} * (columns * n + matrices);
-    }
+    for (const Index n : sizes) blocks += device.row_order(n).blocks;
   }
 
   const bool from_host = !kernels.variants.are_all(VariantNames::native);
@@ -32,27 +60,30 @@ Layout plan_layout(KernelOptions kernels, Method method, Index cells,
   if (from_host || method == Method::full_rank || (kernels.profile && !kernels_have_a_clock)) {
     kernels.schedule = Schedule::phased;
   } else if (kernels.schedule == Schedule::automatic) {
-    // Fused, a cell has one worker. That pays once the cells offer more work to share than the
-    // rows.
-    const Index enough = device.is_cpu() ? 2 * device.workers() : 2 * blocks;
-    kernels.schedule = cells >= enough ? Schedule::fused : Schedule::phased;
+    kernels.schedule =
+        cells >= fewest_fused_cells(device, blocks) ? Schedule::fused : Schedule::phased;
   }
 
-  // What fits the caches of a CPU, or fills a GPU.
-  const Index budget = device.is_cpu() ? Index{device.cores} << 22 : Index{1} << 31;
-  const bool by_crews = device.is_cpu() && kernels.schedule == Schedule::fused;
-  if (places == 0) {
-    places = method == Method::full_rank ? 1 : by_crews ? cells : budget / bytes;
+  const bool fused = kernels.schedule == Schedule::fused;
+  Layout layout{kernels, cells, rows, 1, fused};
+  if (kernels.teams > 0) {
+    places = fused ? kernels.teams : divide_up<Index>(kernels.teams, blocks);
+  } else {
+    if (places == 0 && method != Method::full_rank && cells > 1) {
+      places = !device.is_cpu() ? places_in_memory(layout, coupled, sharers)
+               : fused          ? cells
+                                : places_in_cache(device, layout, coupled);
+    }
+    if (fused) places = std::min(places, device.workers());
   }
-  if (kernels.schedule == Schedule::fused) places = std::min(places, device.workers());
-  places = std::max<Index>(1, std::min(places, cells));
+  layout.places = static_cast<int>(std::max<Index>(1, std::min(places, cells)));
 
-  // Turns save memory and cache. They pay where one species alone gives all workers enough rows.
-  const Index blocks_in_turn = blocks / length(rows);
-  const bool in_turns = kernels.schedule == Schedule::fused ||
-                        (method != Method::full_rank && device.is_cpu() && places == 1 &&
-                         blocks_in_turn >= 8 * device.workers());
-  return {kernels, cells, rows, static_cast<int>(places), in_turns};
+  // Turns save memory and cache. They pay where one species alone gives all threads enough rows.
+  const Index in_turn = blocks / layout.species();
+  layout.in_turns = fused || (method != Method::full_rank && device.is_cpu() &&
+                              layout.places == 1 && in_turn >= 8 * device.workers());
+  layout.teams = layout.places * (fused ? 1 : layout.in_turns ? in_turn : blocks);
+  return layout;
 }
 
 double reserved_bytes(const Layout& layout, const Tableau& tableau, bool coupled) {

@@ -15,6 +15,7 @@ struct Layout {
   std::vector<PerAxis<Index>> rows;  // by species
   int places;                        // the cells in hand at once
   bool in_turns = false;             // whether the species of a cell are stepped one after another
+  Index teams = 0;                   // the workers of a launch that has work for all
 
   int axes() const { return rows[0].size(); }
   int species() const { return static_cast<int>(rows.size()); }
@@ -22,10 +23,11 @@ struct Layout {
   Index fields() const { return cells * species(); }
 };
 
-/// `places` may be zero, to leave the choice. Throws InputError for options that do not go
-/// together.
+/// `places` may be zero, to leave the choice. `sharers` processes use this one's GPU. Throws
+/// InputError for options that do not go together.
 Layout plan_layout(KernelOptions kernels, Method method, Index cells,
-                   const std::vector<PerAxis<Index>>& rows, Index places = 0, bool coupled = false);
+                   const std::vector<PerAxis<Index>>& rows, Index places = 0, bool coupled = false,
+                   int sharers = 1);
 
 /// The address space that its Views take at the start. A GPU gives them all of it; a CPU only what
 /// is written.

@@ -27,7 +27,7 @@ KARI_INLINE void counted(Worker worker, const Workspace& work, int slot, int axi
 
 template <class Worker, class Body>
 KARI_ROUTINE void call_on_cell(Worker worker, const Workspace& work, Index cell, int place,
-                               const Body& body) {
+                               Body body) {
   counted<Body>(worker, work, place * work.species, 0, [&](Worker own) {
     count_work(own, {0, sizeof(CellProgress)});
     body(own, CellWork{work, cell, place});
@@ -35,7 +35,7 @@ KARI_ROUTINE void call_on_cell(Worker worker, const Workspace& work, Index cell,
 }
 
 template <class Worker, class Body>
-KARI_ROUTINE void call_on_field(Worker worker, const Workspace& work, int slot, const Body& body) {
+KARI_ROUTINE void call_on_field(Worker worker, const Workspace& work, int slot, Body body) {
   counted<Body>(worker, work, slot, 0,
                 [&](Worker own) { body(own, FieldWork::in_slot(work, slot)); });
 }
@@ -46,7 +46,7 @@ KARI_INLINE AxisWork axis_in_slot(const Workspace& work, int slot, int axis) {
 
 template <class Worker, class Body>
 KARI_ROUTINE void call_on_axis(Worker worker, const Workspace& work, int slot, int axis,
-                               const Body& body) {
+                               Body body) {
   counted<Body>(worker, work, slot, axis,
                 [&](Worker own) { body(own, axis_in_slot(work, slot, axis)); });
 }
@@ -54,7 +54,7 @@ KARI_ROUTINE void call_on_axis(Worker worker, const Workspace& work, int slot, i
 /// Under a profile no pass serves two rows, so the first body's row is that of all.
 template <class Worker, class First, class... Rest>
 KARI_ROUTINE void call_on_block(Worker worker, const Workspace& work, int slot, int axis, int block,
-                                const First& first, const Rest&... rest) {
+                                First first, Rest... rest) {
   const AxisWork own = axis_in_slot(work, slot, axis);
   if (!first.applies(own)) return;
   if constexpr (!is_kernel(row_of_body<First>) && !spans_rows<First, Rest...>) {
@@ -70,7 +70,7 @@ KARI_ROUTINE void call_on_block(Worker worker, const Workspace& work, int slot, 
 
 template <class Worker, class Body>
 KARI_ROUTINE void call_on_part(Worker worker, const Workspace& work, int slot, int axis, int part,
-                               int parts, const Body& body) {
+                               int parts, Body body) {
   const AxisWork own = axis_in_slot(work, slot, axis);
   if (!body.applies(own)) return;
   share(
