@@ -81,8 +81,8 @@ struct RunRoutine {
         truncated_svd(worker, X, 1e-8, A, v, B, arena);
         return;
       case Routine::schur:
-        count_work(worker, SchurFactorization::cost(r));
-        return worker.once([&] { SchurFactorization(A, B)(D, arena); });
+        SchurFactorization::find(worker, A, B, D, arena);
+        return;
       case Routine::triangular_sum: {
         const Core S = Core::take(arena, core.ranks);
         assign(worker, S.values, 1, core.values);

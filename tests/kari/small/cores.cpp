@@ -17,7 +17,7 @@ struct CoreCall {
   KOKKOS_FUNCTION void operator()(Worker worker, Index /*item*/) const {
     Arena arena(memory);
     if (routine == schur) {
-      worker.once([&] { SchurFactorization(matrices[1], matrices[2])(matrices[0], arena); });
+      SchurFactorization::find(worker, matrices[1], matrices[2], matrices[0], arena);
     } else if (routine == map) {
       transform(worker, out, matrices, core, arena);
     } else if (routine == unfold) {

@@ -44,8 +44,8 @@ KARI_INLINE Combine triangular_product(const Orthogonalization& o, Block Q, Bloc
 /// above `floor`, and the coefficients of (Z - Q QᵀZ) L⁻ᵀ. `pivots` gets the columns of Z that they
 /// need.
 template <class Worker>
-KARI_ROUTINE int factor(Worker worker, const Orthogonalization& o, Small overlaps, Small scales,
-                        double floor, int limit, Small pivots, Arena arena) {
+KARI_INLINE int factor(Worker worker, const Orthogonalization& o, Small overlaps, Small scales,
+                       double floor, int limit, Small pivots, Arena arena) {
   const int size = o.state->size, count = overlaps.cols();
   const Small inside = arena.take(count, size), G = arena.take(count, count),
               L = arena.take(count, limit);

@@ -161,7 +161,8 @@ struct Expand : NativeSolve {
 
   template <class Worker>
   KARI_ROUTINE void operator()(Worker worker, Tile tile) const {
-    each_bundle<is_team<Worker> ? 3 : 4>(
+    // A team's columns and factors must stay in its share of the cache between the two sweeps.
+    each_bundle<is_team<Worker> ? 2 : 4>(
         worker, *this, tile, [&](const auto& strip, const Factorization& f, int first, auto cols) {
           expand<decltype(cols)::value>(strip, f, first);
         });

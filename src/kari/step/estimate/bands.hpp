@@ -15,7 +15,7 @@ KARI_ROUTINE void sorted_eigenvectors(Small A, double sign, Small vectors, Arena
   const int n = A.rows();
   const Small Q = arena.take(n, n), T = arena.take(n, n), values = arena.take(n),
               order = arena.take(n);
-  SchurFactorization(Q, T)(A, arena);
+  SchurFactorization::find(SimdWorker(), Q, T, A, arena);
   fill(SimdWorker(), values, [&](int i, int) { return T(i, i); });
   sort_places(SimdWorker(), values, sign, order);
   fill(SimdWorker(), vectors, [&](int i, int j) { return Q(i, static_cast<int>(order(j))); });

@@ -11,27 +11,24 @@ namespace kari::detail {
 class BartelsStewartStages {
  public:
   /// Q and T of both axes, and what it takes to find them.
-  static constexpr int squares = 2 * (2 + SchurFactorization::squares + 1);
+  static constexpr int squares = 4 + SchurFactorization::squares;
 
   KARI_INLINE BartelsStewartStages(FieldWork field, Arena& arena) : field_(field) {
     for (const AxisProgress& axis : field.progress.axes) {
       const int n = axis.projected;
       Q_.push_back(arena.take(n, n));
       T_.push_back(arena.take(n, n));
-      spare_.push_back(arena.take(n, (SchurFactorization::squares + 1) * n));
     }
   }
 
   template <class Worker>
-  KARI_ROUTINE bool prepare(Worker worker, int stage, Arena /*arena*/) const {
-    if (!changes_equation(field_.work, stage)) return true;
-    for (const Small T : T_) count_work(worker, SchurFactorization::cost(T.rows()));
-    worker.each(2, [&](int index) {
-      const SchurFactorization factor(Q_[index], T_[index]);
-      // The solve then is not finite.
-      if (!factor(field_.axis(index).reduced_of(stage), Arena(spare_[index].values())))
-        Q_[index](0, 0) = infinity;
-    });
+  KARI_ROUTINE bool prepare(Worker worker, int stage, Arena arena) const {
+    KARI_ROLLED
+    for (int index = 0; index < 2 && changes_equation(field_.work, stage); ++index) {
+      if (!SchurFactorization::find(worker, Q_[index], T_[index],
+                                    field_.axis(index).reduced_of(stage), arena))
+        return false;
+    }
     return true;
   }
 
@@ -76,7 +73,7 @@ class BartelsStewartStages {
   FieldWork field_;
   PerAxis<Small> Q_;
   PerAxis<Small> T_;
-  PerAxis<Small> spare_;
+
   double round_off_ = 0;
 };
 

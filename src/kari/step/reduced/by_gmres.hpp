@@ -66,13 +66,9 @@ struct PreparePreconditioner {
       assign(worker, M, 1, sum);
       multiply(worker, sum, inverse, M);
     }
-    count_work(worker, SchurFactorization::cost(sum.rows()));
-    worker.once([&] {
-      // The solve then fails.
-      if (!SchurFactorization(schur_vectors(axis, 0), schur_form(axis, 0))(sum, arena)) {
-        schur_vectors(axis, 0)(0, 0) = infinity;
-      }
-    });
+    const Small Q = schur_vectors(axis, 0);
+    if (SchurFactorization::find(worker, Q, schur_form(axis, 0), sum, arena)) return;
+    worker.once([&] { Q(0, 0) = infinity; });  // the solve then fails
   }
 };
 

@@ -11,28 +11,24 @@ namespace kari::detail {
 
 /// D̂ = Q T Qᵀ
 struct Triangularize {
-  static constexpr int squares = SchurFactorization::squares + 1;  // for each operator
   static constexpr const char* label = "kari::reduced::schur_forms";
 
   static constexpr Index arena_entries(const Bounds& most) {
-    return most.stages * squares * most.square();
+    return SchurFactorization::squares * most.square();
   }
 
   template <class Worker>
   KARI_INLINE void operator()(Worker worker, AxisWork axis) const {
     const int n = axis.own.projected, count = axis.own_operators().count();
     if (!axis.progress.iterating() || n == 0) return;
-    for (int k = 0; k < count; ++k) count_work(worker, SchurFactorization::cost(n));
-    worker.each(count, [&](int k) {
-      Arena arena = axis.own_arena();
-      const Small own = arena.take(n, squares * n * count).columns(squares * n * k, squares * n);
-      const Small D = axis.reduced(k, n);
-      // The solve then reports an overflow.
-      if (!SchurFactorization(schur_vectors(axis, k), schur_form(axis, k))(D,
-                                                                           Arena(own.values()))) {
-        schur_vectors(axis, k)(0, 0) = infinity;
-      }
-    });
+    KARI_ROLLED
+    for (int k = 0; k < count; ++k) {
+      const Small Q = schur_vectors(axis, k);
+      if (SchurFactorization::find(worker, Q, schur_form(axis, k), axis.reduced(k, n),
+                                   axis.own_arena()))
+        continue;
+      worker.once([&] { Q(0, 0) = infinity; });  // the solve then reports an overflow
+    }
   }
 };
 

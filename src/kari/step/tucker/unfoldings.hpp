@@ -44,16 +44,21 @@ class CompactUnfoldings {
     for (int k = stepped ? 0 : last; k <= last; ++k) {
       KARI_ROLLED
       for (int g = 0; g < axis.own.groups; ++g) {
-        worker.once([&] {
-          int count = 0;
-          for (int f = 0; f < fibres; ++f) {
-            if (groups(f, k) == g) members(count++) = f;
-          }
-          counted(0) = count;
-        });
-        factor_unfolding(worker, L, 1 / scale, axis.core(k), axis.index,
-                         {members.values(), static_cast<int>(counted(0))},
-                         stepped ? floor : square(epsilon), arena);
+        if (axis.own.groups == 1) {
+          fill(worker, members, [](int f, int) { return 1.0 * f; });
+        } else {
+          worker.once([&] {
+            int count = 0;
+            for (int f = 0; f < fibres; ++f) {
+              if (groups(f, k) == g) members(count++) = f;
+            }
+            counted(0) = count;
+          });
+        }
+        factor_unfolding(
+            worker, L, 1 / scale, axis.core(k), axis.index,
+            {members.values(), axis.own.groups == 1 ? fibres : static_cast<int>(counted(0))},
+            stepped ? floor : square(epsilon), arena);
         const Small out = compact_unfolding(axis, k).columns(g * n, n);
         progress.solver == ReducedSolver::schur
             ? multiply(worker, out, schur_vectors(axis, k), L, Right::plain, scale)
