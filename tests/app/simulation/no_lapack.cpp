@@ -36,7 +36,7 @@ long calls_while_stepping(const std::filesystem::path& path, app::Strings settin
   app::load_field_files(deck);
   const Index cells = deck.cells.count;
   const app::World world(true);
-  app::Ring ring(world);
+  app::Ring ring(world, false);
   const Solver::Line line{{0, cells},
                           {deck.cells.state(0), deck.cells.state(cells - 1)},
                           1,
