@@ -9,7 +9,7 @@
 #include "kari/kernels/dense/product.hpp"
 
 // The native operator application. D x goes straight into the product that needs it, and is never
-// written to memory.
+// written to a panel.
 namespace kari::detail {
 
 template <class Form>

@@ -29,7 +29,7 @@ struct GramPatch {
   }
 
  private:
-  /// A Patch works in eights.
+  /// Parts of 24 are more even than parts of 32, where it takes no more of them.
   KARI_INLINE static int even_part(int count) {
     return count <= TeamScratch::side                   ? TeamScratch::side
            : count <= 48 || (count > 64 && count <= 72) ? 24

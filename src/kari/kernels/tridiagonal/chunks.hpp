@@ -78,15 +78,15 @@ inline constexpr int lines_ahead = Lanes::width == 1 ? 8 : 1;
 /// share the factors and hide each other's latency.
 template <int most, class Worker, class Visit>
 KARI_INLINE void each_bundle(Worker worker, const NativeSolve& system, Tile tile,
-                             const Visit& visit) {
+                             const Visit& visit, int together = most) {
   const Shifts& shifts = system.shifts;
   for (int run = 0; run < shifts.runs; ++run) {
     const int first = shifts.first_of(run), count = shifts.ends[run] - first;
     const Factorization f = system.factorization(run % shifts.groups);
     each_strip(
-        worker, system.order, tile, divide_up(count, most), [&](const auto& strip, int part) {
-          with_constant<most>(count - part * most,
-                              [&](auto cols) { visit(strip, f, first + part * most, cols); });
+        worker, system.order, tile, divide_up(count, together), [&](const auto& strip, int part) {
+          with_constant<most>(smaller(together, count - part * together),
+                              [&](auto cols) { visit(strip, f, first + part * together, cols); });
         });
   }
 }
@@ -162,10 +162,12 @@ struct Expand : NativeSolve {
   template <class Worker>
   KARI_ROUTINE void operator()(Worker worker, Tile tile) const {
     // A team's columns and factors must stay in its share of the cache between the two sweeps.
-    each_bundle<is_team<Worker> ? 2 : 4>(
-        worker, *this, tile, [&](const auto& strip, const Factorization& f, int first, auto cols) {
-          expand<decltype(cols)::value>(strip, f, first);
-        });
+    constexpr int most = is_team<Worker> ? 2 : 4;
+    const int together = is_team<Worker> && order.depth > 12 ? 1 : most;
+    const auto visit = [&](const auto& strip, const Factorization& f, int first, auto cols) {
+      expand<decltype(cols)::value>(strip, f, first);
+    };
+    each_bundle<most>(worker, *this, tile, visit, together);
     if (tile.index > 0 || order.padding() == 0) return;
     each_strip(worker, order, tile, width(x),
                [&](const auto& strip, int c) { clear_padding(strip, &x(0, c)); });

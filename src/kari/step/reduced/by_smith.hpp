@@ -116,7 +116,7 @@ class SmithStages {
   FieldWork field_;
   Neumann neumann_;
   Smith smith_;
-  bool mild_;        // whether the first of those still serves
+  bool mild_;        // whether Neumann's series still serves
   double load_ = 0;  // added to the identity, to make the series converge
   double separation_ = 0;
   double round_off_ = 0;

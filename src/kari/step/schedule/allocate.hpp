@@ -5,7 +5,7 @@
 namespace kari::detail {
 
 /// Replaces all that depends on the capacity, but for the fields. `longest` has each axis's most
-/// rows. Returns the bytes of one slot.
+/// rows. Returns the bytes of one scratch slot.
 double allocate(Workspace& work, Capacity capacity, const PerAxis<RowOrder>& longest,
                 int most_blocks);
 

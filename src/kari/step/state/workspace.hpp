@@ -7,9 +7,9 @@
 
 namespace kari::detail {
 
-/// Each cell in hand has a place, and that has a slot for each species. Fields that are stepped in
-/// turns share one scratch slot, which holds all that a field no longer needs once it has its
-/// result. That is all of this, but for `basis_coefficients`.
+/// Each cell in hand has a place, and that has a slot for each species. A field needs its
+/// `basis_coefficients` until it is stored, so they go by slot. The rest goes by scratch slot, of
+/// which the species of a cell share one if they are stepped in turns.
 struct AxisWorkspace {
   /// For whichever part of the step is running. handovers.hpp names what outlives one body.
   struct Shared {
