@@ -105,7 +105,9 @@ def calls(timer: Timer) -> list[Row]:
     rows = []
     for name, case in time_calls("collisions_step/.*/batch:64/", timer.repeats).items():
         own = case["best"] / case["cell_steps"]
-        rows.append({"data": name.split("/")[1], "ms a cell-step": 1e3 * own, "ratio": own / driver})
+        rows.append(
+            {"data": name.split("/")[1], "ms a cell-step": 1e3 * own, "ratio": own / driver}
+        )
     return rows
 
 
@@ -226,7 +228,8 @@ def model(timer: Timer) -> list[Row]:
 
 
 STUDIES: dict[str, Callable[[Timer], list[Row]]] = {
-    study.__name__: study for study in (baseline, adi, calls, threads, sizes, cubes, sparse, batch, model)
+    study.__name__: study
+    for study in (baseline, adi, calls, threads, sizes, cubes, sparse, batch, model)
 }
 
 

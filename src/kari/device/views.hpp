@@ -74,7 +74,9 @@ inline OutOfMemory out_of_memory(double bytes, const std::string& purpose) {
 
 /// The contents are undefined. On a CPU, columns that are never written take no memory.
 inline Panels allocate_panels(const char* label, Index rows, Index cols, Index slots) {
-  if (rows > std::numeric_limits<std::uint32_t>::max() || cols > std::numeric_limits<int>::max()) {
+  const bool fits =
+      rows <= std::numeric_limits<std::uint32_t>::max() && cols <= std::numeric_limits<int>::max();
+  if (!fits && slots > 0) {
     throw InputError(std::string(label) + " would have too many rows or columns to index");
   }
   Panels panels;

@@ -80,24 +80,19 @@ class SampleGrid {
   /// Adds some columns of a slice, from `first` on, to Σ|f - exact| and Σ|exact|.
   void add_columns(const Matrix& f, const Matrix& exact, Index first, double depth,
                    L1Error& sums) const {
-    constexpr Index ways = 8;  // independent sums, which the compiler can vectorise
-    const double* widths = samples_[0].widths.data();
+    // Row by row, as the compiler cannot vectorise one long sum.
+    std::vector<double> difference(f.rows()), size(f.rows());
     for (Index j = 0; j < f.cols(); ++j) {
       const double *x = f.data() + j * f.rows(), *y = exact.data() + j * f.rows();
-      std::array<double, ways> difference = {}, size = {};
-      const auto add = [&](Index i, Index way) {
-        difference[way] += widths[i] * std::abs(x[i] - y[i]);
-        size[way] += widths[i] * std::abs(y[i]);
-      };
-      Index i = 0;
-      for (; i + ways <= f.rows(); i += ways) {
-        for (Index way = 0; way < ways; ++way) add(i + way, way);
-      }
-      for (; i < f.rows(); ++i) add(i, 0);
       const double weight = depth * samples_[1].widths[first + j];
-      sums.difference += weight * std::accumulate(difference.begin(), difference.end(), 0.0);
-      sums.size += weight * std::accumulate(size.begin(), size.end(), 0.0);
+      for (Index i = 0; i < length(size); ++i) {
+        difference[i] += weight * std::abs(x[i] - y[i]);
+        size[i] += weight * std::abs(y[i]);
+      }
     }
+    const std::vector<double>& widths = samples_[0].widths;
+    sums.difference += std::inner_product(widths.begin(), widths.end(), difference.begin(), 0.0);
+    sums.size += std::inner_product(widths.begin(), widths.end(), size.begin(), 0.0);
   }
 
  private:
@@ -108,7 +103,7 @@ class SampleGrid {
 
 L1Error l1_error(const Factors& field, const ExactField& exact) {
   const SampleGrid samples(field);
-  constexpr Index together = 16;  // columns that stay in cache
+  constexpr Index together = 32;  // columns that stay in cache
   const Index columns = length(samples[1].rows);
   L1Error sums = {0, 0};
   for (Index k = 0; k < samples.slices(); ++k) {

@@ -42,12 +42,16 @@ def test_tune_prints_a_command_that_runs_its_fastest_row(kari):
         assert any(word in row for row in rows)
     fastest = max(float(row[-1]) for row in rows)
     command = shlex.split(done.stdout.splitlines()[-1])
-    assert command[command.index("--schedule") :] in [r[:-1] for r in rows if float(r[-1]) == fastest]
+    assert command[command.index("--schedule") :] in [
+        r[:-1] for r in rows if float(r[-1]) == fastest
+    ]
     assert "check=PASSED" in kari.call([executable(), *command[1:]]).stdout
 
 
 def test_tune_keeps_what_it_is_given_and_never_picks_a_failure(kari):
-    done = kari.call([executable(), "tune", *SHORT, *QUICK, "--schedule", "fused", "--shape", "simd"])
+    done = kari.call(
+        [executable(), "tune", *SHORT, *QUICK, "--schedule", "fused", "--shape", "simd"]
+    )
     assert done.returncode == 0
     assert "phased" not in done.stdout
     assert "--shape team" not in done.stdout
