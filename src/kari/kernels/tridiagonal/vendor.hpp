@@ -53,7 +53,7 @@ struct VendorSolve : SolveVariant {
           }
           const auto order_of_rows = Kokkos::subview(pivots, Kokkos::ALL, g);
           KokkosBatched::SerialGbtrf<Algorithm>::invoke(T, order_of_rows, 1, 1);
-          Gbtrs::invoke(T, order_of_rows, Kokkos::subview(z, Kokkos::ALL, g), 1, 1);
+          Gbtrs::invoke(T, order_of_rows, Kokkos::subview(z.view(), Kokkos::ALL, g), 1, 1);
         });
 
     Kokkos::parallel_for(
@@ -61,8 +61,8 @@ struct VendorSolve : SolveVariant {
           const int g = system.group_of(c);
           for (Index i = 0; i < n; ++i) y(i, c) = system.b(order.position(i), c);
           Gbtrs::invoke(Kokkos::subview(bands, Kokkos::ALL, Kokkos::ALL, g),
-                        Kokkos::subview(pivots, Kokkos::ALL, g), Kokkos::subview(y, Kokkos::ALL, c),
-                        1, 1);
+                        Kokkos::subview(pivots, Kokkos::ALL, g),
+                        Kokkos::subview(y.view(), Kokkos::ALL, c), 1, 1);
           const Operator D = system.operator_of(g);
           const auto v = [&](Block a, Index j) {
             return -system.shifts.pencils[g].weight *
