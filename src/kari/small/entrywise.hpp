@@ -23,8 +23,9 @@ KARI_INLINE void map_entries(TeamWorker worker, Small to, double factor, Small f
       KARI_UNROLLED
       for (int u = 0; u < batch; ++u) {
         const int k = e + u * step;
-        values[u] = in[in_start + smaller(k, given - 1) * in_step];
-        if (adds) old[u] = out[out_start + smaller(k, count - 1) * out_step];
+        // Past the end it reads its own first entry again, which no other member writes.
+        values[u] = in[in_start + (k < given ? k : e) * in_step];
+        if (adds) old[u] = out[out_start + (k < count ? k : e) * out_step];
       }
       KARI_UNROLLED
       for (int u = 0; u < batch; ++u) {
