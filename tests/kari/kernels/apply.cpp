@@ -15,7 +15,7 @@ template <class Make, class Read>
 void check_batch(Rig& rig, unsigned seed, const Make& make, const Read& read) {
   std::vector<Matrix> reference;
   for (const char* variant : {"reference", static_cast<const char*>(nullptr)}) {
-    std::vector<decltype(make(Index(), 0).first)> batch;
+    std::vector<decltype(make(Index{0}, 0).first)> batch;
     std::vector<Matrix> expected;
     for (const auto& [n, width] : ragged_sizes(seed)) {
       const auto made = make(n, width);
