@@ -28,6 +28,8 @@ install(FILES ${PROJECT_BINARY_DIR}/kariConfig.cmake ${PROJECT_BINARY_DIR}/kariC
 
 if(KARI_BUILD_DRIVER)
   install(TARGETS kari_driver)
+  install(FILES cluster/record.schema.json cluster/reference.csv
+          DESTINATION ${CMAKE_INSTALL_DATADIR}/kari)
   install(DIRECTORY inputs DESTINATION ${CMAKE_INSTALL_DATADIR}/kari)
 endif()
 

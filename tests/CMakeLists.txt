@@ -46,7 +46,8 @@ kari_configure_with_kokkos(kari_tests)
 target_link_libraries(kari_tests PRIVATE kari_host_tests kari_variants kari LAPACK::LAPACK)
 
 if(KARI_BUILD_DRIVER)
-  target_sources(kari_host_tests PRIVATE app/machine/exact_sum.cpp app/simulation/no_lapack.cpp)
+  target_sources(kari_host_tests PRIVATE
+    app/machine/exact_sum.cpp app/simulation/field_checksum.cpp app/simulation/no_lapack.cpp)
   # That test counts the calls of every routine that the library declares.
   file(STRINGS ${PROJECT_SOURCE_DIR}/src/kari/host/lapack.hpp routines REGEX "^void [a-z0-9]+_\\(")
   string(REGEX MATCHALL "[a-z0-9]+_\\(" routines "${routines}")

@@ -13,6 +13,7 @@ from . import style
 from .common import Row, ToolError, read_json
 
 USUAL_ACCURACY = 1e-3
+NEWEST_SCHEMA = 1
 
 
 def read_records(paths: list[Path]) -> Iterator[Row]:
@@ -23,6 +24,8 @@ def read_records(paths: list[Path]) -> Iterator[Row]:
                 isinstance(record, dict)
                 and {"problem", "fom", "valid", "hardware", "kernels"} <= record.keys()
             ):
+                if record.get("schema_version", 0) > NEWEST_SCHEMA:
+                    raise ToolError(f"{file} has a newer schema: merge it with that release")
                 yield record
             elif file == path:
                 raise ToolError(f"{file} is not a record of kari bench")
@@ -38,6 +41,11 @@ def problem_of(record: Row) -> str:
     return name if accuracy == USUAL_ACCURACY else f"{name},accuracy={accuracy:g}"
 
 
+def unit_of(problem: str) -> str:
+    """Of the figure of merit."""
+    return "GB/s" if problem.split("-")[0] in ("bandwidth", "io") else "cell-steps/s"
+
+
 def application_of(record: Row) -> str:
     """A record of an earlier release has only the schedule and the shape that ran."""
     parts = (record.get(key) for key in ("kernels", "schedule", "shape"))
@@ -45,11 +53,18 @@ def application_of(record: Row) -> str:
 
 
 def merge(paths: list[Path]) -> list[Row]:
-    """The best figure of each application on each platform; 0 if it failed its check."""
+    """The best figure of each application on each platform; 0 if it failed its check.
+
+    Records that met the run rules are a problem of their own, with their tuned runs marked.
+    """
     best: dict[tuple[str, str, str], float] = {}
     for record in read_records(paths):
         platform = record.get("platform") or record["hardware"]["gpu"] or record["hardware"]["cpu"]
-        key = problem_of(record), platform, application_of(record)
+        problem, application = problem_of(record), application_of(record)
+        if record["valid"] and record.get("rules", {}).get("met"):
+            problem += ",rules=met"
+            application += "-tuned" * (record["rules"]["run"] == "tuned")
+        key = problem, platform, application
         best[key] = max(best.get(key, 0), record["fom"] if record["valid"] else 0)
     if not best:
         raise ToolError("found no records of kari bench")
@@ -104,7 +119,7 @@ def draw(rows: list[Row]) -> Figure:
                 label=f"{style.literal(application)}: {harmonic_mean(list(own.values())):.2f}",
             )
         axes.set_xticks(places, [fill(style.literal(platform), 12) for platform in platforms])
-        axes.set(ylabel="cell-steps a second", title=style.literal(problem), axisbelow=True)
+        axes.set(ylabel=unit_of(problem), title=style.literal(problem), axisbelow=True)
         axes.grid(False, axis="x")
         axes.legend(title="Pennycook's metric", loc="upper left", bbox_to_anchor=(1, 1))
     return figure

@@ -18,7 +18,9 @@ from .runner import set_flags
 
 SIZES = {"small": 64, "medium": 1024, "large": 16384, "huge": 262144}
 KERNELS = ("apply", "solve", "orthogonalize")
-THINNING = {"collisions": 1, "three-axes": 8, "transport": 1, "electrostatic": 1}
+PROBLEMS = ("collisions", "three-axes", "transport", "electrostatic", "bandwidth", "io")
+BANDWIDTH_CELLS = 4
+PASSED_ON = ("schedule", "shape", "memory", "platform")
 LINES = ("transport", "electrostatic")
 
 
@@ -35,7 +37,8 @@ def variant(options: argparse.Namespace) -> str:
 
 def cells_for(options: argparse.Namespace, cores: int) -> dict[str, Any]:
     """As many for each core. A line repeats itself every 64 cells of 1/8."""
-    cells = options.cells or SIZES[options.size] // THINNING[options.problem]
+    usual = {"three-axes": SIZES[options.size] // 8, "bandwidth": BANDWIDTH_CELLS}
+    cells = options.cells or usual.get(options.problem, SIZES[options.size])
     if options.problem not in LINES:
         return {"batch.cells": cells * cores}
     periods = math.ceil(cells / 64) * cores
@@ -74,23 +77,26 @@ def bench(
         f"--problem={options.problem}",
         f"--threads={threads}",
         f"--repeats={options.repeats}",
+        f"--seconds={options.seconds}",
+        f"--out={options.out}",
         f"--kernels={options.kernels}",
         f"--accuracy={options.accuracy}",
     ]
     command += ["--profile"] * (options.study == "kernels")
-    command += [f"--{key}={own}" for key in ("schedule", "shape") if (own := vars(options)[key])]
+    command += [f"--{key}={own}" for key in PASSED_ON if (own := vars(options).get(key))]
     command += [f"--set={assignment}" for assignment in options.set] + set_flags(settings)
     call(
         command + ["--overwrite"] * options.overwrite,
         os.environ | {"OMP_NUM_THREADS": str(threads)},
     )
-    record = read_json(path) | {"platform": options.platform}
+    record = read_json(path)
     record["application"] = options.application or portability.application_of(record)
     if record["ranks"] != ranks:
         raise ToolError(f"the launcher started {record['ranks']} rank(s), not {ranks}")
     path.write_text(json.dumps(record, indent=2) + "\n")
     row = {key: record[key] for key in ("ranks", "threads", "cells", "fom", "imbalance")}
-    row |= record.get("communication", {})
+    for group in ("communication", "bandwidth", "io"):
+        row |= record.get(group, {})
     for kernel, ran in record["kernel_variants"].items() if "kernel_profile" in record else ():
         row |= {kernel: ran, f"{kernel} seconds": record["kernel_profile"][kernel]["seconds"]}
     return row | {
@@ -103,7 +109,9 @@ def scale(options: argparse.Namespace) -> tuple[list[Row], Figure]:
     rows = []
     for ranks, threads in sorted(itertools.product(options.ranks, options.threads), key=math.prod):
         cores = ranks * threads
-        settings = cells_for(options, cores) if options.study == "weak" else {}
+        settings = (
+            cells_for(options, cores) if options.study == "weak" and not options.memory else {}
+        )
         rows.append(bench(options, ranks, threads, settings) | {"cores": cores})
     for row in rows:
         row["speed-up"] = row["fom"] / rows[0]["fom"]
@@ -169,7 +177,7 @@ def sweep(options: argparse.Namespace) -> tuple[list[Row], Figure]:
     )
     axes.set(
         xlabel="N, cells an axis" if by_size else "initial rank of the ions",
-        ylabel="seconds a cell-step",
+        ylabel=f"seconds a {portability.unit_of(options.problem).removesuffix('/s').rstrip('s')}",
     )
     return rows, figure
 
@@ -181,14 +189,14 @@ def compare_variants(options: argparse.Namespace) -> tuple[list[Row], Figure]:
         own = argparse.Namespace(**vars(options) | {"kernels": choice, "schedule": "phased"})
         rows.append({"kernels": choice} | bench(own, options.ranks[-1], options.threads[-1], {}))
     figure, (axes,) = style.panels(width=7)
-    height = 0.8 / len(rows)
+    height, unit = 0.8 / len(rows), portability.unit_of(options.problem)
     for index, row in enumerate(rows):
         bars = axes.barh(
             [place + (index - (len(rows) - 1) / 2) * height for place in range(len(KERNELS))],
             [row[f"{kernel} seconds"] for kernel in KERNELS],
             height,
             color=style.colour(index),
-            label=f"{style.literal(row['kernels'])}: {row['fom']:,.0f} cell-steps/s",
+            label=f"{style.literal(row['kernels'])}: {row['fom']:,.4g} {unit}",
         )
         axes.bar_label(bars, [style.literal(row[kernel]) for kernel in KERNELS], padding=3)
     axes.set_yticks(range(len(KERNELS)), KERNELS)
@@ -232,9 +240,10 @@ def parse_arguments() -> argparse.Namespace:
         study.add_argument(
             "--launcher", default="", help="mpirun, srun, or a command with {ranks} and {threads}"
         )
-        study.add_argument("--problem", choices=THINNING, default="collisions")
+        study.add_argument("--problem", choices=PROBLEMS, default="collisions")
         study.add_argument("--size", choices=SIZES, default="small")
         study.add_argument("--repeats", type=int, default=3)
+        study.add_argument("--seconds", type=float, default=0, help="the least time to measure")
         if name == "kernels":
             usual = ["native", "reference", "vendor"]
             study.add_argument("values", nargs="*", default=usual, help="each as for --kernels")
@@ -252,9 +261,11 @@ def parse_arguments() -> argparse.Namespace:
         study.add_argument("--out", type=Path, default=Path("out/scaling"))
         study.add_argument("--overwrite", action="store_true", help="replace earlier records")
         if name == "weak":
-            study.add_argument(
+            amount = study.add_mutually_exclusive_group()
+            amount.add_argument(
                 "--cells", type=int, help="for each core; by default those of the size"
             )
+            amount.add_argument("--memory", help="for each rank to fill, as for kari bench")
         elif name in ("grid", "rank"):
             study.add_argument("--values", type=counts, help="as in 256,512")
     merge = studies.add_parser(

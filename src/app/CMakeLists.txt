@@ -18,14 +18,22 @@ add_library(kari_app OBJECT
   built_in.cpp
   commit.cpp
   text.cpp
+  bench/memory_request.cpp
+  bench/problems.cpp
+  bench/repeats.cpp
+  bench/rules.cpp
+  bench/screening.cpp
+  bench/workloads.cpp
   commands/bench.cpp
   commands/command_line.cpp
+  commands/compare.cpp
   commands/run.cpp
   commands/tune.cpp
   commands/verify.cpp
   files/format.cpp
   files/hdf5.cpp
   files/shared_file.cpp
+  files/stored_field.cpp
   files/whole_file.cpp
   input/cells.cpp
   input/csv.cpp
@@ -52,10 +60,12 @@ add_library(kari_app OBJECT
   output/folder.cpp
   output/identity.cpp
   output/profile_table.cpp
+  output/progress.cpp
   output/report.cpp
   output/snapshot.cpp
   output/snapshot_list.cpp
   simulation/domains.cpp
+  simulation/field_checksum.cpp
   simulation/footprint.cpp
   simulation/grid_watch.cpp
   simulation/outcome.cpp
@@ -74,7 +84,7 @@ add_dependencies(kari_app kari_commit)
 target_compile_options(kari_app PRIVATE $<$<CONFIG:Release>:-O1>)
 target_link_libraries(kari_app PUBLIC
   CLI11::CLI11 fmt::fmt HDF5::HDF5 muparser::muparser nlohmann_json::nlohmann_json
-  tomlplusplus::tomlplusplus)
+  tomlplusplus::tomlplusplus ${CMAKE_DL_LIBS})
 if(MPI_C_FOUND)
   target_link_libraries(kari_app PUBLIC MPI::MPI_C)
   target_sources(kari_app PRIVATE machine/mpi.cpp)

@@ -203,6 +203,23 @@ std::string suggest(std::string_view word, const Strings& known) {
                             : "expected one of: " + list;
 }
 
+std::string for_shell(const std::string& argument) {
+  const auto is_plain = [](unsigned char c) {
+    return std::isalnum(c) != 0 || std::strchr("._=+-,/:", c) != nullptr;
+  };
+  if (std::all_of(argument.begin(), argument.end(), is_plain)) return argument;
+  std::string text = "'";
+  for (const char c : argument) text += c == '\'' ? std::string("'\\''") : std::string(1, c);
+  return text + "'";
+}
+
+std::string describe_bytes(double bytes) {
+  constexpr const char* prefixes[] = {"k", "M", "G", "T", "P"};
+  int prefix = 0;
+  for (bytes /= 1e3; bytes >= 999.5 && prefix < 4; bytes /= 1e3) ++prefix;
+  return fmt::format("{:.3g} {}B", bytes, prefixes[prefix]);
+}
+
 std::uint64_t checksum(std::string_view bytes) {
   std::uint64_t hash = 0xCBF29CE484222325;  // FNV-1a
   for (std::size_t i = 0; i < bytes.size(); ++i) hash = (hash ^ byte(bytes, i)) * 0x100000001B3;

@@ -28,6 +28,12 @@ std::string name_odd_character(std::string_view text);
 /// "did you mean 'x'?" if a known word is close, or else a list of them.
 std::string suggest(std::string_view word, const Strings& known);
 
+/// In quotes, if a shell would need them.
+std::string for_shell(const std::string& argument);
+
+/// As in "1.25 GB".
+std::string describe_bytes(double bytes);
+
 /// The same on every machine.
 std::uint64_t checksum(std::string_view bytes);
 inline std::uint64_t checksum(const double* values, Index count) {

@@ -56,6 +56,7 @@ add_library(kari STATIC
   device/gpu.cpp
   device/mirrored.cpp
   device/runtime.cpp
+  device/triad.cpp
   driver/solver.cpp
   kernels/apply/apply.cpp
   kernels/apply/vendor.cpp

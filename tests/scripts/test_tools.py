@@ -128,6 +128,17 @@ def test_scaling_studies_merge_into_a_p3_table(kari, tool):
     assert (kari.scratch / "out/p3.png").exists()
 
 
+@pytest.mark.usefixtures("mpi")
+@pytest.mark.parametrize(("problem", "column"), [("bandwidth", "gb_per_second"), ("io", "bytes")])
+def test_scaling_takes_the_problems_of_memory_and_files(kari, tool, problem, column):
+    sizes = ["--cells=2", "--set=grid.n=256", "--repeats=1"]
+    tool("scaling", "weak", "--ranks=1,2", f"--problem={problem}", *sizes)
+    rows = read_csv(kari.scratch / f"out/scaling/weak-{problem}-small-native.csv")
+    assert [row["cells"] for row in rows] == ["2", "4"]
+    assert all(float(row[column]) > 0 for row in rows)
+    assert f"{problem}-small" in tool("scaling", "merge", "out/scaling")
+
+
 def test_the_adi_baseline_solves_its_equation():
     adi = runpy.run_path(str(ROOT / "benchmarks/factored_adi.py"))
     rate, start = adi["problem"](300)
@@ -176,12 +187,15 @@ def test_the_reframe_check_passes(kari):
             ROOT / "cluster/reframe_check.py",
             "-S",
             f"kari={executable()}",
+            "-S",
+            "KariBench.repeats=1",
+            "--exec-policy=serial",
             "--report-file=report.json",
             "-r",
         ]
     )
     assert done.returncode == 0, done.stdout
-    assert "Ran 2/2 test case(s)" in done.stdout
+    assert "Ran 7/7 test case(s)" in done.stdout
 
 
 def test_a_second_platform_gets_a_folder_of_its_own(kari, tool):

@@ -1,53 +1,20 @@
-#include <nlohmann/json.hpp>
-
 #include <algorithm>
-#include <map>
 
-#include "app/commands/built_in_run.hpp"
+#include "app/bench/rules.hpp"
+#include "app/bench/screening.hpp"
 #include "app/commands/commands.hpp"
 #include "app/files/whole_file.hpp"
-#include "app/input/entry.hpp"
 #include "app/output/profile_table.hpp"
 #include "app/output/report.hpp"
-#include "kari/kernels/registry.hpp"
+#include "app/simulation/footprint.hpp"
+#include "app/text.hpp"
+#include "kari/device/triad.hpp"
 
 namespace kari::app {
+
 namespace {
 
-template <class T>
-T named(const Choices<T>& choices, const std::string& name) {
-  const auto matches = [&](const auto& choice) { return choice.first == name; };
-  return std::find_if(choices.begin(), choices.end(), matches)->second;
-}
-
-/// All that decides the work and its check, whatever the order of the options.
-std::string problem_name(const BenchOptions& options, const Strings& overrides, int ranks) {
-  std::string name = options.size + (options.weak ? fmt::format("x{}", ranks) : "");
-  if (options.problem != BenchOptions().problem) name = options.problem + "-" + name;
-  std::map<std::string, std::string> settings;
-  for (std::string assignment : overrides) {
-    assignment.erase(std::remove(assignment.begin(), assignment.end(), ' '), assignment.end());
-    const std::string key = assignment.substr(0, assignment.find('='));
-    // It replaces what was set within it before.
-    settings.erase(settings.lower_bound(key + '.'), settings.lower_bound(key + '/'));
-    settings[key] = assignment;
-  }
-  for (const auto& setting : settings) name += "," + setting.second;
-  if (options.accuracy != BenchOptions().accuracy)
-    name += fmt::format(",accuracy={:g}", options.accuracy);
-  return name;
-}
-
-/// By what was asked for, so that the automatic choices of different machines share a name.
-std::string application_name(const KernelOptions& kernels) {
-  std::string name = "kari-" + to_text(kernels.variants);
-  if (kernels.schedule != Schedule::automatic)
-    name += kernels.schedule == Schedule::fused ? "-fused" : "-phased";
-  if (kernels.shape != Shape::automatic) name += kernels.shape == Shape::simd ? "-simd" : "-team";
-  if (kernels.teams > 0) name += fmt::format("-teams{}", kernels.teams);
-  if (Runtime::team_size() != 64) name += fmt::format("-size{}", Runtime::team_size());
-  return kernels.profile ? name + "-profiled" : name;
-}
+constexpr int schema_version = 1;
 
 /// Before the runs, so that none is wasted.
 void check_record_path(const BenchOptions& options) {
@@ -62,94 +29,123 @@ void check_record_path(const BenchOptions& options) {
   }
 }
 
-struct Repeats {
-  std::vector<double> seconds;
-  std::vector<Json> summaries;
-  double error = 0;
-  bool valid = true;
-
-  /// The index of the repeat with the k-th shortest time.
-  Index ranked(Index k) const {
-    std::vector<double> sorted = seconds;
-    std::sort(sorted.begin(), sorted.end());
-    return std::find(seconds.begin(), seconds.end(), sorted[k]) - seconds.begin();
+/// In GB/s, of all ranks at once, by the best of a few passes. Its arrays take half the memory that
+/// the deck does.
+double measure_triad(const Session& session, const Deck& deck, const BenchOptions& options) {
+  const World& world = session.world;
+  const Range own = (options.screen ? world.alone() : world).share(deck.cells.count);
+  std::vector<Index> entries = {0};
+  std::function<void()> pass;
+  world.together([&] {
+    const Footprint footprint =
+        estimate_footprint(deck, layout_for(deck, own.last - own.first, session));
+    if (own.last > own.first)
+      entries[0] = static_cast<Index>(footprint.device / 2 / (3 * sizeof(double)));
+    pass = make_triad(entries[0]);
+  });
+  double least = infinity;
+  for (int count = 0; count < 10; ++count) {
+    const Stopwatch watch;
+    pass();
+    least = std::min(least, world.most(watch.seconds()));
   }
-};
+  world.add(entries);
+  return 3e-9 * sizeof(double) * static_cast<double>(entries[0]) / least;
+}
 
-Repeats time_repeats(Session& session, Deck deck, const BenchOptions& options) {
-  std::optional<Outcome> checked;
-  Repeats repeats;
-  for (int repeat = -options.warmups; repeat < options.repeats; ++repeat) {
-    Simulation simulation(session, deck,
-                          repeat == -options.warmups ? Occasion::first : Occasion::again);
-    deck = simulation.deck;
-    run_to_end(simulation);
-    const Outcome outcome(simulation, answer_tolerance(options.accuracy),
-                          checked ? &*checked : nullptr);
-    checked = outcome;
-    session.print(fmt::format("  {:<9} {:.4g} s",
-                              repeat < 0 ? "warm-up" : fmt::format("repeat {}", repeat + 1),
-                              outcome.slowest.solve));
-    if (repeat < 0) continue;
-    repeats.seconds.push_back(outcome.slowest.solve);
-    repeats.summaries.push_back(summarize(simulation, outcome));
-    repeats.error = std::max(outcome.error(), repeats.error);
-    repeats.valid = repeats.valid && passes(outcome, options.accuracy);
+Json make_record(const Session& session, const BenchOptions& options, const Strings& overrides,
+                 const Repeats& repeats) {
+  const auto [least, most] = std::minmax_element(repeats.seconds.begin(), repeats.seconds.end());
+  const double median = median_of(repeats.seconds);
+  Json record = {{"schema_version", schema_version},
+                 {"problem", problem_name(options, overrides, session.world.size())},
+                 {"application", application_name(session.kernels())},
+                 {"platform", options.platform.empty() ? Json() : Json(options.platform)},
+                 {"fom", repeats.passed ? repeats.work / median : 0},
+                 {"fom_unit", repeats.unit},
+                 {"valid", repeats.passed},
+                 {"rules", judge_by_rules(options, overrides, session.kernels(), repeats)},
+                 {"accuracy", options.accuracy},
+                 {"l1_error", repeats.error},
+                 {"seconds",
+                  {{"repeats", repeats.seconds},
+                   {"timed", repeats.timed_seconds()},
+                   {"minimum", *least},
+                   {"median", median},
+                   {"spread", median > 0 ? (*most - *least) / median : 0}}}};
+  record.update(repeats.summary);
+  record["by_rank"] = repeats.by_rank;
+  return record;
+}
+
+void print_result(const Session& session, const Json& record, double error) {
+  const auto number = [&](const char* group, const char* key) {
+    return record[group][key].get<double>();
+  };
+  const auto text = [&](const char* key) { return record[key].get<std::string>(); };
+  if (record.contains("kernel_profile")) session.print(profile_table(record));
+  session.print(fmt::format("minimum {:.4g} s, median {:.4g} s, spread {:.1f}%, imbalance {:.1f}%",
+                            number("seconds", "minimum"), number("seconds", "median"),
+                            100 * number("seconds", "spread"),
+                            100 * record["imbalance"].get<double>()));
+  double filled = 0;
+  for (const Json& rank : record["by_rank"])
+    filled = std::max(filled, rank["memory_bytes"].get<double>());
+  session.print(fmt::format("{} repeat(s) in {:.4g} s, up to {} on a rank, checksum {}",
+                            record["seconds"]["repeats"].size(), number("seconds", "timed"),
+                            describe_bytes(filled), text("checksum")));
+  if (record.contains("bandwidth")) {
+    const double step = number("bandwidth", "gb_per_second"),
+                 triad = number("bandwidth", "triad_gb_per_second");
+    session.print(
+        fmt::format("the step moves {:.4g} GB/s, which is {:.0f}% of the triad's {:.4g} GB/s", step,
+                    100 * step / triad, triad));
   }
-  return repeats;
+  if (record.contains("io")) {
+    const double bytes = number("io", "bytes");
+    session.print(fmt::format("{} written at {:.3g} GB/s, and read at {:.3g} GB/s",
+                              describe_bytes(bytes), 1e-9 * bytes / number("io", "write_seconds"),
+                              1e-9 * bytes / number("io", "read_seconds")));
+  }
+  session.print(describe_rules(record["rules"]));
+  session.print(fmt::format(
+      "FOM {:.6g} {} problem={} ranks={} threads={} l1_error={:.3e} accuracy={:g} check={}",
+      record["fom"].get<double>(), text("fom_unit"), text("problem"), session.world.size(),
+      Runtime::host_threads(), error, record["accuracy"].get<double>(),
+      record["valid"].get<bool>() ? "PASSED" : "FAILED"));
 }
 
 }  // namespace
 
-Deck bench_deck(const World& world, const BenchOptions& options, const Strings& overrides) {
-  const auto [cells, n] = named(bench_sizes, options.size);
-  const auto [deck, thinning, is_line] = named(bench_problems, options.problem);
-  const Index count = cells / thinning * (options.weak ? world.size() : 1);
-  Strings settings = {fmt::format("grid.n={}", n)};
-  for (const std::string& setting : cell_settings(count, is_line)) settings.push_back(setting);
-  return built_in_deck(world, deck, settings, overrides);
-}
-
 int bench(Session& session, const BenchOptions& options, const Strings& overrides) {
-  const Deck deck = bench_deck(session.world, options, overrides);
-  session.world.on_root([&] { check_record_path(options); });
+  const Deck deck = bench_deck(session, options, overrides);
+  if (!options.dry_run) session.world.on_root([&] { check_record_path(options); });
   session.print_banner();
-  session.print(describe_problem(deck));
-  const Repeats repeats = time_repeats(session, deck, options);
+  session.print(describe_problem(deck) + (options.screen ? ", on each rank" : ""));
+  if (options.dry_run) {
+    session.world.together([&] { print_sizes(options.screen ? session.alone() : session, deck); });
+    return 0;
+  }
 
-  const Index count = options.repeats, middle = repeats.ranked(count / 2);
-  const double least = repeats.seconds[repeats.ranked(0)],
-               most = repeats.seconds[repeats.ranked(count - 1)];
-  const double median =
-      (repeats.seconds[middle] + repeats.seconds[repeats.ranked((count - 1) / 2)]) / 2;
-  const Json& typical = repeats.summaries[middle];
-  const double spread = (most - least) / median;
-  const double figure = repeats.valid ? typical["cell_steps"].get<double>() / median : 0;
-  const std::string problem = problem_name(options, overrides, session.world.size());
-
-  if (typical.contains("kernel_profile")) session.print(profile_table(typical));
-  session.print(fmt::format("minimum {:.4g} s, median {:.4g} s, spread {:.1f}%, imbalance {:.1f}%",
-                            least, median, 100 * spread, 100 * typical["imbalance"].get<double>()));
-  session.print(
-      fmt::format("FOM {:.6g} cell-steps/s problem={} ranks={} threads={} l1_error={:.3e} "
-                  "accuracy={:g} check={}",
-                  figure, problem, session.world.size(), Runtime::host_threads(), repeats.error,
-                  options.accuracy, repeats.valid ? "PASSED" : "FAILED"));
-  Json record = {
-      {"problem", problem},
-      {"application", application_name(session.kernels())},
-      {"fom", figure},
-      {"fom_unit", "cell-steps/s"},
-      {"valid", repeats.valid},
-      {"accuracy", options.accuracy},
-      {"l1_error", repeats.error},
-      {"seconds",
-       {{"repeats", repeats.seconds}, {"minimum", least}, {"median", median}, {"spread", spread}}}};
-  record.update(typical);
+  Repeats repeats = time_repeats(session, deck, options);
+  if (options.screen) {
+    const Screening found(repeats.by_rank, options.slow_by);
+    session.print(found.describe());
+    repeats.summary["screen"] = found.record();
+    if (!found.usual_checksum.empty()) repeats.summary["checksum"] = found.usual_checksum;
+    repeats.passed = repeats.passed && found.differing.empty();
+  }
+  if (load_of(options) == Load::bandwidth) {
+    repeats.summary["bandwidth"] = {{"bytes", 1e9 * repeats.work},
+                                    {"gb_per_second", repeats.work / median_of(repeats.seconds)},
+                                    {"triad_gb_per_second", measure_triad(session, deck, options)}};
+  }
+  const Json record = make_record(session, options, overrides, repeats);
+  print_result(session, record, repeats.error);
   session.world.on_root([&] {
     if (!options.record.empty()) write_whole(options.record, json_text(record));
   });
-  return repeats.valid ? 0 : 1;
+  return repeats.passed ? 0 : 1;
 }
 
 }  // namespace kari::app

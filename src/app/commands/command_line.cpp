@@ -7,9 +7,11 @@
 #include <algorithm>
 #include <csignal>
 
+#include "app/bench/memory_request.hpp"
 #include "app/built_in.hpp"
 #include "app/commands/commands.hpp"
 #include "app/files/hdf5.hpp"
+#include "app/text.hpp"
 #include "kari/kernels/registry.hpp"
 
 namespace kari::app {
@@ -25,7 +27,11 @@ struct CommandLine {
   CLI::App* tune_command =
       add_command("tune", "Find the options under which the benchmark is fastest here");
 
+  CLI::App* compare_command = app.add_subcommand(
+      "compare", "Compare the fields of two runs, or two records of the benchmark");
+
   SessionOptions session;
+  CompareOptions compare;
   RunOptions run;
   BenchOptions bench;
   Strings overrides;
@@ -64,9 +70,10 @@ struct CommandLine {
     describe_run();
     describe_benchmark(bench_command);
     describe_benchmark(tune_command);
-    bench_command->add_option("--json", bench.record, "Write the record to this file")
-        ->type_name("FILE");
-    bench_command->add_flag("--overwrite", bench.overwrite, "Replace that file");
+    describe_acceptance();
+    describe_compare();
+    describe_preview(run_command, run.dry_run, run.progress_seconds);
+    describe_preview(bench_command, bench.dry_run, bench.progress_seconds);
     for (CLI::App* command : {run_command, bench_command}) {
       command->add_flag("--profile", session.kernels.profile,
                         "Time and count each kernel of the step");
@@ -108,7 +115,14 @@ struct CommandLine {
     command->add_option("--problem", bench.problem, "The standard problem")
         ->transform(CLI::IsMember(bench_problems, CLI::ignore_case))
         ->capture_default_str();
-    command->add_flag("--weak", bench.weak, "Give each rank that many cells");
+    auto* weak = command->add_flag("--weak", bench.weak, "Give each rank that many cells");
+    command
+        ->add_option("--memory", bench.memory,
+                     "Choose the cells to fill this on each rank: 8GB, or 25% of its share of the "
+                     "node or the GPU")
+        ->type_name("AMOUNT")
+        ->excludes(weak)
+        ->each([](const std::string& text) { const MemoryRequest checked(text); });
     command->add_option("--repeats", bench.repeats, "Timed runs")
         ->check(CLI::Range(1, 10000))
         ->capture_default_str();
@@ -116,13 +130,69 @@ struct CommandLine {
         ->check(CLI::Range(0, 10000))
         ->capture_default_str();
     command->add_option("--accuracy", bench.accuracy, "The L1 error that a valid run stays under")
-        ->check(CLI::Range(0.0, 1.0))
+        ->check(within(0, 1))
         ->capture_default_str();
+  }
+
+  void describe_acceptance() {
+    CLI::App& command = *bench_command;
+    command.add_option("--seconds", bench.seconds, "Repeat the same work until this much is timed")
+        ->check(within(0, 1e7));
+    auto* screen =
+        command.add_flag("--screen", bench.screen,
+                         "Give every rank the same cells, and name those that are slow or differ");
+    command.add_option("--slow-by", bench.slow_by, "What makes a rank slow, beside the median")
+        ->type_name("PERCENT")
+        ->check(within(0, 1e6))
+        ->needs(screen)
+        ->capture_default_str();
+    command.add_option("--out", bench.out, "Where --problem io writes, and then removes, its file")
+        ->type_name("DIR")
+        ->capture_default_str();
+    command.add_option("--platform", bench.platform, "This machine's name in the record")
+        ->type_name("NAME");
+    command.add_option("--json", bench.record, "Write the record to this file")->type_name("FILE");
+    command.add_flag("--overwrite", bench.overwrite, "Replace that file");
+  }
+
+  void describe_compare() {
+    compare_command->fallthrough();
+    compare_command->add_option("A", compare.first, "An output folder, a snapshot or a record")
+        ->required();
+    compare_command->add_option("B", compare.second, "Another of that kind")->required();
+    compare_command
+        ->add_option("--tolerance", compare.tolerance,
+                     "The relative difference that passes; by default 1e-8 for fields and 0.1 for "
+                     "figures of merit")
+        ->check(within(0, 1e300));
+  }
+
+  static void describe_preview(CLI::App* command, bool& dry_run, double& progress_seconds) {
+    command->add_flag("--dry-run", dry_run, "Print the sizes and the memory, and do nothing");
+    command
+        ->add_option("--progress", progress_seconds,
+                     "Between the lines of progress in a log; 0 for none")
+        ->type_name("SECONDS")
+        ->check(within(0, 1e9))
+        ->capture_default_str();
+  }
+
+  /// CLI::Range lets NaN pass.
+  static CLI::Validator within(double least, double most) {
+    const auto check = [=](const std::string& text) {
+      char* end = nullptr;
+      const double value = std::strtod(text.c_str(), &end);
+      return !text.empty() && *end == '\0' && value >= least && value <= most
+                 ? ""
+                 : fmt::format("{} is no number from {:g} to {:g}", quote(text), least, most);
+    };
+    return {check, ""};
   }
 
   /// Returns the text of --help or --version, if that is all there is to do.
   std::string parse(int argc, char** argv) {
     Strings reversed;
+    for (int i = 0; i < argc; ++i) session.command += (i > 0 ? " " : "") + for_shell(argv[i]);
     for (int i = argc - 1; i > 0; --i) {
       const std::string argument = argv[i];
       (argument.rfind("--kokkos-", 0) == 0 ? session.kokkos_arguments : reversed)
@@ -138,7 +208,7 @@ struct CommandLine {
       return text.str();
     }
     if (app.get_subcommands().empty())
-      throw InputError("give a command: run, verify, bench or tune; see kari --help");
+      throw InputError("give a command: run, verify, bench, tune or compare; see kari --help");
     session.kernels = {shape == "simd"   ? Shape::simd
                        : shape == "team" ? Shape::team
                                          : Shape::automatic,
@@ -147,6 +217,7 @@ struct CommandLine {
                        : schedule == "phased" ? Schedule::phased
                                               : Schedule::automatic,
                        session.kernels.profile, session.kernels.teams};
+    if (bench.seconds > 0 && bench_command->count("--repeats") == 0) bench.repeats = 1;
     if (gpu_aware_mpi != "auto") session.gpu_aware_mpi = gpu_aware_mpi == "on";
     return "";
   }
@@ -160,7 +231,13 @@ int dispatch(const World& world, int argc, char** argv) {
     if (world.root()) std::fputs(answer.c_str(), stdout);
     return 0;
   }
+  if (line.compare_command->parsed()) {
+    int status = 0;
+    world.on_root([&] { status = compare(line.compare); });
+    return static_cast<int>(world.most(status));
+  }
   if (!line.alone) world.refuse_lone_ranks();
+  line.session.hdf5_version = hdf5::version();
   Session session(world, line.session);
   if (line.run_command->parsed()) return run(session, line.run, line.overrides);
   if (line.bench_command->parsed()) return bench(session, line.bench, line.overrides);

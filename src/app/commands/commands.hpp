@@ -1,7 +1,6 @@
 #pragma once
 
-#include "app/input/deck.hpp"
-#include "app/machine/session.hpp"
+#include "app/bench/problems.hpp"
 
 // All ranks run a command. Each returns the exit status, or throws.
 namespace kari::app {
@@ -11,47 +10,26 @@ struct RunOptions {
   Path out;
   bool restart = false;
   bool overwrite = false;
+  bool dry_run = false;
+  double progress_seconds = BenchOptions().progress_seconds;
 };
 
 int run(Session& session, const RunOptions& options, const Strings& overrides);
 
 int verify(Session& session, const Strings& overrides);
 
-struct BenchOptions {
-  std::string problem = "collisions";
-  std::string size = "medium";
-  bool weak = false;
-  int repeats = 3;
-  int warmups = 1;
-  double accuracy = 1e-3;
-  Path record;
-  bool overwrite = false;
-};
-
-/// The standard sizes, as cells and grid points an axis.
-inline const std::vector<std::pair<std::string, std::pair<Index, Index>>> bench_sizes = {
-    {"small", {64, 256}},
-    {"medium", {1024, 256}},
-    {"large", {16384, 512}},
-    {"huge", {262144, 1024}}};
-
-struct BenchProblem {
-  const char* deck;
-  Index thinning;  // it has the size's cells divided by this
-  bool is_line = false;
-};
-
-inline const std::vector<std::pair<std::string, BenchProblem>> bench_problems = {
-    {"collisions", {"cells", 1}},
-    {"three-axes", {"cells-3d", 8}},
-    {"transport", {"slab", 1, true}},
-    {"electrostatic", {"boltzmann", 1, true}}};
-
-Deck bench_deck(const World& world, const BenchOptions& options, const Strings& overrides);
-
 int bench(Session& session, const BenchOptions& options, const Strings& overrides);
 
 /// Times that benchmark under other options, and prints the best command line.
 int tune(Session& session, const BenchOptions& options, const Strings& overrides);
+
+struct CompareOptions {
+  Path first;
+  Path second;
+  std::optional<double> tolerance;
+};
+
+/// Of two runs' fields, or two records' figures of merit. The root alone calls it, without Kokkos.
+int compare(const CompareOptions& options);
 
 }  // namespace kari::app

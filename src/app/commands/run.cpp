@@ -7,6 +7,7 @@
 #include "app/output/checkpoint.hpp"
 #include "app/output/folder.hpp"
 #include "app/output/profile_table.hpp"
+#include "app/output/progress.hpp"
 #include "app/output/report.hpp"
 #include "app/output/snapshot.hpp"
 #include "app/output/snapshot_list.hpp"
@@ -58,17 +59,18 @@ class Run {
   }
 
   /// Returns the signal that stopped the run, or zero at the end time.
-  int evolve() {
-    ProgressLine progress(simulation_);
+  int evolve(double progress_seconds) {
+    ProgressLine progress(world_, progress_seconds, tally().time / deck().end);
     WiggleWatch wiggles(simulation_);
     const auto look = [&] {
       wiggles.check(tally().time >= next_stop());
-      snapshots_->write_if_due(simulation_);
+      snapshots_->write_if_due(simulation_, written_);
     };
     look();
     while (tally().time < deck().end) {
       step();
-      progress.update();
+      progress.update(tally().time / deck().end,
+                      fmt::format("step {}, t = {:.6g}", tally().step, tally().time));
       look();
       if (tally().time >= deck().end) break;
       if (const int signal = checkpoint_if_due(); signal != 0) return signal;
@@ -77,19 +79,26 @@ class Run {
   }
 
   void finish() {
-    if (!keeps_final_) write_snapshot(simulation_, out_ / file_name::last_snapshot);
-    write_checkpoint(simulation_, snapshots_->entries(), out_ / file_name::checkpoint);
+    if (!keeps_final_)
+      write(file_name::last_snapshot, [&](const Path& path) { write_snapshot(simulation_, path); });
+    save_checkpoint();
     write_history();
     const Outcome outcome(simulation_);
     if (deck().cells.batch)
-      write_cell_results(simulation_, outcome, out_ / file_name::cell_results);
-    if (deck().cells.line) write_profiles(simulation_, outcome, out_ / file_name::profiles);
+      write(file_name::cell_results,
+            [&](const Path& path) { write_cell_results(simulation_, outcome, path); });
+    if (deck().cells.line)
+      write(file_name::profiles,
+            [&](const Path& path) { write_profiles(simulation_, outcome, path); });
     if (deck().cells.varied() && !deck().cells.line)
-      write_cell_states(simulation_, out_ / file_name::cell_states);
+      write(file_name::cell_states,
+            [&](const Path& path) { write_cell_states(simulation_, path); });
     warn_of_corrections(outcome);
     warn_of_summed_errors();
     Json summary = summarize(simulation_, outcome);
     summary["parallel_io"] = parallel_io_;
+    summary["io"] = {{"bytes", written_.bytes}, {"write_seconds", written_.seconds}};
+    summary["wall_seconds"] = since_start_.seconds();
     summary["snapshots"] = snapshots_->entries();
     // The summary comes last, so that it marks a finished run.
     world_.on_root([&] { write_whole(out_ / file_name::summary, json_text(summary)); });
@@ -145,11 +154,8 @@ class Run {
 
   /// After a signal, or when the memory has run out.
   [[noreturn]] void stop_within_step(const AgreedError& cause) {
-    std::vector<double> seen = {static_cast<double>(stop_signal())};
-    world_.maximize(seen);
-    const auto signal = static_cast<int>(seen[0]);
-    if (!deck().cells.line)
-      write_checkpoint(simulation_, snapshots_->entries(), out_ / file_name::checkpoint);
+    const auto signal = static_cast<int>(world_.most(stop_signal()));
+    if (!deck().cells.line) save_checkpoint();
     write_history();
     const std::string advice = !deck().cells.line
                                    ? how_to_go_on()
@@ -161,8 +167,19 @@ class Run {
     throw AgreedError(fmt::format("{}; {}", cause.what(), advice), 1);
   }
 
-  void write_history() const {
-    world_.on_root([&] { write_whole(out_ / file_name::history, tally().history); });
+  template <class Write>
+  void write(const char* name, const Write& write_to) {
+    written_.add(out_ / name, write_to);
+  }
+
+  void save_checkpoint() {
+    write(file_name::checkpoint,
+          [&](const Path& path) { write_checkpoint(simulation_, snapshots_->entries(), path); });
+  }
+
+  void write_history() {
+    write(file_name::history,
+          [&](const Path& path) { world_.on_root([&] { write_whole(path, tally().history); }); });
   }
 
   int checkpoint_if_due() {
@@ -172,7 +189,7 @@ class Run {
     const auto signal = static_cast<int>(seen[0]);
     if (signal != 0 || (output.checkpoint_seconds > 0 && seen[1] >= output.checkpoint_seconds) ||
         (output.checkpoint_steps > 0 && tally().step % output.checkpoint_steps == 0)) {
-      write_checkpoint(simulation_, snapshots_->entries(), out_ / file_name::checkpoint);
+      save_checkpoint();
       write_history();
       since_checkpoint_ = {};
     }
@@ -207,6 +224,7 @@ class Run {
 
   Session& session_;
   const World& world_;
+  Stopwatch since_start_;
   Simulation simulation_;
   std::optional<Folder> folder_;  // on the root
   Path out_;
@@ -214,6 +232,7 @@ class Run {
   bool keeps_final_ = false;
   bool parallel_io_ = false;
   Stopwatch since_checkpoint_;
+  Written written_;
 };
 
 }  // namespace
@@ -223,9 +242,13 @@ int run(Session& session, const RunOptions& options, const Strings& overrides) {
   session.world.together([&] { deck = read_deck(options.deck, overrides); });
   session.print_banner();
   session.print(describe_problem(deck));
+  if (options.dry_run) {
+    session.world.together([&] { print_sizes(session, deck); });
+    return 0;
+  }
   Run job(session, std::move(deck));
   if (!job.begin(options)) return 0;
-  if (const int signal = job.evolve(); signal != 0)
+  if (const int signal = job.evolve(options.progress_seconds); signal != 0)
     throw AgreedError(job.how_to_go_on(), 128 + signal);
   job.finish();
   return 0;

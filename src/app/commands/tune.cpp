@@ -1,9 +1,9 @@
 #include <algorithm>
-#include <cstring>
 
-#include "app/commands/built_in_run.hpp"
+#include "app/bench/built_in_run.hpp"
 #include "app/commands/commands.hpp"
 #include "app/output/report.hpp"
+#include "app/text.hpp"
 #include "kari/kernels/registry.hpp"
 
 namespace kari::app {
@@ -11,23 +11,12 @@ namespace {
 
 /// As they are typed.
 std::string flags_for(const KernelOptions& kernels) {
-  std::string text = fmt::format("--schedule {} --shape {}",
-                                 kernels.schedule == Schedule::fused ? "fused" : "phased",
-                                 kernels.shape == Shape::simd ? "simd" : "team");
+  std::string text =
+      fmt::format("--schedule {} --shape {}", name_of(kernels.schedule), name_of(kernels.shape));
   if (kernels.teams > 0) text += fmt::format(" --teams {}", kernels.teams);
   if (!kernels.variants.are_all(VariantNames::native))
     text += " --kernels " + to_text(kernels.variants);
   return text;
-}
-
-std::string for_shell(const std::string& argument) {
-  const auto is_plain = [](unsigned char c) {
-    return std::isalnum(c) != 0 || std::strchr("._=+-,/:", c) != nullptr;
-  };
-  if (std::all_of(argument.begin(), argument.end(), is_plain)) return argument;
-  std::string text = "'";
-  for (const char c : argument) text += c == '\'' ? std::string("'\\''") : std::string(1, c);
-  return text + "'";
 }
 
 /// Tries options one after another, and keeps the fastest that pass the benchmark's check.
@@ -39,8 +28,9 @@ class Tuner {
     deck_ = first.deck;
     // Ranks with fewer cells may have chosen another schedule.
     best = first.layout.kernels;
-    best.schedule =
-        agreed(best.schedule == Schedule::fused ? 1 : 0) > 0 ? Schedule::fused : Schedule::phased;
+    best.schedule = session_.world.most(best.schedule == Schedule::fused ? 1 : 0) > 0
+                        ? Schedule::fused
+                        : Schedule::phased;
   }
 
   /// Returns the workers that the options come to, or 0 if they did not run.
@@ -66,18 +56,12 @@ class Tuner {
   /// Options are given up at this multiple of the best time.
   static constexpr double patience = 2;
 
-  /// The largest on any rank.
-  double agreed(double own) const {
-    std::vector<double> values = {own};
-    session_.world.maximize(values);
-    return values[0];
-  }
-
   std::string judge(const KernelOptions& kernels) {
     double fastest = infinity, cell_steps = 0;
     for (int repeat = -options_.warmups; repeat < options_.repeats; ++repeat) {
       Simulation simulation(session_, deck_, Occasion::again);
-      teams_ = static_cast<Index>(agreed(static_cast<double>(simulation.layout.teams)));
+      teams_ =
+          static_cast<Index>(session_.world.most(static_cast<double>(simulation.layout.teams)));
       simulation.start();
       // One step warms up, as it loads or compiles the kernels.
       if (repeat < 0) {
@@ -86,7 +70,7 @@ class Tuner {
       }
       while (simulation.tally.time < deck_.end) {
         simulation.advance(deck_.end);
-        if (agreed(simulation.timing.solve) > patience * seconds_ && repeat == 0)
+        if (session_.world.most(simulation.timing.solve) > patience * seconds_ && repeat == 0)
           return fmt::format("under {:.4g}", figure / patience);
       }
       checked_ =
@@ -159,8 +143,9 @@ void try_variants(Tuner& tuner) {
 }  // namespace
 
 int tune(Session& session, const BenchOptions& options, const Strings& overrides) {
+  if (load_of(options) == Load::io) throw AgreedError("--problem io has no kernels to tune", 2);
   const KernelOptions given = session.kernels();
-  const Deck deck = bench_deck(session.world, options, overrides);
+  const Deck deck = bench_deck(session, options, overrides);
   session.print_banner();
   session.print(describe_problem(deck));
   Tuner tuner(session, deck, options);
@@ -174,6 +159,7 @@ int tune(Session& session, const BenchOptions& options, const Strings& overrides
   std::string line = "kari bench " + options.size;
   if (options.problem != BenchOptions().problem) line += " --problem " + options.problem;
   if (options.weak) line += " --weak";
+  if (!options.memory.empty()) line += " --memory " + for_shell(options.memory);
   if (options.accuracy != BenchOptions().accuracy)
     line += fmt::format(" --accuracy {:g}", options.accuracy);
   for (const std::string& setting : overrides) line += " --set " + for_shell(setting);

@@ -1,4 +1,4 @@
-#include "app/commands/built_in_run.hpp"
+#include "app/bench/built_in_run.hpp"
 #include "app/commands/commands.hpp"
 
 namespace kari::app {

@@ -68,6 +68,14 @@ void write_attribute(const Handle& file, const std::string& object, const char* 
 
 bool is_broken() { return write_failed; }
 
+std::string version() {
+  const Handle context("HDF5", false);
+  start_library(context);
+  unsigned major = 0, minor = 0, release = 0;
+  context.check(H5get_libversion(&major, &minor, &release), "its version");
+  return fmt::format("{}.{}.{}", major, minor, release);
+}
+
 Handle Handle::own(std::int64_t id, const std::string& action) const {
   check(id, action);
   Handle handle(file_, writing_);
@@ -279,6 +287,26 @@ bool File::is_array(const std::string& path) const {
              H5I_DATASET;
 }
 
+Handle File::utf8_links() const {
+  Handle links = handle_.own(H5Pcreate(H5P_LINK_CREATE), "");
+  handle_.check(H5Pset_char_encoding(links.id(), H5T_CSET_UTF8), "");
+  return links;
+}
+
+// The groups that HDF5 adds by itself hold the time of day, and equal runs are to give equal files.
+void File::add_groups_above(const std::string& path) {
+  const Handle timeless = handle_.own(H5Pcreate(H5P_GROUP_CREATE), path);
+  handle_.check(H5Pset_obj_track_times(timeless.id(), false), path);
+  for (std::size_t end = path.find('/', 1); end != npos; end = path.find('/', end + 1)) {
+    const std::string group = path.substr(0, end);
+    if (has(group)) continue;
+    handle_
+        .own(H5Gcreate2(handle_.id(), group.c_str(), utf8_links().id(), timeless.id(), H5P_DEFAULT),
+             group)
+        .close();
+  }
+}
+
 Handle File::add_dataset(const std::string& path, const Sizes& sizes, const Sizes& chunk,
                          Element element) {
   const auto dimensions = static_cast<int>(sizes.size());
@@ -292,9 +320,8 @@ Handle File::add_dataset(const std::string& path, const Sizes& sizes, const Size
   if (sizes.back() == 0) most.back() = H5S_UNLIMITED;  // so that it can have a chunk
   const Handle space =
       handle_.own(H5Screate_simple(dimensions, extents(sizes).data(), most.data()), path);
-  const Handle links = handle_.own(H5Pcreate(H5P_LINK_CREATE), path);
-  handle_.check(H5Pset_create_intermediate_group(links.id(), 1), path);
-  handle_.check(H5Pset_char_encoding(links.id(), H5T_CSET_UTF8), path);
+  add_groups_above(path);
+  const Handle links = utf8_links();
   const Handle layout = handle_.own(H5Pcreate(H5P_DATASET_CREATE), path);
   handle_.check(H5Pset_chunk(layout.id(), dimensions, extents(chunk).data()), path);
   handle_.check(H5Pset_fletcher32(layout.id()), path);

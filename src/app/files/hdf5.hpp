@@ -14,6 +14,9 @@ using Sizes = std::vector<Index>;
 /// Whether a write has failed. HDF5 then crashes as it shuts down, which MPI_Finalize makes it do.
 bool is_broken();
 
+/// Of the library that is running.
+std::string version();
+
 /// An open HDF5 object.
 class Handle {
  public:
@@ -105,6 +108,8 @@ class File {
   explicit File(Handle handle) : handle_(std::move(handle)) {}
   Handle add_dataset(const std::string& path, const Sizes& sizes, const Sizes& chunk,
                      Element element);
+  void add_groups_above(const std::string& path);
+  Handle utf8_links() const;
   Handle dataset(const std::string& path) const;
 
   Handle handle_;

@@ -17,6 +17,13 @@ bool sync_to_disk(const Path& path) {
   return close(descriptor) == 0 && synced;
 }
 
+void drop_from_cache(const Path& path) {
+  const int descriptor = open(path.c_str(), O_RDONLY);
+  if (descriptor < 0) return;  // the reader will say why
+  posix_fadvise(descriptor, 0, 0, POSIX_FADV_DONTNEED);
+  close(descriptor);
+}
+
 WholeFile::WholeFile(Path path) : path_(std::move(path)), draft_(path_.string() + draft_suffix) {
   std::error_code unreadable;
   const bool is_folder = is_directory(symlink_status(path_, unreadable));

@@ -33,6 +33,9 @@ class WholeFile {
 /// Puts what this node has written on the disk. Returns false, with errno set, if it cannot.
 bool sync_to_disk(const Path& path);
 
+/// Asks this node to forget a synced file, so that the next reading comes from the disk.
+void drop_from_cache(const Path& path);
+
 void write_whole(const Path& path, std::string_view bytes);
 
 }  // namespace kari::app

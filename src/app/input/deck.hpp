@@ -36,6 +36,13 @@ struct OutputSettings {
   double checkpoint_seconds = 0;
 };
 
+/// What a field fills of a CPU's memory.
+struct FieldMemory {
+  double columns;      // on each axis
+  double bytes;        // besides, whatever N is
+  double buffers = 0;  // of the rank, for all its fields
+};
+
 /// A deck that has passed every check that needs no work of the size of the run.
 struct Deck {
   Physics physics;
@@ -50,6 +57,7 @@ struct Deck {
   bool conserve = true;
   Index chunk = 0;  // cells stepped at once; zero to choose
   OutputSettings output;
+  std::optional<FieldMemory> measured_memory;
 
   std::string resolved;             // JSON, with every default filled in
   std::uint64_t data_checksum = 0;  // of the numbers in the files that it names

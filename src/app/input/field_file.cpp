@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "app/files/format.hpp"
+#include "app/files/stored_field.hpp"
 #include "app/input/dense_file.hpp"
 #include "app/machine/system.hpp"
 #include "app/text.hpp"
@@ -15,15 +15,6 @@ struct FileData {
   Factors factors;
   std::array<std::vector<double>, max_axes> centers = {};  // empty unless from a snapshot
 };
-
-/// From values with the last index fastest.
-Tensor from_rows(std::vector<double> values, PerAxis<Index> sizes, const Path& path) {
-  std::reverse(sizes.begin(), sizes.end());
-  const Tensor rows(sizes, Matrix(std::move(values)));
-  if (!std::isfinite(max_abs(rows)))
-    throw InputError(path.string() + " holds a NaN or an infinity");
-  return rows.reversed();
-}
 
 FileData from_dense(std::vector<double> values, const Path& path, Deck& deck) {
   const SolverSettings& solver = deck.solver;
@@ -40,9 +31,7 @@ FileData from_dense(std::vector<double> values, const Path& path, Deck& deck) {
 
 FileData read_snapshot(const hdf5::File& file, const FieldFile& source, const std::string& name,
                        Deck& deck) {
-  check_version(file);
-  if (!file.has("/fields"))
-    throw InputError(file.name() + " is not a snapshot: a checkpoint is for --restart");
+  check_snapshot(file);
   const Strings known = file.children("/fields");
   std::string group = field_group(source.dataset.empty() ? name : source.dataset);
   if (source.dataset.empty() && known.size() == 1) group = "/fields/" + known[0];
@@ -51,48 +40,12 @@ FileData read_snapshot(const hdf5::File& file, const FieldFile& source, const st
     throw InputError(fmt::format("{} has no field {}: name one with `dataset`; {}", file.name(),
                                  quote(wanted), suggest(wanted, known)));
   }
-  FileData data;
-  PerAxis<Index> found;
-  for (int axis = 0; axis < (file.has(group + "/x3") ? 3 : 2); ++axis) {
-    data.centers[axis] = file.array(group + coordinate_names[axis]).read();
-    found.push_back(length(data.centers[axis]));
-  }
-  check_size(source.path, found, deck.n);
-  const bool diagonal = deck.axes() == 2;
-  const std::string core_path = group + (diagonal ? "/S" : "/core");
-  const hdf5::Array core = file.array(core_path);
-  const Index leading = length(core.sizes()) - (diagonal ? 1 : 3);
-  if (leading != 0 && leading != 1) file.refuse(core_path + " has the wrong shape");
-  const bool batch = leading == 1;
-  const Index cells = batch ? core.sizes()[0] : 1;
-  if (source.cell >= cells)
-    throw InputError(
-        fmt::format("{} has no cell {}: it holds {}", file.name(), source.cell, cells));
-  const auto read = [&](const hdf5::Array& array, hdf5::Sizes count) {
-    hdf5::Sizes start(count.size());
-    if (batch) {
-      start.insert(start.begin(), source.cell);
-      count.insert(count.begin(), 1);
-    }
-    std::vector<double> values = array.read(start, count);
+  const StoredField stored(file, group);
+  check_size(source.path, stored.n, deck.n);
+  const auto note = [&](const std::vector<double>& values) {
     deck.add_to_checksum(values.data(), length(values));
-    return values;
   };
-
-  const hdf5::Sizes shape(core.sizes().begin() + leading, core.sizes().end());
-  const auto ranks = per_axis(deck.axes(), [&](int axis) { return shape[diagonal ? 0 : axis]; });
-  if (diagonal) {
-    data.factors.S = read(core, shape);
-    from_rows(data.factors.S, {ranks[0], 1}, source.path);
-  } else {
-    data.factors.core = from_rows(read(core, shape), ranks, source.path);
-  }
-  for (int axis = 0; axis < deck.axes(); ++axis) {
-    const hdf5::Array vectors = file.array(group + vector_names[axis]);
-    data.factors.vectors.push_back(from_rows(read(vectors, {deck.n[axis], ranks[axis]}),
-                                             {deck.n[axis], ranks[axis]}, source.path));
-  }
-  return data;
+  return {stored.read(source.cell, note), stored.centers};
 }
 
 FileData read_data(const FieldFile& source, const std::string& name, Deck& deck) {

@@ -3,6 +3,7 @@
 #include <mpi.h>
 
 #include <algorithm>
+#include <cstring>
 
 #if defined(OPEN_MPI) && __has_include(<mpi-ext.h>)
 #include <mpi-ext.h>
@@ -45,6 +46,13 @@ void stop() {
   int running = 0;
   if (MPI_Initialized(&running) != MPI_SUCCESS || running == 0) return;
   if (MPI_Finalize() != MPI_SUCCESS) std::fputs("kari: warning: MPI_Finalize failed\n", stderr);
+}
+
+std::string version() {
+  char text[MPI_MAX_LIBRARY_VERSION_STRING] = "";
+  int size = 0;
+  check_status(MPI_Get_library_version(text, &size));
+  return {text, std::strcspn(text, "\n")};
 }
 
 void abort(int status) {

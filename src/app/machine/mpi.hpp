@@ -11,6 +11,8 @@ inline constexpr bool available = true;
 
 void start(int& rank, int& size);
 void stop();
+/// The first line of what the library says of itself. MPI need not have started.
+std::string version();
 void abort(int status);
 void maximize(double* values, Index count);
 void add(Index* values, Index count);
@@ -32,6 +34,7 @@ inline constexpr bool available = false;
 
 inline void start(int& /*rank*/, int& /*size*/) {}
 inline void stop() {}
+inline std::string version() { return "none"; }
 inline void abort(int /*status*/) {}
 inline void maximize(double* /*values*/, Index /*count*/) {}
 inline void add(Index* /*values*/, Index /*count*/) {}

@@ -1,10 +1,13 @@
 #include "app/machine/session.hpp"
 
+#include <fmt/chrono.h>
+
 #include <algorithm>
 #include <charconv>
 #include <nlohmann/json.hpp>
 
 #include "app/built_in.hpp"
+
 #include "app/machine/mpi.hpp"
 #include "app/machine/system.hpp"
 #include "app/text.hpp"
@@ -87,7 +90,12 @@ std::string describe_crowding(const std::vector<Placement>& placements, int rank
 }  // namespace
 
 Session::Session(const World& ranks, const SessionOptions& options)
-    : world(ranks), kernels_(options.kernels) {
+    : world(ranks),
+      speaks_(ranks.root()),
+      command_(options.command),
+      hdf5_version_(options.hdf5_version),
+      date_(fmt::format("{:%FT%TZ}", fmt::gmtime(std::time(nullptr)))),
+      kernels_(options.kernels) {
   std::vector<Placement> placements = gather_placements(world);
   const Placement own = placements[world.rank()];
   const auto on_node = [&](const Placement& other) { return other.host == own.host; };
@@ -97,20 +105,26 @@ Session::Session(const World& ranks, const SessionOptions& options)
   world.together([&] {
     Strings arguments = options.kokkos_arguments;
     const int asked = requested_threads(options.threads, arguments);
-    runtime_.emplace(arguments, asked > 0 ? asked : default_threads(placements, own),
-                     static_cast<int>(local_rank));
+    runtime_ =
+        std::make_shared<Runtime>(arguments, asked > 0 ? asked : default_threads(placements, own),
+                                  static_cast<int>(local_rank));
   });
 
   // Only now do the threads exist, and have their places.
   placements = gather_placements(world);
   std::set<std::string> hosts;
+  std::set<int> node_processors;
   for (const Placement& placement : placements) {
     hosts.insert(placement.host);
+    if (on_node(placement))
+      node_processors.insert(placement.processors.begin(), placement.processors.end());
     bindings_.push_back(placement.host + ":" + describe_processors(placement.processors));
   }
   nodes_ = length(hosts);
+  cache_share_ = cache_bytes(node_processors) / neighbours_;
   const Gpu& gpu = gpu_in_use();
   const Strings devices = world.gather(own.host + ":" + gpu.address);
+  free_gpu_bytes_ = free_gpu_bytes();
   if (!gpu.name.empty()) {
     devices_ = devices;
     gpu_sharers_ =
@@ -122,6 +136,26 @@ Session::Session(const World& ranks, const SessionOptions& options)
   for (const std::string& text : world.gather(describe_crowding(placements, world.rank()))) {
     if (crowding_.empty()) crowding_ = text;
   }
+}
+
+Session Session::alone() const {
+  Session own = *this;
+  own.world = world.alone();
+  own.mpi_reads_gpu_ = false;
+  return own;
+}
+
+Json Session::describe_rank() const {
+  const Gpu& gpu = gpu_in_use();
+  return {{"rank", world.rank()},
+          {"host", host_name()},
+          {"cores", describe_processors(allowed_processors())},
+          {"device", gpu.name.empty() ? processor_name() : gpu.name + " " + gpu.address}};
+}
+
+double Session::filled_bytes() const {
+  return Runtime::on_gpu() ? (free_gpu_bytes_ - free_gpu_bytes()) / gpu_sharers_
+                           : peak_resident_bytes();
 }
 
 void Session::print_banner() {
@@ -161,34 +195,38 @@ void Session::print_banner() {
 }
 
 void Session::print(const std::string& line) const {
-  if (!world.root()) return;
+  if (!speaks_) return;
   std::puts(line.c_str());
   std::fflush(stdout);
 }
 
 void Session::warn(const std::string& message) {
-  if (std::count(warnings_.begin(), warnings_.end(), message) > 0) return;  // as in a repeat
-  warnings_.push_back(message);
-  if (world.root()) std::fprintf(stderr, "kari: warning: %s\n", message.c_str());
+  if (std::count(warnings_->begin(), warnings_->end(), message) > 0) return;  // as in a repeat
+  warnings_->push_back(message);
+  if (speaks_) std::fprintf(stderr, "kari: warning: %s\n", message.c_str());
 }
 
 Json Session::record() const {
-  return {{"version", built_in::version},
-          {"commit", built_in::commit},
-          {"compiler", built_in::compiler},
-          {"flags", built_in::flags},
-          {"kokkos", Runtime::kokkos_version()},
-          {"backend", Runtime::backend()},
-          {"ranks", world.size()},
-          {"threads", Runtime::host_threads()},
-          {"hardware",
-           {{"cpu", processor_name()},
-            {"gpu", gpu_in_use().name},
-            {"nodes", nodes_},
-            {"binding", bindings_},
-            {"devices", devices_}}},
-          {"gpu_aware_mpi", mpi_reads_gpu_},
-          {"warnings", warnings_}};
+  return {
+      {"date", date_},
+      {"command", command_},
+      {"version", built_in::version},
+      {"commit", built_in::commit},
+      {"compiler", built_in::compiler},
+      {"flags", built_in::flags},
+      {"kokkos", Runtime::kokkos_version()},
+      {"libraries", {{"mpi", mpi::version()}, {"hdf5", hdf5_version_}, {"blas", blas_version()}}},
+      {"backend", Runtime::backend()},
+      {"ranks", world.size()},
+      {"threads", Runtime::host_threads()},
+      {"hardware",
+       {{"cpu", processor_name()},
+        {"gpu", gpu_in_use().name},
+        {"nodes", nodes_},
+        {"binding", bindings_},
+        {"devices", devices_}}},
+      {"gpu_aware_mpi", mpi_reads_gpu_},
+      {"warnings", *warnings_}};
 }
 
 }  // namespace kari::app

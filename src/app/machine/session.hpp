@@ -15,6 +15,9 @@ struct SessionOptions {
   int threads = 0;  // zero to choose
   KernelOptions kernels;
   Strings kokkos_arguments;
+  // For the record.
+  std::string command;  // as it was typed
+  std::string hdf5_version;
   std::optional<bool> gpu_aware_mpi;  // none to ask the MPI
 };
 
@@ -22,6 +25,8 @@ struct SessionOptions {
 class Session {
  public:
   Session(const World& ranks, const SessionOptions& options);
+  /// For work that each rank does by itself. It prints and warns as this one does.
+  Session alone() const;
 
   const KernelOptions& kernels() const { return kernels_; }
   void set_kernels(const KernelOptions& kernels) { kernels_ = kernels; }
@@ -33,6 +38,12 @@ class Session {
 
   /// The ranks on this rank's node, itself included.
   int neighbours() const { return neighbours_; }
+  /// The last level of cache that this rank's node gives each of them.
+  double cache_share() const { return cache_share_; }
+  /// The host of this rank, its cores, and its GPU or processor.
+  Json describe_rank() const;
+  /// The most that this rank has held, or on a GPU what it holds there now.
+  double filled_bytes() const;
 
   void print_banner();
   /// Prints on the root alone.
@@ -42,10 +53,16 @@ class Session {
   /// The build, the back end, the hardware and the warnings.
   Json record() const;
 
-  const World& world;
+  World world;
 
  private:
-  std::optional<Runtime> runtime_;
+  std::shared_ptr<Runtime> runtime_;
+  bool speaks_;
+  std::string command_;
+  std::string hdf5_version_;
+  std::string date_;
+  double cache_share_ = 0;
+  double free_gpu_bytes_ = 0;  // at the start
   KernelOptions kernels_;
   int neighbours_ = 1;
   Index nodes_ = 1;
@@ -54,7 +71,7 @@ class Session {
   Strings bindings_;  // by rank
   Strings devices_;   // likewise; empty on CPUs
   std::string crowding_;
-  Strings warnings_;
+  std::shared_ptr<Strings> warnings_ = std::make_shared<Strings>();
 };
 
 }  // namespace kari::app

@@ -1,11 +1,13 @@
 #include "app/machine/system.hpp"
 
+#include <dlfcn.h>
 #include <sched.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
 #include <algorithm>
 #include <fstream>
+#include <map>
 
 #include "app/text.hpp"
 
@@ -35,9 +37,18 @@ struct GroupFiles {
   const char* cache_prefix;
 };
 
+struct MemoryLimit {
+  double all;
+  double free;
+
+  void lower_to(const MemoryLimit& other) {
+    *this = {std::min(all, other.all), std::min(free, other.free)};
+  }
+};
+
 /// A batch system sets its limit on some ancestor of the process's control group.
-double group_room(const GroupFiles& files, const std::string& group) {
-  double least = infinity;
+MemoryLimit group_limit(const GroupFiles& files, const std::string& group) {
+  MemoryLimit least = {infinity, infinity};
   for (Path path = Path(group).relative_path();; path = path.parent_path()) {
     const auto value = [&](const char* file, const std::string& key) {
       return std::strtod(system_value(files.mount / path / file, key).c_str(), nullptr);
@@ -47,9 +58,30 @@ double group_room(const GroupFiles& files, const std::string& group) {
     const double used = value(files.usage, "") - value("memory.stat", prefix + "active_file") -
                         value("memory.stat", prefix + "inactive_file");
     const double limit = value(files.limit, "");
-    if (limit > 0) least = std::min(least, limit - std::clamp(used, 0.0, limit));
+    if (limit > 0) least.lower_to({limit, limit - std::clamp(used, 0.0, limit)});
     if (path.empty()) return least;
   }
+}
+
+MemoryLimit memory_limit() {
+  MemoryLimit least = {bytes_in(system_value("/proc/meminfo", "MemTotal"), 1024),
+                       bytes_in(system_value("/proc/meminfo", "MemAvailable"), 1024)};
+  std::ifstream groups("/proc/self/cgroup");
+  for (std::string line; std::getline(groups, line);) {
+    const Strings parts = split(line, ':');
+    if (parts.size() < 3) continue;
+    constexpr GroupFiles first = {"/sys/fs/cgroup/memory", "memory.limit_in_bytes",
+                                  "memory.usage_in_bytes", "total_"};
+    constexpr GroupFiles second = {"/sys/fs/cgroup", "memory.max", "memory.current", ""};
+    if (parts[1] == "memory") least.lower_to(group_limit(first, parts[2]));
+    if (parts[1].empty()) least.lower_to(group_limit(second, parts[2]));
+  }
+  return least;
+}
+
+template <class Function>
+Function* find_function(const char* name) {
+  return reinterpret_cast<Function*>(dlsym(RTLD_DEFAULT, name));
 }
 
 }  // namespace
@@ -89,20 +121,26 @@ std::string describe_processors(const std::set<int>& processors) {
   return text;
 }
 
-double available_bytes() {
-  double least = bytes_in(system_value("/proc/meminfo", "MemAvailable"), 1024);
-  std::ifstream groups("/proc/self/cgroup");
-  for (std::string line; std::getline(groups, line);) {
-    const Strings parts = split(line, ':');
-    if (parts.size() < 3) continue;
-    constexpr GroupFiles first = {"/sys/fs/cgroup/memory", "memory.limit_in_bytes",
-                                  "memory.usage_in_bytes", "total_"};
-    constexpr GroupFiles second = {"/sys/fs/cgroup", "memory.max", "memory.current", ""};
-    if (parts[1] == "memory") least = std::min(least, group_room(first, parts[2]));
-    if (parts[1].empty()) least = std::min(least, group_room(second, parts[2]));
+double cache_bytes(const std::set<int>& processors) {
+  std::map<std::string, double> caches;  // by the processors that share each
+  for (const int processor : processors) {
+    for (int index = 4; index >= 0; --index) {
+      const Path folder =
+          fmt::format("/sys/devices/system/cpu/cpu{}/cache/index{}", processor, index);
+      const double size = bytes_in(system_value(folder / "size", ""), 1024);
+      if (size == infinity) continue;
+      caches[system_value(folder / "shared_cpu_list", "")] = size;
+      break;
+    }
   }
-  return least;
+  double sum = 0;
+  for (const auto& cache : caches) sum += cache.second;
+  return sum;
 }
+
+double installed_bytes() { return memory_limit().all; }
+
+double available_bytes() { return memory_limit().free; }
 
 double free_address_space() {
   rlimit space = {};
@@ -114,6 +152,25 @@ double free_address_space() {
 
 double peak_resident_bytes() {
   return 1024 * std::strtod(system_value("/proc/self/status", "VmHWM").c_str(), nullptr);
+}
+
+void trim_heap() {
+  if (auto* trim_to = find_function<int(std::size_t)>("malloc_trim")) trim_to(0);
+}
+
+std::string blas_version() {
+  if (auto* describe = find_function<char*()>("openblas_get_config")) return describe();
+  if (auto* describe = find_function<void(char*, int)>("MKL_Get_Version_String")) {
+    char text[256] = "";
+    describe(text, sizeof(text) - 1);
+    return std::string(trim(text));
+  }
+  if (auto* describe = find_function<char*()>("bli_info_get_version_str"))
+    return std::string("BLIS ") + describe();
+  Dl_info found = {};
+  if (dladdr(dlsym(RTLD_DEFAULT, "dgemm_"), &found) == 0) return "linked statically";
+  std::error_code unreadable;
+  return std::filesystem::canonical(found.dli_fname, unreadable).string();
 }
 
 }  // namespace kari::app

@@ -47,9 +47,15 @@ AgreedError current_error() {
 
 World::World(bool alone) {
   if (!alone && launched()) mpi::start(rank_, size_);
+  mpi_ = std::shared_ptr<void>(nullptr, [](void* /*nothing*/) { mpi::stop(); });
 }
 
-World::~World() { mpi::stop(); }
+World World::alone() const {
+  World own = *this;
+  own.rank_ = 0;
+  own.size_ = 1;
+  return own;
+}
 
 bool World::has_mpi() { return mpi::available; }
 
@@ -77,6 +83,11 @@ void World::on_root(const std::function<void()>& work) const {
 
 void World::maximize(std::vector<double>& values) const {
   if (size_ > 1) mpi::maximize(values.data(), length(values));
+}
+
+double World::most(double value) const {
+  if (size_ > 1) mpi::maximize(&value, 1);
+  return value;
 }
 
 void World::add(std::vector<Index>& values) const {

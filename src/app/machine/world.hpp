@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <memory>
 
 #include "app/common.hpp"
 #include "kari/base/index.hpp"
@@ -24,9 +25,8 @@ class World {
  public:
   /// `alone` keeps a process to itself even under a launcher.
   explicit World(bool alone = false);
-  ~World();
-  World(const World&) = delete;
-  World& operator=(const World&) = delete;
+  /// This rank as the only one.
+  World alone() const;
 
   static bool has_mpi();
   /// Throws if a launcher started ranks that do not know of each other: each would run every cell.
@@ -44,6 +44,8 @@ class World {
   void on_root(const std::function<void()>& work) const;
 
   void maximize(std::vector<double>& values) const;
+  /// The largest on any rank.
+  double most(double value) const;
   void add(std::vector<Index>& values) const;
   /// Replaces the values by their sums over the ranks below, and returns their sums over all.
   std::vector<Index> scan(std::vector<Index>& values) const;
@@ -62,6 +64,7 @@ class World {
  private:
   int rank_ = 0;
   int size_ = 1;
+  std::shared_ptr<void> mpi_;  // the last copy stops it
 };
 
 }  // namespace kari::app

@@ -1,11 +1,11 @@
 #include "app/output/report.hpp"
 
-#include <unistd.h>
-
 #include <nlohmann/json.hpp>
 
 #include "app/files/hdf5.hpp"
 #include "app/output/profile_table.hpp"
+#include "app/simulation/footprint.hpp"
+#include "app/text.hpp"
 #include "kari/kernels/registry.hpp"
 
 namespace kari::app {
@@ -19,7 +19,8 @@ Json summarize(const Simulation& simulation, const Outcome& outcome) {
                   {"cells", deck.cells.count},
                   {"cell_steps", outcome.cell_steps},
                   {"rejected_steps", outcome.rejected_steps},
-                  {"products", simulation.solver().products()}};
+                  {"products", simulation.solver().products()},
+                  {"checksum", outcome.checksum}};
   for (Index f = 0; f < simulation.fields(); ++f) {
     const FieldOutcome& field = outcome.fields[f];
     summary["fields"][deck.fields[f].name] = {{"rank", field.rank},
@@ -61,8 +62,8 @@ Json summarize(const Simulation& simulation, const Outcome& outcome) {
   }
   if (kernels.profile) summary["kernel_profile"] = profile_record(outcome.profile);
   summary["vendor_library"] = Runtime::vendor_library();
-  summary["shape"] = kernels.shape == Shape::simd ? "simd" : "team";
-  summary["schedule"] = kernels.schedule == Schedule::fused ? "fused" : "phased";
+  summary["shape"] = name_of(kernels.shape);
+  summary["schedule"] = name_of(kernels.schedule);
   summary["teams"] = simulation.layout.teams;
   summary["team_size"] = kernels.shape == Shape::team ? Runtime::team_size() : 1;
   summary["deck"] = Json::parse(deck.resolved);
@@ -110,23 +111,18 @@ std::string describe_outcome(const Simulation& simulation, const Outcome& outcom
   return text;
 }
 
-ProgressLine::ProgressLine(const Simulation& simulation)
-    : simulation_(simulation),
-      visible_(simulation.session.world.root() && isatty(STDERR_FILENO) == 1) {}
-
-ProgressLine::~ProgressLine() {
-  if (visible_) std::fputs("\r\033[K", stderr);
-}
-
-void ProgressLine::update() {
-  const double seconds = since_start_.seconds();
-  if (!visible_ || seconds < next_update_) return;
-  next_update_ = seconds + 0.1;
-  const Tally& tally = simulation_.tally;
-  const std::string line =
-      fmt::format("\r\033[K{:3.0f}%  step {}  t = {:.6g}  {:.1f} s",
-                  100 * tally.time / simulation_.deck.end, tally.step, tally.time, seconds);
-  std::fputs(line.c_str(), stderr);
+void print_sizes(const Session& session, const Deck& deck) {
+  const Index cells = divide_up<Index>(deck.cells.count, session.world.size());
+  const Layout layout = layout_for(deck, cells, session);
+  const Footprint footprint = estimate_footprint(deck, layout);
+  session.print(
+      fmt::format("{} cell(s) of {} field(s), at most {} on each of {} rank(s), in the {} schedule",
+                  deck.cells.count, deck.fields.size(), cells, session.world.size(),
+                  name_of(layout.kernels.schedule)));
+  session.print(fmt::format(
+      "memory: about {} on each rank{}", describe_bytes(footprint.on_host()),
+      Runtime::on_gpu() ? ", and " + describe_bytes(footprint.reserved) + " on its GPU" : ""));
+  check_footprint(deck, layout, session);
 }
 
 }  // namespace kari::app

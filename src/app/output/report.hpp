@@ -16,21 +16,14 @@ std::string describe_problem(const Deck& deck);
 /// A few lines on how it went.
 std::string describe_outcome(const Simulation& simulation, const Outcome& outcome);
 
-/// Shows how far the run has come, if standard error is a terminal.
-class ProgressLine {
- public:
-  explicit ProgressLine(const Simulation& simulation);
-  ~ProgressLine();
-  ProgressLine(const ProgressLine&) = delete;
-  ProgressLine& operator=(const ProgressLine&) = delete;
+/// The lines of --dry-run: the cells of the fullest rank, and its memory. Throws InputError if that
+/// is not free.
+void print_sizes(const Session& session, const Deck& deck);
 
-  void update();
-
- private:
-  const Simulation& simulation_;
-  bool visible_;
-  Stopwatch since_start_;
-  double next_update_ = 0;
-};
+using detail::name_of;
+inline const char* name_of(Schedule schedule) {
+  return schedule == Schedule::fused ? "fused" : "phased";
+}
+inline const char* name_of(Shape shape) { return shape == Shape::simd ? "simd" : "team"; }
 
 }  // namespace kari::app

@@ -74,14 +74,14 @@ Json* SnapshotList::entry_at(double time) {
   return found != entries_.end() && (*found)["time"] == time ? &*found : nullptr;
 }
 
-void SnapshotList::write_if_due(const Simulation& simulation) {
+void SnapshotList::write_if_due(const Simulation& simulation, Written& written) {
   const Tally& tally = simulation.tally;
   if (tally.time < next_time()) return;
   ++next_;
   if (simulation.within_step) return;  // some cells are past this time
   if (entry_at(tally.time) == nullptr) {
     const std::string file = file_name::snapshot(next_number_++);
-    write_snapshot(simulation, folder_ / file);
+    written.add(folder_ / file, [&](const Path& path) { write_snapshot(simulation, path); });
     const bool in_order = entries_.empty() || entries_.back()["time"] < tally.time;
     entries_.push_back(make_entry(simulation.deck, file, tally.time, tally.step));
     if (!in_order) sort_by_time(entries_);

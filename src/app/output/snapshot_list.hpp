@@ -3,6 +3,7 @@
 #include <nlohmann/json.hpp>
 
 #include "app/output/folder.hpp"
+#include "app/output/written.hpp"
 #include "app/simulation/simulation.hpp"
 
 namespace kari::app {
@@ -19,7 +20,7 @@ class SnapshotList {
   double next_time() const;
   /// Whether any time from now to `end` still has no file.
   bool lacks_any(double end);
-  void write_if_due(const Simulation& simulation);
+  void write_if_due(const Simulation& simulation, Written& written);
   /// As summary.json has them, in order of time.
   const Json& entries() const { return entries_; }
 

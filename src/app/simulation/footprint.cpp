@@ -16,11 +16,15 @@ constexpr double core_entries = 16 * 16 * 16;
 constexpr double bytes_per_field = 2000;
 constexpr double bytes_per_history_row = 200;
 
-struct Footprint {
-  double host;
-  double device;   // that is written
-  double history;  // a part of the host's
-};
+constexpr double program_bytes = 30e6;
+
+}  // namespace
+
+Layout layout_for(const Deck& deck, Index cells, const Session& session) {
+  return plan_layout(session.kernels(), deck.solver.method, cells,
+                     std::vector(deck.fields.size(), deck.n), deck.chunk, deck.coupled(),
+                     session.gpu_sharers());
+}
 
 Footprint estimate_footprint(const Deck& deck, const Layout& layout) {
   double rows = 0, squares = 0, points = 1;
@@ -36,24 +40,25 @@ Footprint estimate_footprint(const Deck& deck, const Layout& layout) {
       deck.control.tolerance > 0 || deck.control.dt == 0 ? 0 : deck.end / deck.control.dt;
   const double column = sizeof(double) * rows * fields;
   const double history = fields * steps * bytes_per_history_row;
-  const double host = column * host_columns + fields * held * bytes_per_field + history;
+  const double host =
+      program_bytes + column * host_columns + fields * held * bytes_per_field + history;
   if (deck.solver.method != Method::full_rank) {
-    const double core = deck.axes() == 3 ? sizeof(double) * core_entries * fields : 0;
-    return {host,
-            column * (held * (stored_columns + (deck.cells.line ? line_columns : 0)) +
-                      stepped / (layout.in_turns ? fields : 1) *
-                          (working_columns + (deck.coupled() ? coupling_columns : 0))) +
-                held * core,
-            history};
+    const double core = deck.axes() == 3 ? sizeof(double) * core_entries : 0;
+    const FieldMemory stored = deck.measured_memory.value_or(
+        FieldMemory{stored_columns + (deck.cells.line ? line_columns : 0), core});
+    const double working = working_columns + (deck.coupled() ? coupling_columns : 0);
+    const double device =
+        column * (held * stored.columns + stepped / (layout.in_turns ? fields : 1) * working) +
+        held * fields * stored.bytes;
+    return {host + stored.buffers, device, history,
+            std::max(device, reserved_bytes(layout, make_tableau(deck.scheme), deck.coupled()))};
   }
   const double stages = make_tableau(deck.scheme).stages;
   const double schur_forms = (deck.plasma() != nullptr ? stages : 1) * fields * stepped;
   const double grids = fields * (held + 2 * stepped) + 2 * stages + 6;
   return {host + sizeof(double) * (grids * points + (2 * schur_forms + 3) * squares),
-          column * host_columns, history};
+          column * host_columns, history, column * host_columns};
 }
-
-}  // namespace
 
 void check_footprint(const Deck& deck, const Layout& layout, const Session& session) {
   const Index cells = layout.cells;
@@ -74,16 +79,13 @@ void check_footprint(const Deck& deck, const Layout& layout, const Session& sess
         join(deck.n, ", "), deck.fields.size(), cells, full_rank ? " at full rank" : "",
         needed * 1e-9, kind, session.world.size() > 1 ? " on each rank" : "", free * 1e-9));
   };
-  const double reserved =
-      std::max(footprint.device,
-               full_rank ? 0 : reserved_bytes(layout, make_tableau(deck.scheme), deck.coupled()));
+
   const auto busy_ranks =
       static_cast<double>(std::min<Index>(session.neighbours(), deck.cells.count));
-  check(footprint.host + (Runtime::on_gpu() ? 0 : footprint.device), available_bytes() / busy_ranks,
-        "memory");
-  check(footprint.host + (Runtime::on_gpu() ? 0 : reserved), free_address_space(),
+  check(footprint.on_host(), available_bytes() / busy_ranks, "memory");
+  check(footprint.host + (Runtime::on_gpu() ? 0 : footprint.reserved), free_address_space(),
         "memory under ulimit -v");
-  check(reserved, free_gpu_bytes() / std::min<double>(session.gpu_sharers(), busy_ranks),
+  check(footprint.reserved, free_gpu_bytes() / std::min<double>(session.gpu_sharers(), busy_ranks),
         "GPU memory");
 }
 

@@ -38,18 +38,6 @@ FieldOutcome reduce_field(const Simulation& simulation, const Outcome& outcome, 
   return {all.integer(), {all.integer(), all.integer(), all.number()}, all.number()};
 }
 
-bool agree(const World& world, const std::vector<Sample>& now, const std::vector<Sample>& before) {
-  const auto signature = [](const Sample& s) {
-    return std::tie(s.time, s.observed.mass, s.observed.momentum, s.observed.energy, s.rank,
-                    s.report.estimate, s.report.correction);
-  };
-  const auto same = [&](const Sample& a, const Sample& b) { return signature(a) == signature(b); };
-  std::vector<double> differs = {
-      std::equal(now.begin(), now.end(), before.begin(), before.end(), same) ? 0.0 : 1.0};
-  world.maximize(differs);
-  return differs[0] == 0;
-}
-
 KernelProfile reduce_profile(const Simulation& simulation) {
   const World& world = simulation.session.world;
   RecordWriter own;
@@ -73,7 +61,8 @@ KernelProfile reduce_profile(const Simulation& simulation) {
 Outcome::Outcome(const Simulation& simulation, double answer_tolerance, const Outcome* earlier) {
   const World& world = simulation.session.world;
   world.together([&] { samples = simulation.samples(); });
-  errors = earlier != nullptr && agree(world, samples, earlier->samples)
+  checksum = simulation.checksum();
+  errors = earlier != nullptr && checksum == earlier->checksum
                ? earlier->errors
                : simulation.errors(answer_tolerance);
   for (Index f = 0; f < simulation.fields(); ++f) {

@@ -13,8 +13,7 @@ struct FieldOutcome {
 
 /// Where a simulation stands. All ranks construct it together.
 struct Outcome {
-  /// If every field has the moments, the rank and the last estimate that it had in an `earlier` run
-  /// of the deck, bit for bit, it is taken to have the same error too.
+  /// With the checksum of an `earlier` run of the deck, it has that run's errors too.
   explicit Outcome(const Simulation& simulation, double answer_tolerance = exact_enough,
                    const Outcome* earlier = nullptr);
 
@@ -27,6 +26,7 @@ struct Outcome {
 
   // Over all ranks.
   std::vector<FieldOutcome> fields;
+  std::string checksum;
   Index cell_steps = 0;
   Index rejected_steps = 0;
   Timing slowest;

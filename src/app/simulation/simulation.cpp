@@ -6,6 +6,7 @@
 #include "app/machine/signals.hpp"
 #include "app/machine/system.hpp"
 #include "app/simulation/domains.hpp"
+#include "app/simulation/field_checksum.hpp"
 #include "app/simulation/footprint.hpp"
 #include "app/simulation/plasma_checks.hpp"
 #include "app/simulation/record.hpp"
@@ -25,9 +26,7 @@ Simulation::Simulation(Session& shared, Deck read, Occasion occasion)
       throw InputError(fmt::format("space.cells = {} is too few for {} ranks: each needs {}",
                                    deck.cells.count, session.world.size(), Space::halo));
     }
-    layout = plan_layout(session.kernels(), deck.solver.method, cells(),
-                         std::vector(deck.fields.size(), deck.n), deck.chunk, deck.coupled(),
-                         session.gpu_sharers());
+    layout = layout_for(deck, cells(), session);
     check_footprint(deck, layout, session);
     load_field_files(deck);
   });
@@ -228,6 +227,16 @@ std::vector<L1Error> Simulation::errors(double tolerance) const {
     });
   });
   return result;
+}
+
+std::string Simulation::checksum() const {
+  FieldChecksum sum;
+  session.world.together([&] {
+    each_cell_on_host([&](Index cell, const Factors* held) {
+      for (Index f = 0; f < fields(); ++f) sum.add((own.first + cell) * fields() + f, held[f]);
+    });
+  });
+  return sum.total(session.world);
 }
 
 std::vector<double> Simulation::save(Index cell) const {

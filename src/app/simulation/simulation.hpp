@@ -47,6 +47,9 @@ class Simulation {
   /// All ranks call it. The answer's own error may be about `tolerance`.
   std::vector<L1Error> errors(double tolerance) const;
 
+  /// Of the factors of all fields. All ranks call it.
+  std::string checksum() const;
+
   /// Of this rank, since it started or restarted.
   KernelProfile kernel_profile() const;
 

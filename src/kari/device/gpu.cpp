@@ -30,6 +30,7 @@ static Gpu describe_gpu() {
   std::snprintf(address, sizeof address, "%04x:%02x:%02x", properties.pciDomainID,
                 properties.pciBusID, properties.pciDeviceID);
   Gpu gpu{properties.name, address};
+  gpu.bytes = static_cast<double>(properties.totalGlobalMem);
 #ifdef KOKKOS_ENABLE_CUDA
   // The instances of a partitioned GPU share its place on the bus.
   for (int k = 0; k < 4; ++k) {
@@ -85,7 +86,8 @@ static Gpu describe_gpu() {
   const std::vector<sycl::device> all = sycl_gpus();
   Gpu gpu{device.get_info<sycl::info::device::name>(),
           std::to_string(std::find(all.begin(), all.end(), device) - all.begin()),
-          exec.concurrency() / team_members};
+          exec.concurrency() / team_members,
+          static_cast<double>(device.get_info<sycl::info::device::global_mem_size>())};
   // That number counts only the GPUs that these let through.
   for (const char* name : {"ZE_AFFINITY_MASK", "ONEAPI_DEVICE_SELECTOR", "CUDA_VISIBLE_DEVICES",
                            "ROCR_VISIBLE_DEVICES"}) {

@@ -11,11 +11,12 @@ namespace kari::detail {
 /// or HIP build finds none.
 int count_gpus();
 
-/// The one that Kokkos took. On a CPU all of this is empty.
+/// The one that Kokkos took. On a CPU its name is empty.
 struct Gpu {
   std::string name;
-  std::string address;  // tells the GPUs of a node apart, whichever of them a process can see
-  Index teams = 0;      // that its multiprocessors hold at once
+  std::string address;      // tells the GPUs of a node apart, whichever of them a process can see
+  Index teams = 0;          // that its multiprocessors hold at once
+  double bytes = infinity;  // of its memory
   bool allocates_in_streams = false;  // by cudaMallocAsync or its like, which some MPIs cannot read
 };
 

@@ -15,17 +15,25 @@ inline Deck built_in_deck(const World& world, const std::string& name, Strings s
   return deck;
 }
 
-/// For so many cells. A line's deck repeats itself every 64, so a longer line is the same problem.
+/// A line's deck repeats itself after so many cells, so a longer line is the same problem.
+inline constexpr Index line_period = 64;
+
 inline Strings cell_settings(Index count, bool is_line) {
   if (!is_line) return {fmt::format("batch.cells={}", count)};
-  const Index periods = divide_up<Index>(count, 64);
-  return {fmt::format("space.cells={}", 64 * periods),
+  const Index periods = divide_up<Index>(count, line_period);
+  return {fmt::format("space.cells={}", line_period * periods),
           fmt::format("space.domain=[0,{}]", 8 * periods)};
 }
 
-inline void run_to_end(Simulation& simulation) {
+/// Is told the share of a run that is done.
+using Watcher = std::function<void(double)>;
+
+inline void run_to_end(Simulation& simulation, const Watcher& watcher = {}) {
   simulation.start();
-  while (simulation.tally.time < simulation.deck.end) simulation.advance(simulation.deck.end);
+  while (simulation.tally.time < simulation.deck.end) {
+    simulation.advance(simulation.deck.end);
+    if (watcher) watcher(simulation.tally.time / simulation.deck.end);
+  }
 }
 
 /// An exact answer need only be far better than the accuracy that it checks.

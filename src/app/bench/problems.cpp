@@ -1,0 +1,145 @@
+#include "app/bench/problems.hpp"
+
+#include <algorithm>
+#include <map>
+
+#include "app/bench/built_in_run.hpp"
+#include "app/bench/memory_request.hpp"
+#include "app/output/report.hpp"
+#include "app/simulation/footprint.hpp"
+#include "app/text.hpp"
+#include "kari/kernels/registry.hpp"
+
+namespace kari::app {
+
+namespace {
+
+template <class T>
+T named(const Choices<T>& choices, const std::string& name) {
+  const auto matches = [&](const auto& choice) { return choice.first == name; };
+  return std::find_if(choices.begin(), choices.end(), matches)->second;
+}
+
+constexpr Index bandwidth_cells = 4;
+
+struct Extent {
+  Index cells;  // of the deck
+  Index n;
+};
+
+Deck deck_of(const World& world, const BenchProblem& problem, Extent extent,
+             const Strings& overrides) {
+  Strings settings = cell_settings(extent.cells, problem.load == Load::line);
+  settings.push_back(fmt::format("grid.n={}", extent.n));
+  Deck deck = built_in_deck(world, problem.deck, settings, overrides);
+  // Any other key may change the ranks of the fields.
+  const auto only_sizes = [](const std::string& setting) {
+    return setting.rfind("grid.n", 0) == 0 || setting.rfind("batch.cells", 0) == 0;
+  };
+  if (std::all_of(overrides.begin(), overrides.end(), only_sizes))
+    deck.measured_memory = problem.memory;
+  return deck;
+}
+
+/// The whole number from 1 to `most` at which bytes(number), which grows, is nearest to `wanted`.
+/// A shortfall counts a third as much as an excess.
+Index nearest(double wanted, Index most, const std::function<double(Index)>& bytes) {
+  Index below = 1, above = most;
+  while (above - below > 1) {
+    const Index middle = below + (above - below) / 2;
+    (bytes(middle) <= wanted ? below : above) = middle;
+  }
+  return bytes(above) - wanted < (wanted - bytes(below)) / 3 ? above : below;
+}
+
+/// Each rank gets the same share, which the rank with the least memory decides. The bandwidth
+/// problem keeps its few cells, and lengthens them.
+Extent fill_memory(const Session& session, const BenchOptions& options, Deck deck, Extent standard,
+                   int ranks) {
+  const Load load = load_of(options);
+  constexpr Index rows_at_a_time = 1024;
+  const auto extent_at = [&](Index number) {
+    return load == Load::bandwidth ? Extent{bandwidth_cells, rows_at_a_time * number}
+                                   : Extent{number, standard.n};
+  };
+  const auto bytes = [&](Index number) {
+    if (load == Load::bandwidth) deck.n = {extent_at(number).n, extent_at(number).n};
+    return estimate_footprint(deck, layout_for(deck, extent_at(number).cells, session)).filled();
+  };
+  Index number = 0;
+  session.world.together([&] {
+    const double wanted = MemoryRequest(options.memory).bytes(session);
+    const Index fewest = load == Load::line ? line_period : 1;
+    if (bytes(fewest) > 1.1 * wanted) {
+      throw InputError(
+          fmt::format("--memory {} gives a rank {}, and this problem needs at least {}",
+                      options.memory, describe_bytes(wanted), describe_bytes(bytes(fewest))));
+    }
+    number = std::max(
+        fewest, nearest(wanted, load == Load::bandwidth ? 1 << 19 : limit::cells / ranks, bytes));
+  });
+  Extent extent = extent_at(-static_cast<Index>(session.world.most(-static_cast<double>(number))));
+  extent.cells *= ranks;
+  if (load == Load::line) extent.cells -= extent.cells % line_period;
+  return extent;
+}
+
+}  // namespace
+
+Load load_of(const BenchOptions& options) { return named(bench_problems, options.problem).load; }
+
+Deck bench_deck(const Session& session, const BenchOptions& options, const Strings& overrides) {
+  const World& world = session.world;
+  const BenchSize size = named(bench_sizes, options.size);
+  const BenchProblem problem = named(bench_problems, options.problem);
+  const int ranks = options.screen ? 1 : world.size();
+  Extent extent = problem.load == Load::bandwidth ? Extent{bandwidth_cells, size.long_n}
+                                                  : Extent{size.cells / problem.thinning, size.n};
+  if (options.weak) extent.cells *= ranks;
+  Deck deck = deck_of(world, problem, extent, overrides);
+  if (options.memory.empty()) return deck;
+
+  extent = fill_memory(session, options, deck, extent, ranks);
+  deck = deck_of(world, problem, extent, overrides);
+  if (deck.cells.count != extent.cells ||
+      (problem.load == Load::bandwidth && !(deck.n == PerAxis<Index>{extent.n, extent.n}))) {
+    throw AgreedError(fmt::format("--memory chooses {}, so --set cannot",
+                                  problem.load == Load::bandwidth ? "batch.cells and grid.n"
+                                  : problem.load == Load::line    ? "space.cells"
+                                                                  : "batch.cells"),
+                      2);
+  }
+  return deck;
+}
+
+std::string problem_name(const BenchOptions& options, const Strings& overrides, int ranks) {
+  std::string name =
+      options.size + (options.weak || options.screen ? fmt::format("x{}", ranks) : "");
+  if (options.screen) name += "-screen";
+  if (options.problem != BenchOptions().problem) name = options.problem + "-" + name;
+  std::map<std::string, std::string> settings;
+  for (std::string assignment : overrides) {
+    assignment.erase(std::remove(assignment.begin(), assignment.end(), ' '), assignment.end());
+    const std::string key = assignment.substr(0, assignment.find('='));
+    // It replaces what was set within it before.
+    settings.erase(settings.lower_bound(key + '.'), settings.lower_bound(key + '/'));
+    settings[key] = assignment;
+  }
+  if (!options.memory.empty())
+    settings["memory"] = "memory=" + MemoryRequest(options.memory).text();
+  for (const auto& setting : settings) name += "," + setting.second;
+  if (options.accuracy != BenchOptions().accuracy)
+    name += fmt::format(",accuracy={:g}", options.accuracy);
+  return name;
+}
+
+std::string application_name(const KernelOptions& kernels) {
+  std::string name = "kari-" + to_text(kernels.variants);
+  if (kernels.schedule != Schedule::automatic) name += std::string("-") + name_of(kernels.schedule);
+  if (kernels.shape != Shape::automatic) name += std::string("-") + name_of(kernels.shape);
+  if (kernels.teams > 0) name += fmt::format("-teams{}", kernels.teams);
+  if (Runtime::team_size() != 64) name += fmt::format("-size{}", Runtime::team_size());
+  return kernels.profile ? name + "-profiled" : name;
+}
+
+}  // namespace kari::app
