@@ -21,12 +21,15 @@ add_library(kari_host OBJECT
   models/heat/layers.cpp
   models/heat/separation.cpp
   models/formulas/survey.cpp
+  models/landau/bessel.cpp
+  models/landau/lattice.cpp
   reference/diagnostics.cpp
   reference/fluid_trajectory.cpp
   reference/gaussians.cpp
   reference/heat_exact.cpp
   reference/heat_fourier.cpp
   reference/heat_gaussians.cpp
+  reference/landau_spectral.cpp
   reference/mixture.cpp
   transport/poisson.cpp
   transport/step_limits.cpp)
@@ -36,9 +39,12 @@ kari_configure_without_kokkos(kari_host)
 add_library(kari_steps OBJECT
   models/collisions/lenard_bernstein.cpp
   models/common/linear.cpp
+  models/landau/landau.cpp
   step/low_rank_stepper.cpp
   transport/transported.cpp)
 kari_configure_with_kokkos(kari_steps)
+# It has little in common with the others, and a second core can compile it meanwhile.
+set_source_files_properties(models/landau/landau.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 if(Kokkos_ENABLE_CUDA)  # ptxas slows down more than that on one long file
   set_target_properties(kari_steps PROPERTIES UNITY_BUILD OFF)
 endif()
@@ -64,7 +70,9 @@ add_library(kari STATIC
   kernels/orthogonalize/orthogonalize.cpp
   kernels/registry.cpp
   models/collisions/plasma.cpp
+  models/collisions/plasma_model.cpp
   models/heat/heat.cpp
+  models/landau/memory.cpp
   reference/full_rank.cpp
   step/reduced/on_host.cpp
   step/schedule/allocate.cpp

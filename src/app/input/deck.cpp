@@ -64,6 +64,11 @@ void read_solver(const Entry& entry, Deck& deck) {
 
   if (deck.cells.line && solver.method != Method::adaptive)
     entry["method"].refuse("must be \"adaptive\" with [space]");
+  if (deck.is_landau() && solver.method != Method::adaptive)
+    entry["method"].refuse("must be \"adaptive\" with the Landau operator");
+  if (deck.is_landau() && !deck.conserve)
+    entry["conserve"].refuse(
+        "must be true with the Landau operator, whose stages rest on the correction");
   if (deck.coupled() && solver.method != Method::adaptive) {
     entry["method"].refuse(fmt::format(
         "must be \"adaptive\" where {} the axes",
@@ -205,6 +210,7 @@ Deck parse_deck(const std::string& bytes, const Path& path, const Strings& overr
                                     "max_iterations", "max_basis"}),
               deck);
   read_batch(root["batch"].table({"cells", "spread", "table", "chunk"}), path.parent_path(), deck);
+  if (deck.is_landau()) choose_finest_speeds(root, deck);
   read_output(
       root["output"].table({"times", "diagnostics", "checkpoint_steps", "checkpoint_seconds"}),
       deck.output);

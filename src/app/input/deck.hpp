@@ -65,6 +65,7 @@ struct Deck {
   void add_to_checksum(const double* values, Index count);
   int axes() const { return n.size(); }
   const Plasma* plasma() const { return std::get_if<Plasma>(&physics); }
+  bool is_landau() const { return plasma() != nullptr && plasma()->landau; }
   bool keeps_energy() const { return plasma() != nullptr && plasma()->keeps_energy(); }
   std::vector<Components> kept_momenta() const {
     return plasma() != nullptr ? plasma()->kept_momenta() : std::vector<Components>();

@@ -95,7 +95,28 @@ void read_coulomb_log(const Entry& entry, Plasma& plasma) {
   }
 }
 
+void read_operator(const Entry& collisions, Plasma& plasma) {
+  const Entry choice = collisions["operator"], tolerance = collisions["tolerance"],
+              frequency = collisions["frequency"];
+  plasma.landau = choice.choice<bool>({{"lenard-bernstein", false}, {"landau", true}});
+  if (plasma.landau || tolerance.given())
+    plasma.landau_tolerance =
+        tolerance.number({1e-9, 0.1, "a number from 1e-9 to 0.1"}, plasma.landau_tolerance);
+  if (!plasma.landau) return;
+  if (!plasma.axisymmetric)
+    choice.refuse("can be \"landau\" only with grid.geometry = \"axisymmetric\"");
+  if (plasma.space)
+    choice.refuse(
+        "cannot be \"landau\" with [space]: a line has the Lenard-Bernstein operator only");
+  if (frequency.given() && !(frequency.is<std::string>() && lower(frequency.text()) == "coulomb")) {
+    frequency.refuse(
+        "must be \"coulomb\" with the Landau operator: set its strength with "
+        "collisions.coulomb_log or collisions.scale");
+  }
+}
+
 void read_collisions(const Entry& collisions, Plasma& plasma) {
+  read_operator(collisions, plasma);
   const Entry frequency = collisions["frequency"], log = collisions["coulomb_log"];
   if (collisions["scale"].given()) plasma.scale = collisions["scale"].number(not_negative);
   if (frequency.is<Node::List>()) {
@@ -171,6 +192,30 @@ void read_initial_data(const Entry& entry, const Path& folder, DeckField& field,
 
 }  // namespace
 
+void choose_finest_speeds(const Entry& root, Deck& deck) {
+  const Cells& cells = deck.cells;
+  double coldest = infinity;
+  for (Index cell = 0; cell < (cells.from_table() ? cells.count : 1); ++cell) {
+    const CellState state = cells.state(cell);
+    for (Index s = 0; s < length(state); ++s) {
+      for (const Bell& bell : cells.data[s] ? Mixture() : state[s])
+        coldest = std::min({coldest, bell.shape[0], bell.shape[1]});
+    }
+  }
+  if (!cells.from_table()) coldest *= 1 - cells.spread;
+  const std::vector<Entry> entries = root["species"].list(limit::species);
+  for (Index s = 0; s < length(entries); ++s) {
+    PlasmaSpecies& species = std::get<Plasma>(deck.physics).species[s];
+    const Entry entry = entries[s]["finest_speed"];
+    if (!entry.given() && coldest == infinity) {
+      entry.refuse(
+          "is missing: the Landau operator needs the width of the narrowest feature, such as a "
+          "thermal speed, and no species has a Maxwellian to take it from");
+    }
+    species.finest_speed = entry.given() ? species.finest_speed : std::sqrt(coldest / species.mass);
+  }
+}
+
 void read_plasma(const Entry& root, const Path& folder, Deck& deck) {
   if (root["heat"].given()) root["heat"].refuse("belongs to model = \"heat\", not to \"lbfp\"");
   Plasma plasma;
@@ -185,12 +230,14 @@ void read_plasma(const Entry& root, const Path& folder, Deck& deck) {
   read_space(root, plasma, deck.cells);
   for (const Entry& entry : root["species"].list(limit::species)) {
     entry.table({"name", "mass", "charge", "fixed", "domain", "maxwellians", "formula", "density",
-                 "file", "dataset", "cell"});
+                 "file", "dataset", "cell", "finest_speed"});
     PlasmaSpecies& species = plasma.species.emplace_back();
     species.name = read_name(entry["name"], deck.fields);
     species.mass = entry["mass"].number(positive) / plasma.mass_unit();
     species.charge = entry["charge"].number(any_number);
     species.fixed = entry["fixed"].flag(false);
+    if (entry["finest_speed"].given())
+      species.finest_speed = entry["finest_speed"].number(positive);
     for (const Index n : deck.n) species.grids.push_back({n});
     if (entry["domain"].given()) species.grids = read_domain(entry["domain"], deck.n);
     species.grids[1].radial = plasma.axisymmetric;
@@ -207,7 +254,9 @@ void read_plasma(const Entry& root, const Path& folder, Deck& deck) {
     deck.cells.masses.push_back(species.mass);
   }
   if (plasma.species.empty()) root["species"].refuse("is missing: add a [[species]] table");
-  read_collisions(root["collisions"].table({"frequency", "coulomb_log", "scale"}), plasma);
+  read_collisions(
+      root["collisions"].table({"operator", "frequency", "coulomb_log", "scale", "tolerance"}),
+      plasma);
   read_forces(root["forces"].table({"electric", "magnetic"}), plasma);
   deck.physics = std::move(plasma);
 }

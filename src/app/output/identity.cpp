@@ -25,7 +25,7 @@ bool may_change(const std::string& key) {
 bool is_later_default(const std::string& key, const nlohmann::json& value) {
   const std::string last = key.substr(key.rfind('.') + 1);
   return (last == "units" && value == "none") || (last == "coulomb_log" && value == 1) ||
-         (last == "fixed" && value == false);
+         (last == "fixed" && value == false) || (last == "operator" && value == "lenard-bernstein");
 }
 
 }  // namespace

@@ -2,6 +2,7 @@
 
 #include "app/machine/system.hpp"
 #include "kari/device/gpu.hpp"
+#include "kari/models/landau/footprint.hpp"
 
 namespace kari::app {
 namespace {
@@ -17,13 +18,18 @@ constexpr double bytes_per_field = 2000;
 constexpr double bytes_per_history_row = 200;
 
 constexpr double program_bytes = 30e6;
+constexpr double written_share = 0.6;  // of the Landau operator's workspace
+
+LandauFootprint landau_footprint(const Deck& deck, Index cells) {
+  return deck.is_landau() ? LandauFootprint::of(*deck.plasma(), cells) : LandauFootprint();
+}
 
 }  // namespace
 
 Layout layout_for(const Deck& deck, Index cells, const Session& session) {
   return plan_layout(session.kernels(), deck.solver.method, cells,
                      std::vector(deck.fields.size(), deck.n), deck.chunk, deck.coupled(),
-                     session.gpu_sharers());
+                     session.gpu_sharers(), landau_footprint(deck, cells).by_slot);
 }
 
 Footprint estimate_footprint(const Deck& deck, const Layout& layout) {
@@ -46,12 +52,15 @@ Footprint estimate_footprint(const Deck& deck, const Layout& layout) {
     const double core = deck.axes() == 3 ? sizeof(double) * core_entries : 0;
     const FieldMemory stored = deck.measured_memory.value_or(
         FieldMemory{stored_columns + (deck.cells.line ? line_columns : 0), core});
+    const double kernels = landau_footprint(deck, layout.cells).shared;
     const double working = working_columns + (deck.coupled() ? coupling_columns : 0);
     const double device =
         column * (held * stored.columns + stepped / (layout.in_turns ? fields : 1) * working) +
-        held * fields * stored.bytes;
+        held * fields * stored.bytes + kernels +
+        layout.scratch_slots() * written_share * layout.joint_bytes;
     return {host + stored.buffers, device, history,
-            std::max(device, reserved_bytes(layout, make_tableau(deck.scheme), deck.coupled()))};
+            std::max(device,
+                     kernels + reserved_bytes(layout, make_tableau(deck.scheme), deck.coupled()))};
   }
   const double stages = make_tableau(deck.scheme).stages;
   const double schur_forms = (deck.plasma() != nullptr ? stages : 1) * fields * stepped;

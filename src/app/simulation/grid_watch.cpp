@@ -62,6 +62,23 @@ GridWatch::Wave GridWatch::initial_wave() const {
   return wave;
 }
 
+void GridWatch::check_fit(const std::vector<Sample>& samples) {
+  constexpr double most_misfit = 1e-3;
+  std::vector<double> misfits(deck_.fields.size());
+  for (Index i = 0; i < length(samples); ++i) {
+    double& most = misfits[i % length(misfits)];
+    most = std::max(most, samples[i].report.misfit);
+  }
+  session_.world.maximize(misfits);
+  for (Index s = 0; s < length(misfits); ++s) {
+    if (misfits[s] <= most_misfit || std::exchange(warned_[s].misfit, true)) continue;
+    session_.warn(fmt::format(
+        "the Landau operator's fit misses {:.2g} of species {}, so its collisions are less "
+        "accurate: lower its finest_speed from {:.3g}, or widen its domain if it reaches a wall",
+        misfits[s], quote(deck_.fields[s].name), deck_.plasma()->species[s].finest_speed));
+  }
+}
+
 void GridWatch::check(const Tally& tally) {
   for (Index s = 0; s < length(warned_); ++s) {
     check_walls(s, tally);

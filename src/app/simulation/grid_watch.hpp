@@ -13,6 +13,8 @@ class GridWatch {
 
   /// After each step, and at the start.
   void check(const Tally& tally);
+  /// Of the Landau operator, from this rank's fields.
+  void check_fit(const std::vector<Sample>& samples);
 
  private:
   /// What varies most along a line at the start.
@@ -25,6 +27,7 @@ class GridWatch {
     bool wall;
     bool coarse;
     bool recurrence = false;
+    bool misfit = false;
   };
 
   Wave initial_wave() const;

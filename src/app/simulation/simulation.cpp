@@ -42,6 +42,12 @@ Simulation::Simulation(Session& shared, Deck read, Occasion occasion)
     const std::vector<Foreseen> foreseen = settle_domains(deck, session);
     watch_.emplace(deck, session, foreseen);
   }
+  if (deck.is_landau()) {  // its memory depends on the domains, which are known only now
+    session.world.together([&] {
+      layout = layout_for(deck, cells(), session);
+      check_footprint(deck, layout, session);
+    });
+  }
   if (occasion == Occasion::first) warn_of_unresolved(deck, session);
   const Solver::Line part = deck.cells.line ? line() : Solver::Line();
   session.world.together([&] {
@@ -184,6 +190,7 @@ void Simulation::record() {
   }
   tally.record(session.world, deck, now);
   if (watch_) watch_->check(tally);
+  if (watch_ && deck.is_landau()) watch_->check_fit(now);
 }
 
 void Simulation::each_cell_on_host(const std::function<void(Index, const Factors*)>& visit) const {

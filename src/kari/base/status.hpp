@@ -75,6 +75,7 @@ struct StepReport {
   double time_error = 0;  // likewise, of the time discretisation
   double correction = 0;  // the size of the conservation correction, likewise
   double round_off = 0;   // the most that rounding the operators can have caused, likewise
+  double misfit = 0;      // the Landau operator: the part of the field that its coefficients miss
 };
 
 /// Beyond this, rounding has decided the result. The conservation correction repairs the one mode

@@ -2,6 +2,7 @@
 
 #include "kari/models/collisions/lenard_bernstein.hpp"
 #include "kari/models/heat/heat.hpp"
+#include "kari/models/landau/landau.hpp"
 #include "kari/reference/full_rank.hpp"
 #include "kari/reference/heat_exact.hpp"
 #include "kari/reference/mixture.hpp"
@@ -53,7 +54,9 @@ Solver::Solver(const Physics& physics, const Layout& layout, const Settings& set
   const bool is_line = line.network != nullptr;
   const Tableau tableau = make_tableau(is_line ? Scheme::backward_euler : settings.scheme,
                                        settings.control.tolerance > 0);
-  if (const Plasma* plasma = parts_->plasma()) {
+  if (const Plasma* plasma = parts_->plasma(); plasma != nullptr && plasma->landau) {
+    parts_->model = make_landau(device, layout, *plasma);
+  } else if (plasma != nullptr) {
     parts_->model =
         std::make_unique<LenardBernstein>(device, layout, tableau, *plasma, settings.conserve);
   } else {

@@ -4,6 +4,7 @@
 
 #include "kari/reference/fluid_trajectory.hpp"
 #include "kari/reference/gaussians.hpp"
+#include "kari/reference/landau_spectral.hpp"
 
 namespace kari::detail {
 namespace {
@@ -90,6 +91,7 @@ std::vector<ExactField> exact_fields(const Plasma& plasma, const CellState& star
                                      double tolerance) {
   const auto from_file = [](const PlasmaSpecies& species) { return species.data.has_value(); };
   if (std::any_of(plasma.species.begin(), plasma.species.end(), from_file)) return {};
+  if (plasma.landau) return landau_fields(plasma, start, time);
   const std::optional<CellState> evolved = evolve_mixture(plasma, start, time, tolerance);
   std::vector<ExactField> result;
   for (Index s = 0; evolved && s < plasma.size(); ++s) {

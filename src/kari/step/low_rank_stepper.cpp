@@ -91,7 +91,10 @@ struct Measure {
 
 }  // namespace
 
+void Problem::step(const Phased& run) const { step_fields(run); }
+
 void LowRankStepper::attempt(const Attempt& attempt) {
+  problem_.reserve(scheduler.work());
   const auto phased = [&](const Phased& run) { attempt_step(run, problem_, attempt); };
   const auto due = [&](const CellProgress& cell) { return cell.due(attempt); };
   if (scheduler.layout.kernels.schedule == Schedule::phased)

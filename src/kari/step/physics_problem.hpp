@@ -5,11 +5,21 @@
 
 namespace kari::detail {
 
+/// The base of a Physics whose operators the Equation stores.
+struct WithStoredOperator {
+  KARI_SCHEDULED
+  template <class Run>
+  KARI_INLINE static void step(const Run& run) {
+    step_fields(run);
+  }
+};
+
 /// A problem whose kernels are one small value, Physics, which serves both schedules:
 ///
 ///     prepare(run)    sets each field's targets and each cell's next state
 ///     assemble(run)   writes the operators and the modes of the fields in hand
-///     label           of its fused kernel
+///     step(run)       calls step_fields(), with the form that its operator has
+///     label            of its fused kernel
 ///
 /// prepare() has all fields of a cell in hand, and comes before any of them is stepped.
 ///
@@ -17,6 +27,8 @@ namespace kari::detail {
 template <class Physics, class Base = Problem>
 class PhysicsProblem : public Base {
  public:
+  using Base::Base;
+
   void prepare(const Phased& run) const final;
   void assemble(const Phased& run) const final;
   void attempt_fused(Scheduler& scheduler, const Attempt& attempt) const final;

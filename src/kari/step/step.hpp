@@ -13,13 +13,13 @@ namespace kari::detail {
 
 /// Finds the new fields, and changes none of the old.
 KARI_SCHEDULED
-template <class Run>
-KARI_ROUTINE void step_fields(const Run& run) {
+template <class Run, class Form = StoredOperator>
+KARI_ROUTINE void step_fields(const Run& run, Form D = {}) {
   const Method method = run.work.settings.method;
   // K1 to K3: bases, and each stage's core S in them
   if (method == Method::adaptive) {
-    solve_adaptive(run);
-  } else {
+    solve_adaptive(run, D);
+  } else if constexpr (std::is_same_v<Form, StoredOperator>) {
     method == Method::extended ? solve_extended(run) : solve_split(run);
     add_modes(run);
   }
@@ -53,7 +53,7 @@ KARI_INLINE void attempt_step(const Run& run, const Physics& physics, const Atte
     run.enter(Phase::assemble);
     const Run turn = run.turn(k);
     physics.assemble(turn);
-    step_fields(turn);
+    physics.step(turn);
   }
   run.cells(Judge(attempt));
   store_fields(run);

@@ -15,6 +15,11 @@ class Problem {
   /// Of Status::model_failure.
   virtual std::string describe(int /*failure*/) const { return "the model failed"; }
 
+  /// Before each attempt: widens the problem's own memory, if the step's has grown.
+  virtual void reserve(const Workspace& /*work*/) {}
+  /// step_fields(), for operators that the equation stores unless it is overridden.
+  virtual void step(const Phased& run) const;
+
   // PhysicsProblem writes these three.
   virtual void prepare(const Phased& run) const = 0;
   virtual void assemble(const Phased& run) const = 0;

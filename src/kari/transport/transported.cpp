@@ -10,7 +10,7 @@ TransportedCollisions::TransportedCollisions(const Device& device,
   equation = model.equation;
   equation.source.form = Source::Form::projected;
   views.publish(device.exec);
-  physics = {model.physics, views.on_device()};
+  physics = {{}, model.physics, views.on_device()};
 }
 
 std::string TransportedCollisions::describe(int failure) const {

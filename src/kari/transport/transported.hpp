@@ -64,7 +64,7 @@ struct AfterTransport {
 
 /// A cell's physics, with its neighbours as the source.
 template <class Physics>
-struct Transported {
+struct Transported : WithStoredOperator {
   static constexpr const char* label = "kari::transport::step";
 
   Physics physics;

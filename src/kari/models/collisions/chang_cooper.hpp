@@ -1,8 +1,7 @@
 #pragma once
 
-#include "kari/base/grid.hpp"
 #include "kari/base/tableau.hpp"
-#include "kari/kernels/common/strip.hpp"
+#include "kari/models/collisions/modes.hpp"
 
 namespace kari::detail {
 
@@ -19,9 +18,6 @@ struct Collision {
     return {drift, rate, rate * diffusion / h, h / diffusion};
   }
 };
-
-/// The columns that a radial axis needs.
-enum Radial { face_scale, gain_from_above, gain_from_below, root_weight, radial_columns };
 
 /// 1 - δ(w), where δ = 1/w - 1/(exp(w) - 1) is the Chang-Cooper weight. Up to |w| = 5, eleven
 /// levels of its continued fraction are exact to rounding, and unlike exp they vectorise.
@@ -51,47 +47,28 @@ KARI_INLINE Lanes upper_weight_of_small(const Lanes& w) {
                                                      s * (1.0 / 1209600 - s * (1.0 / 47900160)))));
 }
 
-/// exp(-x) to 1e-13 for x >= 0, by squaring a Taylor polynomial: libm does not vectorise.
-template <class Lanes>
-KARI_INLINE Lanes decay(const Lanes& x) {
-  constexpr double cutoff = 48;
-  const Lanes t = if_less(x, cutoff, x, cutoff) * (-1.0 / 128), t2 = t * t, t4 = t2 * t2;
-  const auto four_terms = [&](double a, double b, double c, double d) {
-    return (a + b * t) + (c + d * t) * t2;
-  };
-  Lanes y = four_terms(1, 1, 1.0 / 2, 1.0 / 6) +
-            t4 * (four_terms(1.0 / 24, 1.0 / 120, 1.0 / 720, 1.0 / 5040) +
-                  t4 * (four_terms(1.0 / 40320, 1.0 / 362880, 1.0 / 3628800, 1.0 / 39916800) +
-                        t4 * (1.0 / 479001600)));
-  KARI_UNROLL
-  for (int i = 0; i < 7; ++i) y = y * y;
-  return if_less(x, cutoff, y, 0.0);
-}
-
-/// Assembles one axis of one species for a step: the operator of each stage, and the modes
-/// w {1, z², z} of the conservation correction, where w = exp(-z²/2).
+/// Assembles one axis of one species for a step: the operator of each stage, and the modes of the
+/// conservation correction.
 struct ChangCooper {
   RowOrder order;
   Grid grid;
   Block radial;                            // empty on a Cartesian axis
   Borrowed<const Collision**> collisions;  // stage, partner
   Operators operators;
-  double mode_center;
-  double mode_width;
-  Block modes;  // the first few are written
+  MaxwellianModes modes;
 
   /// A partner's weight takes 27 flops and each of its stages 6. The modes take 42.
   KARI_INLINE Cost cost() const {
     const double faces = (width(radial) > 0 ? 2 : 1) * static_cast<double>(collisions.extent(1));
     return Cost::of_rows(order.n,
-                         faces * (27 + 6 * operators.count()) + (width(modes) > 0 ? 42 : 0),
-                         width(operators.values) + width(modes) + width(radial));
+                         faces * (27 + 6 * operators.count()) + (width(modes.out) > 0 ? 42 : 0),
+                         width(operators.values) + width(modes.out) + width(radial));
   }
 
   template <class Worker>
   KARI_ROUTINE void operator()(Worker worker, Tile tile) const {
-    each_strip(worker, order, tile, width(modes) > 0 ? 2 : 1, [&](const auto& strip, int part) {
-      if (part == 1) return write_modes(strip);
+    each_strip(worker, order, tile, width(modes.out) > 0 ? 2 : 1, [&](const auto& strip, int part) {
+      if (part == 1) return modes.write(strip);
       with_constant<max_stages>(operators.count(), [&](auto constant) {
         constexpr int stages = decltype(constant)::value;
         is_fine() ? write_operators<stages, true>(strip) : write_operators<stages, false>(strip);
@@ -160,22 +137,6 @@ struct ChangCooper {
         (scale * above.drift[k]).store(&out(p, first + Operator::drift));
         if (operators.has_gain) gain[k].store(&out(p, first + Operator::gain));
       }
-    }
-  }
-
-  template <class Lanes>
-  KARI_INLINE void write_modes(const Strip<Lanes> strip) const {
-    const Lanes first_rows = strip.first_rows();
-    const double offset = (grid.lo + grid.spacing() / 2 - mode_center) / mode_width;
-    const double step = grid.spacing() / mode_width;
-    for (int j = 0; j < strip.order.depth; ++j) {
-      const Index p = strip.position(j);
-      const Lanes row = first_rows + static_cast<double>(j), z = offset + row * step;
-      Lanes w = if_less(row, 0.0, 0.0, decay(0.5 * z * z));
-      if (width(radial) > 0) w = w * Lanes::load(&radial(p, int{root_weight}));
-      w.store(&modes(p, 0));
-      (w * z * z).store(&modes(p, 1));
-      if (width(modes) > 2) (w * z).store(&modes(p, 2));
     }
   }
 };

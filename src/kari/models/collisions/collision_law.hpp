@@ -125,4 +125,20 @@ KOKKOS_INLINE_FUNCTION double specific_energy(const Table& plasma, Index a, cons
   return (slip_squared(fluid, {}) + s + across) / 2;
 }
 
+/// The inverse: see Plasma::fluid.
+KARI_SCHEDULED
+template <class Table>
+KOKKOS_INLINE_FUNCTION Fluid fluid_of(const Table& plasma, Index a, const MomentValues& moments) {
+  const double n = moments[0], energy = moments[1] / n;
+  Fluid result{n, {moments[2] / n, moments[3] / n, moments[4] / n}};
+  const double per_energy = 2 * plasma.species[a].mass / dimensions(plasma);
+  result.temperature = per_energy * (energy - slip_squared(result, {}) / 2);
+  for (int i = 0; plasma.axisymmetric && i < 200 && result.temperature > 0; ++i) {
+    const double change = per_energy * (energy - specific_energy(plasma, a, result));
+    result.temperature += change;
+    if (math::fabs(change) <= epsilon * per_energy * energy) break;
+  }
+  return result;
+}
+
 }  // namespace kari::detail::collision_law

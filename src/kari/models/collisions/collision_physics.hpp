@@ -3,7 +3,7 @@
 #include "kari/models/collisions/chang_cooper.hpp"
 #include "kari/models/collisions/collision_state.hpp"
 #include "kari/models/collisions/forces.hpp"
-#include "kari/step/state/workspace.hpp"
+#include "kari/step/physics_problem.hpp"
 
 namespace kari::detail {
 
@@ -111,17 +111,16 @@ struct AssembleCollisions : WhileIterating {
     const PlasmaTable::Species& species = views->plasma.species(s);
     const Grid& grid = species.grids[axis.index];
     const Fluid& end = views->fluids(s, axis.work.tableau.last(), axis.slot / axis.work.species);
-    // Narrower than a cell, the modes could not carry four independent moments.
-    const double speed = larger(math::sqrt(end.temperature / species.mass), 0.7 * grid.spacing());
+    const Block radial = grid.radial ? panel(views->radial, s) : Block();
+    const double speed = MaxwellianModes::speed_on(grid, end.temperature / species.mass);
     return {axis.order(),
             grid,
-            grid.radial ? panel(views->radial, s) : Block(),
+            radial,
             Kokkos::subview(Borrowed<Collision****>(views->collisions), Kokkos::ALL, Kokkos::ALL,
                             axis.index, axis.slot),
             axis.own_operators(),
-            end.drift[axis.index],
-            speed,
-            axis.modes()};
+            MaxwellianModes::of(axis.order(), grid, root_weights_in(radial), end.drift[axis.index],
+                                speed, axis.modes())};
   }
 };
 
@@ -141,7 +140,7 @@ struct AssembleForces : WhileIterating {
   }
 };
 
-struct CollisionPhysics {
+struct CollisionPhysics : WithStoredOperator {
   static constexpr const char* label = "kari::collisions::step";
 
   const CollisionViews* views;

@@ -102,16 +102,7 @@ Exchange Plasma::exchange(Index a, const std::vector<Fluid>& fluids) const {
 }
 
 Fluid Plasma::fluid(Index a, const MomentValues& moments) const {
-  const double n = moments[0], energy = moments[1] / n;
-  Fluid result{n, {moments[2] / n, moments[3] / n, moments[4] / n}};
-  const double per_energy = 2 * species[a].mass / collision_law::dimensions(*this);
-  result.temperature = per_energy * (energy - collision_law::slip_squared(result, {}) / 2);
-  for (int i = 0; axisymmetric && i < 200 && result.temperature > 0; ++i) {
-    const double change = per_energy * (energy - collision_law::specific_energy(*this, a, result));
-    result.temperature += change;
-    if (std::abs(change) <= epsilon * per_energy * energy) break;
-  }
-  return result;
+  return collision_law::fluid_of(*this, a, moments);
 }
 
 Fluid Plasma::fluid(Index a, const Mixture& mixture) const {

@@ -30,6 +30,7 @@ struct PlasmaSpecies {
   bool fixed = false;                // a background, which acts on the others and never changes
   std::optional<Factors> data = {};  // initial data instead of Maxwellians
   double data_density = 1;
+  double finest_speed = 0;  // the Landau operator: the narrowest feature that acts on others
 
   /// With data, the one Maxwellian gives only their density.
   Factors initial(const Mixture& maxwellians) const;
@@ -93,6 +94,8 @@ struct Plasma {
   Forces forces = {};
   double scale = 1;  // of the frequencies that are not constant
   std::optional<Space> space = {};
+  bool landau = false;             // the operator, in place of Lenard-Bernstein
+  double landau_tolerance = 1e-5;  // of its separated coefficients
 
   Index size() const { return length(species); }
   int axes() const { return species[0].grids.size(); }

@@ -20,7 +20,7 @@ struct KeepMoments {
   }
 };
 
-struct GivenOperators {
+struct GivenOperators : WithStoredOperator {
   static constexpr const char* label = "kari::linear::step";
 
   KARI_SCHEDULED

@@ -95,10 +95,43 @@ KARI_INLINE bool grow_by_estimate(const Run& run) {
   return true;
 }
 
+/// The operator D as the Equation stores it: tridiagonal matrices that are known before the solve.
+/// A model whose D depends on the fields gives solve_adaptive() these five calls in another form.
+struct StoredOperator {
+  KARI_SCHEDULED
+  template <class Run>
+  KARI_INLINE static void project(const Run& run, const Basis& U) {
+    detail::project(run, U);
+  }
+
+  KARI_SCHEDULED
+  template <class Run>
+  KARI_INLINE static void solve_stages(const Run& run) {
+    detail::solve_stages(run);
+  }
+
+  KARI_SCHEDULED
+  template <class Run>
+  KARI_INLINE static void plan_estimate(const Run& run) {
+    run.work.equation.coupled() ? plan_sketched_estimate(run) : run.axes(PlanSeparableEstimate());
+  }
+
+  /// What writes R, for shifted_solve().
+  KARI_INLINE static ByApply<ResidualOf> residual(const Basis& U, const Columns& R) {
+    return {{U, R}};
+  }
+
+  /// Whether there is another iteration, once the bases have had their chance to grow.
+  template <class Run>
+  KARI_INLINE static bool goes_on(const Run& /*run*/, bool any_grew) {
+    return any_grew;
+  }
+};
+
 /// The default method: it grows each basis by the dominant directions of its estimated error.
 KARI_SCHEDULED
-template <class Run>
-KARI_INLINE void solve_adaptive(const Run& run) {
+template <class Run, class Form>
+KARI_INLINE void solve_adaptive(const Run& run, const Form& D) {
   const Basis U;
   const Columns R{&AxisProgress::residual}, Z{&AxisProgress::error};
   const ShiftedOperator M{run.work.tableau.last()};
@@ -110,16 +143,16 @@ KARI_INLINE void solve_adaptive(const Run& run) {
   do {
     run.enter(Phase::project);
     // K2  D̂ = Uᵀ D U
-    project(run, U);
+    D.project(run, U);
     //     Â₁ S + S Â₂ᵀ = B̂ for each stage, where Â = I/2 - dt aₖₖ D̂
-    solve_stages(run);
+    D.solve_stages(run);
 
     run.enter(Phase::residual);
     // K3  S ← w S / ‖S‖, turned so that the other axis's operator is about a number σ in each
     // column
-    run.work.equation.coupled() ? plan_sketched_estimate(run) : run.axes(PlanSeparableEstimate());
+    D.plan_estimate(run);
     //     R = (I - U Uᵀ) D U S, which shares a pass over N with the solve
-    const ByApply<ResidualOf> form_R{{U, R}};
+    const auto form_R = D.residual(U, R);
     //     Z = (σ + w D)⁻¹ R, where w = -dt aₛₛ
     shifted_solve(run, Systems{M, R, Z}, form_R, lengths);
     //     done if ‖Z‖ ≤ tolerance
@@ -127,7 +160,7 @@ KARI_INLINE void solve_adaptive(const Run& run) {
 
     run.enter(Phase::grow);
     // K1  U ← [U, the dominant directions of Z]
-  } while (grow_by_estimate(run));
+  } while (D.goes_on(run, grow_by_estimate(run)));
 }
 
 }  // namespace kari::detail

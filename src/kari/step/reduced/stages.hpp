@@ -85,6 +85,25 @@ constexpr Index stage_loop_entries(const Bounds& most) {
   return (most.stages + 1) * most.core() + most.add_source();
 }
 
+/// B = sign S⁰ + Σₗ (aₖₗ / aₗₗ) slope(l), over the stages before k.
+template <class Worker, class Slope>
+KARI_INLINE void sum_earlier_stages(Worker worker, const Tableau& tableau, int k, Small B,
+                                    double sign, Small start, const Slope& slope) {
+  assign(worker, B, sign, start);
+  KARI_ROLLED
+  for (int l = 0; l < k; ++l) add(worker, B, tableau.a[k][l] / tableau.a[l][l], slope(l));
+}
+
+/// The result less that of the embedded scheme.
+template <class Worker, class Slope>
+KARI_INLINE void sum_embedded_difference(Worker worker, const Tableau& tableau, Small difference,
+                                         const Slope& slope) {
+  clear(worker, difference);
+  for (int k = 0; k < tableau.stages; ++k) {
+    add(worker, difference, tableau.error_weights[k] / tableau.a[k][k], slope(k));
+  }
+}
+
 /// The DIRK stages in the bases' own coordinates. With S⁰ the start, and Kₗ = dt aₗₗ (D̂ Sₗ + Ĝₗ):
 ///
 ///     Bₖ = S⁰ + Σₗ (aₖₗ / aₗₗ) Kₗ,   (I - dt aₖₖ D̂) Sₖ = Bₖ + dt aₖₖ Ĝₖ,   Kₖ = Sₖ - Bₖ
@@ -111,9 +130,7 @@ KARI_INLINE StageResults solve_each_stage(Worker worker, FieldWork field, Solver
   for (int k = 0; k < tableau.stages; ++k) {
     if (!solver.prepare(worker, k, arena)) return results;
     const Core B = solver.right_side(k);
-    assign(worker, B.values, solver.sign(), start.values);
-    KARI_ROLLED
-    for (int l = 0; l < k; ++l) add(worker, B.values, tableau.a[k][l] / tableau.a[l][l], slope(l));
+    sum_earlier_stages(worker, tableau, k, B.values, solver.sign(), start.values, slope);
     assign(worker, slope(k), -1, B.values);
     if (field.work.equation.source.form != Source::Form::none) {
       add_source(worker, field, k, field.progress.dt * tableau.a[k][k], B, arena);
@@ -126,10 +143,7 @@ KARI_INLINE StageResults solve_each_stage(Worker worker, FieldWork field, Solver
 
   if (tableau.error_order > 0 && scale > 0) {
     const Core difference = Core::take(arena, start.ranks);
-    clear(worker, difference.values);
-    for (int k = 0; k < tableau.stages; ++k) {
-      add(worker, difference.values, tableau.error_weights[k] / tableau.a[k][k], slope(k));
-    }
+    sum_embedded_difference(worker, tableau, difference.values, slope);
     const double error =
         time_error_of(worker, tableau, difference, {slope(0), start.ranks},
                       [&](const Core& X) { return solver.filter(worker, X, arena); });

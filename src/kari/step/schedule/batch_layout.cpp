@@ -42,8 +42,8 @@ Index fewest_fused_cells(const Device& device, Index blocks) {
 }  // namespace
 
 Layout plan_layout(KernelOptions kernels, Method method, Index cells,
-                   const std::vector<PerAxis<Index>>& rows, Index places, bool coupled,
-                   int sharers) {
+                   const std::vector<PerAxis<Index>>& rows, Index places, bool coupled, int sharers,
+                   double joint_bytes) {
   const Device device(ExecutionSpace(), kernels.shape);
   kernels.shape = device.shape;
   Index blocks = 0;  // of a cell
@@ -65,13 +65,15 @@ Layout plan_layout(KernelOptions kernels, Method method, Index cells,
   }
 
   const bool fused = kernels.schedule == Schedule::fused;
-  Layout layout{kernels, cells, rows, 1, fused};
+  const bool joint = joint_bytes > 0;
+  Layout layout{kernels, cells, rows, 1, fused && !joint, 0, joint_bytes};
   if (kernels.teams > 0) {
     places = fused ? kernels.teams : divide_up<Index>(kernels.teams, blocks);
   } else {
     if (places == 0 && method != Method::full_rank && cells > 1) {
       places = !device.is_cpu() ? places_in_memory(layout, coupled, sharers)
                : fused          ? cells
+               : joint          ? device.workers()
                                 : places_in_cache(device, layout, coupled);
     }
     if (fused) places = std::min(places, device.workers());
@@ -80,8 +82,8 @@ Layout plan_layout(KernelOptions kernels, Method method, Index cells,
 
   // Turns save memory and cache. They pay where one species alone gives all threads enough rows.
   const Index in_turn = blocks / layout.species();
-  layout.in_turns = fused || (method != Method::full_rank && device.is_cpu() &&
-                              layout.places == 1 && in_turn >= 8 * device.workers());
+  layout.in_turns = !joint && (fused || (method != Method::full_rank && device.is_cpu() &&
+                                         layout.places == 1 && in_turn >= 8 * device.workers()));
   layout.teams = layout.places * (fused ? 1 : layout.in_turns ? in_turn : blocks);
   return layout;
 }
@@ -98,7 +100,8 @@ double reserved_bytes(const Layout& layout, const Tableau& tableau, bool coupled
   int blocks = 1;
   for (const RowOrder& order : longest) blocks = std::max(blocks, order.blocks);
   return static_cast<double>(layout.fields()) * field_bytes(capacity.basis, longest) +
-         allocate(no_slots, capacity, longest, blocks) * layout.scratch_slots();
+         (allocate(no_slots, capacity, longest, blocks) + layout.joint_bytes) *
+             layout.scratch_slots();
 }
 
 }  // namespace kari::detail

@@ -16,6 +16,8 @@ struct Layout {
   int places;                        // the cells in hand at once
   bool in_turns = false;             // whether the species of a cell are stepped one after another
   Index teams = 0;                   // the workers of a launch that has work for all
+  /// Of a model that solves for all species of a cell together: its memory for each scratch slot.
+  double joint_bytes = 0;
 
   int axes() const { return rows[0].size(); }
   int species() const { return static_cast<int>(rows.size()); }
@@ -27,7 +29,7 @@ struct Layout {
 /// InputError for options that do not go together.
 Layout plan_layout(KernelOptions kernels, Method method, Index cells,
                    const std::vector<PerAxis<Index>>& rows, Index places = 0, bool coupled = false,
-                   int sharers = 1);
+                   int sharers = 1, double joint_bytes = 0);
 
 /// The address space that its Views take at the start. A GPU gives them all of it; a CPU only what
 /// is written.

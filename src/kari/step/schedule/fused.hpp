@@ -59,10 +59,10 @@ struct Fused {
   KARI_INLINE bool has_fallback() const { return work.cells(cell).fallbacks > 0; }
   KARI_INLINE bool profiled() const { return kernels_have_a_clock && work.profiled(); }
 
-  /// The fields go one after another, so that each finds its columns still in cache.
-  KARI_INLINE int turns() const { return last - first; }
+  /// As a rule the fields go one after another, so that each finds its columns still in cache.
+  KARI_INLINE int turns() const { return work.in_turns ? last - first : 1; }
   KARI_INLINE Fused turn(int k) const {
-    return {worker, work, clocks, cell, place, first + k, first + k + 1};
+    return {worker, work, clocks, cell, place, first + k, work.in_turns ? first + k + 1 : last};
   }
 
   template <class Body>

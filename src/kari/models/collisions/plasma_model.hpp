@@ -1,0 +1,33 @@
+#pragma once
+
+#include "kari/models/collisions/collision_state.hpp"
+#include "kari/models/collisions/modes.hpp"
+#include "kari/models/common/model.hpp"
+
+namespace kari::detail {
+
+/// What the collision operators share: the moments of the species, and the memory of the equation.
+/// A cell's state begins as a CollisionState.
+class PlasmaModel : public Model {
+ public:
+  PlasmaModel(const Device& device, const Layout& layout, Plasma plasma,
+              const OperatorTable& operators, bool conserve);
+
+  Observables observe(int species, const Measurement& measured) const final;
+  bool conservative() const final { return true; }
+  void start(const Measurement* measured, double* state) const final;
+
+  /// What a species is stored times on its second axis; empty if that is Cartesian.
+  Block root_weights(int species) const;
+
+  const PlasmaTable& table() const { return table_; }
+
+ protected:
+  Plasma plasma_;
+  Panels radial_;  // by species: see Radial
+
+ private:
+  PlasmaTable table_;
+};
+
+}  // namespace kari::detail

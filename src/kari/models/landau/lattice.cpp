@@ -1,0 +1,164 @@
+#include "kari/models/landau/lattice.hpp"
+
+#include <algorithm>
+
+#include "kari/error.hpp"
+#include "kari/host/lu.hpp"
+#include "kari/host/pivoting.hpp"
+#include "kari/models/landau/bessel.hpp"
+
+namespace kari::detail {
+namespace {
+
+constexpr double blobs_per_speed = 3;
+constexpr double blob_width = 1.4;  // in their spacing
+constexpr Index most_points = 1024;
+
+double blob_spacing(const PlasmaSpecies& species, int axis) {
+  return std::max(species.finest_speed / blobs_per_speed, species.grids[axis].spacing());
+}
+
+[[noreturn]] void refuse_lattice(const PlasmaSpecies& species, const char* points) {
+  throw InputError("the Landau operator would need over " + std::to_string(most_points) + " " +
+                   points + " on an axis of species '" + species.name +
+                   "': raise finest_speed, or narrow the domain");
+}
+
+}  // namespace
+
+Lattice::Lattice(const Plasma& plasma, Index species, int axis)
+    : grid(plasma.species[species].grids[axis]),
+      spacing_(blob_spacing(plasma.species[species], axis)) {
+  const double count = std::max(1.0, std::ceil((grid.hi - grid.lo) / spacing_ - 0.75));
+  if (count > most_points) refuse_lattice(plasma.species[species], "blobs");
+  for (Index k = 0; k < static_cast<Index>(count); ++k) {
+    // Rings fit a smooth field to rounding only at the zeros of J₀.
+    centers_.push_back(grid.radial ? bessel_j0_zero(k) * spacing_ / pi
+                                   : grid.lo + (static_cast<double>(k) + 0.75) * spacing_);
+  }
+  choose_nodes(plasma, axis);
+  if (nodes() > most_points) refuse_lattice(plasma.species[species], "nodes");
+}
+
+/// They are as dense as the blobs of any species there, thin out away from its domain, and crowd at
+/// the walls, where interpolation is one-sided.
+void Lattice::choose_nodes(const Plasma& plasma, int axis) {
+  constexpr double grading = 0.15;
+  const Index last = grid.n - 2;
+  for (nodes_ = {0}; nodes_.back() < last && nodes() <= most_points;) {
+    const double v = grid.face(nodes_.back());
+    double gap = infinity;
+    for (const PlasmaSpecies& source : plasma.species) {
+      const Grid& own = source.grids[axis];
+      gap = std::min(
+          gap, blob_spacing(source, axis) + grading * std::max({own.lo - v, v - own.hi, 0.0}));
+    }
+    gap = std::min(gap, std::sqrt(gap * std::min(v - grid.lo, grid.hi - v) / 5));
+    const double vertices = std::clamp(std::round(gap / grid.spacing()), 1.0,
+                                       static_cast<double>(last - nodes_.back()));
+    nodes_.push_back(nodes_.back() + static_cast<Index>(vertices));
+  }
+}
+
+Index Lattice::first_node_of(Index vertex) const {
+  const Index next = std::lower_bound(nodes_.begin(), nodes_.end(), vertex) - nodes_.begin();
+  return std::clamp<Index>(next - stencil() / 2, 0, nodes() - stencil());
+}
+
+Range Lattice::support(Index p) const {
+  const Index half = stencil() / 2;
+  return {p < stencil() ? 0 : nodes_[p - stencil() + half] + 1,
+          p >= nodes() - stencil() ? grid.n - 1 : nodes_[p + half] + 1};
+}
+
+Matrix Lattice::vertex_table() const {
+  Matrix table(Vertex::row_count, grid.n - 1);
+  for (Index i = 0; i < table.cols(); ++i) {
+    const double root = grid.radial ? std::sqrt(2 * pi * grid.face(i)) : 1;
+    table(Vertex::from_lower, i) = root / grid.root_weight(i);
+    table(Vertex::from_upper, i) = root / grid.root_weight(i + 1);
+    table(Vertex::volume, i) = root * grid.spacing();
+    const Index first = first_node_of(i);
+    table(Vertex::first_node, i) = static_cast<double>(first);
+    for (Index j = 0; j < stencil(); ++j) {
+      double above = 1, below = 1;
+      for (Index k = 0; k < stencil(); ++k) {
+        if (k == j) continue;
+        above *= static_cast<double>(i - nodes_[first + k]);
+        below *= static_cast<double>(nodes_[first + j] - nodes_[first + k]);
+      }
+      table(Vertex::lagrange + j, i) = above / below;
+    }
+  }
+  return table;
+}
+
+/// By KernelKind. On v⊥ a blob is a Gaussian averaged around a ring of that radius.
+std::array<double, 4> Lattice::blob(double v, double center, double variance) const {
+  const double own = square(blob_width * spacing_), s = variance, all = own + s;
+  const double bell = bell_tail(square(v - center) / (2 * all));
+  if (bell < 1e-60) return {};  // its products would turn subnormal
+  if (!grid.radial) {
+    const double g = bell / std::sqrt(2 * pi * all);
+    return {g, g * (center - v) / all, g * (own + s * square(v - center) / all) / all};
+  }
+  const double g = bell / (2 * pi * all) * scaled_bessel_i(0, v * center / all),
+               odd = bell / (2 * pi * all) * scaled_bessel_i(1, v * center / all) * center;
+  return {g, (odd - v * g) / all, (own * g + s * odd / v) / all,
+          (2 * own * g + s * ((v * v + center * center) * g - 2 * v * odd) / all) / all};
+}
+
+Matrix Lattice::orthonormalize() {
+  Matrix sampled(grid.n, blobs()), Q(grid.n, 0);
+  for (Index k = 0; k < blobs(); ++k) {
+    for (Index i = 0; i < grid.n; ++i)
+      sampled(i, k) = grid.root_weight(i) * blob(grid.center(i), centers_[k], 0)[widened];
+  }
+  const double size = max_abs(sampled);
+  const std::vector<Index> kept = extend_orthonormal(Q, (1 / size) * sampled, 1e-9);
+  const Matrix all = transpose_times(Q, sampled);
+  Matrix R(Q.cols(), 0);
+  for (const Index k : kept) R.append_columns(all.columns(k, 1));
+  const Matrix inverse = Lu(R).solve(Matrix::identity(Q.cols()));
+  blobs_of_Q_ = Matrix(blobs(), Q.cols());
+  for (Index k = 0; k < length(kept); ++k)
+    blobs_of_Q_.set_block(kept[k], 0, inverse.block(k, 0, 1, Q.cols()));
+  return Q;
+}
+
+std::vector<Matrix> Lattice::kernels(const Lattice& target, double variance) const {
+  std::vector<Matrix> kinds(kernel_kinds(grid.radial ? 1 : 0), Matrix(target.nodes(), blobs()));
+  for (Index k = 0; k < blobs(); ++k) {
+    for (Index p = 0; p < target.nodes(); ++p) {
+      const std::array<double, 4> values = blob(target.node(p), centers_[k], variance);
+      for (Index kind = 0; kind < length(kinds); ++kind) kinds[kind](p, k) = values[kind];
+    }
+  }
+  for (Matrix& kind : kinds) kind = kind * blobs_of_Q_;
+  return kinds;
+}
+
+// With s = (L / sinh y)², the midpoint rule in y converges exponentially at both ends.
+GaussianSum::GaussianSum(const Plasma& plasma, Index target, Index source) {
+  constexpr double step = 0.3;
+  const PlasmaSpecies &a = plasma.species[target], &b = plasma.species[source];
+  const auto farthest = [&](int axis) {
+    return std::max(a.grids[axis].hi - b.grids[axis].lo, b.grids[axis].hi - a.grids[axis].lo);
+  };
+  const double L = std::hypot(farthest(0), farthest(1)) / 2;
+  const double end = std::asinh(10 * L / std::min(blob_spacing(b, 0), blob_spacing(b, 1)));
+  for (double y = step / 2; y < end || weights.empty(); y += step) {
+    variances.push_back(square(L / std::sinh(y)));
+    weights.push_back(4 * pi * step * variances.back() / std::tanh(y));
+  }
+  weights.back() /= 1 - std::exp(-2 * step);  // the narrowest stands for all that are narrower
+}
+
+double landau_strength(const Plasma& plasma, Index a, Index b) {
+  const PlasmaSpecies &first = plasma.species[a], &second = plasma.species[b];
+  if (first.fixed) return 0;
+  return 6 * std::sqrt(pi) * plasma.strength(a, b) *
+         square(first.charge / first.mass * second.charge);
+}
+
+}  // namespace kari::detail

@@ -1,0 +1,190 @@
+#pragma once
+
+#include "kari/models/landau/estimate.hpp"
+#include "kari/models/landau/stages.hpp"
+#include "kari/step/step.hpp"
+
+namespace kari::detail {
+
+/// A cell's state is a CollisionState, and then the first estimate of its last step, or zero.
+KARI_INLINE double& last_estimate(double* state, int species) {
+  return state[CollisionState::size(species, 2)];
+}
+
+/// A stage need be solved no better than the bases can hold it.
+KARI_INLINE double goal_for(const Workspace& work, double estimate) {
+  return larger(work.tolerances.error, smaller(estimate / 10, 1e-2));
+}
+
+struct BeginLandau {
+  static constexpr const char* label = "kari::assemble::begin";
+
+  const LandauViews* views;
+
+  template <class Worker>
+  KARI_INLINE void operator()(Worker worker, CellWork cell) const {
+    worker.each(cell.work.species, [&](int s) {
+      const LandauField field(views, cell.field(s));
+      double* state = &cell.work.states(0, cell.cell);
+      field.state() = {};
+      for (Fluid& fluid : field.state().fluids) fluid = CollisionState{state, 2}.fluid(s);
+      if (s > 0) return;
+      const double estimate = last_estimate(state, cell.work.species);
+      field.cell_state() = {0, goal_for(cell.work, estimate > 0 ? estimate : 1)};
+    });
+  }
+};
+
+/// The species of a cell are done when all pass the estimate and no stage still changes. Until then
+/// all go on.
+class ReviewCell {
+ public:
+  static constexpr const char* label = "kari::reduced::review";
+
+  KARI_INLINE explicit ReviewCell(const LandauViews* views) : views_(views) {}
+
+  template <class Worker>
+  KARI_INLINE void operator()(Worker worker, CellWork cell) const {
+    worker.once([&] {
+      if (stand_together(cell) && !views_->cells(cell.place).done) review(cell);
+    });
+  }
+
+ private:
+  static constexpr int most_setbacks = 8;
+
+  KARI_ROUTINE void review(CellWork cell) const {
+    LandauCell& own = views_->cells(cell.place);
+    double estimate = 0, attainable = cell.work.tolerances.error;
+    bool all_pass = true;
+    for (int s = 0; s < cell.work.species; ++s) {
+      const Progress& progress = cell.field(s).progress;
+      estimate = larger(estimate, progress.report.estimate);
+      attainable = larger(attainable, smaller(1e-9, 10 * progress.noise));
+      all_pass = all_pass && progress.solved();
+    }
+    if (own.first_estimate == 0) own.first_estimate = larger(estimate, least_normal);
+    own.done = all_pass && own.change <= attainable;
+    if (own.done) return conclude_step(cell);
+
+    if (own.change > larger(own.goal, attainable) && ++own.setbacks > most_setbacks) {
+      cell.field(0).progress.fail(Status::of_model(LandauFailure::no_convergence));
+      return void(stand_together(cell));
+    }
+    own.goal = larger(attainable, goal_for(cell.work, all_pass ? 0 : estimate));
+    own.change = own.moved = 0;
+    for (int s = 0; s < cell.work.species; ++s)
+      cell.field(s).progress.state = Progress::State::iterating;
+  }
+
+  /// Each species is to end with its last stage's moments, less a share of what the totals lost.
+  KARI_ROUTINE void conclude_step(CellWork cell) const {
+    const Workspace& work = cell.work;
+    const Tableau& tableau = work.tableau;
+    const CollisionState state{&work.states(0, cell.cell), 2},
+        next{&work.next_states(0, cell.place), 2};
+    constexpr int momentum = 0, energy = 2;  // among the invariants
+    Invariants total = state.invariants(), found = {};
+    double mass = 0, density = 0;
+    bool closed = true;
+    for (int s = 0; s < work.species; ++s) {
+      const LandauField field(views_, cell.field(s));
+      const PerStage<Moments3>& moments = field.state().moments;
+      const double m = field.particles().mass, n = state.fluid(s).density;
+      const double impulse =
+          m * field.particles().mobility * views_->plasma.forces.electric[0] * field.progress.dt;
+      total[momentum] += impulse * n;
+      for (int k = 0; k < tableau.stages; ++k)
+        total[energy] += impulse * tableau.a[tableau.last()][k] * moments[k][flux_moment];
+      found[momentum] += m * moments[tableau.last()][flux_moment];
+      found[energy] += m * moments[tableau.last()][energy_moment];
+      mass += m * n;
+      density += n;
+      closed = closed && !field.particles().fixed;
+    }
+    if (!closed) total = found;
+    next.set(total);
+    last_estimate(next.values, work.species) = views_->cells(cell.place).first_estimate;
+    for (int s = 0; s < work.species; ++s) {
+      const LandauField field(views_, cell.field(s));
+      const Fluid old = state.fluid(s);
+      MomentValues& targets = field.progress.targets =
+          widened_moments(field.state().moments[tableau.last()]);
+      targets[density_moment] = old.density;
+      targets[flux_moment] += (total[momentum] - found[momentum]) * old.density / mass;
+      targets[energy_moment] +=
+          (total[energy] - found[energy]) * old.density / density / field.particles().mass;
+      if (field.particles().fixed) {
+        targets[flux_moment] = old.density * old.drift[0];
+        targets[energy_moment] =
+            old.density * collision_law::specific_energy(views_->plasma, s, old);
+      }
+      next.set(s,
+               field.particles().fixed ? old : collision_law::fluid_of(views_->plasma, s, targets));
+      if (field.progress.report.misfit > most_misfit)
+        field.progress.fail(Status::of_model(LandauFailure::misfit));
+    }
+  }
+
+  const LandauViews* views_;
+};
+
+/// The operator for solve_adaptive(), whose products belong to each cell: see StoredOperator.
+struct LandauOperator {
+  const LandauViews* views;
+
+  KARI_SCHEDULED
+  template <class Run>
+  KARI_INLINE void project(const Run& run, const Basis& /*U*/) const {
+    project_for_landau(run, views);
+  }
+
+  KARI_SCHEDULED
+  template <class Run>
+  KARI_INLINE void solve_stages(const Run& run) const {
+    solve_landau_stages(run, views);
+  }
+
+  KARI_SCHEDULED
+  template <class Run>
+  KARI_INLINE void plan_estimate(const Run& run) const {
+    plan_landau_estimate(run, views);
+  }
+
+  KARI_INLINE static ByBody<ProjectResidual> residual(const Basis& /*U*/, const Columns& /*R*/) {
+    return {};
+  }
+
+  KARI_SCHEDULED
+  template <class Run>
+  KARI_INLINE bool goes_on(const Run& run, bool /*any_grew*/) const {
+    run.cells(ReviewCell(views));
+    return run.any(Iterating());
+  }
+};
+
+struct LandauPhysics {
+  static constexpr const char* label = "kari::landau::step";
+
+  const LandauViews* views;
+
+  KARI_SCHEDULED
+  template <class Run>
+  KARI_INLINE void prepare(const Run& run) const {
+    run.cells(BeginLandau{views});
+  }
+
+  KARI_SCHEDULED
+  template <class Run>
+  KARI_INLINE void assemble(const Run& run) const {
+    run.rows(WriteModes{views, 0, true});
+  }
+
+  KARI_SCHEDULED
+  template <class Run>
+  KARI_INLINE void step(const Run& run) const {
+    step_fields(run, LandauOperator{views});
+  }
+};
+
+}  // namespace kari::detail

@@ -1,0 +1,218 @@
+#pragma once
+
+#include "kari/models/landau/anderson.hpp"
+#include "kari/models/landau/coefficients.hpp"
+#include "kari/models/landau/frozen.hpp"
+#include "kari/step/reduced/stages.hpp"
+
+namespace kari::detail {
+
+/// Above this share of a field that its blobs miss, a step fails.
+inline constexpr double most_misfit = 0.03;
+
+/// Brings the start, the guesses and the tests into the present bases.
+struct OpenCores {
+  static constexpr const char* label = "kari::reduced::open_cores";
+
+  const LandauViews* views;
+
+  template <class Worker>
+  KARI_INLINE void operator()(Worker worker, FieldWork own) const {
+    if (!own.progress.iterating()) return;
+    const LandauField field(views, own);
+    const int stages = own.work.tableau.stages;
+    const Core start = own.core(stages);
+    embed(worker, start, 1 / own.progress.unit, own.stored());
+    KARI_ROLLED
+    for (int k = 0; k < stages; ++k) {
+      const Core old = own.core(k, own.progress.each(&AxisProgress::guessed));
+      if (old.empty()) break;
+      Arena arena = field.scratch();
+      const Core copy = Core::take(arena, old.ranks);
+      assign(worker, copy.values, 1, old.values);
+      embed(worker, own.core(k), 1, copy);
+    }
+    const WeighModes weighed{views};
+    cores_by_moment(worker, own.work.equation.moments, field.by_moment(LandauField::tests),
+                    weighed.weights(own.axis(0)), weighed.weights(own.axis(1)));
+    const double size = norm(worker, start.values),
+                 misfit = is_source(field) ? misfit_of(worker, field, start.values) : 0;
+    worker.once([&] {
+      field.state().start_norm = size;
+      own.progress.report.misfit = misfit;
+      if (misfit > most_misfit) own.progress.fail(Status::of_model(LandauFailure::misfit));
+    });
+  }
+
+  /// Whether any species feels it.
+  KARI_INLINE static bool is_source(const LandauField& field) {
+    bool any = false;
+    for (int a = 0; a < field.work.species; ++a)
+      any = any || field.partner(a).pair_with(field.species()).strength > 0;
+    return any;
+  }
+};
+
+/// Bₖ, and a guess: the stage as the narrower bases had it, or else the stage before it.
+struct OpenStage {
+  static constexpr const char* label = "kari::reduced::open_stage";
+
+  const LandauViews* views;
+  int stage;
+
+  template <class Worker>
+  KARI_INLINE void operator()(Worker worker, CellWork cell) const {
+    worker.once([&] { stand_together(cell); });
+    const Tableau& tableau = cell.work.tableau;
+    KARI_ROLLED
+    for (int s = 0; s < cell.work.species && cell.field(s).progress.iterating(); ++s) {
+      const LandauField field(views, cell.field(s));
+      const auto slope = [&](int l) { return field.kept(LandauField::slopes + l); };
+      sum_earlier_stages(worker, tableau, stage, field.kept(LandauField::right_side), 1,
+                         field.core(tableau.stages).values, slope);
+      if (field.progress.axes[0].guessed == 0) {
+        assign(worker, field.core(stage).values, 1,
+               field.core(stage == 0 ? tableau.stages : stage - 1).values);
+      }
+      worker.once([&] {
+        field.progress.unsettled = true;
+        field.cell_state().pass = 0;
+      });
+    }
+  }
+};
+
+/// The change that solves a species' frozen equation: J⁻¹ (B + w rate - S).
+struct SolveFrozen {
+  static constexpr const char* label = "kari::reduced::frozen";
+
+  const LandauViews* views;
+  int stage;
+
+  template <class Worker>
+  KARI_INLINE void operator()(Worker worker, FieldWork own) const {
+    const LandauField field(views, own);
+    if (!field.is_unsettled()) return;
+    const FrozenStage frozen(field, stage);
+    Arena arena = field.scratch();
+    const Small S = own.core(stage).values, M = field.kept(LandauField::maxwellians + stage),
+                X = field.kept(LandauField::change), rest = field.new_core(arena);
+    frozen.combine(worker);
+    assign(worker, rest, 1, S);
+    add(worker, rest, -1, M);
+    clear(worker, X);
+    frozen.add_terms(worker, X, rest, 0, Family::count, arena);
+    frozen.add_terms(worker, X, M, Family::count, RateTerm::count, arena);
+    frozen.correct(worker, X, shared_exchange(field), arena);
+    assign(worker, X, frozen.weight(), X);
+    add(worker, X, 1, field.kept(LandauField::right_side));
+    add(worker, X, -1, S);
+    if (!frozen.solve(worker, X, arena)) field.fail(worker, LandauFailure::frozen_solve);
+  }
+
+ private:
+  /// Two species that both move each have a figure for their exchange. They agree on
+  /// m_b (X_ab - X_ba) / (mₐ + m_b), which conserves, and leans on the lighter one's.
+  KARI_INLINE Moments3 shared_exchange(const LandauField& field) const {
+    Moments3 sum = {};
+    for (int b = 0; b < field.work.species; ++b) {
+      const LandauField partner = field.partner(b);
+      const bool mutual = b != field.species() && !partner.particles().fixed;
+      const double share =
+          partner.particles().mass / (field.particles().mass + partner.particles().mass);
+      for (int m = 0; m < landau_moments; ++m) {
+        const double own = views->exchanges(b, field.slot)[m];
+        sum[m] +=
+            (mutual ? share * (own - views->exchanges(field.species(), partner.slot)[m]) : own) /
+            field.progress.unit;
+      }
+    }
+    return sum;
+  }
+};
+
+/// Keeps a stage's slope and moments. After the last, it reports on the step.
+struct CloseStage {
+  static constexpr const char* label = "kari::reduced::close_stage";
+
+  const LandauViews* views;
+  int stage;
+
+  template <class Worker>
+  KARI_INLINE void operator()(Worker worker, FieldWork own) const {
+    if (!own.progress.iterating()) return;
+    const LandauField field(views, own);
+    const Small S = own.core(stage).values, slope = field.kept(LandauField::slopes + stage);
+    assign(worker, slope, 1, S);
+    add(worker, slope, -1, field.kept(LandauField::right_side));
+    const Moments3 moments = weigh(worker, field.by_moment(LandauField::tests), S, field.scratch());
+    worker.each(landau_moments,
+                [&](int m) { field.state().moments[stage][m] = moments[m] * own.progress.unit; });
+    if (stage == own.work.tableau.last()) report(worker, field);
+  }
+
+ private:
+  template <class Worker>
+  KARI_ROUTINE void report(Worker worker, const LandauField& field) const {
+    const Tableau& tableau = field.work.tableau;
+    const FrozenStage frozen(field, stage);
+    const Small S = field.core(stage).values;
+    StageResults results{true, field.state().start_norm, norm(worker, S)};
+    const double misfit = OpenCores::is_source(field) ? misfit_of(worker, field, S) : 0;
+    Arena arena = field.scratch();
+    double stiffness = 1;
+    KARI_ROLLED
+    for (int k = 0; k < 2 && field.moves(); ++k) {
+      frozen.average(worker, k, arena);
+      stiffness += frozen.weight() * row_norm(worker, field.axis(k).reduced(0));
+    }
+    if (tableau.error_order > 0 && field.moves()) {
+      const PerAxis<int> ranks = {S.rows(), S.cols()};
+      const Core difference = Core::take(arena, ranks), spare = Core::take(arena, ranks);
+      sum_embedded_difference(worker, tableau, difference.values,
+                              [&](int k) { return field.kept(LandauField::slopes + k); });
+      const double error = time_error_of(worker, tableau, difference, spare, [&](const Core& X) {
+        return frozen.solve(worker, X.values, arena);
+      });
+      if (error < 0) return field.fail(worker, LandauFailure::frozen_solve);
+      results.time_error = error / larger(results.result_norm, results.start_norm);
+    }
+    worker.once([&] {
+      results.report(field, epsilon * stiffness);
+      field.progress.report.misfit = larger(field.progress.report.misfit, misfit);
+    });
+  }
+};
+
+struct Unsettled {
+  KARI_INLINE bool operator()(const Progress& progress) const {
+    return progress.iterating() && progress.unsettled;
+  }
+};
+
+/// Sₖ = Bₖ + dt aₖₖ rate(Sₖ) for each stage k, for all species of a cell together. A *pass* freezes
+/// the coefficients at the iterates, and solves each species' linear equation.
+KARI_SCHEDULED
+template <class Run>
+KARI_INLINE void solve_landau_stages(const Run& run, const LandauViews* views) {
+  run.fields(OpenCores{views});
+  KARI_ROLLED
+  for (int k = 0; k < run.work.tableau.stages; ++k) {
+    run.cells(OpenStage{views, k});
+    while (run.any(Unsettled())) {
+      // S ≈ Σ a few terms, and its density, drift and temperature
+      run.fields(DescribeIterate{views, k});
+      // Uᵀ times the modes of that Maxwellian
+      run.rows(WriteModes{views, k}, WeighModes{views});
+      // D and A from the fields of all species, as Kronecker products on the bases
+      run.fields(FreezeCoefficients{views, k});
+      // f = J⁻¹ (B + dt aₖₖ rate - S)
+      run.fields(SolveFrozen{views, k});
+      // S ← S + f - Δg γ
+      run.cells(MixPasses(views, k));
+    }
+    run.fields(CloseStage{views, k});
+  }
+}
+
+}  // namespace kari::detail

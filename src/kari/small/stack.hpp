@@ -1,0 +1,41 @@
+#pragma once
+
+#include "kari/small/matrix.hpp"
+
+namespace kari::detail {
+
+/// Matrices of one size, side by side.
+struct Stack {
+  double* data;
+  int rows;
+  int cols;
+  int count;
+
+  KARI_INLINE static Stack take(Arena& arena, int rows, int cols, int count) {
+    return {arena.take(rows, cols * count).data(), rows, cols, count};
+  }
+  KARI_INLINE static Stack in(Block memory, int rows, int cols, int count) {
+    Arena arena(memory);
+    return take(arena, rows, cols, count);
+  }
+
+  KARI_INLINE int entries() const { return padded(rows) * cols; }
+  KARI_INLINE Stack part(int first, int number) const {
+    return {data + Index{first} * entries(), rows, cols, number};
+  }
+  KARI_INLINE Small operator[](int k) const { return part(k, 1).wide(); }
+  /// All as one matrix.
+  KARI_INLINE Small wide() const { return {Block(data, padded(rows), Index{cols} * count), rows}; }
+  /// With a column for each, so that a product with it forms their linear combinations.
+  KARI_INLINE Small flat() const { return {Block(data, entries(), count), entries()}; }
+};
+
+/// A matrix as one column.
+KARI_INLINE Small flattened(Small a) { return Stack{a.data(), a.rows(), a.cols(), 1}.flat(); }
+
+/// Some rows of a matrix. The first must be a multiple of the register's width.
+KARI_INLINE Small rows_from(Small a, int first, int count) {
+  return {Block(a.data() + first, a.stride(), a.cols()), count};
+}
+
+}  // namespace kari::detail
