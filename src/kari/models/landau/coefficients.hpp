@@ -152,9 +152,8 @@ template <class Worker>
 KARI_ROUTINE void record_exchange(Worker worker, const LandauField& field, int b, int stage,
                                   const Stack& C, Arena arena) {
   const Stack forms = Stack::take(arena, field.size(0), field.size(1), landau_moments);
-  const Small M = field.kept(LandauField::maxwellians + stage), rest = field.new_core(arena);
-  assign(worker, rest, 1, field.core(stage).values);
-  add(worker, rest, -1, M);
+  const Small M = field.kept(LandauField::maxwellians + stage),
+              rest = field.kept(LandauField::departures + stage);
   moment_forms(worker, field, C, 0, Family::count, forms, arena);
   add(worker, field.by_moment(LandauField::forms).wide(), 1, forms.wide());
   const Moments3 of_rest = weigh(worker, forms, rest, arena);

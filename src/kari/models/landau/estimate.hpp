@@ -55,6 +55,35 @@ class PlanLandauSketch {
   static constexpr int least_columns = 4;  // of a group
   static constexpr int most_groups = LandauMemory::sketch_columns / least_columns;
 
+  /// Each starts at the least shift that is left, and spans a factor of 6, or more if there would
+  /// be too many.
+  struct Groups {
+    int count = 0;
+    std::array<double, most_groups> least = {};
+    std::array<double, most_groups> most = {};
+
+    KARI_INLINE explicit Groups(Small shifts) {
+      const double all = most_of(SimdWorker(), shifts.rows(), [&](int j) { return shifts(j); });
+      const double span = larger(6.0, 1.001 * math::pow(all, 1.0 / most_groups));
+      for (double done = 0; done < all && count < most_groups; done = most[count++]) {
+        least[count] = all;
+        for (int j = 0; j < shifts.rows(); ++j)
+          least[count] = shifts(j) > done ? smaller(least[count], shifts(j)) : least[count];
+        most[count] = most_of(SimdWorker(), shifts.rows(), [&](int j) {
+          return shifts(j) <= span * least[count] ? shifts(j) : 0;
+        });
+      }
+    }
+
+    KARI_INLINE bool holds(int group, double shift) const {
+      return least[group] <= shift && shift <= most[group];
+    }
+    /// It understates no error by much.
+    KARI_INLINE double shift(int group) const {
+      return smaller(2.5 * least[group], math::sqrt(least[group] * most[group]));
+    }
+  };
+
   template <class Worker>
   KARI_ROUTINE static void make(Worker worker, const LandauField& field, int k, Shifts& shifts) {
     const Tableau& tableau = field.work.tableau;
@@ -62,24 +91,20 @@ class PlanLandauSketch {
     const int n = field.size(1 - k);
     Arena arena = field.scratch(k);
     const Small mean = field.axis(1 - k).reduced(0), A = arena.take(n, n), Q = arena.take(n, n),
-                T = arena.take(n, n), groups = arena.take(n);
+                T = arena.take(n, n), own_shifts = arena.take(n);
     fill(worker, A, [&](int i, int j) { return pencil.weight * (mean(i, j) + mean(j, i)) / 2; });
     if (!SchurFactorization::find(worker, Q, T, A, arena)) {
       set_identity(worker, Q);
       clear(worker, T);
     }
 
-    // Each group spans a factor of 4, or more if there would be too many.
-    const auto log_shift = [&](int j) { return math::log(1 + larger(0.0, T(j, j))); };
-    const double range = most_of(worker, n, log_shift),
-                 span = larger(math::log(4.0), 1.001 * range / most_groups);
-    const int count = static_cast<int>(range / span) + 1,
-              each = count == 1 ? 2 * least_columns : least_columns, cols = count * each;
-    fill(worker, groups, [&](int j, int) { return math::floor(log_shift(j) / span); });
+    worker.each(n, [&](int j) { own_shifts(j) = 1 + larger(0.0, T(j, j)); });
+    const Groups groups(own_shifts);
+    const int count = groups.count, each = count == 1 ? 2 * least_columns : least_columns,
+              cols = count * each;
     shifts.groups = shifts.runs = count + 1;
     for (int g = 0; g < count; ++g) {
-      shifts.pencils[g] = {math::exp(g * span + smaller(range - g * span, math::log(4.0)) / 2),
-                           pencil.weight};
+      shifts.pencils[g] = {groups.shift(g), pencil.weight};
       shifts.ends[g] = (g + 1) * each;
     }
     shifts.pencils[count] = {1, 0};
@@ -91,7 +116,7 @@ class PlanLandauSketch {
     KARI_ROLLED
     for (int stage = 0; stage < tableau.stages; ++stage) {
       fill(worker, signs, [&](int c, int j) {
-        return static_cast<int>(groups(j)) == c / each ? height * coin(j, c, stage) : 0;
+        return groups.holds(c / each, own_shifts(j)) ? height * coin(j, c, stage) : 0;
       });
       multiply(worker, mixes[stage], signs, Q, Right::transposed);
     }
@@ -103,7 +128,8 @@ class PlanLandauSketch {
   }
 
   /// With A and B the factors of this axis and of the other, and ω the signs, the family's residual
-  /// is Σₗ Aₗ xₗ, where xₗ = Σⱼ W(l, j) S Bⱼᵀ ω.
+  /// is Σₗ Aₗ xₗ, where xₗ = Σⱼ W(l, j) S Bⱼᵀ ω. S is the iterate that the coefficients were frozen
+  /// at: after its last move, a stiff rate would no longer balance.
   template <class Worker>
   KARI_ROUTINE static void add_family(Worker worker, const LandauField& field, int k, int f,
                                       const Stack& mixes, Arena arena) {
@@ -114,9 +140,8 @@ class PlanLandauSketch {
     KARI_ROLLED
     for (int stage = 0; stage < mixes.count; ++stage) {
       Arena own = arena;
-      const Small M = field.kept(LandauField::maxwellians + stage), rest = field.new_core(own);
-      assign(worker, rest, 1, field.core(stage).values);
-      add(worker, rest, -1, M);
+      const Small M = field.kept(LandauField::maxwellians + stage),
+                  rest = field.kept(LandauField::departures + stage);
       const Stack others =
                       field.factors(1 - k, f, field.state().used[stage][family.coefficient][1 - k]),
                   tested = Stack::take(own, cols, others.cols, others.count),

@@ -86,6 +86,9 @@ KARI_ROUTINE LogSlope fit_maxwellian(Worker worker, const LandauField& field, in
   const Small M = field.kept(LandauField::maxwellians + stage);
   clear(worker, M);
   add_by_moment(worker, M, shapes, amounts);
+  const Small departure = field.kept(LandauField::departures + stage);
+  assign(worker, departure, 1, field.core(stage).values);
+  add(worker, departure, -1, M);
   if (!is_usable(math::fabs(amounts[density_moment]))) return {0, -1};
   const auto share = [&](int m) {
     return larger(-0.25, smaller(0.25, amounts[m] / amounts[density_moment]));

@@ -94,12 +94,11 @@ struct SolveFrozen {
     const LandauField field(views, own);
     if (!field.is_unsettled()) return;
     const FrozenStage frozen(field, stage);
-    Arena arena = field.scratch();
+    const Arena arena = field.scratch();
     const Small S = own.core(stage).values, M = field.kept(LandauField::maxwellians + stage),
-                X = field.kept(LandauField::change), rest = field.new_core(arena);
+                X = field.kept(LandauField::change),
+                rest = field.kept(LandauField::departures + stage);
     frozen.combine(worker);
-    assign(worker, rest, 1, S);
-    add(worker, rest, -1, M);
     clear(worker, X);
     frozen.add_terms(worker, X, rest, 0, Family::count, arena);
     frozen.add_terms(worker, X, M, Family::count, RateTerm::count, arena);

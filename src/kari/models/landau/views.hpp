@@ -137,7 +137,8 @@ struct LandauField : FieldWork {
     forms = lifts + landau_moments,  // as the tests, for the moments' rate of change
     solved_lifts = forms + landau_moments,
     maxwellians = solved_lifts + landau_moments,
-    slopes = maxwellians + max_stages,
+    departures = maxwellians + max_stages,  // S - M, at the iterate of a stage's last pass
+    slopes = departures + max_stages,
     right_side = slopes + max_stages,
     change,  // that the frozen equation asks for
     last_change,

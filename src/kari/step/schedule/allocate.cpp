@@ -54,7 +54,9 @@ double allocate(Workspace& work, Capacity capacity, const PerAxis<RowOrder>& lon
   const Index stages = work.tableau.stages;
   const Index r = padded(capacity.basis + max_moments), w = padded(capacity.scratch + max_moments);
   const bool coupled = work.coupled_operators > 0, three = work.axes.size() == 3;
-  const int groups = coupled ? Shifts::max_groups : Grouping::of(work.tableau).most;
+  const int groups = coupled
+                         ? Shifts::max_groups
+                         : std::max(Grouping::of(work.tableau).most, work.equation.shift_groups);
   const int operators = std::max(max_stages, work.coupled_operators);
   // Three axes keep a core as a square for each stage and group of the error estimate.
   const Bounds most{
