@@ -18,7 +18,7 @@ from .runner import set_flags
 
 SIZES = {"small": 64, "medium": 1024, "large": 16384, "huge": 262144}
 KERNELS = ("apply", "solve", "orthogonalize")
-PROBLEMS = ("collisions", "three-axes", "transport", "electrostatic", "bandwidth", "io")
+PROBLEMS = ("collisions", "three-axes", "transport", "electrostatic", "coulomb", "bandwidth", "io")
 BANDWIDTH_CELLS = 4
 PASSED_ON = ("schedule", "shape", "memory", "platform")
 LINES = ("transport", "electrostatic")
@@ -37,8 +37,9 @@ def variant(options: argparse.Namespace) -> str:
 
 def cells_for(options: argparse.Namespace, cores: int) -> dict[str, Any]:
     """As many for each core. A line repeats itself every 64 cells of 1/8."""
-    usual = {"three-axes": SIZES[options.size] // 8, "bandwidth": BANDWIDTH_CELLS}
-    cells = options.cells or usual.get(options.problem, SIZES[options.size])
+    size = SIZES[options.size]
+    usual = {"three-axes": size // 8, "coulomb": size // 16, "bandwidth": BANDWIDTH_CELLS}
+    cells = options.cells or usual.get(options.problem, size)
     if options.problem not in LINES:
         return {"batch.cells": cells * cores}
     periods = math.ceil(cells / 64) * cores

@@ -1,6 +1,7 @@
 # `verify` and `bench` carry their decks with them, so the executable needs no files.
 set(decks "")
-foreach(name axisymmetric boltzmann cells cells-3d drifting heat heat-tensor magnetised relaxation relaxation-3d slab)
+foreach(name axisymmetric boltzmann cells cells-3d coulomb-cells coulomb-isotropisation drifting
+             heat heat-tensor magnetised relaxation relaxation-3d slab)
   set(path ${PROJECT_SOURCE_DIR}/inputs/${name}.toml)
   set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${path})
   file(READ ${path} text)

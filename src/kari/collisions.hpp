@@ -35,13 +35,23 @@ struct Distributions {
   Vectors V;     // n2 × width × cells
 };
 
-/// The Lenard-Bernstein collision step with Coulomb frequencies. It conserves each cell's masses,
-/// momentum and energy, and keeps its workspace from call to call.
+/// Chooses the Landau operator, on the axes v∥ and v⊥.
+struct Landau {
+  /// By species: the width of the narrowest feature, such as its least thermal speed. If this is
+  /// empty, it is a tenth of each species' largest v⊥. A step throws if that is much too wide.
+  std::vector<double> finest_speeds = {};
+  double tolerance = 1e-5;  // of the coefficients' separated form
+};
+
+/// The collision step: Lenard-Bernstein with Coulomb frequencies, or Landau. It conserves each
+/// cell's masses, momentum and energy, and keeps its workspace from call to call.
 class Collisions {
  public:
   Collisions(const Kokkos::DefaultExecutionSpace& exec, const std::vector<Species>& species,
              Geometry geometry = Geometry::cartesian, Scheme scheme = Scheme::dirk3,
              const Options& options = {});
+  Collisions(const Kokkos::DefaultExecutionSpace& exec, const std::vector<Species>& species,
+             const Landau& landau, Scheme scheme = Scheme::dirk3, const Options& options = {});
   ~Collisions();
   Collisions(Collisions&&) noexcept;
   Collisions& operator=(Collisions&&) noexcept;

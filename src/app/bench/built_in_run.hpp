@@ -44,9 +44,12 @@ inline double answer_tolerance(double accuracy) {
 inline constexpr double allowed_drift = 1e-13;
 
 /// A run that has no exact answer, or that took no step, does not pass.
+inline bool passes(const Outcome& outcome, double error, double allowed_error) {
+  return outcome.cell_steps > 0 && error <= allowed_error && outcome.drift < allowed_drift;
+}
+
 inline bool passes(const Outcome& outcome, double allowed_error) {
-  return outcome.cell_steps > 0 && outcome.error() <= allowed_error &&
-         outcome.drift < allowed_drift;
+  return passes(outcome, outcome.error(), allowed_error);
 }
 
 }  // namespace kari::app

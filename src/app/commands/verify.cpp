@@ -1,8 +1,36 @@
 #include "app/bench/built_in_run.hpp"
 #include "app/commands/commands.hpp"
+#include "kari/models/landau/lattice.hpp"
 
 namespace kari::app {
 namespace {
+
+/// The error of a first rate of isotropisation. With a = T⊥/T∥ - 1 > 0, its closed form is
+///
+///     d(T∥ - T⊥)/dt = 3 γ n / (m² √π (T∥/m)^(3/2)) (T⊥ - T∥) ((a + 3) atan(√a) / √a - 3) / a²
+double isotropisation_error(const Simulation& simulation) {
+  const Plasma& plasma = *simulation.deck.plasma();
+  double worst = 0;
+  simulation.session.world.together([&] {
+    for (Index cell = 0; cell < simulation.cells(); ++cell) {
+      PlasmaSpecies species = plasma.species[0];
+      species.data = species.initial(simulation.deck.cells.state(simulation.own.first + cell)[0]);
+      const Bell before = equivalent_maxwellian(species);
+      species.data = simulation.field(cell * simulation.fields());
+      const Bell after = equivalent_maxwellian(species);
+      const double along = (before.shape[0] + after.shape[0]) / 2,
+                   across = (before.shape[1] + after.shape[1]) / 2, a = across / along - 1;
+      const double frequency = landau_strength(plasma, 0, 0) * before.amount /
+                               std::sqrt(pi * std::pow(along / species.mass, 3));
+      const double rate = 3 * frequency * (across - along) *
+                          ((a + 3) * std::atan(std::sqrt(a)) / std::sqrt(a) - 3) / (a * a);
+      const double change = (after.shape[0] - after.shape[1]) - (before.shape[0] - before.shape[1]);
+      const double error = std::abs(change / (rate * simulation.tally.time) - 1);
+      worst = std::isnan(error) ? infinity : std::max(worst, error);
+    }
+  });
+  return simulation.session.world.most(worst);
+}
 
 struct Check {
   const char* title;
@@ -11,6 +39,7 @@ struct Check {
   double allowed_error;   // 5% above the error of the discretisation itself
   bool optional = false;  // whether it is left out if the user's settings do not suit it
   bool is_line = false;
+  double (*error)(const Simulation&) = nullptr;  // in place of the L1 error
 };
 
 const std::vector<Check> checks = {
@@ -23,6 +52,14 @@ const std::vector<Check> checks = {
     {"three axes", "relaxation-3d", {"grid.n=[96, 80, 88]", "time.end=0.2"}, 2.83e-3, true},
     {"a tensor in a rotation", "heat-tensor", {"grid.n=128", "time.end=0.1"}, 8.6e-3, true},
     {"a magnetic field", "magnetised", {"grid.n=128", "time.end=0.04"}, 5.91e-3, true},
+    {"Landau, a closed form",
+     "coulomb-isotropisation",
+     {"time.end=0.002", "solver.tolerance=1e-8", "solver.truncation=1e-9"},
+     1e-3,
+     true,
+     false,
+     isotropisation_error},
+    {"Landau, a spectral one", "coulomb-isotropisation", {"time.end=0.1"}, 1e-3, true},
     {"transport", "slab", {"grid.n=64", "time.end=0.008"}, 5e-4, true, true},
     {"an electric field", "boltzmann", {"grid.n=64", "time.end=0.008"}, 1.13e-5, true, true}};
 
@@ -42,10 +79,11 @@ bool verify_one(Session& session, const Check& check, const Strings& overrides) 
   try {
     run_to_end(*simulation);
     const Outcome outcome(*simulation);
-    const bool passed = passes(outcome, check.allowed_error);
+    const double error = check.error != nullptr ? check.error(*simulation) : outcome.error();
+    const bool passed = passes(outcome, error, check.allowed_error);
     session.print(
         fmt::format("  {:<24} error {:.2e} (at most {:.2e})  drift {:.1e} (under {:.0e})  {}",
-                    check.title, outcome.error(), check.allowed_error, outcome.drift, allowed_drift,
+                    check.title, error, check.allowed_error, outcome.drift, allowed_drift,
                     passed                    ? "ok"
                     : outcome.cell_steps == 0 ? "NO STEP"
                                               : "WRONG"));

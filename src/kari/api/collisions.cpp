@@ -2,6 +2,8 @@
 
 #include "kari/api/views.hpp"
 #include "kari/models/collisions/lenard_bernstein.hpp"
+#include "kari/models/landau/footprint.hpp"
+#include "kari/models/landau/landau.hpp"
 
 namespace kari {
 namespace detail {
@@ -28,6 +30,23 @@ Plasma make_plasma(const std::vector<Given>& species, Geometry geometry) {
     }
     plasma.species.push_back({number, given.mass, given.charge, grids});
   }
+  return plasma;
+}
+
+Plasma make_plasma(const std::vector<Species>& species, const Landau& landau) {
+  Plasma plasma = make_plasma(species, Geometry::axisymmetric);
+  const std::vector<double>& speeds = landau.finest_speeds;
+  if (!speeds.empty() && speeds.size() != species.size())
+    throw InputError("finest_speeds needs one entry for each species, or none");
+  if (!(landau.tolerance >= 1e-9 && landau.tolerance <= 0.1))
+    throw InputError("the Landau operator's tolerance must be from 1e-9 to 0.1");
+  for (Index s = 0; s < plasma.size(); ++s) {
+    plasma.species[s].finest_speed = speeds.empty() ? species[s].axes[1].hi / 10 : speeds[s];
+    if (!is_usable(plasma.species[s].finest_speed))
+      throw InputError("finest_speeds must be positive and finite");
+  }
+  plasma.landau = true;
+  plasma.landau_tolerance = landau.tolerance;
   return plasma;
 }
 
@@ -91,8 +110,13 @@ class CollisionStep {
     holds_result_ = false;
     std::vector<PerAxis<Index>> rows;
     for (const PlasmaSpecies& own : plasma_.species) rows.push_back(rows_of(own.grids));
-    const Layout layout = plan_layout({}, settings_.method, cells, rows);
-    model_.emplace(Device(exec_, layout.kernels.shape), layout, tableau_, plasma_, true);
+    const Layout layout = plan_layout({}, settings_.method, cells, rows, 0, false, 1,
+                                      LandauFootprint::of(plasma_, cells).by_slot);
+    const Device device(exec_, layout.kernels.shape);
+    model_.reset();
+    model_ = plasma_.landau
+                 ? make_landau(device, layout, plasma_)
+                 : std::make_unique<LenardBernstein>(device, layout, tableau_, plasma_, true);
     changed_.emplace(exec_, "kari::collisions::changed", cells);
     stepper_.emplace(exec_, layout, *model_, tableau_, settings_);
   }
@@ -153,7 +177,7 @@ class CollisionStep {
   Plasma plasma_;
   Tableau tableau_;
   SolverSettings settings_;
-  std::optional<LenardBernstein> model_;
+  std::unique_ptr<PlasmaModel> model_;
   std::optional<LowRankStepper> stepper_;
   std::optional<Mirrored<int>> changed_;
   bool holds_result_ = false;
@@ -170,6 +194,12 @@ Collisions::Collisions(const Kokkos::DefaultExecutionSpace& exec,
                        const Options& options)
     : state_(
           std::make_unique<State>(exec, detail::make_plasma(species, geometry), scheme, options)) {}
+
+Collisions::Collisions(const Kokkos::DefaultExecutionSpace& exec,
+                       const std::vector<Species>& species, const Landau& landau, Scheme scheme,
+                       const Options& options)
+    : state_(std::make_unique<State>(exec, detail::make_plasma(species, landau), scheme, options)) {
+}
 
 Collisions::~Collisions() = default;
 Collisions::Collisions(Collisions&&) noexcept = default;

@@ -111,6 +111,7 @@ class MixPasses {
     LandauCell& own = views_->cells(cell.place);
     const bool goes_on = size > own.goal && ++own.pass < LandauMemory::most_passes;
     if (!goes_on) own.change = larger(own.change, size);
+    own.has_coefficients = true;
     own.moved += moved;
     const bool renews = own.moved > stale;
     if (renews) own.moved = 0;

@@ -5,12 +5,13 @@
 
 namespace kari::detail {
 
-/// The iterate is source(0) source(1)ᵀ in the bases' coordinates, as far as others feel it.
+/// Since the last pass, the core that others feel has changed by source(0) source(1)ᵀ.
 KARI_INLINE Small source_terms(const LandauField& field, int k, int count) {
   return Arena(field.own(field.memory(k).source)).take(field.size(k), count);
 }
 
-/// Finds what the other bodies of a pass need of an iterate: its moments, and a few terms for it.
+/// Finds what the other bodies of a pass need of an iterate: its moments, and a few terms for its
+/// change. The coefficients are linear in the field, so a late pass convolves only one or two.
 struct DescribeIterate {
   static constexpr const char* label = "kari::assemble::describe";
 
@@ -21,17 +22,24 @@ struct DescribeIterate {
   KARI_INLINE void operator()(Worker worker, FieldWork own) const {
     const LandauField field(views, own);
     if (!own.progress.iterating() || !own.progress.unsettled) return;
-    if (!field.moves() && field.cell_state().pass > 0) return;
+
     Arena arena = field.scratch();
     const Small S = field.core(stage).values, consumed = field.new_core(arena);
     Moments3 moments = weigh(worker, field.by_moment(LandauField::tests), S, arena);
     for (double& moment : moments) moment *= own.progress.unit;
+    const Small felt = field.felt({S.rows(), S.cols()});
     assign(worker, consumed, 1, S);
-    // An error in the source moves the solution by no more than its own size.
-    const double negligible = 0.01 * field.cell_state().goal * field.state().start_norm;
+    add(worker, consumed, -1, felt);
+    // An error in the source moves the solution by no more than its own size. What is left out of
+    // a move is small beside the next one, and is taken up with it.
+    const LandauCell& cell = field.cell_state();
+    const double negligible = larger(0.01 * cell.goal * field.state().start_norm,
+                                     cell.pass > 0 ? 0.003 * norm(worker, consumed) : 0);
     const int most = smaller(S.rows(), S.cols());
     const int terms = pivoted_lq(worker, consumed, negligible, source_terms(field, 0, most),
                                  source_terms(field, 1, most), arena, Trust::lower_only);
+    multiply(worker, felt, source_terms(field, 0, terms), source_terms(field, 1, terms),
+             Right::transposed, 1, true);
     worker.once([&] {
       const Fluid fluid =
           collision_law::fluid_of(views->plasma, own.species(), widened_moments(moments));
@@ -46,28 +54,22 @@ struct DescribeIterate {
   }
 };
 
-/// With P and Q the partner's terms on each axis, widened by each Gaussian and summed over both:
+/// Adds the partner's change to its coefficients. With P and Q the partner's terms on each axis,
+/// widened by each Gaussian and summed over both:
 ///
 ///     D∥∥ = P Q″both     D∥⊥ = -s P′ Q′     D⊥⊥ = P″ Q + P Q″     A∥ = 2 (mₐ/m_b) P′ Q     A⊥ = 2
 ///     (mₐ/m_b) P Q′
 ///
 /// where ″ is KernelKind's `curved`.
 template <class Worker>
-KARI_ROUTINE void convolve(Worker worker, const LandauField& field, int b, int stage,
-                           const Stack& C, Arena arena) {
+KARI_ROUTINE void convolve(Worker worker, const LandauField& field, int b, Arena arena) {
   const LandauField partner = field.partner(b);
   const PairView& pair = field.pair_with(b);
-  double strength = pair.strength * partner.progress.unit;
-  if (field.views.plasma.nrl_logs) {
-    const auto particles = [&](const LandauField& own) {
-      return nrl::Particles::of(own.particles(), own.state().fluids[stage]);
-    };
-    strength *= larger(nrl::coulomb_log(particles(field), particles(partner), b == field.species()),
-                       least_log);
-  }
+  const Stack C = field.coefficients_from(b);
+  const double strength = pair.strength * partner.progress.unit;
   const double drag = 2 * field.particles().mass / partner.particles().mass * strength;
   const int terms = partner.state().terms;
-  if (terms == 0) clear(worker, C.wide());
+  if (!field.cell_state().has_coefficients) clear(worker, C.wide());
   KARI_ROLLED
   for (int first = 0; first < terms; first += LandauMemory::terms_at_once) {
     const int count = smaller(LandauMemory::terms_at_once, terms - first);
@@ -92,17 +94,36 @@ KARI_ROUTINE void convolve(Worker worker, const LandauField& field, int b, int s
       for (int i = 0; i < slopes.rows(); i += Lanes::width)
         (s * Lanes::load(&slopes(i, j))).store(&scaled(i, j));
     });
-    const auto sum = [&](Coefficient c, double factor, KernelKind kind, Small second,
-                         bool adds = false) {
-      multiply(worker, C[c], P[kind], second, Right::transposed, factor, adds || first > 0);
+    const auto sum = [&](Coefficient c, double factor, KernelKind kind, Small second) {
+      multiply(worker, C[c], P[kind], second, Right::transposed, factor, true);
     };
     sum(along, -strength, widened, Q[curved_both]);
     sum(drag_across, drag, widened, slopes);
     sum(across, -strength, widened, Q[curved]);
-    sum(across, -strength, curved, Q[widened], true);
+    sum(across, -strength, curved, Q[widened]);
     sum(drag_along, drag, slope_of, Q[widened]);
     sum(mixed, strength, slope_of, scaled);
   }
+}
+
+/// The first five of C become, or gain, what one partner gives.
+template <class Worker>
+KARI_ROUTINE void take_coefficients(Worker worker, const LandauField& field, int b, int stage,
+                                    const Stack& C, bool adds, Arena arena) {
+  const Small to = C.part(0, coefficient_count).wide();
+  if (field.pair_with(b).strength == 0) return adds ? void() : clear(worker, to);
+  convolve(worker, field, b, arena);
+  double logarithm = 1;
+  if (field.views.plasma.nrl_logs) {
+    const auto particles = [&](const LandauField& own) {
+      return nrl::Particles::of(own.particles(), own.state().fluids[stage]);
+    };
+    logarithm = larger(
+        nrl::coulomb_log(particles(field), particles(field.partner(b)), b == field.species()),
+        least_log);
+  }
+  adds ? add(worker, to, logarithm, field.coefficients_from(b).wide())
+       : assign(worker, to, logarithm, field.coefficients_from(b).wide());
 }
 
 /// Fills the last two of the rate's coefficients with A + D z. It is formed before any separation,
@@ -266,27 +287,20 @@ struct FreezeCoefficients {
     const Stack total = Stack::take(arena, field.nodes(0), field.nodes(1), rate_coefficients),
                 part = Stack::take(arena, field.nodes(0), field.nodes(1), rate_coefficients);
     // Collisions within the species change none of its moments.
-    if (field.pair_with(own.species()).strength > 0) {
-      convolve(worker, field, own.species(), stage, total, arena);
-      balance(worker, field, z, total);
-    } else {
-      clear(worker, total.wide());
-    }
+    take_coefficients(worker, field, own.species(), stage, total, false, arena);
+    balance(worker, field, z, total);
     clear(worker, field.by_moment(LandauField::forms).wide());
-    const double push = field.particles().mobility * views->plasma.forces.electric[0];
-    // The electric field takes the species' own place among its partners.
     KARI_ROLLED
     for (int b = 0; b < own.work.species; ++b) {
-      if ((b == own.species() ? push : field.pair_with(b).strength) == 0) {
+      // The species' own place among its partners stands for all that it cannot act back on.
+      const bool acts = b == own.species() ? take_background(worker, field, part, arena)
+                                           : field.pair_with(b).strength > 0 &&
+                                                 !field.partner(b).particles().fixed;
+      if (!acts) {
         worker.once([&] { views->exchanges(b, own.slot) = {}; });
         continue;
       }
-      if (b == own.species()) {
-        clear(worker, part.wide());
-        fill(worker, part[drag_along], [&](int, int) { return push; });
-      } else {
-        convolve(worker, field, b, stage, part, arena);
-      }
+      if (b != own.species()) take_coefficients(worker, field, b, stage, part, false, arena);
       balance(worker, field, z, part);
       record_exchange(worker, field, b, stage, part, arena);
       add(worker, total.wide(), 1, part.wide());
@@ -296,6 +310,26 @@ struct FreezeCoefficients {
     if (!separate(worker, field, stage, total, arena))
       return field.fail(worker, LandauFailure::too_many_lines);
     project_lines(worker, field);
+  }
+
+ private:
+  /// Of the electric field and the fixed species. Returns whether there are any.
+  template <class Worker>
+  KARI_ROUTINE bool take_background(Worker worker, const LandauField& field, const Stack& C,
+                                    Arena arena) const {
+    bool any = false;
+    KARI_ROLLED
+    for (int b = 0; b < field.work.species; ++b) {
+      if (!field.partner(b).particles().fixed || field.pair_with(b).strength == 0) continue;
+      take_coefficients(worker, field, b, stage, C, any, arena);
+      any = true;
+    }
+    const double push = field.particles().mobility * views->plasma.forces.electric[0];
+    if (push == 0) return any;
+    if (!any) clear(worker, C.wide());
+    const Small A = C[drag_along];
+    fill(worker, A, [&](int i, int j) { return A(i, j) + push; });
+    return true;
   }
 };
 

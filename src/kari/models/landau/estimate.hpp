@@ -128,8 +128,7 @@ class PlanLandauSketch {
   }
 
   /// With A and B the factors of this axis and of the other, and ω the signs, the family's residual
-  /// is Σₗ Aₗ xₗ, where xₗ = Σⱼ W(l, j) S Bⱼᵀ ω. S is the iterate that the coefficients were frozen
-  /// at: after its last move, a stiff rate would no longer balance.
+  /// is Σₗ Aₗ xₗ, where xₗ = Σⱼ W(l, j) S Bⱼᵀ ω.
   template <class Worker>
   KARI_ROUTINE static void add_family(Worker worker, const LandauField& field, int k, int f,
                                       const Stack& mixes, Arena arena) {

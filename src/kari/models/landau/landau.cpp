@@ -8,9 +8,9 @@
 namespace kari::detail {
 namespace {
 
-class Landau final : public PhysicsProblem<LandauPhysics, PlasmaModel> {
+class LandauModel final : public PhysicsProblem<LandauPhysics, PlasmaModel> {
  public:
-  Landau(const Device& device, const Layout& layout, const Plasma& plasma)
+  LandauModel(const Device& device, const Layout& layout, const Plasma& plasma)
       : PhysicsProblem(device, layout, plasma, OperatorTable::separable(1), true),
         device_(device),
         sizes_(plasma),
@@ -150,7 +150,7 @@ class Landau final : public PhysicsProblem<LandauPhysics, PlasmaModel> {
 
 std::unique_ptr<PlasmaModel> make_landau(const Device& device, const Layout& layout,
                                          const Plasma& plasma) {
-  return std::make_unique<Landau>(device, layout, plasma);
+  return std::make_unique<LandauModel>(device, layout, plasma);
 }
 
 }  // namespace kari::detail

@@ -9,7 +9,7 @@
 
 namespace kari::detail {
 
-LandauSizes::LandauSizes(const Plasma& plasma) {
+LandauSizes::LandauSizes(const Plasma& plasma) : species(plasma.size()) {
   for (int k = 0; k < 2; ++k) {
     std::vector<Lattice> lattices;
     for (Index a = 0; a < plasma.size(); ++a) lattices.emplace_back(plasma, a, k);
@@ -66,6 +66,10 @@ double allocate(LandauMemory& memory, const LandauSizes& sizes, int columns, int
         panels("kari::landau::axis_arena", (5 + SchurFactorization::squares) * core +
                                                sketch * r * (1 + max_stages + 3 * lines))};
   }
+  memory.felt = panels("kari::landau::felt", core);
+  memory.coefficients =
+      panels("kari::landau::coefficients",
+             Index{coefficient_count} * sizes.nodes[0] * sizes.nodes[1], sizes.species);
   memory.weights =
       panels("kari::landau::weights", padded(lines) * lines, Index{max_stages} * rate_coefficients);
   memory.combined = panels("kari::landau::combined", core * lines, RateTerm::count);

@@ -13,6 +13,7 @@ struct LandauSizes {
   std::array<int, 2> blobs = {};          // likewise
   std::array<Index, 2> kernel_rows = {};  // of all its partners
   Index gaussians = 0;
+  Index species;
   double shared_entries = 0;  // of all lattices and kernels
 };
 

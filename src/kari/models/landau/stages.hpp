@@ -10,7 +10,7 @@ namespace kari::detail {
 /// Above this share of a field that its blobs miss, a step fails.
 inline constexpr double most_misfit = 0.03;
 
-/// Brings the start, the guesses and the tests into the present bases.
+/// Brings the start, the guesses, what others have felt and the tests into the present bases.
 struct OpenCores {
   static constexpr const char* label = "kari::reduced::open_cores";
 
@@ -23,14 +23,13 @@ struct OpenCores {
     const int stages = own.work.tableau.stages;
     const Core start = own.core(stages);
     embed(worker, start, 1 / own.progress.unit, own.stored());
+    const PerAxis<int> before = own.progress.each(&AxisProgress::guessed);
     KARI_ROLLED
-    for (int k = 0; k < stages; ++k) {
-      const Core old = own.core(k, own.progress.each(&AxisProgress::guessed));
-      if (old.empty()) break;
+    for (int k = 0; k <= stages; ++k) {
       Arena arena = field.scratch();
-      const Core copy = Core::take(arena, old.ranks);
-      assign(worker, copy.values, 1, old.values);
-      embed(worker, own.core(k), 1, copy);
+      const Core copy = Core::take(arena, before);
+      assign(worker, copy.values, 1, k < stages ? own.core(k, before).values : field.felt(before));
+      assign(worker, k < stages ? own.core(k).values : field.felt(start.ranks), 1, copy.values);
     }
     const WeighModes weighed{views};
     cores_by_moment(worker, own.work.equation.moments, field.by_moment(LandauField::tests),
@@ -142,6 +141,9 @@ struct CloseStage {
     if (!own.progress.iterating()) return;
     const LandauField field(views, own);
     const Small S = own.core(stage).values, slope = field.kept(LandauField::slopes + stage);
+    if (field.moves())
+      add(worker, field.kept(LandauField::departures + stage), 1,
+          field.kept(LandauField::last_move));
     assign(worker, slope, 1, S);
     add(worker, slope, -1, field.kept(LandauField::right_side));
     const Moments3 moments = weigh(worker, field.by_moment(LandauField::tests), S, field.scratch());
@@ -199,7 +201,7 @@ KARI_INLINE void solve_landau_stages(const Run& run, const LandauViews* views) {
   for (int k = 0; k < run.work.tableau.stages; ++k) {
     run.cells(OpenStage{views, k});
     while (run.any(Unsettled())) {
-      // S ≈ Σ a few terms, and its density, drift and temperature
+      // the density, drift and temperature of S, and a few terms for its change
       run.fields(DescribeIterate{views, k});
       // Uᵀ times the modes of that Maxwellian
       run.rows(WriteModes{views, k}, WeighModes{views});

@@ -53,7 +53,7 @@ struct LandauProgress {
   PerStage<LineCounts> used = {};   // those that a stage's weights cover
   PerStage<Fluid> fluids = {};      // of each stage's latest iterate
   PerStage<Moments3> moments = {};  // likewise, and in the unit of the field itself
-  int terms = 0;                    // of the iterate, as the source of the coefficients
+  int terms = 0;                    // of its change, which the coefficients have yet to take in
   double start_norm = 0;
 
   // The solver of the frozen equation, which goes stale as the iterate moves.
@@ -68,7 +68,8 @@ struct LandauCell {
   double change = 0;          // the largest that any stage ended on
   double moved = 0;           // since the solvers were made
   double first_estimate = 0;  // of the attempt
-  int setbacks = 0;           // iterations in which a stage missed its goal
+  bool has_coefficients = false;
+  int setbacks = 0;  // iterations in which a stage missed its goal
   bool done = false;
 };
 
@@ -100,9 +101,11 @@ struct LandauMemory {
   };
 
   std::array<OfAxis, 2> axes;
-  Panels weights;   // by stage and coefficient of the rate
-  Panels combined;  // by RateTerm
-  Panels cores;     // see LandauField::Kept
+  Panels felt;
+  Panels coefficients;  // by partner
+  Panels weights;       // by stage and coefficient of the rate
+  Panels combined;      // by RateTerm
+  Panels cores;         // see LandauField::Kept
   Panels solver;
   Panels arena;
 };
@@ -137,7 +140,7 @@ struct LandauField : FieldWork {
     forms = lifts + landau_moments,  // as the tests, for the moments' rate of change
     solved_lifts = forms + landau_moments,
     maxwellians = solved_lifts + landau_moments,
-    departures = maxwellians + max_stages,  // S - M, at the iterate of a stage's last pass
+    departures = maxwellians + max_stages,  // S - M, for the M of a stage's last pass
     slopes = departures + max_stages,
     right_side = slopes + max_stages,
     change,  // that the frozen equation asks for
@@ -183,6 +186,14 @@ struct LandauField : FieldWork {
   }
   KARI_INLINE Small kept(int number) const { return kept(number, 1)[0]; }
   KARI_INLINE Stack by_moment(Kept first) const { return kept(first, landau_moments); }
+  /// The core that the other species' coefficients are of. It is close to the iterate.
+  KARI_INLINE Small felt(const PerAxis<int>& sizes) const {
+    return Arena(own(views.memory.felt)).take(sizes[0], sizes[1]);
+  }
+  /// At the nodes, in the field of one partner, but for a logarithm that follows the temperatures.
+  KARI_INLINE Stack coefficients_from(int b) const {
+    return Stack::in(own(views.memory.coefficients, b), nodes(0), nodes(1), coefficient_count);
+  }
   KARI_INLINE Small new_core(Arena& arena) const { return arena.take(size(0), size(1)); }
 
   /// A column for each vertex: the means of the basis's vectors, and below them the slopes.
