@@ -136,6 +136,12 @@ class AnyCollisions {
     });
   }
 
+  AnyCollisions(const Given& species, const Landau& landau, Scheme scheme, const Options& options) {
+    collisions_ = in_kokkos([&](KokkosThread& thread) {
+      return thread.keep(Any(Collisions({}, read<Species>(species), landau, scheme, options)));
+    });
+  }
+
   Results step(double dt, const Arrays& distributions) {
     return to_numpy(in_kokkos([&](KokkosThread& thread) {
       using Vectors = Distributions::Vectors;
@@ -214,6 +220,7 @@ void define(nb::module_& module) {
       .value("cartesian", Geometry::cartesian)
       .value("axisymmetric", Geometry::axisymmetric);
   nb::class_<Options>(module, "Options").def(nb::init<double, double>());
+  nb::class_<Landau>(module, "Landau").def(nb::init<std::vector<double>, double>());
   module.def("solve", solve);
   nb::class_<AnyIntegrator>(module, "Integrator")
       .def(nb::init<const Arrays&, bool, Scheme, const Options&>())
@@ -221,6 +228,7 @@ void define(nb::module_& module) {
       .def("field", &AnyIntegrator::field);
   nb::class_<AnyCollisions>(module, "Collisions")
       .def(nb::init<const AnyCollisions::Given&, Geometry, Scheme, const Options&>())
+      .def(nb::init<const AnyCollisions::Given&, const Landau&, Scheme, const Options&>())
       .def("step", &AnyCollisions::step);
 }
 

@@ -21,6 +21,9 @@ class Geometry(Enum):
 class Options:
     def __init__(self, tolerance: float, truncation: float, /) -> None: ...
 
+class Landau:
+    def __init__(self, finest_speeds: list[float], tolerance: float, /) -> None: ...
+
 def solve(
     operators: list[Array], field: list[Array], coupled: bool, options: Options, /
 ) -> list[Array]: ...
@@ -38,7 +41,7 @@ class Collisions:
     def __init__(
         self,
         species: list[tuple[float, float, list[tuple[int, float, float]]]],
-        geometry: Geometry,
+        geometry: Geometry | Landau,
         scheme: Scheme,
         options: Options,
         /,

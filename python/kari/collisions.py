@@ -1,4 +1,4 @@
-"""The Lenard-Bernstein collision step."""
+"""The collision step, with the Lenard-Bernstein or the Landau operator."""
 
 import numbers
 from collections.abc import Sequence
@@ -35,6 +35,10 @@ class Collisions:
 
     The species have two axes each, or three. In axisymmetric geometry they are v∥ and v⊥. No rank
     may pass `max_rank`.
+
+    `operator="landau"` needs axisymmetric geometry. Its `finest_speeds` are the widths of each
+    species' narrowest feature, by default a tenth of its largest v⊥, and `separation` is the
+    relative error of its coefficients.
     """
 
     def __init__(
@@ -43,6 +47,9 @@ class Collisions:
         geometry: Literal["cartesian", "axisymmetric"] = "cartesian",
         scheme: Scheme = "dirk3",
         *,
+        operator: Literal["lenard-bernstein", "landau"] = "lenard-bernstein",
+        finest_speeds: Sequence[float] = (),
+        separation: float = 1e-5,
         max_rank: int = 32,
         tolerance: float = 1e-8,
         truncation: float = 1e-8,
@@ -59,10 +66,20 @@ class Collisions:
         self._kind: type[LowRank | LowRank3] = LowRank3 if counts == {3} else LowRank
         self._width = _count(max_rank, "max_rank")
         self._arguments = checked, geometry, scheme
-        self._options = {"max_rank": max_rank, "tolerance": tolerance, "truncation": truncation}
+        self._options: dict[str, Any] = {"max_rank": max_rank, "tolerance": tolerance, "truncation": truncation}
+        self._options |= {"operator": operator, "separation": separation}
+        self._options["finest_speeds"] = finest_speeds
+        model: _core.Geometry | _core.Landau = given.choice(_core.Geometry, geometry, "geometry")
+        if operator == "landau":
+            if geometry != "axisymmetric":
+                raise InputError('operator="landau" needs geometry="axisymmetric"')
+            speeds = given.array(finest_speeds, "finest_speeds", 1).tolist()
+            model = _core.Landau(speeds, given.number(separation, "separation"))
+        elif operator != "lenard-bernstein":
+            raise InputError(f"operator must be lenard-bernstein or landau, not {operator!r}")
         self._core = _core.Collisions(
             checked,
-            given.choice(_core.Geometry, geometry, "geometry"),
+            model,
             given.choice(_core.Scheme, scheme, "scheme"),
             given.options(tolerance, truncation),
         )

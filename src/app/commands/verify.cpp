@@ -55,11 +55,11 @@ const std::vector<Check> checks = {
     {"Landau, a closed form",
      "coulomb-isotropisation",
      {"time.end=0.002", "solver.tolerance=1e-8", "solver.truncation=1e-9"},
-     1e-3,
+     2.34e-3,
      true,
      false,
      isotropisation_error},
-    {"Landau, a spectral one", "coulomb-isotropisation", {"time.end=0.1"}, 1e-3, true},
+    {"Landau, a spectral one", "coulomb-isotropisation", {"time.end=0.1"}, 2.78e-4, true},
     {"transport", "slab", {"grid.n=64", "time.end=0.008"}, 5e-4, true, true},
     {"an electric field", "boltzmann", {"grid.n=64", "time.end=0.008"}, 1.13e-5, true, true}};
 

@@ -1,8 +1,6 @@
 #include "kari/reference/landau_spectral.hpp"
 
-#include <map>
-#include <memory>
-#include <mutex>
+#include <optional>
 
 #include "kari/models/landau/lattice.hpp"
 
@@ -76,14 +74,6 @@ class BurnettBasis {
     for (Index l = 0; l <= degree; ++l) tabulate(l);
   }
 
-  /// They are made once, as they cost more than a solve.
-  static const BurnettBasis& of(Index degree) {
-    static std::mutex mutex;
-    static std::map<Index, BurnettBasis> known;
-    const std::lock_guard<std::mutex> lock(mutex);
-    return known.try_emplace(degree, degree).first->second;
-  }
-
   /// The coefficients of f(v∥, v⊥).
   Matrix expand(const std::function<double(double, double)>& f) const {
     Matrix values(speeds_.rows(), cosines_.rows());
@@ -136,7 +126,7 @@ class BurnettBasis {
   }
 
   /// About the fastest rate of decay, near a Maxwellian.
-  double stiffness() const { return 0.5 * std::pow(degree_, 1.25); }
+  double stiffness() const { return 0.27 * static_cast<double>(degree_); }
 
   double evaluate(const Matrix& c, double parallel, double perpendicular) const {
     const double v = std::hypot(parallel, perpendicular);
@@ -231,7 +221,7 @@ class BurnettBasis {
 
 /// By the classical Runge-Kutta method, until then or until it is a Maxwellian.
 Matrix relax(const BurnettBasis& basis, Matrix c, double time) {
-  const double steps = std::max(8.0, std::ceil(time * basis.stiffness())), h = time / steps;
+  const double steps = std::max(8.0, std::ceil(time * basis.stiffness() / 1.4)), h = time / steps;
   for (Index step = 0; static_cast<double>(step) < steps; ++step) {
     const Matrix k1 = basis.rate(c), k2 = basis.rate(c + h / 2 * k1),
                  k3 = basis.rate(c + h / 2 * k2), k4 = basis.rate(c + h * k3);
@@ -262,24 +252,20 @@ std::vector<ExactField> landau_fields(const Plasma& plasma, const CellState& sta
     }
     return sum;
   };
-  constexpr double negligible = 1e-5;
-  for (const Index degree : {24, 40}) {
-    const BurnettBasis& basis = BurnettBasis::of(degree);
-    const Matrix given = basis.expand(initial);
-    if (!(basis.tail(given) < 10 * negligible)) continue;
-    const Matrix c = relax(
-        basis, given,
-        time * landau_strength(plasma, 0, 0) * logarithm * fluid.density / (unit * unit * unit));
-    if (!(basis.tail(c) < negligible)) continue;
-    const auto entry = [&](const Indices& at) {
-      return fluid.density / (unit * unit * unit) *
-             basis.evaluate(c, (species.grids[0].center(at[0]) - fluid.drift[0]) / unit,
-                            species.grids[1].center(at[1]) / unit);
-    };
-    if (auto factors = cross_approximation(rows_of(species.grids), entry, 1e-8, 32))
-      return {std::move(*factors)};
-  }
-  return {};
+  constexpr double negligible = 3e-5;
+  static const BurnettBasis basis(40);  // which costs more than a solve
+  const Matrix given = basis.expand(initial);
+  if (!(basis.tail(given) < negligible)) return {};
+  const double height = fluid.density / (unit * unit * unit);
+  const Matrix c = relax(basis, given, time * landau_strength(plasma, 0, 0) * logarithm * height);
+  if (!(basis.tail(c) < negligible)) return {};
+  const auto entry = [&](const Indices& at) {
+    return height * basis.evaluate(c, (species.grids[0].center(at[0]) - fluid.drift[0]) / unit,
+                                   species.grids[1].center(at[1]) / unit);
+  };
+  std::optional<Factors> factors = cross_approximation(rows_of(species.grids), entry, 1e-7, 32);
+  if (!factors) return {};
+  return {std::move(*factors)};
 }
 
 }  // namespace kari::detail

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kari/small/matrix.hpp"
+#include "kari/small/norms.hpp"
 
 namespace kari::detail {
 
@@ -32,6 +32,33 @@ struct Stack {
 
 /// A matrix as one column.
 KARI_INLINE Small flattened(Small a) { return Stack{a.data(), a.rows(), a.cols(), 1}.flat(); }
+
+/// The sum of the products of their entries.
+template <class Worker>
+KARI_ROUTINE double inner_product(Worker worker, Small a, Small b) {
+  count_work(worker, Cost::of(2 * a.entries(), 2 * a.entries()));
+  if constexpr (is_team<Worker>) {  // which leaves the padding undefined
+    return sum_of(worker, a.rows() * a.cols(), [&](int e) {
+      return a(e % a.rows(), e / a.rows()) * b(e % a.rows(), e / a.rows());
+    });
+  } else {
+    return dot<OneRegister>(flattened(a), 0, flattened(b), 0);
+  }
+}
+
+/// c(i, j) = inner_product(a[i], b[j]), each by one thread.
+template <class Worker>
+KARI_ROUTINE void inner_products(Worker worker, Small c, const Stack& a, const Stack& b) {
+  count_work(worker, Cost::of(2 * c.entries() * a.rows * a.cols,
+                              1.0 * (a.count + b.count) * a.rows * a.cols));
+  fill(worker, c, [&](int i, int j) {
+    if constexpr (is_team<Worker>) {
+      return sum_of(SimdWorker(), a.cols, [&](int k) { return dot<OneLane>(a[i], k, b[j], k); });
+    } else {
+      return dot<OneRegister>(a.flat(), i, b.flat(), j);
+    }
+  });
+}
 
 /// Some rows of a matrix. The first must be a multiple of the register's width.
 KARI_INLINE Small rows_from(Small a, int first, int count) {

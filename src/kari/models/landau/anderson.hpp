@@ -52,7 +52,7 @@ class MixPasses {
       LandauField(views_, cell.field(0)).fail(worker, LandauFailure::no_convergence);
       return worker.once([&] { stand_together(cell); });
     }
-    const double share = safe_share(worker, cell, 1 / larger(1.0, 2 * size), arena);
+    const double share = safe_share(worker, cell, 1 / larger(1.0, 2 * size));
     each_moving(cell, [&](const LandauField& field) {
       const Small move = field.kept(LandauField::last_move);
       assign(worker, move, share, move);
@@ -77,8 +77,8 @@ class MixPasses {
         add(worker, step, -1, last);
         assign(worker, image, 1, step);
         add(worker, image, 1, field.kept(LandauField::last_move));
-        inner(worker, part.columns(0, count), steps.flat(), steps.flat());
-        inner(worker, part.columns(count, 1), steps.flat(), flattened(change));
+        inner_products(worker, part.columns(0, count), steps, steps);
+        inner_products(worker, part.columns(count, 1), steps, field.kept(LandauField::change, 1));
         add(worker, system, 1 / square(field.state().start_norm), part);
       }
       assign(worker, last, 1, change);
@@ -90,11 +90,11 @@ class MixPasses {
 
   /// Halves the share of the move until no temperature halves.
   template <class Worker>
-  KARI_ROUTINE double safe_share(Worker worker, CellWork cell, double share, Arena arena) const {
+  KARI_ROUTINE double safe_share(Worker worker, CellWork cell, double share) const {
     each_moving(cell, [&](const LandauField& field) {
       const Moments3 now = field.state().moments[stage_],
                      step = weigh(worker, field.by_moment(LandauField::tests),
-                                  field.kept(LandauField::last_move), arena);
+                                  field.kept(LandauField::last_move));
       const auto variance = [&](double part) {
         const auto moment = [&](int m) { return now[m] + part * field.progress.unit * step[m]; };
         return (2 * moment(energy_moment) - square(moment(flux_moment)) / moment(density_moment)) /

@@ -25,7 +25,7 @@ struct DescribeIterate {
 
     Arena arena = field.scratch();
     const Small S = field.core(stage).values, consumed = field.new_core(arena);
-    Moments3 moments = weigh(worker, field.by_moment(LandauField::tests), S, arena);
+    Moments3 moments = weigh(worker, field.by_moment(LandauField::tests), S);
     for (double& moment : moments) moment *= own.progress.unit;
     const Small felt = field.felt({S.rows(), S.cols()});
     assign(worker, consumed, 1, S);
@@ -177,9 +177,9 @@ KARI_ROUTINE void record_exchange(Worker worker, const LandauField& field, int b
               rest = field.kept(LandauField::departures + stage);
   moment_forms(worker, field, C, 0, Family::count, forms, arena);
   add(worker, field.by_moment(LandauField::forms).wide(), 1, forms.wide());
-  const Moments3 of_rest = weigh(worker, forms, rest, arena);
+  const Moments3 of_rest = weigh(worker, forms, rest);
   moment_forms(worker, field, C, Family::count, RateTerm::count, forms, arena);
-  const Moments3 of_maxwellian = weigh(worker, forms, M, arena);
+  const Moments3 of_maxwellian = weigh(worker, forms, M);
   worker.each(landau_moments, [&](int m) {
     field.views.exchanges(b, field.slot)[m] = (of_rest[m] + of_maxwellian[m]) * field.progress.unit;
   });

@@ -47,8 +47,8 @@ class FrozenStage {
 
   /// Adds the lifts that give a rate these moments.
   template <class Worker>
-  KARI_ROUTINE void correct(Worker worker, Small rate, Moments3 wanted, Arena arena) const {
-    const Moments3 found = weigh(worker, field_.by_moment(LandauField::tests), rate, arena);
+  KARI_ROUTINE void correct(Worker worker, Small rate, Moments3 wanted) const {
+    const Moments3 found = weigh(worker, field_.by_moment(LandauField::tests), rate);
     for (int m = 0; m < landau_moments; ++m) wanted[m] -= found[m];
     add_by_moment(worker, rate, field_.by_moment(LandauField::lifts), wanted);
   }
@@ -108,8 +108,7 @@ class FrozenStage {
       clear(worker, to.values);
       stage.add_terms(worker, to.values, from.values, 0, Family::count, arena);
       stage.correct(worker, to.values,
-                    weigh(worker, stage.field_.by_moment(LandauField::forms), from.values, arena),
-                    arena);
+                    weigh(worker, stage.field_.by_moment(LandauField::forms), from.values));
       assign(worker, to.values, -stage.weight_, to.values);
       add(worker, to.values, 1, from.values);
     }
@@ -165,13 +164,13 @@ class FrozenStage {
     const Stack tests = field_.by_moment(LandauField::tests),
                 solved = field_.by_moment(LandauField::solved_lifts),
                 rows = Stack::take(arena, X.rows(), X.cols(), landau_moments);
-    const Moments3 wanted = weigh(worker, tests, X, arena);
+    const Moments3 wanted = weigh(worker, tests, X);
     lu().solve(worker, {X.data(), X.rows(), X.cols(), 1}, arena);
     assign(worker, rows.wide(), 1, tests.wide());
     add(worker, rows.wide(), -weight_, field_.by_moment(LandauField::forms).wide());
-    const Moments3 found = weigh(worker, rows, X, arena);
+    const Moments3 found = weigh(worker, rows, X);
     const Small system = arena.take(landau_moments, landau_moments + 1);
-    inner(worker, system.columns(0, landau_moments), rows.flat(), solved.flat());
+    inner_products(worker, system.columns(0, landau_moments), rows, solved);
     worker.each(landau_moments, [&](int m) { system(m, landau_moments) = wanted[m] - found[m]; });
     if (!solve_augmented(worker, system, landau_moments)) return false;
     multiply(worker, flattened(X), solved.flat(), system.columns(landau_moments, 1), Right::plain,

@@ -86,7 +86,12 @@ class ReviewCell {
     constexpr int momentum = 0, energy = 2;  // among the invariants
     Invariants total = state.invariants(), found = {};
     double mass = 0, density = 0;
-    bool closed = true;
+    bool closed = true, any_collides = false;
+    for (int s = 0; s < work.species; ++s)
+      any_collides = any_collides || LandauField(views_, cell.field(s)).is_source();
+    const auto sharing = [&](const LandauField& field) {
+      return field.is_source() || !any_collides ? state.fluid(field.species()).density : 0;
+    };
     for (int s = 0; s < work.species; ++s) {
       const LandauField field(views_, cell.field(s));
       const PerStage<Moments3>& moments = field.state().moments;
@@ -98,8 +103,8 @@ class ReviewCell {
         total[energy] += impulse * tableau.a[tableau.last()][k] * moments[k][flux_moment];
       found[momentum] += m * moments[tableau.last()][flux_moment];
       found[energy] += m * moments[tableau.last()][energy_moment];
-      mass += m * n;
-      density += n;
+      mass += m * sharing(field);
+      density += sharing(field);
       closed = closed && !field.particles().fixed;
     }
     if (!closed) total = found;
@@ -111,9 +116,9 @@ class ReviewCell {
       MomentValues& targets = field.progress.targets =
           widened_moments(field.state().moments[tableau.last()]);
       targets[density_moment] = old.density;
-      targets[flux_moment] += (total[momentum] - found[momentum]) * old.density / mass;
+      targets[flux_moment] += (total[momentum] - found[momentum]) * sharing(field) / mass;
       targets[energy_moment] +=
-          (total[energy] - found[energy]) * old.density / density / field.particles().mass;
+          (total[energy] - found[energy]) * sharing(field) / density / field.particles().mass;
       if (field.particles().fixed) {
         targets[flux_moment] = old.density * old.drift[0];
         targets[energy_moment] =

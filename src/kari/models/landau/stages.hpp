@@ -35,20 +35,12 @@ struct OpenCores {
     cores_by_moment(worker, own.work.equation.moments, field.by_moment(LandauField::tests),
                     weighed.weights(own.axis(0)), weighed.weights(own.axis(1)));
     const double size = norm(worker, start.values),
-                 misfit = is_source(field) ? misfit_of(worker, field, start.values) : 0;
+                 misfit = field.is_source() ? misfit_of(worker, field, start.values) : 0;
     worker.once([&] {
       field.state().start_norm = size;
       own.progress.report.misfit = misfit;
       if (misfit > most_misfit) own.progress.fail(Status::of_model(LandauFailure::misfit));
     });
-  }
-
-  /// Whether any species feels it.
-  KARI_INLINE static bool is_source(const LandauField& field) {
-    bool any = false;
-    for (int a = 0; a < field.work.species; ++a)
-      any = any || field.partner(a).pair_with(field.species()).strength > 0;
-    return any;
   }
 };
 
@@ -101,7 +93,7 @@ struct SolveFrozen {
     clear(worker, X);
     frozen.add_terms(worker, X, rest, 0, Family::count, arena);
     frozen.add_terms(worker, X, M, Family::count, RateTerm::count, arena);
-    frozen.correct(worker, X, shared_exchange(field), arena);
+    frozen.correct(worker, X, shared_exchange(field));
     assign(worker, X, frozen.weight(), X);
     add(worker, X, 1, field.kept(LandauField::right_side));
     add(worker, X, -1, S);
@@ -146,7 +138,7 @@ struct CloseStage {
           field.kept(LandauField::last_move));
     assign(worker, slope, 1, S);
     add(worker, slope, -1, field.kept(LandauField::right_side));
-    const Moments3 moments = weigh(worker, field.by_moment(LandauField::tests), S, field.scratch());
+    const Moments3 moments = weigh(worker, field.by_moment(LandauField::tests), S);
     worker.each(landau_moments,
                 [&](int m) { field.state().moments[stage][m] = moments[m] * own.progress.unit; });
     if (stage == own.work.tableau.last()) report(worker, field);
@@ -159,7 +151,7 @@ struct CloseStage {
     const FrozenStage frozen(field, stage);
     const Small S = field.core(stage).values;
     StageResults results{true, field.state().start_norm, norm(worker, S)};
-    const double misfit = OpenCores::is_source(field) ? misfit_of(worker, field, S) : 0;
+    const double misfit = field.is_source() ? misfit_of(worker, field, S) : 0;
     Arena arena = field.scratch();
     double stiffness = 1;
     KARI_ROLLED

@@ -169,6 +169,13 @@ struct LandauField : FieldWork {
   }
   KARI_INLINE const LatticeView& lattice(int k) const { return views.lattices(2 * species() + k); }
   KARI_INLINE bool moves() const { return progress.iterating() && !particles().fixed; }
+  /// Whether any species feels it.
+  KARI_INLINE bool is_source() const {
+    bool any = false;
+    for (int a = 0; a < work.species; ++a)
+      any = any || partner(a).pair_with(species()).strength > 0;
+    return any;
+  }
   KARI_INLINE bool is_unsettled() const { return moves() && progress.unsettled; }
   KARI_INLINE int size(int k) const { return progress.axes[k].projected; }
   KARI_INLINE int nodes(int k) const { return lattice(k).nodes; }
@@ -246,11 +253,9 @@ struct LandauField : FieldWork {
 
 /// The inner products of a core with three others.
 template <class Worker>
-KARI_ROUTINE Moments3 weigh(Worker worker, const Stack& by, Small core, Arena arena) {
-  const Small sums = arena.take(landau_moments);
-  inner(worker, sums, by.flat(), flattened(core));
-  const Moments3 result = {sums(0), sums(1), sums(2)};
-  if constexpr (is_team<Worker>) worker.barrier();  // the caller may use that memory at once
+KARI_ROUTINE Moments3 weigh(Worker worker, const Stack& by, Small core) {
+  Moments3 result;
+  for (int m = 0; m < landau_moments; ++m) result[m] = inner_product(worker, by[m], core);
   return result;
 }
 
