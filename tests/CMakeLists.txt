@@ -33,6 +33,7 @@ add_executable(kari_tests
   kari/kernels/tridiagonal.cpp
   kari/models/plasma.cpp
   kari/small/algebra.cpp
+  kari/small/block_lu.cpp
   kari/small/cores.cpp
   kari/small/gmres.cpp
   kari/step/estimates.cpp

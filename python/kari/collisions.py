@@ -66,7 +66,11 @@ class Collisions:
         self._kind: type[LowRank | LowRank3] = LowRank3 if counts == {3} else LowRank
         self._width = _count(max_rank, "max_rank")
         self._arguments = checked, geometry, scheme
-        self._options: dict[str, Any] = {"max_rank": max_rank, "tolerance": tolerance, "truncation": truncation}
+        self._options: dict[str, Any] = {
+            "max_rank": max_rank,
+            "tolerance": tolerance,
+            "truncation": truncation,
+        }
         self._options |= {"operator": operator, "separation": separation}
         self._options["finest_speeds"] = finest_speeds
         model: _core.Geometry | _core.Landau = given.choice(_core.Geometry, geometry, "geometry")

@@ -192,6 +192,28 @@ def batch(timer: Timer) -> list[Row]:
     return rows
 
 
+def coulomb(timer: Timer) -> list[Row]:
+    """A step of each operator on one thread: on the shipped decks, and then against N."""
+    decks = ("isotropisation", "beam", "conductivity", "equilibration")
+    rows = []
+    for deck, n in [*((own, 0) for own in decks), *((decks[0], n) for n in (2048, 8192, 65536))]:
+        settings = {"grid.n": [n, n // 2]} if n else {}
+        landau, other = (
+            timer(f"coulomb-{deck}", settings | {"collisions.operator": own}, 1, long=n > 10_000)
+            for own in ("landau", "lenard-bernstein")
+        )
+        rows.append(
+            {
+                "deck": deck,
+                "N": landau.deck["grid"]["n"][0],
+                "Landau ms": 1e3 * landau.step_seconds,
+                "GB": landau.summary["peak_memory_bytes"] / 1e9,
+                "Lenard-Bernstein ms": 1e3 * other.step_seconds,
+            }
+        )
+    return rows
+
+
 def modelled_work(run: Run) -> Array:
     """The flops along N, the flops on r x r matrices and the bytes of docs/clusters.md, a step."""
     rows, s = sum(run.summary["deck"]["grid"]["n"]), 3
@@ -229,7 +251,7 @@ def model(timer: Timer) -> list[Row]:
 
 STUDIES: dict[str, Callable[[Timer], list[Row]]] = {
     study.__name__: study
-    for study in (baseline, adi, calls, threads, sizes, cubes, sparse, batch, model)
+    for study in (baseline, adi, calls, threads, sizes, cubes, sparse, batch, coulomb, model)
 }
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from .. import style
 from ..common import markdown_table, run_main, write_csv
 from ..runner import Runner
-from . import cost, heat, plasma
+from . import cost, coulomb, heat, plasma
 from .study import Study
 
 FIGURES = {
@@ -20,6 +20,7 @@ FIGURES = {
     "ions": plasma.ions,
     "moments": plasma.moments,
     "conservation": plasma.conservation,
+    "operators": coulomb.operators,
 }
 
 

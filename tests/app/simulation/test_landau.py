@@ -106,13 +106,17 @@ def test_entropy_falls(kari):
 
 def test_the_order_in_velocity_is_two(kari):
     settings = {"time.dt": 0.0125, "time.end": 0.2}
-    coarse, fine = (kari("coulomb-isotropisation", settings | {"grid.n": [2 * n, n]}) for n in (24, 48))
+    coarse, fine = (
+        kari("coulomb-isotropisation", settings | {"grid.n": [2 * n, n]}) for n in (24, 48)
+    )
     assert math.log2(coarse.error / fine.error) == pytest.approx(2, abs=0.1)
 
 
 @pytest.mark.parametrize(("scheme", "order"), [("be", 0.9), ("dirk2", 1.9), ("dirk3", 2.7)])
 def test_the_order_in_time(kari, scheme, order):
-    settings = COARSE | TIGHT | {"time.scheme": scheme, "time.end": 0.1, "collisions.tolerance": 1e-7}
+    settings = (
+        COARSE | TIGHT | {"time.scheme": scheme, "time.end": 0.1, "collisions.tolerance": 1e-7}
+    )
     runs = [kari("coulomb-isotropisation", settings | {"time.dt": 0.1 / n}) for n in (8, 16, 32)]
     assert math.log2(runs[0].distance(runs[1]) / runs[1].distance(runs[2])) > order
 
@@ -148,14 +152,18 @@ def test_a_species_cut_in_two_collides_as_the_whole(kari):
     parts = kari("coulomb-beam", settings | {"species": [*halves, neutral], "output.times": [0]})
     total = parts.field("beam") + parts.field("bulk")
     assert np.abs(total - whole.field("ion")).max() < 2e-3 * total.max()
-    assert parts.field("neutral") == pytest.approx(parts.field("neutral", "snapshot_0000.h5"), abs=1e-13)
+    assert parts.field("neutral") == pytest.approx(
+        parts.field("neutral", "snapshot_0000.h5"), abs=1e-13
+    )
     assert parts.drift < 1e-13
 
 
 def test_a_field_gives_a_closed_plasma_its_momentum_and_its_work(kari):
     run = kari("coulomb-isotropisation", {"forces.electric": [2, 0], "grid.n": [128, 64]})
     assert moments(run, "ion")["drift"] == pytest.approx(2 * 0.5, rel=1e-12)
-    assert run.last("temperature", "ion") == pytest.approx(run.column("temperature", "ion")[0], rel=1e-4)
+    assert run.last("temperature", "ion") == pytest.approx(
+        run.column("temperature", "ion")[0], rel=1e-4
+    )
 
 
 def test_every_form_of_the_coulomb_logarithm(kari):
@@ -163,7 +171,9 @@ def test_every_form_of_the_coulomb_logarithm(kari):
 
     def cooling(operator, log):
         more = {"collisions.operator": operator, "collisions.coulomb_log": log}
-        return np.diff(kari("coulomb-equilibration", settings | more).column("temperature", "electron"))[0]
+        return np.diff(
+            kari("coulomb-equilibration", settings | more).column("temperature", "electron")
+        )[0]
 
     # Between Maxwellians the two operators have one rate of equilibration.
     for log in (7, "nrl", [[20, 5], [5, 10]]):
@@ -184,7 +194,10 @@ def test_formulas_and_files_need_a_finest_speed(kari):
 
 def test_a_poor_fit_is_named(kari):
     short = {"time.end": 0.05}
-    assert "finest_speed" in kari("coulomb-isotropisation", short | {"species.ion.finest_speed": 2.5}).warnings
+    assert (
+        "finest_speed"
+        in kari("coulomb-isotropisation", short | {"species.ion.finest_speed": 2.5}).warnings
+    )
     told = kari.refuses("coulomb-isotropisation", short | {"species.ion.finest_speed": 5}, status=1)
     assert "finest_speed" in told
 
@@ -212,17 +225,27 @@ BATCH = {"grid.n": [64, 32], "time.end": 1.4e-4, "batch.cells": 3, "batch.spread
 @pytest.mark.parametrize("shape", ["simd", "team"])
 def test_schedules_and_threads_give_the_same_bits(kari, shape):
     runs = [
-        kari("coulomb-equilibration", BATCH, f"--shape={shape}", f"--schedule={schedule}", f"--threads={threads}")
+        kari(
+            "coulomb-equilibration",
+            BATCH,
+            f"--shape={shape}",
+            f"--schedule={schedule}",
+            f"--threads={threads}",
+        )
         for schedule, threads in [("fused", 1), ("fused", 2), ("phased", 2)]
     ]
     assert len({run.summary["checksum"] for run in runs}) == 1
-    alone = kari("coulomb-equilibration", {"grid.n": [64, 32], "time.end": 1.4e-4}, "--kernels=reference")
+    alone = kari(
+        "coulomb-equilibration", {"grid.n": [64, 32], "time.end": 1.4e-4}, "--kernels=reference"
+    )
     assert runs[0].distance(alone, cell=0) < 2e-5
 
 
 def test_long_axes_are_worked_on_in_parts(kari):
     settings = {"grid.n": [20000, 1100], "time.end": 0.05}
-    runs = [kari("coulomb-isotropisation", settings, f"--schedule={own}") for own in ("fused", "phased")]
+    runs = [
+        kari("coulomb-isotropisation", settings, f"--schedule={own}") for own in ("fused", "phased")
+    ]
     assert runs[0].summary["checksum"] == runs[1].summary["checksum"]
     assert runs[0].error < 1e-3
 

@@ -107,4 +107,17 @@ TEST_CASE("Collisions that throw change no cell") {
   CHECK(distance(cell_field(f, 0), before) == 0);
 }
 
+TEST_CASE("Collisions with the Landau operator follow the spectral solution") {
+  Anisotropic problem{true, 16};
+  const Distributions f = problem.distributions();
+  Collisions collisions({}, {problem.species}, Landau{}, Scheme::dirk3, {1e-6, 1e-7});
+  for (int step = 0; step < 3; ++step) collisions.step(0.03, {f});
+  problem.plasma.landau = true;
+  const Matrix exact =
+      std::get<Factors>(exact_fields(problem.plasma, Anisotropic::state(2), 0.09).at(0)).dense();
+  CHECK(max_abs(cell_field(f, 2) - exact) < 2e-4 * max_abs(exact));
+  CHECK_THROWS_AS(Collisions({}, {problem.species}, Landau{{1, 1}}), InputError);
+  CHECK_THROWS_AS(Collisions({}, {problem.species}, Landau{{8}}).step(0.03, {f}), SolveError);
+}
+
 }  // namespace kari::testing
