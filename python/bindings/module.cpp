@@ -18,7 +18,10 @@ namespace {
 
 using Arrays = std::vector<Array>;
 using Results = std::vector<Result>;
+using Info = std::tuple<int, int, double>;
 using Mode = Reader::Mode;
+
+Info as_tuple(const StepInfo& info) { return {info.iterations, info.basis, info.error_estimate}; }
 
 bool has_three_axes(const Arrays& field) { return field.size() == 4; }
 
@@ -84,13 +87,14 @@ class AnyIntegrator {
     });
   }
 
-  void step(double time, double dt, const nb::callable& terms) {
-    in_kokkos([&](KokkosThread& /*thread*/) {
+  Info step(double time, double dt, const nb::callable& terms) {
+    return in_kokkos([&](KokkosThread& /*thread*/) {
       if (terms_ != nullptr) throw InputError("terms may not step its own Integrator");
       const auto forget = [](AnyIntegrator* self) { self->terms_ = nullptr; };
       const std::unique_ptr<AnyIntegrator, decltype(forget)> lent(this, forget);
       terms_ = &terms;
-      std::visit([&](auto& integrator) { integrator.step(time, dt); }, *integrator_);
+      return as_tuple(
+          std::visit([&](auto& integrator) { return integrator.step(time, dt); }, *integrator_));
     });
   }
 
@@ -127,12 +131,13 @@ class AnyCollisions {
   using Axis = std::tuple<std::int64_t, double, double>;
   using Given = std::vector<std::tuple<double, double, std::vector<Axis>>>;
 
-  AnyCollisions(const Given& species, Geometry geometry, Scheme scheme, const Options& options) {
+  AnyCollisions(const Given& species, Geometry geometry, Scheme scheme, const Options& options,
+                const CollisionOptions& choices) {
     const bool three = !species.empty() && std::get<2>(species[0]).size() == 3;
     collisions_ = in_kokkos([&](KokkosThread& thread) {
       return thread.keep(
-          three ? Any(Collisions3({}, read<Species3>(species), scheme, options))
-                : Any(Collisions({}, read<Species>(species), geometry, scheme, options)));
+          three ? Any(Collisions3({}, read<Species3>(species), scheme, options, choices))
+                : Any(Collisions({}, read<Species>(species), geometry, scheme, options, choices)));
     });
   }
 
@@ -142,8 +147,9 @@ class AnyCollisions {
     });
   }
 
-  Results step(double dt, const Arrays& distributions) {
-    return to_numpy(in_kokkos([&](KokkosThread& thread) {
+  std::pair<Results, Info> step(double dt, const Arrays& distributions) {
+    StepInfo info;
+    Results results = to_numpy(in_kokkos([&](KokkosThread& thread) {
       using Vectors = Distributions::Vectors;
       Reader given(distributions, Mode::copy);
       Exports all;
@@ -153,7 +159,7 @@ class AnyCollisions {
         while (!given.done()) {
           fs.push_back({given.next<Vectors>(), given.next<MatrixView>(), given.next<Vectors>()});
         }
-        two->step(dt, fs);
+        info = two->step(dt, fs);
         for (const Distributions& f : fs) append(f.U, f.S, f.V);
         return all;
       }
@@ -162,10 +168,11 @@ class AnyCollisions {
         fs.push_back({given.next<Vectors>(), given.next<Vectors>(), given.next<Vectors>(),
                       given.next<Distributions3::Cores>()});
       }
-      std::get<Collisions3>(*collisions_).step(dt, fs);
+      info = std::get<Collisions3>(*collisions_).step(dt, fs);
       for (const Distributions3& f : fs) append(f.U, f.V, f.W, f.core);
       return all;
     }));
+    return {std::move(results), as_tuple(info)};
   }
 
  private:
@@ -221,13 +228,26 @@ void define(nb::module_& module) {
       .value("axisymmetric", Geometry::axisymmetric);
   nb::class_<Options>(module, "Options").def(nb::init<double, double>());
   nb::class_<Landau>(module, "Landau").def(nb::init<std::vector<double>, double>());
+  using Frequency = CollisionOptions::Frequency;
+  using Method = CollisionOptions::Method;
+  nb::enum_<Frequency>(module, "Frequency")
+      .value("coulomb", Frequency::coulomb)
+      .value("printed", Frequency::printed)
+      .value("constant", Frequency::constant);
+  nb::enum_<Method>(module, "Method")
+      .value("adaptive", Method::adaptive)
+      .value("extended", Method::extended)
+      .value("split", Method::split);
+  nb::class_<CollisionOptions>(module, "CollisionOptions")
+      .def(nb::init<Frequency, std::vector<std::vector<double>>, Method>());
   module.def("solve", solve);
   nb::class_<AnyIntegrator>(module, "Integrator")
       .def(nb::init<const Arrays&, bool, Scheme, const Options&>())
       .def("step", &AnyIntegrator::step)
       .def("field", &AnyIntegrator::field);
   nb::class_<AnyCollisions>(module, "Collisions")
-      .def(nb::init<const AnyCollisions::Given&, Geometry, Scheme, const Options&>())
+      .def(nb::init<const AnyCollisions::Given&, Geometry, Scheme, const Options&,
+                    const CollisionOptions&>())
       .def(nb::init<const AnyCollisions::Given&, const Landau&, Scheme, const Options&>())
       .def("step", &AnyCollisions::step);
 }

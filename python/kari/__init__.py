@@ -1,8 +1,10 @@
-"""Stiff PDEs in adaptive low rank: kari's solvers on NumPy arrays, and a reader for its results."""
+"""Stiff PDEs in adaptive low rank: run kari's decks, read their results, and call its solvers."""
 
+from ._driver import run
 from .collisions import Collisions, Species, VelocityAxis
 from .errors import Error, InputError, OutOfMemoryError, SolveError
-from .integrator import CoupledTerms, Integrator, Terms, Terms3
+from .fields import Moments, compress, maxwellian, moments
+from .integrator import CoupledTerms, Integrator, StepInfo, Terms, Terms3
 from .low_rank import LowRank, LowRank3, Tridiagonal
 from .results import Field, Run, Snapshot, load
 from .sylvester import solve_generalized_sylvester, solve_sylvester, solve_sylvester3
@@ -16,16 +18,22 @@ __all__ = [
     "Integrator",
     "LowRank",
     "LowRank3",
+    "Moments",
     "OutOfMemoryError",
     "Run",
     "Snapshot",
     "SolveError",
     "Species",
+    "StepInfo",
     "Terms",
     "Terms3",
     "Tridiagonal",
     "VelocityAxis",
+    "compress",
     "load",
+    "maxwellian",
+    "moments",
+    "run",
     "solve_generalized_sylvester",
     "solve_sylvester",
     "solve_sylvester3",

@@ -6,8 +6,12 @@ for the identity. Coupled operators come in pairs. A distribution's arrays end i
 
 from collections.abc import Callable
 from enum import Enum
+from typing import overload
 
 from .low_rank import Array
+
+Info = tuple[int, int, float]
+Given = list[tuple[float, float, list[tuple[int, float, float]]]]
 
 class Scheme(Enum):
     be = 0
@@ -34,16 +38,35 @@ class Integrator:
     ) -> None: ...
     def step(
         self, time: float, dt: float, terms: Callable[[float], tuple[list[Array], list[Array]]], /
-    ) -> None: ...
+    ) -> Info: ...
     def field(self) -> list[Array]: ...
 
+class Frequency(Enum):
+    coulomb = 0
+    printed = 1
+    constant = 2
+
+class Method(Enum):
+    adaptive = 0
+    extended = 1
+    split = 2
+
+class CollisionOptions:
+    def __init__(self, law: Frequency, matrix: list[list[float]], method: Method, /) -> None: ...
+
 class Collisions:
+    @overload
     def __init__(
         self,
-        species: list[tuple[float, float, list[tuple[int, float, float]]]],
-        geometry: Geometry | Landau,
+        species: Given,
+        geometry: Geometry,
         scheme: Scheme,
         options: Options,
+        choices: CollisionOptions,
         /,
     ) -> None: ...
-    def step(self, dt: float, distributions: list[Array], /) -> list[Array]: ...
+    @overload
+    def __init__(
+        self, species: Given, landau: Landau, scheme: Scheme, options: Options, /
+    ) -> None: ...
+    def step(self, dt: float, distributions: list[Array], /) -> tuple[list[Array], Info]: ...

@@ -2,15 +2,19 @@
 
 import numbers
 from collections.abc import Sequence
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from . import _arguments as given
 from ._arguments import Factors
 from .errors import InputError
-from .integrator import Scheme
+from .integrator import Scheme, StepInfo
 from .low_rank import Array, LowRank, LowRank3
+
+if TYPE_CHECKING:
+    from . import _core
 
 
 class VelocityAxis(NamedTuple):
@@ -30,11 +34,22 @@ class Species(NamedTuple):
     axes: Sequence[VelocityAxis]
 
 
+class Stepped(list[Factors]):
+    """Each species after a step, with the entries of its StepInfo."""
+
+    iterations: int
+    basis: int
+    error_estimate: float
+
+
 class Collisions:
-    """Collisions with Coulomb frequencies, which keep each cell's masses, momentum and energy.
+    """Collisions, which keep each cell's masses, momentum and energy.
 
     The species have two axes each, or three. In axisymmetric geometry they are v∥ and v⊥. No rank
     may pass `max_rank`.
+
+    `frequency` is "coulomb", "printed" or a constant matrix, and `method` is "adaptive",
+    "extended" or "split", as in a deck.
 
     `operator="landau"` needs axisymmetric geometry. Its `finest_speeds` are the widths of each
     species' narrowest feature, by default a tenth of its largest v⊥, and `separation` is the
@@ -48,6 +63,8 @@ class Collisions:
         scheme: Scheme = "dirk3",
         *,
         operator: Literal["lenard-bernstein", "landau"] = "lenard-bernstein",
+        frequency: Literal["coulomb", "printed"] | ArrayLike = "coulomb",
+        method: Literal["adaptive", "extended", "split"] = "adaptive",
         finest_speeds: Sequence[float] = (),
         separation: float = 1e-5,
         max_rank: int = 32,
@@ -57,7 +74,7 @@ class Collisions:
         given.load_core()
         from . import _core
 
-        checked = [_species(own, f"species[{index}]") for index, own in enumerate(species)]
+        checked = [checked_species(own, f"species[{index}]") for index, own in enumerate(species)]
         counts = {len(axes) for _, _, axes in checked}
         if counts not in ({2}, {3}):
             raise InputError("species must be one or more, all of two axes or all of three")
@@ -71,22 +88,25 @@ class Collisions:
             "tolerance": tolerance,
             "truncation": truncation,
         }
-        self._options |= {"operator": operator, "separation": separation}
-        self._options["finest_speeds"] = finest_speeds
-        model: _core.Geometry | _core.Landau = given.choice(_core.Geometry, geometry, "geometry")
-        if operator == "landau":
-            if geometry != "axisymmetric":
-                raise InputError('operator="landau" needs geometry="axisymmetric"')
-            speeds = given.array(finest_speeds, "finest_speeds", 1).tolist()
-            model = _core.Landau(speeds, given.number(separation, "separation"))
-        elif operator != "lenard-bernstein":
-            raise InputError(f"operator must be lenard-bernstein or landau, not {operator!r}")
-        self._core = _core.Collisions(
-            checked,
-            model,
+        self._options |= {"operator": operator, "frequency": frequency, "method": method}
+        self._options |= {"finest_speeds": finest_speeds, "separation": separation}
+        chosen = given.choice(_core.Geometry, geometry, "geometry")
+        stepping = (
             given.choice(_core.Scheme, scheme, "scheme"),
             given.options(tolerance, truncation),
         )
+        if operator == "lenard-bernstein":
+            self._core = _core.Collisions(checked, chosen, *stepping, _choices(frequency, method))
+            return
+        if operator != "landau":
+            raise InputError(f"operator must be lenard-bernstein or landau, not {operator!r}")
+        if (geometry, method, str(frequency)) != ("axisymmetric", "adaptive", "coulomb"):
+            raise InputError(
+                'operator="landau" needs geometry="axisymmetric", and takes no frequency or method'
+            )
+        speeds = given.array(finest_speeds, "finest_speeds", 1).tolist()
+        landau = _core.Landau(speeds, given.number(separation, "separation"))
+        self._core = _core.Collisions(checked, landau, *stepping)
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "_core"}
@@ -95,7 +115,7 @@ class Collisions:
         vars(self).update(state)
         Collisions.__init__(self, *state["_arguments"], **state["_options"])
 
-    def step(self, dt: float, distributions: Sequence[Factors]) -> list[Factors]:
+    def step(self, dt: float, distributions: Sequence[Factors]) -> Stepped[Factors]:
         """Each species after dt. Its arrays are of one cell, or have a first axis of cells."""
         arrays, batched = [], []
         for index, own in enumerate(distributions):
@@ -103,8 +123,10 @@ class Collisions:
             batched.append(getattr(given.parts(own, name, self._kind._fields)[0][1], "ndim", 2) > 2)
             factors = given.field(own, name, self._kind, batch=int(batched[-1]))
             arrays += self._widened(factors if batched[-1] else [a[None] for a in factors], name)
-        stepped = iter(self._core.step(given.number(dt, "dt"), arrays))
-        results: list[Any] = []
+        returned, info = self._core.step(given.number(dt, "dt"), arrays)
+        stepped = iter(returned)
+        results: Stepped[Any] = Stepped()
+        vars(results).update(StepInfo(*info)._asdict())
         for batch in batched:
             factors = self._trimmed([np.moveaxis(next(stepped), -1, 0) for _ in self._kind._fields])
             results.append(self._kind(*(np.array(a if batch else a[0]) for a in factors)))
@@ -136,13 +158,23 @@ class Collisions:
         return [*vectors, field.core[:, : ranks[0], : ranks[1], : ranks[2]]]
 
 
+def _choices(frequency: Any, method: Any) -> "_core.CollisionOptions":
+    from . import _core
+
+    if isinstance(frequency, str) and frequency not in ("coulomb", "printed"):
+        raise InputError(f"frequency must be coulomb, printed or a matrix, not {frequency!r}")
+    matrix = [] if isinstance(frequency, str) else given.array(frequency, "frequency", 2).tolist()
+    law = _core.Frequency[frequency if isinstance(frequency, str) else "constant"]
+    return _core.CollisionOptions(law, matrix, given.choice(_core.Method, method, "method"))
+
+
 def _count(value: Any, name: str) -> int:
     if not isinstance(value, numbers.Integral) or not 0 < int(value) < 2**31:
         raise InputError(f"{name} must be a positive integer, not {value!r}")
     return int(value)
 
 
-def _species(species: Any, name: str) -> tuple[float, float, list[tuple[int, float, float]]]:
+def checked_species(species: Any, name: str) -> tuple[float, float, list[tuple[int, float, float]]]:
     own = dict(given.parts(species, name, Species._fields))
     if not isinstance(own["axes"], tuple | list):
         raise InputError(f"{name}.axes must be a list of VelocityAxis")

@@ -11,6 +11,14 @@ from .low_rank import Array, LowRank, LowRank3, Operator, Products
 Scheme = Literal["be", "dirk2", "dirk3"]
 
 
+class StepInfo(NamedTuple):
+    """What a step took. Of many fields, each is the largest."""
+
+    iterations: int  # that widened the bases
+    basis: int  # their most columns
+    error_estimate: float  # of what the bases leave out, relative to the field
+
+
 class Terms(NamedTuple):
     """F' = D1 F + F D2ᵀ + source, at one time."""
 
@@ -83,9 +91,10 @@ class Integrator(Generic[Factors]):
         vars(self).update(state)
         Integrator.__init__(self, state["_core"], state["_terms"], **state["_options"])
 
-    def step(self, time: float, dt: float) -> None:
+    def step(self, time: float, dt: float) -> StepInfo:
         """From `time` to `time + dt`. If this raises, the field is as it was."""
-        self._core.step(given.number(time, "time"), given.number(dt, "dt"), self._arrays_at)
+        time, dt = given.number(time, "time"), given.number(dt, "dt")
+        return StepInfo(*self._core.step(time, dt, self._arrays_at))
 
     def field(self) -> Factors:
         """A copy of the field."""

@@ -1,6 +1,7 @@
 """Reads the folder of a run."""
 
 import csv
+import dataclasses
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,7 +15,7 @@ from urllib.parse import unquote
 import h5py
 import numpy as np
 
-from .errors import InputError
+from .errors import Error, InputError
 from .low_rank import Array, LowRank, LowRank3
 
 FORMAT_VERSION = 2
@@ -23,13 +24,27 @@ Table = dict[str, dict[str, Array]]
 
 @dataclass(frozen=True)
 class Field:
-    """The factors of a field, and the centres of its cells on each axis."""
+    """The factors of a field, and the grid points of each axis."""
 
     factors: LowRank | LowRank3
     axes: tuple[Array, ...]
+    name: str = "f"
+    variable: str = "x"  # of the axes: "v" for a plasma
+    # For a field from a snapshot: `time`, and `cell` or on a line `x`.
+    place: dict[str, Any] = dataclasses.field(default_factory=dict)
 
     def dense(self) -> Array:
         return self.factors.dense()
+
+    def to_xarray(self) -> Any:
+        """Every value, as a DataArray on the axes x1, x2, ... or v1, v2, ..."""
+        try:
+            import xarray
+        except ImportError as error:
+            raise Error("to_xarray needs the package xarray: pip install xarray") from error
+        along = {f"{self.variable}{k}": own for k, own in enumerate(self.axes, 1)}
+        cells = [key for key, own in self.place.items() if np.ndim(own) > 0]
+        return xarray.DataArray(self.dense(), self.place | along, [*cells, *along], self.name)
 
 
 class Snapshot:
@@ -59,7 +74,22 @@ class Snapshot:
             kind = LowRank3 if "core" in group else LowRank
             arrays = (group[key] if self._batched else group[key][()][None] for key in kind._fields)
             axes = tuple(group[key][:] for key in ("x1", "x2", "x3") if key in group)
-            return Field(kind(*(own[cell] for own in arrays)), axes)
+            factors = kind(*(own[cell] for own in arrays))
+        place: dict[str, Any] = {"time": self.time}
+        if self.x is not None:
+            place["x"] = self.x[cell]
+        elif self._batched or isinstance(cell, slice):
+            place["cell"] = np.arange(self.cells)[cell]
+        return Field(factors, axes, name, self._variable, place)
+
+    @cached_property
+    def _variable(self) -> str:
+        """A snapshot does not say what its axes are, but the deck beside it does."""
+        try:
+            is_heat = json.loads(self.path.with_name("deck.json").read_bytes())["model"] == "heat"
+        except (OSError, ValueError, KeyError):
+            is_heat = self.names == ("u",)
+        return "x" if is_heat else "v"
 
     @contextmanager
     def _open(self) -> Iterator[Any]:
@@ -94,7 +124,7 @@ class Run:
 
     @cached_property
     def snapshots(self) -> list[Snapshot]:
-        """Those at `output.times`, in order of time."""
+        """Those of `output.times` and `output.every`, in order of time."""
         found = map(Snapshot, sorted(self.folder.glob("snapshot_*.h5")))
         return sorted(found, key=lambda snapshot: snapshot.time)
 

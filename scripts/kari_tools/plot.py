@@ -1,17 +1,18 @@
 """Draw a run: its fields, ranks, moments and conservation."""
 
 import argparse
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
 import kari
 
-from . import style
-from .common import run_main
-from .results import Run, phase_space, planes
+from . import frames, style
+from .common import ToolError, run_main
+from .results import Run
 
+PLOTS = ("fields", "phase_space", "profiles", "field_energy", "ranks", "moments", "conservation")
 MOMENTS = (
     "mass",
     "momentum_1",
@@ -22,21 +23,6 @@ MOMENTS = (
     "entropy",
     "min_f",
 )
-
-
-def draw_fields(snapshot: kari.Snapshot, cell: int, variable: str) -> Figure:
-    names = snapshot.names
-    fields = [(name, field) for name in names for field in planes(snapshot, name, cell, most=600)]
-    marginals = len(fields) > len(names)
-    columns = 3 if marginals else min(len(fields), 4)
-    figure, panels = style.panels(columns, -(-len(fields) // columns), width=4.6, height=3.8)
-    for axes, (name, field) in zip(panels, fields, strict=False):
-        summed = f" integrated along ${variable}_{6 - sum(field.axes)}$" if marginals else ""
-        title = f"{style.literal(name)}{summed}, t = {field.time:g}"
-        style.draw_field(axes, field, variable, title)
-    for unused in panels[len(fields) :]:
-        unused.remove()
-    return figure
 
 
 def draw_history(run: Run, wanted: tuple[str, ...]) -> Figure:
@@ -79,15 +65,6 @@ def draw_profiles(run: Run) -> Figure:
     return figure
 
 
-def draw_phase_space(snapshot: kari.Snapshot, radial: bool) -> Figure:
-    figure, panels = style.panels(1, len(snapshot.names), width=6.5, height=3.2)
-    for axes, name in zip(panels, snapshot.names, strict=True):
-        plane = phase_space(snapshot, name, radial)
-        style.draw_field(axes, plane, "v", f"{style.literal(name)}, t = {plane.time:g}")
-        axes.set(xlabel="x", ylabel="$v_1$")
-    return figure
-
-
 def draw_field_energy(run: Run) -> Figure:
     history = next(iter(run.history.values()))
     figure, (axes,) = style.panels(width=6.5)
@@ -97,23 +74,28 @@ def draw_field_energy(run: Run) -> Figure:
     return figure
 
 
-def pictures(run: Run, cell: int) -> Iterator[tuple[str, Figure]]:
-    deck = run.deck
-    variable = "x" if deck["model"] == "heat" else "v"
-    finished = (run.folder / "final.h5").exists()
-    for snapshot in [*run.snapshots, *([run.final] if finished else [])]:
+def pictures(run: Run, cell: int, wanted: set[str]) -> Iterator[tuple[str, Figure]]:
+    views = [view for view in frames.views_of(run, cell) if view.name in wanted]
+    for snapshot in run.all_snapshots():
         stem = snapshot.path.stem.replace("final", "fields")
-        yield stem, draw_fields(snapshot, cell, variable)
-        if "space" in deck:
-            radial = deck["grid"]["geometry"] == "axisymmetric"
-            yield f"{stem}_phase_space", draw_phase_space(snapshot, radial)
+        for view in views:
+            yield stem + ("" if view.name == "fields" else f"_{view.name}"), view.draw(snapshot)[0]
+    others: dict[str, Callable[[], Figure]] = {}
     if (run.folder / "profiles.csv").exists():
-        yield "profiles", draw_profiles(run)
-    if deck.get("space", {}).get("field") == "poisson":
-        yield "field_energy", draw_field_energy(run)
-    yield "ranks", draw_history(run, ("rank", "basis", "iterations"))
-    yield "moments", draw_history(run, MOMENTS)
-    yield "conservation", draw_conservation(run)
+        others["profiles"] = lambda: draw_profiles(run)
+    if run.deck.get("space", {}).get("field") == "poisson":
+        others["field_energy"] = lambda: draw_field_energy(run)
+    others["ranks"] = lambda: draw_history(run, ("rank", "basis", "iterations"))
+    others["moments"] = lambda: draw_history(run, MOMENTS)
+    others["conservation"] = lambda: draw_conservation(run)
+    yield from ((name, draw()) for name, draw in others.items() if name in wanted)
+
+
+def names(text: str) -> list[str]:
+    chosen = [word.strip().replace("-", "_") for word in text.split(",")]
+    if unknown := [word for word in chosen if word not in PLOTS]:
+        raise argparse.ArgumentTypeError(f"no plot {unknown[0]!r}: choose from {', '.join(PLOTS)}")
+    return chosen
 
 
 def main() -> None:
@@ -123,13 +105,33 @@ def main() -> None:
         "--cell", type=int, default=0, help="the cell of a batch whose fields to draw"
     )
     parser.add_argument("--out", type=Path, help="the folder for pictures; by default DIR/plots")
+    parser.add_argument(
+        "--only", type=names, action="extend", metavar="NAMES", help=f"some of {','.join(PLOTS)}"
+    )
+    parser.add_argument(
+        "--movie", action="store_true", help="animate the fields and phase space, as GIFs"
+    )
+    parser.add_argument(
+        "--fps", type=int, default=10, choices=range(1, 51), metavar="N", help="frames a second"
+    )
     options = parser.parse_args()
     run = Run(kari.load(options.folder).folder)
     out = options.out or options.folder / "plots"
     out.mkdir(parents=True, exist_ok=True)
-    for name, figure in pictures(run, options.cell):
-        style.save(figure, out / name)
-        print(out / f"{name}.png")
+    wanted, written = set(options.only or PLOTS), 0
+    if options.movie:
+        for view in frames.views_of(run, options.cell):
+            if view.name in wanted:
+                print(view.animate(run.all_snapshots(), out / f"{view.name}.gif", options.fps))
+                written += 1
+    else:
+        for name, figure in pictures(run, options.cell, wanted):
+            style.save(figure, out / name)
+            print(out / f"{name}.png")
+            written += 1
+    if not written:
+        kind = "movie" if options.movie else "plot"
+        raise ToolError(f"this run has no {kind} of {' or '.join(sorted(wanted))}")
 
 
 if __name__ == "__main__":

@@ -59,6 +59,10 @@ class Run(kari.Run):
     def step_seconds(self) -> float:
         return float(self.summary["solve_seconds"] / self.summary["cell_steps"])
 
+    def all_snapshots(self) -> list[kari.Snapshot]:
+        """With the last, if the run has finished."""
+        return [*self.snapshots, *([self.final] if (self.folder / "final.h5").exists() else [])]
+
     def error(self, field: str) -> float:
         return float(self.summary["fields"][field]["l1_error"])
 

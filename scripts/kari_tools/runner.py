@@ -1,13 +1,13 @@
 """Runs the driver, and keeps each result while the executable and the deck stay the same."""
 
 import hashlib
-import json
 import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from kari._toml import value_text
 
 from .common import ROOT, call, executable
 from .results import Run
@@ -17,17 +17,11 @@ def deck_path(name: str) -> Path:
     return ROOT / "inputs" / f"{name}.toml"
 
 
-def toml_value(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{" + ",".join(f"{key}={toml_value(own)}" for key, own in value.items()) + "}"
-    if isinstance(value, list):
-        return "[" + ",".join(map(toml_value, value)) + "]"
-    return json.dumps(value, ensure_ascii=False)
-
-
 def set_flags(settings: dict[str, Any]) -> list[str]:
     return [
-        part for key, value in settings.items() for part in ("--set", f"{key}={toml_value(value)}")
+        part
+        for key, value in settings.items()
+        for part in ("--set", f"{key}={value_text(value, key)}")
     ]
 
 

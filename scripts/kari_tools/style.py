@@ -4,6 +4,8 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
+from matplotlib.colors import ListedColormap, Normalize, TwoSlopeNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -57,13 +59,32 @@ def legend_below(axes: Any) -> None:
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=2)
 
 
-def draw_field(axes: Any, field: Plane, variable: str, title: str) -> None:
-    mesh = axes.pcolormesh(field.x1, field.x2, field.values.T, cmap="viridis", rasterized=True)
+def colour_scale(least: float, most: float) -> dict[str, Any]:
+    """Viridis from zero up. Negative values, unless faint, get reds and a scale of their own."""
+    peak = max(most, -least) or 1
+    if least > -1e-4 * peak:
+        return {"cmap": "viridis", "norm": Normalize(0, peak)}
+    shades = np.linspace(0, 1, 128)
+    colours = [mpl.colormaps["Reds_r"](0.8 * shades), mpl.colormaps["viridis"](shades)]
+    # Rounding noise about zero stays the colour of zero.
+    norm = TwoSlopeNorm(-1e-5 * peak, least, max(most, 1e-4 * peak))
+    return {"cmap": ListedColormap(np.vstack(colours)), "norm": norm}
+
+
+def draw_field(
+    axes: Any, field: Plane, variable: str, title: str, limits: tuple[float, float] | None = None
+) -> Any:
+    scale = colour_scale(*(limits or (field.values.min(), field.values.max())))
+    mesh = axes.pcolormesh(field.x1, field.x2, field.values.T, rasterized=True, **scale)
     across, up = (f"${variable}_{number}$" for number in field.axes)
     axes.set(xlabel=across, ylabel=up, title=title)
     axes.grid(False)
     # As an inset, the bar is as tall as the panel, whatever its aspect.
-    axes.figure.colorbar(mesh, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
+    bar = axes.figure.colorbar(mesh, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
+    if isinstance(norm := scale["norm"], TwoSlopeNorm):
+        ticks = [norm.vmin, norm.vmin / 2, 0, norm.vmax / 2, norm.vmax]
+        bar.set_ticks(ticks, labels=[f"{tick:.2g}" for tick in ticks])
+    return mesh
 
 
 def save(figure: Figure, stem: Path) -> None:

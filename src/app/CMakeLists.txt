@@ -58,6 +58,7 @@ add_library(kari_app OBJECT
   machine/world.cpp
   output/cell_tables.cpp
   output/checkpoint.cpp
+  output/export.cpp
   output/folder.cpp
   output/identity.cpp
   output/profile_table.cpp
@@ -65,6 +66,7 @@ add_library(kari_app OBJECT
   output/report.cpp
   output/snapshot.cpp
   output/snapshot_list.cpp
+  output/xdmf.cpp
   simulation/domains.cpp
   simulation/field_checksum.cpp
   simulation/footprint.cpp

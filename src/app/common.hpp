@@ -26,6 +26,7 @@ inline constexpr Index name_bytes = 200;
 inline constexpr Index species = 64;
 inline constexpr int threads = 4096;
 inline constexpr Index terms = 1024;
+inline constexpr Index snapshots = 100'000;
 inline constexpr Index cells = 1'000'000'000;
 inline constexpr Index steps = 100'000'000;
 inline constexpr Index rows = 100'000'000'000;

@@ -35,6 +35,18 @@ struct Distributions {
   Vectors V;     // n2 × width × cells
 };
 
+/// Choices of the Lenard-Bernstein step, as a deck's collisions.frequency and solver.method.
+struct CollisionOptions {
+  enum class Frequency { coulomb, printed, constant };
+  enum class Method { adaptive, extended, split };
+
+  Frequency frequency = Frequency::coulomb;
+  /// For `constant`: a row of ν_ab for each species a. A step throws unless mₐ nₐ ν_ab = m_b n_b
+  /// ν_ba, to 1%.
+  std::vector<std::vector<double>> frequencies = {};
+  Method method = Method::adaptive;
+};
+
 /// Chooses the Landau operator, on the axes v∥ and v⊥.
 struct Landau {
   /// By species: the width of the narrowest feature, such as its least thermal speed. If this is
@@ -51,6 +63,9 @@ class Collisions {
              Geometry geometry = Geometry::cartesian, Scheme scheme = Scheme::dirk3,
              const Options& options = {});
   Collisions(const Kokkos::DefaultExecutionSpace& exec, const std::vector<Species>& species,
+             Geometry geometry, Scheme scheme, const Options& options,
+             const CollisionOptions& choices);
+  Collisions(const Kokkos::DefaultExecutionSpace& exec, const std::vector<Species>& species,
              const Landau& landau, Scheme scheme = Scheme::dirk3, const Options& options = {});
   ~Collisions();
   Collisions(Collisions&&) noexcept;
@@ -58,7 +73,7 @@ class Collisions {
 
   /// Advances every cell by dt in place, with an entry for each species. If this throws, as when
   /// a rank outgrows the Views, no cell has changed.
-  void step(double dt, const std::vector<Distributions>& distributions);
+  StepInfo step(double dt, const std::vector<Distributions>& distributions);
 
  private:
   struct State;
@@ -88,11 +103,13 @@ class Collisions3 {
  public:
   Collisions3(const Kokkos::DefaultExecutionSpace& exec, const std::vector<Species3>& species,
               Scheme scheme = Scheme::dirk3, const Options& options = {});
+  Collisions3(const Kokkos::DefaultExecutionSpace& exec, const std::vector<Species3>& species,
+              Scheme scheme, const Options& options, const CollisionOptions& choices);
   ~Collisions3();
   Collisions3(Collisions3&&) noexcept;
   Collisions3& operator=(Collisions3&&) noexcept;
 
-  void step(double dt, const std::vector<Distributions3>& distributions);
+  StepInfo step(double dt, const std::vector<Distributions3>& distributions);
 
  private:
   struct State;

@@ -42,7 +42,7 @@ class Integrator {
   Integrator& operator=(Integrator&&) noexcept;
 
   /// From `time` to `time + dt`. If this throws, the field is as it was.
-  void step(double time, double dt);
+  StepInfo step(double time, double dt);
 
   /// A copy of the field.
   LowRank field() const;
@@ -73,7 +73,7 @@ class Integrator3 {
   Integrator3(Integrator3&&) noexcept;
   Integrator3& operator=(Integrator3&&) noexcept;
 
-  void step(double time, double dt);
+  StepInfo step(double time, double dt);
   LowRank3 field() const;
 
  private:

@@ -12,4 +12,11 @@ struct Options {
   double truncation = 1e-8;
 };
 
+/// What a step took. Of many fields, each is the largest.
+struct StepInfo {
+  int iterations = 0;         // that widened the bases
+  int basis = 0;              // their most columns
+  double error_estimate = 0;  // of what the bases leave out, relative to the field
+};
+
 }  // namespace kari

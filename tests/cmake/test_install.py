@@ -67,7 +67,7 @@ def test_the_package_holds_the_driver_the_decks_and_the_library(tmp_path):
 def origin(tmp_path):
     """A git repository with this tree's sources."""
     origin = tmp_path / "origin"
-    for name in ("src", "cmake", "python"):
+    for name in ("src", "cmake", "python", "inputs", "cluster"):
         shutil.copytree(ROOT / name, origin / name)
     for name in ("CMakeLists.txt", "LICENSE", "README.md", "pyproject.toml"):
         shutil.copy(ROOT / name, origin)
@@ -80,7 +80,7 @@ def origin(tmp_path):
 
 @pytest.mark.slow
 def test_pip_builds_a_wheel_from_git_that_outlives_it(tmp_path, origin):
-    env = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
+    env = {key: value for key, value in os.environ.items() if key not in ("PYTHONPATH", "KARI")}
     env["CMAKE_PREFIX_PATH"] = cached("CMAKE_PREFIX_PATH") or env.get("CMAKE_PREFIX_PATH", "")
     pip = [sys.executable, "-m", "pip"]
     env["CMAKE_ARGS"] = "-DCMAKE_CXX_FLAGS_RELEASE=-O0"  # the quickest to compile
@@ -88,10 +88,16 @@ def test_pip_builds_a_wheel_from_git_that_outlives_it(tmp_path, origin):
     shutil.rmtree(origin)
     site = tmp_path / "site"
     run(*pip, "install", "--no-deps", "--target", site, *tmp_path.glob("kari-*.whl"), env=env)
-    assert {path.name.split("-")[0] for path in site.iterdir()} == {"kari"}
+    assert {path.name.split("-")[0] for path in site.iterdir()} == {"kari", "bin"}
     assert (site / "kari/py.typed").exists()
+    env["PYTHONPATH"] = str(site)
+    steps = "import kari; print(kari.run('relaxation').summary['steps'])"
+    assert run(sys.executable, "-c", steps, cwd=tmp_path, env=env) == "100\n"
+    assert "100 steps" in run(
+        site / "bin/kari", "run", site / "kari/inputs/relaxation.toml", cwd=tmp_path, env=env
+    )
     example = shutil.copy(ROOT / "examples/relaxation.py", tmp_path)
-    assert "temperature 4.475" in run(sys.executable, example, env=env | {"PYTHONPATH": str(site)})
+    assert "temperature 4.475" in run(sys.executable, example, env=env)
 
 
 @pytest.mark.slow

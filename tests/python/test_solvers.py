@@ -59,6 +59,47 @@ def assert_near(found, expected, tolerance=1e-7):
     assert np.linalg.norm(found - expected) < tolerance * np.linalg.norm(expected)
 
 
+def test_steps_tell_what_they_took(rng):
+    axis = kari.VelocityAxis(80, -10, 10)
+    species, f = kari.Species(1, 1, [axis, axis]), beams(axis, [2, -2], 2)
+    A = kari.Tridiagonal(np.ones(79), np.full(80, -2), np.ones(79))
+    terms = kari.Terms(A, A)
+    for step in (
+        lambda tolerance: kari.Collisions([species], tolerance=tolerance).step(0.1, [f]),
+        lambda tolerance: kari.Integrator(f, lambda _: terms, tolerance=tolerance).step(0, 100),
+    ):
+        loose, tight = step(1e-3), step(1e-9)
+        assert 0 < tight.error_estimate <= 1e-9 < loose.error_estimate <= 1e-3
+        assert tight.iterations > loose.iterations
+        assert tight.basis > loose.basis
+
+
+@pytest.mark.parametrize("method", ["adaptive", "extended", "split"])
+def test_a_constant_frequency_isotropises_at_twice_its_rate(method):
+    species = kari.Species(1, 1, 2 * [kari.VelocityAxis(400, -10, 10)])
+    f = [kari.maxwellian(species, temperature=[1.5, 0.5])]
+    collisions = kari.Collisions([species], frequency=[[0.7]], method=method)
+    for _ in range(10):
+        f = collisions.step(0.05, f)
+    gap = 0.5 * np.exp(-2 * 0.7 * 0.5)
+    assert_near(
+        f[0].dense(), kari.maxwellian(species, temperature=[1 + gap, 1 - gap]).dense(), 1e-3
+    )
+
+
+def test_landau_isotropises_at_three_fifths_of_the_other_operators_rate():
+    axes = [kari.VelocityAxis(256, -8, 8), kari.VelocityAxis(128, 0, 8)]
+    species = kari.Species(1, 1, axes)
+    f = kari.maxwellian(species, temperature=[1.02, 0.99], geometry="axisymmetric")
+    v, w = (axis.centres() for axis in axes)
+    changes = []
+    for operator in ("landau", "lenard-bernstein"):
+        collisions = kari.Collisions([species], "axisymmetric", operator=operator)
+        (g,) = pickle.loads(pickle.dumps(collisions)).step(1e-3, [f])
+        changes.append(v**2 @ (g - f).dense() @ w)
+    assert changes[0] / changes[1] == pytest.approx(3 / 5, rel=0.02)
+
+
 def python(code):
     prelude = f"import kari, numpy as np\nkari.__path__.append({str(BUILT)!r})\n"
     done = subprocess.run(
@@ -228,6 +269,10 @@ def test_collisions_refuse_by_name():
         (lambda: kari.Collisions([(1, 1, [(4.5, 0, 1), axis])]), r"species\[0\].axes\[0\].n"),
         (lambda: kari.Collisions([species, (1, 1, 3 * [axis])]), "all of two axes"),
         (lambda: kari.Collisions([species]).step(1, [f._replace(S=[1])]), "do not fit"),
+        (lambda: kari.Collisions([species], frequency="often"), "frequency must be"),
+        (lambda: kari.Collisions([species], frequency=np.ones((2, 2))), "frequenc"),
+        (lambda: kari.Collisions([species], method="full-rank"), "method must be"),
+        (lambda: kari.Collisions([species], operator="landau"), "axisymmetric"),
         (lambda: kari.Collisions([species]).step(1, [f, f]), "one entry for each species"),
     ):
         with pytest.raises(kari.InputError, match=message):

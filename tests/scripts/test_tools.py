@@ -5,9 +5,11 @@ import runpy
 import shutil
 import sys
 
+import numpy as np
 import pytest
-from kari_tools import portability, scaling
+from kari_tools import portability, scaling, style
 from kari_tools.common import ROOT, executable
+from PIL import Image, ImageSequence
 from scipy import linalg
 
 
@@ -28,7 +30,7 @@ def read_csv(path):
 
 def test_a_figure_is_picked_by_name_and_its_runs_are_cached(kari, tool):
     assert "relaxation method=" in tool("figures", "conservation")
-    assert "relaxation method=" not in tool("figures", "conservation")
+    assert "relaxation method=" not in tool("figures", "8")
     stem = kari.scratch / "out/figures/conservation"
     assert stem.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
     assert stem.with_suffix(".png").read_bytes()[1:4] == b"PNG"
@@ -61,6 +63,47 @@ def test_plot_draws_a_line(kari, tool):
     tool("plot", run.folder)
     drawn = {path.stem for path in run.folder.glob("plots/*.png")}
     assert drawn >= {"profiles", "field_energy", "fields_phase_space"}
+
+
+def test_a_movie_has_a_frame_for_each_time_on_one_scale(kari, tool):
+    run = kari("heat", {"grid.n": 32, "output": {"every": 0.025}})
+    tool("plot", run.folder, "--movie")
+    with Image.open(run.folder / "plots/fields.gif") as movie:
+        frames = [np.asarray(own.convert("RGB"), int) for own in ImageSequence.Iterator(movie)]
+    yellow = [((own[..., :2] > 200).all(-1) & (own[..., 2] < 80)).sum() for own in frames]
+    assert len(frames) == 5
+    # The peak decays, and so leaves the top of the scale to the colour bar.
+    assert yellow[0] > yellow[-1] > 0
+    assert "output.every" in tool("plot", kari("heat", {"output": {}}).folder, "--movie", status=2)
+
+
+def test_only_picks_the_plots(kari, tool):
+    run = kari("heat", {"grid.n": 32})
+    tool("plot", run.folder, "--only", "ranks,moments")
+    assert {path.stem for path in run.folder.glob("plots/*.png")} == {"ranks", "moments"}
+    assert "no plot of profiles" in tool("plot", run.folder, "--only=profiles", status=2)
+    assert "choose from" in tool("plot", run.folder, "--only=all", status=2)
+
+
+def test_negative_values_are_red():
+    scale = style.colour_scale(-0.01, 1)
+    colours = scale["cmap"](scale["norm"](np.array([-0.01, -0.001, -1e-9, 0, 0.5])))
+    assert [red > max(green, blue) for red, green, blue, _ in colours] == [1, 1, 0, 0, 0]
+
+
+@pytest.mark.parametrize(
+    ("deck", "flags", "order"),
+    [
+        ("heat", ["--set=grid.n=64", "--set=time.scheme=dirk2", "--set=time.dt=0.004"], 2),
+        ("heat-3d", ["--refine=grid", "--set=grid.n=32", "--set=time.end=0.02"], 2),
+        ("slab-smooth", ["--refine=space", "--set=space.cells=12", "--set=time={end=0.02}"], 2),
+    ],
+)
+def test_convergence_finds_the_order(kari, tool, deck, flags, order):
+    tool("convergence", ROOT / f"inputs/{deck}.toml", "--levels=3", "--out=study", *flags)
+    last = read_csv(kari.scratch / "study/convergence.csv")[-1]
+    assert float(last["order"]) == pytest.approx(order, abs=0.2)
+    assert (kari.scratch / "study/convergence.png").exists()
 
 
 def test_scaling_takes_a_line(kari, tool):

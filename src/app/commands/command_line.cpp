@@ -11,6 +11,7 @@
 #include "app/built_in.hpp"
 #include "app/commands/commands.hpp"
 #include "app/files/hdf5.hpp"
+#include "app/output/export.hpp"
 #include "app/text.hpp"
 #include "kari/kernels/registry.hpp"
 
@@ -20,8 +21,7 @@ namespace {
 struct CommandLine {
   CLI::App app{"Integrates stiff PDEs implicitly in adaptive low rank.", "kari"};
   CLI::App* run_command = add_command("run", "Run a deck");
-  CLI::App* verify_command =
-      add_command("verify", "Check both problems against their exact answers");
+  CLI::App* verify_command = add_command("verify", "Check short runs against their exact answers");
   CLI::App* bench_command =
       add_command("bench", "Time a batch of cells and print the figure of merit");
   CLI::App* tune_command =
@@ -30,8 +30,14 @@ struct CommandLine {
   CLI::App* compare_command = app.add_subcommand(
       "compare", "Compare the fields of two runs, or two records of the benchmark");
 
+  CLI::App* export_command =
+      app.add_subcommand("export", "Write a run's snapshots as XDMF, for ParaView and VisIt");
+  CLI::App* help_command = app.add_subcommand("help", "Print this, or the help of a command");
+
   SessionOptions session;
   CompareOptions compare;
+  ExportOptions exported;
+  std::string topic;
   RunOptions run;
   BenchOptions bench;
   Strings overrides;
@@ -64,14 +70,23 @@ struct CommandLine {
                    "Whether MPI is given GPU memory; by default if it says that it can be")
         ->transform(CLI::IsMember({"auto", "on", "off"}, CLI::ignore_case));
     app.add_flag("--alone", alone, "Run without MPI, even as one task of many");
-    app.footer(
-        "Options that start with --kokkos- go to Kokkos.\nExit status: 0 for success, 1 for a "
-        "failed solve or check, 2 for bad input.");
+    app.footer(fmt::format(
+        "Examples:\n"
+        "  kari run inputs/relaxation.toml --set grid.n=4000   the paper's test, on a finer grid\n"
+        "  kari export out/relaxation                          its fields, for a viewer\n"
+        "  mpirun -n 4 kari bench --memory 25% --seconds 60    a benchmark of this machine\n"
+        "  kari help bench                                     the options of a command\n\n"
+        "Options that start with --kokkos- go to Kokkos.\n"
+        "Exit status: 0 for success, 1 for a failed solve or check, 2 for bad input.\n{}",
+        manual("tutorial")));
+    help_command->add_option("command", topic, "The command to describe");
     describe_run();
     describe_benchmark(bench_command);
     describe_benchmark(tune_command);
     describe_acceptance();
     describe_compare();
+    describe_export();
+    add_examples();
     describe_preview(run_command, run.dry_run, run.progress_seconds);
     describe_preview(bench_command, bench.dry_run, bench.progress_seconds);
     for (CLI::App* command : {run_command, bench_command}) {
@@ -88,11 +103,74 @@ struct CommandLine {
   }
 
   CLI::App* add_command(const char* name, const char* purpose) {
-    return app.add_subcommand(name, purpose)
-        ->fallthrough()
-        ->footer(
-            "--set KEY=VALUE, --threads, --kernels, --shape, --schedule and --teams apply too: see "
-            "kari --help.");
+    return app.add_subcommand(name, purpose)->fallthrough();
+  }
+
+  static std::string manual(const char* page) {
+    return fmt::format(
+        "The manual is in docs/, which is installed as share/doc/kari/docs: see {}.md.", page);
+  }
+
+  void add_examples() {
+    const auto explain = [](CLI::App* command, const std::string& examples, const char* page,
+                            bool solves = true) {
+      command->footer(fmt::format("{}\n\n{}{}", examples,
+                                  solves ? "--set, --threads, --kernels, --shape, --schedule and "
+                                           "--teams apply too: see kari --help.\n"
+                                         : "",
+                                  manual(page)));
+    };
+    std::string sizes = "Sizes, as cells x grid points of the problem `collisions`:\n";
+    for (const auto& [name, size] : bench_sizes)
+      sizes += fmt::format("  {:<7} {:>6} x {}^2\n", name, size.cells, size.n);
+    explain(
+        run_command,
+        "Examples:\n  kari run inputs/heat.toml --set time.scheme=dirk3 --out out/heat\n  kari run "
+        "inputs/heat.toml --set time.scheme=dirk3 --set time.end=0.2 --out out/heat --restart",
+        "decks");
+    explain(verify_command, "Example:\n  mpirun -n 4 kari verify --schedule fused", "clusters");
+    explain(bench_command,
+            sizes +
+                "\nExamples:\n  kari bench small --profile\n  mpirun -n 4 kari bench --screen\n  "
+                "mpirun -n 4 kari bench --memory 25% --seconds 60 --json result.json",
+            "benchmark");
+    explain(tune_command, sizes + "\nExample:\n  kari tune large", "performance");
+    explain(compare_command,
+            "Examples:\n  kari compare out/relaxation out/relaxation-2\n  kari compare old.json "
+            "new.json --tolerance 0.05",
+            "benchmark", false);
+    explain(export_command, "Example:\n  kari export out/two-stream --points 256", "output", false);
+  }
+
+  void describe_export() {
+    export_command->fallthrough();
+    export_command->add_option("folder", exported.folder, "The output folder of a run")
+        ->required()
+        ->type_name("DIR");
+    export_command->add_option("--out", exported.out, "The folder to write; by default DIR/export")
+        ->type_name("DIR");
+    export_command
+        ->add_option("--points", exported.points,
+                     "The most points on an axis; by default 1024, or 128 on three axes")
+        ->check(CLI::Range(2, 1 << 20));
+    export_command
+        ->add_option("--cell", exported.cell,
+                     "The cell of a batch or a line whose velocities to write")
+        ->check(CLI::Range(Index{0}, limit::cells))
+        ->capture_default_str();
+    export_command->add_flag("--overwrite", exported.overwrite, "Replace an earlier export");
+  }
+
+  std::string help() {
+    if (topic.empty())
+      return app.get_formatter()->make_help(&app, "kari", CLI::AppFormatMode::Normal);
+    Strings names;
+    for (CLI::App* command : app.get_subcommands({})) {
+      if (command->get_name() == topic) return command->help("kari");
+      names.push_back(command->get_name());
+    }
+    throw InputError(
+        fmt::format("there is no command {}: {}", quote(topic), suggest(topic, names)));
   }
 
   void describe_run() {
@@ -207,8 +285,10 @@ struct CommandLine {
       app.exit(error, text);
       return text.str();
     }
+    if (help_command->parsed()) return help();
     if (app.get_subcommands().empty())
-      throw InputError("give a command: run, verify, bench, tune or compare; see kari --help");
+      throw InputError(
+          "give a command: run, verify, bench, tune, compare or export; see kari --help");
     session.kernels = {shape == "simd"   ? Shape::simd
                        : shape == "team" ? Shape::team
                                          : Shape::automatic,
@@ -229,6 +309,12 @@ int dispatch(const World& world, int argc, char** argv) {
   world.together([&] { answer = line.parse(argc, argv); });
   if (!answer.empty()) {
     if (world.root()) std::fputs(answer.c_str(), stdout);
+    return 0;
+  }
+  if (line.export_command->parsed()) {
+    world.on_root([&] {
+      for (const Path& path : export_run(world.alone(), line.exported)) std::puts(path.c_str());
+    });
     return 0;
   }
   if (line.compare_command->parsed()) {

@@ -250,8 +250,13 @@ bool File::is_hdf5(const Path& path) {
   return H5Fis_hdf5(path.c_str()) > 0;
 }
 
-void File::close() {
+void File::close_arrays() {
   for (auto& named : datasets_) named.second.close();
+  datasets_.clear();
+}
+
+void File::close() {
+  close_arrays();
   handle_.close();
 }
 

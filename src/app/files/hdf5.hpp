@@ -76,6 +76,8 @@ class File {
   /// All ranks open it, to write into its arrays.
   static File share(const Path& path, const Path& name);
   static bool is_hdf5(const Path& path);
+  /// Of those that were added: each holds memory while it is open.
+  void close_arrays();
   void close();
 
   bool has(const std::string& path) const;

@@ -72,7 +72,8 @@ double Cells::vary(Index field, Index bell, int number, const Profile& profile) 
 }
 
 bool Cells::varies_along_line(Index field) const {
-  return std::any_of(profiles_.begin(), profiles_.end(),
+  return tabulated_.count(field) > 0 ||
+         std::any_of(profiles_.begin(), profiles_.end(),
                      [&](const auto& own) { return own.first.field == field; });
 }
 
@@ -88,6 +89,9 @@ CellState Cells::state_at(double x) const {
   for (const auto& [target, profile] : profiles_) {
     number_of(state[target.field][target.bell], target.first) = profile(x);
   }
+  const auto cell = static_cast<Index>(
+      std::clamp((x - line->lo) / line->spacing(), 0.0, static_cast<double>(count - 1)));
+  for (const auto& [field, bells] : tabulated_) state[field] = {bells[cell]};
   return state;
 }
 

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <map>
+
 #include "app/input/csv.hpp"
 #include "kari/models/common/initial.hpp"
 #include "kari/models/formulas/profile.hpp"
@@ -27,6 +29,8 @@ class Cells {
   /// Makes one number of a Bell, counted as in a table's row, vary along the line. Returns its
   /// value in the first cell.
   double vary(Index field, Index bell, int number, const Profile& profile);
+  /// Gives a species with data its Maxwellian in each cell of the line.
+  void tabulate(Index field, std::vector<Bell> bells) { tabulated_[field] = std::move(bells); }
   bool varies_along_line(Index field) const;
   std::vector<Profile> profiles() const;
 
@@ -34,7 +38,9 @@ class Cells {
   void read_table(const std::string& text, const std::string& file);
   bool from_table() const { return !targets_.empty(); }
   const Strings& ignored_columns() const { return table_.ignored; }
-  bool varied() const { return from_table() || spread > 0 || !profiles_.empty(); }
+  bool varied() const {
+    return from_table() || spread > 0 || !profiles_.empty() || !tabulated_.empty();
+  }
   const std::vector<double>& table_values() const { return table_.values; }
 
   /// The columns of a table that gives every number, and one cell's row of it.
@@ -60,6 +66,7 @@ class Cells {
   CellState scattered(Index cell) const;
 
   std::vector<std::pair<Target, Profile>> profiles_;
+  std::map<Index, std::vector<Bell>> tabulated_;  // by field
   NumberTable table_;
   std::vector<Target> targets_;  // by column
 };

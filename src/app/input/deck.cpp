@@ -112,8 +112,21 @@ void read_batch(const Entry& batch, const Path& folder, Deck& deck) {
   batch["cells"].integer(1, limit::cells, cells.count);
 }
 
-void read_output(const Entry& entry, OutputSettings& output) {
-  for (const Entry& time : entry["times"].list(100000))
+/// The multiples of the interval up to the end, as they would be typed: 3 × 0.1 is 0.3.
+void add_regular_times(const Entry& every, double end, std::vector<double>& times) {
+  const double interval = every.number(positive), count = std::floor(end / interval + 1e-9);
+  if (count >= limit::snapshots)
+    every.refuse(
+        fmt::format("gives {:.3g} snapshots; the limit is {}", count + 1, limit::snapshots));
+  for (Index k = 0; k <= static_cast<Index>(count); ++k) {
+    const double time = std::stod(fmt::format("{:.14g}", static_cast<double>(k) * interval));
+    times.push_back(time > end - 1e-9 * interval ? end : time);
+  }
+}
+
+void read_output(const Entry& entry, double end, OutputSettings& output) {
+  if (entry["every"].given()) add_regular_times(entry["every"], end, output.times);
+  for (const Entry& time : entry["times"].list(limit::snapshots))
     output.times.push_back(time.number(not_negative));
   std::sort(output.times.begin(), output.times.end());
   output.times.erase(std::unique(output.times.begin(), output.times.end()), output.times.end());
@@ -211,9 +224,9 @@ Deck parse_deck(const std::string& bytes, const Path& path, const Strings& overr
               deck);
   read_batch(root["batch"].table({"cells", "spread", "table", "chunk"}), path.parent_path(), deck);
   if (deck.is_landau()) choose_finest_speeds(root, deck);
-  read_output(
-      root["output"].table({"times", "diagnostics", "checkpoint_steps", "checkpoint_seconds"}),
-      deck.output);
+  read_output(root["output"].table(
+                  {"times", "every", "diagnostics", "checkpoint_steps", "checkpoint_seconds"}),
+              deck.end, deck.output);
   if (deck.cells.from_table()) {
     resolved["batch"].erase("spread");
     resolved["batch"]["cells"] = deck.cells.count;

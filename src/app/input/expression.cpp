@@ -126,9 +126,11 @@ std::pair<Profile, Surface> read_coefficient(const Entry& entry, int axis, int a
            landmarks, entry.where()}};
 }
 
-std::function<double(const Components&)> read_distribution(const Entry& entry, int axes) {
+std::function<double(const Components&)> read_distribution(const Entry& entry, int axes,
+                                                           bool on_line) {
   Strings variables = {"v1", "v2", "v3"};
   variables.resize(axes);
+  if (on_line) variables.emplace_back("x");
   const auto formula = std::make_shared<Formula>(entry, variables, any_number);
   return [formula](const Components& velocity) { return (*formula)(velocity); };
 }

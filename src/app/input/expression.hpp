@@ -15,7 +15,8 @@ Profile read_profile(const Entry& entry, const char* variable, Bounds bounds,
 std::pair<Profile, Surface> read_coefficient(const Entry& entry, int axis, int axes, Bounds bounds,
                                              std::optional<double> fallback);
 
-/// A formula in v1, v2 and, with three axes, v3.
-std::function<double(const Components&)> read_distribution(const Entry& entry, int axes);
+/// A formula in v1, v2 and, with three axes, v3. On a line, x comes in the place of v3.
+std::function<double(const Components&)> read_distribution(const Entry& entry, int axes,
+                                                           bool on_line);
 
 }  // namespace kari::app

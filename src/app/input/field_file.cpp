@@ -11,6 +11,8 @@
 namespace kari::app {
 namespace {
 
+constexpr double most_sampled_whole = 128 * 128 * 128;  // points, on three axes
+
 struct FileData {
   Factors factors;
   std::array<std::vector<double>, max_axes> centers = {};  // empty unless from a snapshot
@@ -70,7 +72,7 @@ FileData sample_formula(const FieldFormula& formula, const PerAxis<Grid>& grids,
   };
   double count = 1;
   for (const Index n : deck.n) count *= static_cast<double>(n);
-  if (deck.axes() == 3 && count > 128 * 128 * 128) {
+  if (deck.axes() == 3 && count > most_sampled_whole) {
     const double truncation = deck.solver.accuracy.truncation;
     const auto factors =
         cross_approximation(deck.n, entry, truncation, std::min<Index>(deck.solver.max_basis, 64));
@@ -88,6 +90,48 @@ FileData sample_formula(const FieldFormula& formula, const PerAxis<Grid>& grids,
     values[i] = entry({i / depth / deck.n[1], i / depth % deck.n[1], i % depth});
   }
   return from_dense(std::move(values), "it", deck);
+}
+
+/// Over the velocities and the cells of a line. A wave along x may lie far below solver.truncation,
+/// so this keeps all that it can.
+Factors sample_on_line(const FieldFormula& formula, const PerAxis<Grid>& velocities,
+                       const Deck& deck) {
+  const PerAxis<Grid> grids = {velocities[0], velocities[1], *deck.cells.line};
+  const PerAxis<Index> sizes = rows_of(grids);
+  const auto entry = [&](const Indices& at) {
+    return formula.function(
+        {grids[0].center(at[0]), grids[1].center(at[1]), grids[2].center(at[2])});
+  };
+  const Index most = std::min<Index>(deck.solver.max_basis, 64);
+  std::optional<Tensor> all;
+  if (static_cast<double>(sizes[0]) * static_cast<double>(sizes[1] * sizes[2]) <=
+      4 * most_sampled_whole) {
+    all.emplace(sizes);
+    for (Index e = 0; e < all->size(); ++e)
+      all->data()[e] = entry({e % sizes[0], e / sizes[0] % sizes[1], e / sizes[0] / sizes[1]});
+  }
+  for (const double tolerance : {1e-13, std::max(1e-13, deck.solver.accuracy.truncation)}) {
+    const std::optional<Factors> found =
+        all ? compress(*all, tolerance) : cross_approximation(sizes, entry, tolerance, most);
+    if (found && std::min(found->rank(0), found->rank(1)) <= most) return *found;
+  }
+  throw InputError(
+      "it has no form of rank 64 or less within solver.truncation: smooth it, or raise that");
+}
+
+void load_on_line(Index index, Deck& deck) {
+  const DeckField& field = deck.fields[index];
+  PlasmaSpecies& species = std::get<Plasma>(deck.physics).species[index];
+  species.data = sample_on_line(*field.formula, species.grids, deck);
+  std::vector<Bell> bells = equivalent_maxwellians(species);
+  if (field.density > 0) {
+    double sum = 0;
+    for (const Bell& bell : bells) sum += bell.amount;
+    species.data->scale(field.density * static_cast<double>(bells.size()) / sum);
+    bells = equivalent_maxwellians(species);
+  }
+  deck.cells.base[index] = {bells[0]};
+  deck.cells.tabulate(index, std::move(bells));
 }
 
 void match_grid(const std::vector<double>& centers, bool has_domain, Grid& grid) {
@@ -118,7 +162,7 @@ void load(Index index, Deck& deck) {
   (heat != nullptr ? heat->data : species->data) = std::move(data.factors);
   deck.cells.base[index].clear();
   if (species == nullptr) return;
-  Bell bell = equivalent_maxwellian(*species);
+  Bell bell = equivalent_maxwellians(*species)[0];
   species->data_density = bell.amount;
   if (field.density > 0) bell.amount = field.density;
   deck.cells.base[index] = {bell};
@@ -131,7 +175,7 @@ void load_field_files(Deck& deck) {
     const DeckField& field = deck.fields[index];
     if (!field.file && !field.formula) continue;
     try {
-      load(index, deck);
+      deck.cells.line ? load_on_line(index, deck) : load(index, deck);
     } catch (const InputError& error) {
       const std::string where = field.file ? field.file->where : field.formula->where;
       if (std::string_view(error.what()).substr(0, where.size()) == where) throw;

@@ -139,13 +139,21 @@ void read_collisions(const Entry& collisions, Plasma& plasma) {
   read_coulomb_log(log, plasma);
 }
 
-void read_forces(const Entry& entry, Plasma& plasma) {
+void read_forces(const Entry& entry, double end, Plasma& plasma) {
   if (!entry.given()) return;
   const int axes = plasma.axes();
   Forces& forces = plasma.forces;
   const Entry electric = entry["electric"], magnetic = entry["magnetic"];
   for (int axis = 0; axis < axes; ++axis) {
-    forces.electric[axis] = electric.per_axis(axes)[axis].number(any_number, 0);
+    const Profile profile = read_profile(electric.per_axis(axes)[axis], "t", any_number, 0);
+    forces.electric[axis] = profile.constant;
+    if (!profile.function) continue;
+    plasma.electric_in_time[axis] = profile;
+    forces.electric[axis] = least_normal;  // it counts as a field, even if it starts after the end
+    for (const Survey::Piece& piece :
+         plasma.electric_surveys.emplace_back(Survey::of(profile, 0, std::max(end, 1e-100)))
+             .pieces())
+      forces.electric[axis] = std::max(forces.electric[axis], piece.peak);
   }
   if (plasma.axisymmetric && forces.electric[1] != 0) {
     electric.refuse("must be [E_parallel, 0] in axisymmetric geometry");
@@ -171,13 +179,13 @@ void read_initial_data(const Entry& entry, const Path& folder, DeckField& field,
   if (const Entry formula = entry["formula"]; formula.given()) {
     if (field.file) formula.refuse("cannot stand beside a `file`: remove one");
     if (!field.has_domain) formula.refuse("needs a `domain` beside it");
-    field.formula = {read_distribution(formula, cells.axes), formula.where()};
+    field.formula = {read_distribution(formula, cells.axes, cells.line.has_value()),
+                     formula.where()};
   }
   const bool has_data = field.file || field.formula;
-  if (has_data && cells.line) {
-    entry[field.file ? "file" : "formula"].refuse(
-        "cannot start a [space]: give `maxwellians`, with formulas in x");
-  }
+  if (field.file && cells.line)
+    entry["file"].refuse(
+        "cannot start a [space]: give a `formula`, or `maxwellians` with formulas in x");
   if (const Entry density = entry["density"]; density.given()) {
     if (!has_data) density.refuse("scales a `formula` or a `file`: Maxwellians have their own");
     field.density = density.number(positive);
@@ -257,7 +265,7 @@ void read_plasma(const Entry& root, const Path& folder, Deck& deck) {
   read_collisions(
       root["collisions"].table({"operator", "frequency", "coulomb_log", "scale", "tolerance"}),
       plasma);
-  read_forces(root["forces"].table({"electric", "magnetic"}), plasma);
+  read_forces(root["forces"].table({"electric", "magnetic"}), deck.end, plasma);
   deck.physics = std::move(plasma);
 }
 

@@ -11,6 +11,7 @@ bool may_change(const std::string& key) {
   const std::string last = key.substr(key.rfind('.') + 1);
   const Strings free = {"title",
                         "end",
+                        "every",
                         "checkpoint_steps",
                         "checkpoint_seconds",
                         "chunk",

@@ -65,7 +65,7 @@ class Doubts {
   }
 
   void in_time(const Profile& profile) {
-    if (!profile.function) return;
+    if (!profile.function || deck_.control.dt == 0 || deck_.end == 0) return;
     if (deck_.control.tolerance > 0) {
       if (Survey::of(profile, 0, deck_.end).complete()) return;
       found.push_back(profile.name + " varies too fast to follow: steps may pass over some of it");
@@ -151,6 +151,8 @@ void warn_of_unresolved(const Deck& deck, Session& session) {
     doubt_formulas(*heat, doubts);
     doubts.of_gaussians(missed_by_gaussians(deck, session.world));
   }
+  for (int axis = 0; deck.plasma() != nullptr && axis < deck.axes(); ++axis)
+    doubts.in_time(deck.plasma()->electric_in_time[axis]);
   for (const Profile& profile : deck.cells.profiles())
     doubts.in_space(profile, *deck.cells.line, "raise space.cells");
   for (const std::string& doubt : doubts.found) session.warn(doubt);

@@ -50,6 +50,29 @@ Plasma make_plasma(const std::vector<Species>& species, const Landau& landau) {
   return plasma;
 }
 
+void set_frequencies(const CollisionOptions& choices, Plasma& plasma) {
+  using Frequency = CollisionOptions::Frequency;
+  if (choices.frequency != Frequency::constant) {
+    if (!choices.frequencies.empty())
+      throw InputError("frequencies are for Frequency::constant alone");
+    plasma.law =
+        choices.frequency == Frequency::printed ? FrequencyLaw::printed : FrequencyLaw::coulomb;
+    return;
+  }
+  const Index count = plasma.size();
+  plasma.law = FrequencyLaw::constant;
+  plasma.frequencies = Matrix(count, count);
+  for (Index a = 0; a < count; ++a) {
+    if (length(choices.frequencies) != count || length(choices.frequencies[a]) != count)
+      throw InputError("the frequencies need a row and a column for each species");
+    for (Index b = 0; b < count; ++b) {
+      const double nu = plasma.frequencies(a, b) = choices.frequencies[a][b];
+      if (!(nu >= 0 && nu < infinity))
+        throw InputError("the frequencies must be finite, and not negative");
+    }
+  }
+}
+
 NaturalFactors natural_cells(const Distributions& given) {
   return {{given.U, given.V}, spread_out<NaturalFactors::Cores>(given.S, {0, 3}), 2};
 }
@@ -62,14 +85,22 @@ NaturalFactors natural_cells(const Distributions3& given) {
 
 class CollisionStep {
  public:
-  CollisionStep(const ExecutionSpace& exec, Plasma plasma, Scheme scheme, const Options& options)
+  CollisionStep(const ExecutionSpace& exec, Plasma plasma, Scheme scheme, const Options& options,
+                const CollisionOptions& choices = {})
       : exec_(exec),
         plasma_(std::move(plasma)),
         tableau_(make_tableau(scheme)),
-        settings_(make_settings(options, plasma_.axes())) {}
+        settings_(make_settings(options, plasma_.axes())) {
+    using Chosen = CollisionOptions::Method;
+    set_frequencies(choices, plasma_);
+    settings_.method = choices.method == Chosen::extended ? Method::extended
+                       : choices.method == Chosen::split  ? Method::split
+                                                          : Method::adaptive;
+    if (scheme == Scheme::backward_euler) settings_.lte_constant = 1;
+  }
 
   template <class Given>
-  void step(double dt, const std::vector<Given>& distributions) {
+  StepInfo step(double dt, const std::vector<Given>& distributions) {
     check_time_step(dt);
     Batch batch;
     for (const Given& given : distributions) batch.push_back(natural_cells(given));
@@ -77,6 +108,7 @@ class CollisionStep {
     prepare(batch[0].cells());
     for (int s = 0; s < plasma_.size(); ++s) batch[s].root_weights = model_->root_weights(s);
     take(batch);
+    if (plasma_.law == FrequencyLaw::constant) check_balance();
     try {
       stepper_->step(dt);
     } catch (const StepFailure& failure) {
@@ -84,6 +116,7 @@ class CollisionStep {
     }
     give_back(batch);
     holds_result_ = true;
+    return stepper_->info();
   }
 
  private:
@@ -115,7 +148,7 @@ class CollisionStep {
     const Device device(exec_, layout.kernels.shape);
     model_.reset();
     model_ = plasma_.landau
-                 ? make_landau(device, layout, plasma_)
+                 ? make_landau(device, layout, tableau_, plasma_)
                  : std::make_unique<LenardBernstein>(device, layout, tableau_, plasma_, true);
     changed_.emplace(exec_, "kari::collisions::changed", cells);
     stepper_.emplace(exec_, layout, *model_, tableau_, settings_);
@@ -150,6 +183,20 @@ class CollisionStep {
       throw InputError(describe(failure.field) + " holds a NaN, or overflows");
     } catch (const StartFailure& failure) {
       throw InputError("cell " + std::to_string(failure.cell) + ": " + failure.what());
+    }
+  }
+
+  void check_balance() const {
+    const Scheduler& scheduler = stepper_->scheduler;
+    for (Index cell = 0; cell < scheduler.layout.cells; ++cell) {
+      CellState state;
+      for (Index s = 0; s < plasma_.size(); ++s)
+        state.push_back({{scheduler.measurements.read()[cell * plasma_.size() + s].moments[0]}});
+      const Plasma::Imbalance worst = plasma_.worst_imbalance(state);
+      if (worst.excess <= 0.01) continue;
+      throw InputError("the frequencies do not conserve momentum in cell " + std::to_string(cell) +
+                       ": m_a n_a nu_ab must equal m_b n_b nu_ba for species " +
+                       std::to_string(worst.larger) + " and " + std::to_string(worst.smaller));
     }
   }
 
@@ -192,8 +239,13 @@ struct Collisions::State : detail::CollisionStep {
 Collisions::Collisions(const Kokkos::DefaultExecutionSpace& exec,
                        const std::vector<Species>& species, Geometry geometry, Scheme scheme,
                        const Options& options)
-    : state_(
-          std::make_unique<State>(exec, detail::make_plasma(species, geometry), scheme, options)) {}
+    : Collisions(exec, species, geometry, scheme, options, {}) {}
+
+Collisions::Collisions(const Kokkos::DefaultExecutionSpace& exec,
+                       const std::vector<Species>& species, Geometry geometry, Scheme scheme,
+                       const Options& options, const CollisionOptions& choices)
+    : state_(std::make_unique<State>(exec, detail::make_plasma(species, geometry), scheme, options,
+                                     choices)) {}
 
 Collisions::Collisions(const Kokkos::DefaultExecutionSpace& exec,
                        const std::vector<Species>& species, const Landau& landau, Scheme scheme,
@@ -205,8 +257,8 @@ Collisions::~Collisions() = default;
 Collisions::Collisions(Collisions&&) noexcept = default;
 Collisions& Collisions::operator=(Collisions&&) noexcept = default;
 
-void Collisions::step(double dt, const std::vector<Distributions>& distributions) {
-  state_->step(dt, distributions);
+StepInfo Collisions::step(double dt, const std::vector<Distributions>& distributions) {
+  return state_->step(dt, distributions);
 }
 
 struct Collisions3::State : detail::CollisionStep {
@@ -216,15 +268,20 @@ struct Collisions3::State : detail::CollisionStep {
 Collisions3::Collisions3(const Kokkos::DefaultExecutionSpace& exec,
                          const std::vector<Species3>& species, Scheme scheme,
                          const Options& options)
+    : Collisions3(exec, species, scheme, options, {}) {}
+
+Collisions3::Collisions3(const Kokkos::DefaultExecutionSpace& exec,
+                         const std::vector<Species3>& species, Scheme scheme,
+                         const Options& options, const CollisionOptions& choices)
     : state_(std::make_unique<State>(exec, detail::make_plasma(species, Geometry::cartesian),
-                                     scheme, options)) {}
+                                     scheme, options, choices)) {}
 
 Collisions3::~Collisions3() = default;
 Collisions3::Collisions3(Collisions3&&) noexcept = default;
 Collisions3& Collisions3::operator=(Collisions3&&) noexcept = default;
 
-void Collisions3::step(double dt, const std::vector<Distributions3>& distributions) {
-  state_->step(dt, distributions);
+StepInfo Collisions3::step(double dt, const std::vector<Distributions3>& distributions) {
+  return state_->step(dt, distributions);
 }
 
 }  // namespace kari

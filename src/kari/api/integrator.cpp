@@ -27,12 +27,12 @@ class Integration {
         set_stage_(setter(std::move(terms))),
         problem_(exec, natural(initial, "initial"), "initial", tableau_, options) {}
 
-  void step(double time, double dt) {
+  StepInfo step(double time, double dt) {
     check_time_step(dt);
     for (int stage = 0; stage < tableau_.stages; ++stage) {
       set_stage_(problem_, stage, time + tableau_.node(stage) * dt);
     }
-    problem_.step(dt);
+    return problem_.step(dt);
   }
 
   Field field() {
@@ -78,7 +78,7 @@ Integrator::~Integrator() = default;
 Integrator::Integrator(Integrator&&) noexcept = default;
 Integrator& Integrator::operator=(Integrator&&) noexcept = default;
 
-void Integrator::step(double time, double dt) { state_->step(time, dt); }
+StepInfo Integrator::step(double time, double dt) { return state_->step(time, dt); }
 
 LowRank Integrator::field() const { return state_->field(); }
 
@@ -94,7 +94,7 @@ Integrator3::~Integrator3() = default;
 Integrator3::Integrator3(Integrator3&&) noexcept = default;
 Integrator3& Integrator3::operator=(Integrator3&&) noexcept = default;
 
-void Integrator3::step(double time, double dt) { state_->step(time, dt); }
+StepInfo Integrator3::step(double time, double dt) { return state_->step(time, dt); }
 
 LowRank3 Integrator3::field() const { return state_->field(); }
 

@@ -155,13 +155,14 @@ void GivenProblem::set_source(int stage, const NaturalFactors& source) {
   }
 }
 
-void GivenProblem::step(double dt) {
+StepInfo GivenProblem::step(double dt) {
   stepper_.scheduler.set_equation(problem_.equation);
   try {
     stepper_.step(dt);
   } catch (const StepFailure& failure) {
     throw SolveError(failure.what());
   }
+  return stepper_.info();
 }
 
 template <class View, class... Sizes>

@@ -30,7 +30,7 @@ class GivenProblem {
   void set_products(int stage, const std::vector<KroneckerProduct>& products);
   /// Call it for the stages in order. Their sources stand side by side, and each picks its own.
   void set_source(int stage, const NaturalFactors& source);
-  void step(double dt);
+  StepInfo step(double dt);
 
   /// Into new Views.
   void copy_field(LowRank& result);

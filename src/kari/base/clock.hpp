@@ -1,5 +1,7 @@
 #pragma once
 
+#include <cmath>
+
 #include "kari/base/index.hpp"
 
 namespace kari::detail {
@@ -29,6 +31,12 @@ struct Clock {
     // Two even steps, rather than a whole one and a sliver.
     const double stop = smaller(until, horizon), left = stop - time;
     return left <= 1.05 * dt ? stop : time + smaller(dt, left / 2);
+  }
+
+  /// The time at that share of the next step. Rounding must not carry it over a jump at either end.
+  double stage_time(TimeControl control, double until, double node) const {
+    const double end = next_time(control, until);
+    return larger(std::nextafter(time, end), smaller(time + node * (end - time), end));
   }
 
   constexpr void step_to(double end, TimeControl control) {

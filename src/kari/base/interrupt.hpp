@@ -12,6 +12,20 @@ namespace kari::detail {
 /// between steps. Each cell is then as it was, or has taken its whole step.
 [[gnu::visibility("default")]] inline std::atomic<bool> interruption = false;
 
+/// While one of these lives, an interruption waits.
+struct Uninterrupted {
+  [[gnu::visibility("default")]] static inline std::atomic<int> count = 0;
+
+  Uninterrupted() { ++count; }
+  ~Uninterrupted() { --count; }
+  Uninterrupted(const Uninterrupted&) = delete;
+  Uninterrupted& operator=(const Uninterrupted&) = delete;
+};
+
+inline bool hears_interruption() {
+  return interruption.load(std::memory_order_relaxed) && Uninterrupted::count == 0;
+}
+
 /// A step that ended early through no fault of the equation.
 struct UnfinishedStep : Error {
   using Error::Error;
@@ -33,7 +47,7 @@ inline bool is_out_of_memory(const std::exception& error) {
 }
 
 inline void throw_if_interrupted() {
-  if (interruption) throw Interrupted();
+  if (hears_interruption()) throw Interrupted();
 }
 
 }  // namespace kari::detail

@@ -41,9 +41,9 @@ std::string describe(Failure failure, const StepReport& report) {
       return "the step's equations are singular to double precision: take a smaller time step, or "
              "turn the conservation correction on";
     case Failure::iteration_limit:
-      return shortfall("it reached the iteration limit", report);
+      return shortfall("it reached the iteration limit (a deck's solver.max_iterations)", report);
     case Failure::size_limit:
-      return shortfall("it reached the size limit", report);
+      return shortfall("it reached the size limit (a deck's solver.max_basis)", report);
     case Failure::stalled:
       return shortfall("it stalled", report);
     case Failure::core_stalled:

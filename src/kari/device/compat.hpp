@@ -174,7 +174,7 @@ inline constexpr bool kernels_have_a_clock = true;
 inline double kernel_seconds() {
   return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch()).count();
 }
-inline bool is_interrupted() { return interruption.load(std::memory_order_relaxed); }
+inline bool is_interrupted() { return hears_interruption(); }
 #endif
 
 /// A fence, unless every launch has been one.

@@ -55,7 +55,7 @@ Solver::Solver(const Physics& physics, const Layout& layout, const Settings& set
   const Tableau tableau = make_tableau(is_line ? Scheme::backward_euler : settings.scheme,
                                        settings.control.tolerance > 0);
   if (const Plasma* plasma = parts_->plasma(); plasma != nullptr && plasma->landau) {
-    parts_->model = make_landau(device, layout, *plasma);
+    parts_->model = make_landau(device, layout, tableau, *plasma);
   } else if (plasma != nullptr) {
     parts_->model =
         std::make_unique<LenardBernstein>(device, layout, tableau, *plasma, settings.conserve);

@@ -27,12 +27,12 @@ class FluidOde {
     return fluids_;
   }
 
-  Vector rate(const Vector& y) {
+  Vector rate(const Vector& y, double time) {
     fluids(y);
     Vector slope;
     slope.reserve(y.size());
     for (Index a = 0; a < plasma_.size(); ++a) {
-      const Exchange e = plasma_.exchange(a, fluids_);
+      const Exchange e = plasma_.exchange(a, fluids_, time);
       slope.insert(slope.end(), {e.drift[0], e.drift[1], e.drift[2], e.temperature, e.frequency});
     }
     return slope;
@@ -63,15 +63,15 @@ class FluidOde {
   }
 
   /// The end of a step, and its relative error.
-  std::pair<Vector, double> step(const Vector& y, double h) {
-    const Matrix J = jacobian(y);
+  std::pair<Vector, double> step(const Vector& y, double time, double h) {
+    const Matrix J = jacobian(y, time + h);
     std::vector<Vector> table;
     for (int n = 1; n <= order; ++n) {
       const Lu lu(Matrix::identity(J.rows()).add(-h / n, J));
       if (lu.singular()) return {y, infinity};
       Vector z = y;
       for (int substep = 0; substep < n; ++substep) {
-        const Vector slope = lu.solve(rate(z));
+        const Vector slope = lu.solve(rate(z, time + h * (substep + 0.5) / n));
         for (Index i = 0; i < length(z); ++i) z[i] += h / n * slope[i];
       }
       table.push_back(std::move(z));
@@ -92,15 +92,15 @@ class FluidOde {
   }
 
  private:
-  Matrix jacobian(const Vector& y) {
-    const Vector base = rate(y);
+  Matrix jacobian(const Vector& y, double time) {
+    const Vector base = rate(y, time);
     Matrix J(length(y), length(y));
     for (Index j = 0; j < length(y); ++j) {
       const Index part = j % per_species;
       if (part >= plasma_.axes() && part != temperature_at) continue;
       Vector moved = y;
       moved[j] += 1e-8 * scale(y, j);
-      const Vector slope = rate(moved);
+      const Vector slope = rate(moved, time);
       for (Index i = 0; i < length(y); ++i) J(i, j) = (slope[i] - base[i]) / (moved[j] - y[j]);
     }
     return J;
@@ -127,7 +127,7 @@ FluidTrajectory fluid_trajectory(const Plasma& plasma, const std::vector<Fluid>&
   record();
 
   double t = 0, h = time;
-  const Vector first = ode.rate(y);
+  const Vector first = ode.rate(y, 0);
   for (Index i = memory_at; i < length(y); i += per_species)
     h = first[i] > 0 ? std::min(h, 0.01 / first[i]) : h;
   const double for_ever = 1e30 * h;
@@ -136,15 +136,16 @@ FluidTrajectory fluid_trajectory(const Plasma& plasma, const std::vector<Fluid>&
     if (tries == max_tries) return path;
     // Between backgrounds that differ, a species comes to rest without agreeing with them.
     if (ode.settled(y, 100 * tolerance) || h > for_ever) {
-      const Vector slope = ode.rate(y);
+      const Vector slope = ode.rate(y, t);
       for (Index i = memory_at; i < length(y); i += per_species)
         y[i] += slope[i] > 0 ? slope[i] * (time - t) : 0;
       record();
       break;
     }
+    h = std::min(h, plasma.furthest_step(t) - t);
     const bool last = h >= time - t;
     if (last) h = time - t;
-    const auto [next, error] = ode.step(y, h);
+    const auto [next, error] = ode.step(y, t, h);
     if (error <= tolerance) {
       y = next;
       t = last ? time : t + h;

@@ -21,6 +21,8 @@ void Stepper::advance(double until, TimeControl control) {
     attempt(wanted);
     review();
   }
+  renew_bases(
+      [&](Index cell) { return has_stepped(cell) ? scheduler.cells.read()[cell].clock.steps : 0; });
 }
 
 void Stepper::step(double dt, const std::vector<bool>& mask) {
@@ -30,6 +32,20 @@ void Stepper::step(double dt, const std::vector<bool>& mask) {
     cells[cell].masked = !mask.empty() && !mask[cell];
   }
   advance(dt, {dt});
+  if (mask.empty()) renew_bases([&](Index) { return round_; });
+}
+
+void Stepper::renew_bases(const std::function<Index(Index cell)>& steps) {
+  const Index count = scheduler.layout.cells;
+  const auto is_due = [&](Index cell) { return steps(cell) > 0 && steps(cell) % 64 == 0; };
+  Index first = 0;
+  while (first < count && !is_due(first)) ++first;
+  if (first == count) return;
+  // A restart could not tell which cells had been renewed.
+  const Uninterrupted whole;
+  for (Index cell = 0; cell < count; ++cell) scheduler.cells.write()[cell].masked = !is_due(cell);
+  settle();
+  for (Index cell = 0; cell < count; ++cell) scheduler.cells.write()[cell].masked = false;
 }
 
 bool Stepper::review() {
@@ -60,6 +76,17 @@ bool Stepper::has_stepped(Index cell) const {
 StepReport Stepper::report(Index field) const {
   return has_stepped(field / scheduler.layout.species()) ? scheduler.reports.read()[field]
                                                          : StepReport();
+}
+
+StepInfo Stepper::info() const {
+  StepInfo most;
+  for (Index field = 0; field < scheduler.layout.fields(); ++field) {
+    const StepReport own = report(field);
+    most = {std::max(most.iterations, static_cast<int>(own.iterations)),
+            std::max(most.basis, static_cast<int>(own.basis)),
+            std::max(most.error_estimate, own.estimate)};
+  }
+  return most;
 }
 
 void Stepper::count_as_stepped(Index field, const StepReport& report) {

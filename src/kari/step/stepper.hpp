@@ -1,5 +1,7 @@
 #pragma once
 
+#include <functional>
+
 #include "kari/host/factors.hpp"
 #include "kari/step/schedule/scheduler.hpp"
 
@@ -41,15 +43,21 @@ class Stepper {
   void advance(double until, TimeControl control);
   /// One step of this length, whatever the clocks said: in every cell, or in those that a mask has.
   void step(double dt, const std::vector<bool>& mask = {});
+  /// Rounding takes a stored basis away from orthonormal by up to 30 ε a step, and beyond
+  /// gram_resolution that loss feeds on itself. So this settles every cell whose count of steps is
+  /// a multiple of 64. advance() and an unmasked step() call it.
+  void renew_bases(const std::function<Index(Index cell)>& steps);
   /// Of the last advance(); empty for a field that took no step in it.
   StepReport report(Index field) const;
+  /// Of all fields.
+  StepInfo info() const;
   bool has_stepped(Index cell) const;
   /// To go on from an unfinished advance(): the next one passes over this field's cell.
   void count_as_stepped(Index field, const StepReport& report);
 
   /// Takes any factors. Call settle() once all fields are set.
   virtual void assign(Index field, const Factors& factors) = 0;
-  /// Brings the fields into the form that a step needs. Throws StepFailure.
+  /// Brings the unmasked cells' fields into the form that a step needs. Throws StepFailure.
   virtual void settle() = 0;
   /// With orthonormal vectors. On two axes it is the field's SVD.
   virtual Factors factors(Index field) = 0;

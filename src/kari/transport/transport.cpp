@@ -8,6 +8,7 @@ Transport::Transport(Stretch stretch, const Plasma& plasma, TransportedCollision
                      Stepper& stepper, Network& network, double dt, double end, double charge_unit)
     : stretch_(std::move(stretch)),
       plasma_(plasma),
+      collisions_(collisions),
       model_(collisions.model),
       stepper_(stepper),
       network_(network),
@@ -180,6 +181,7 @@ void Transport::prepare_stage(int stage, double dt, const ElectricField& before)
 }
 
 void Transport::collide(int stage, double dt) {
+  collisions_.start_time = clock.time + (stage == 0 ? 0 : (1 - Ars::gamma) * dt);
   const auto is_inner = [&](Index cell) {
     return (cell >= 2 || !stretch_.has_neighbour(0)) &&
            (cell < stretch_.count() - 2 || !stretch_.has_neighbour(1));
@@ -225,7 +227,11 @@ void Transport::advance(double until,
   const ElectricField before = field_;
   for (int stage = 0; stage < 2; ++stage) {
     prepare_stage(stage, dt, before);
-    network_.together([&] { in_stage([&] { collide(stage, dt); }); });
+    const auto finish_stage = [&] {
+      collide(stage, dt);
+      if (stage == 1) stepper_.renew_bases([&](Index) { return clock.steps + 1; });
+    };
+    network_.together([&] { in_stage(finish_stage); });
   }
   clock.step_to(end, control);
 }

@@ -50,6 +50,7 @@ class Transport {
 
   Stretch stretch_;
   const Plasma& plasma_;
+  TransportedCollisions& collisions_;
   const LenardBernstein& model_;
   Stepper& stepper_;
   Network& network_;

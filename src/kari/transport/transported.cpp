@@ -4,8 +4,7 @@ namespace kari::detail {
 
 template class PhysicsProblem<Transported<CollisionPhysics>>;
 
-TransportedCollisions::TransportedCollisions(const Device& device,
-                                             const LenardBernstein& collisions)
+TransportedCollisions::TransportedCollisions(const Device& device, LenardBernstein& collisions)
     : model(collisions) {
   equation = model.equation;
   equation.source.form = Source::Form::projected;

@@ -89,11 +89,16 @@ extern template class PhysicsProblem<Transported<CollisionPhysics>>;
 /// The implicit part of a stage on a line. Transport fills in `views`.
 class TransportedCollisions final : public PhysicsProblem<Transported<CollisionPhysics>> {
  public:
-  TransportedCollisions(const Device& device, const LenardBernstein& collisions);
+  TransportedCollisions(const Device& device, LenardBernstein& collisions);
+
+  void evaluate(Mirrored<CellProgress>& cells, const Attempt& attempt) override {
+    model.evaluate_from(start_time, cells, attempt);
+  }
 
   std::string describe(int failure) const override;
 
-  const LenardBernstein& model;
+  LenardBernstein& model;
+  double start_time = 0;  // of the backward Euler step that is the stage in hand
   Resident<TransportViews> views;
 };
 

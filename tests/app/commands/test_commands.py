@@ -51,6 +51,9 @@ def test_bench_counts_only_a_checked_result(kari):
     [
         (["--help"], 0, "verify"),
         (["run", "--help"], 0, "--restart"),
+        (["help"], 0, "Examples"),
+        (["help", "bench"], 0, "1024 x 256^2"),
+        (["help", "benhc"], 2, "bench"),
         (["--version"], 0, "Kokkos"),
         ([], 2, "command"),
         (["run"], 2, "deck"),

@@ -142,3 +142,13 @@ def test_files_of_every_format_still_open(kari, data, version):
     assert kari(old / "deck.toml", settings).field("ion", cell=0) == pytest.approx(
         whole.field("ion", cell=1), abs=1e-8
     )
+
+
+def test_snapshots_at_an_interval_join_the_listed_ones_and_go_on_after_a_restart(kari):
+    settings = {"grid.n": 16, "output": {"every": 0.1, "times": [0.05, 0.3]}, "time.end": 0.3}
+    run = kari("heat", settings)
+    assert [own["time"] for own in run.summary["snapshots"]] == [0, 0.05, 0.1, 0.2, 0.3]
+    kari("heat", settings | {"time.end": 0.55}, "--restart", out=run.folder)
+    assert [own["time"] for own in run.summary["snapshots"]][4:] == [0.3, 0.4, 0.5]
+    for bad in (0, 1e-9):
+        assert "output.every" in kari.refuses("heat", {"output.every": bad})

@@ -142,3 +142,45 @@ def test_error_control_batches_and_restart(kari):
 )
 def test_forces_that_do_not_fit_are_refused_by_name(kari, deck, settings, words):
     assert words in kari.refuses(deck, settings)
+
+
+WAVE = {"electric": ["0.5*cos(2*t)", 0]}
+
+
+@pytest.mark.parametrize("n", [[96, 64], [64, 48, 48]])
+def test_a_field_in_time_drives_the_drift_of_its_integral(kari, n):
+    forces = {"electric": ["0.5*cos(2*t)", *[0] * (len(n) - 1)]}
+    run = lone(kari, n, forces, {"dt": 0.02, "end": 1})
+    expected = 1 + 0.25 * np.sin(2 * run.column("time", "a"))
+    assert np.abs(run.column("momentum_1", "a") - expected).max() < 1e-6
+    assert run.error < 1e-2
+    assert kept(run) >= {"mass"}
+
+
+def test_error_control_finds_a_short_pulse_of_the_field(kari):
+    forces = {"electric": ["0.7 < t < 0.71 ? 50 : 0", 0]}
+    run = lone(kari, [128, 64], forces, {"dt": 0.5, "end": 2, "tolerance": 1e-5})
+    assert run.last("momentum_1", "a") == pytest.approx(1.5, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("deck", "settings"),
+    [
+        ("landau", {"species.0.maxwellians.0.density": 1, "space.cells": 4}),
+        ("coulomb-conductivity", {"grid.n": [64, 32], "species.1.maxwellians.0.density": 1e-9}),
+    ],
+)
+def test_a_field_in_time_on_a_line_and_with_the_landau_operator(kari, deck, settings):
+    run = kari(deck, settings | {"forces": WAVE, "time.dt": 0.04, "time.end": 0.8})
+    drift = run.column("momentum_1", "electron") / run.column("mass", "electron")
+    assert np.abs(drift + 0.25 * np.sin(2 * run.column("time", "electron"))).max() < 3e-4
+
+
+def test_a_field_in_time_restarts_and_is_checked(kari):
+    settings = {"grid.n": 64, "forces": WAVE, "time.dt": 0.05, "batch.cells": 2}
+    whole = kari("magnetised", settings | {"time.end": 0.2})
+    part = kari("magnetised", settings | {"time.end": 0.1})
+    kari("magnetised", settings | {"time.end": 0.2}, "--restart", out=part.folder)
+    assert whole.summary["checksum"] == part.summary["checksum"]
+    for bad in ("x", "log(0.1 - t)"):
+        assert "forces.electric" in kari.refuses("magnetised", {"forces.electric": [bad, 0]})

@@ -1,5 +1,6 @@
 """Steps that are many turns, or many periods, long."""
 
+import h5py
 import numpy as np
 import pytest
 
@@ -41,3 +42,25 @@ def test_a_tight_tolerance_keeps_a_fast_wave(hard):
     run = hard("first-step", {"time.tolerance": 1e-6}, "--threads=1")
     assert np.ptp(run.field()) / 2 == pytest.approx(0.96, abs=0.03)
     assert not run.warnings
+
+
+@pytest.mark.parametrize(
+    ("deck", "settings"),
+    [
+        ("two-stream", {"collisions.frequency": [[5e-4]], "space.cells": 16, "time.dt": 0.004}),
+        ("relaxation", {"grid.n": 64, "time.dt": 0.004}),
+        ("relaxation-3d", {"grid.n": 48, "time.dt": 0.004}),
+        ("stirred", {"grid.n": 48, "time": {"dt": 0.004}, "solver.method": "extended"}),
+    ],
+)
+def test_vectors_stay_orthonormal_over_thousands_of_steps(kari, deck, settings):
+    settings = settings | {"time.end": 8, "output": {}}
+    run = kari(deck, settings)
+    with h5py.File(run.folder / "final.h5") as file:
+        for group in file["fields"].values():
+            for vectors in (group[key][()] for key in "UV"):
+                gram = vectors.swapaxes(-1, -2) @ vectors
+                assert np.abs(gram - gram.round()).max() < 2e-13
+    part = kari(deck, settings | {"time.end": 0.512})
+    kari(deck, settings | {"time.end": 1.2}, "--restart", out=part.folder)
+    assert part.summary["checksum"] == kari(deck, settings | {"time.end": 1.2}).summary["checksum"]

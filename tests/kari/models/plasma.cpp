@@ -66,8 +66,6 @@ TEST_CASE("Chang-Cooper columns sum to zero and a sampled Maxwellian is a null v
                       {},
                       Borrowed<const Collision**>(collision.view().data(), 1, 1),
                       operators,
-                      0,
-                      1,
                       {}});
   const Matrix D = dense_from_flux_form(rig.get(grid.n, operators.values));
   const Matrix maxwellian =

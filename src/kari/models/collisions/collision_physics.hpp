@@ -58,7 +58,7 @@ struct StepMoments {
     worker.each(work.species, [&](int s) { fluids(s, int{MomentMemory::start}) = state.fluid(s); });
     const Invariants invariants = origin.invariants(views->plasma, cell);
     MomentEquations<Worker> equations(worker, views->plasma, invariants, fluids,
-                                      Arena(panel(views->arena, cell.place)));
+                                      Arena(panel(views->arena, cell.place)), cell.cell);
     const Status status = origin.step(worker, views->plasma, cell, fluids, equations);
     const double error = status.fine() ? equations.time_error(work.tableau) : 0;
     worker.each(work.species, [&](int s) {
@@ -131,12 +131,11 @@ struct AssembleForces : WhileIterating {
 
   KARI_INLINE ForceOperators operator()(AxisWork axis) const {
     const PlasmaTable::Species& species = views->plasma.species(axis.species());
-    return {axis.order(),
-            species.grids[axis.index],
-            species.mobility,
-            views->plasma.forces.electric[axis.index],
-            axis.operators(axis.table().size()),
-            axis.table()};
+    PerStage<double> electric = {};
+    for (int k = 0; k < axis.work.tableau.stages; ++k)
+      electric[k] = views->plasma.electric_at(k, axis.cell())[axis.index];
+    return {axis.order(), species.grids[axis.index],           species.mobility,
+            electric,     axis.operators(axis.table().size()), axis.table()};
   }
 };
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "kari/base/grid.hpp"
+#include "kari/base/tableau.hpp"
 #include "kari/kernels/common/operands.hpp"
 #include "kari/step/state/operator_table.hpp"
 
@@ -21,7 +22,7 @@ struct ForceOperators {
   RowOrder order;
   Grid grid;
   double mobility;
-  double electric;
+  PerStage<double> electric;
   Operators operators;
   OperatorTable table;
 
@@ -41,7 +42,7 @@ struct ForceOperators {
         const double v = grid.lo + (static_cast<double>(row) + 0.5) * grid.spacing();
         for (int c = 0; c < Operator::column_count; ++c) {
           const auto entry = [&](int k) -> double& { return operators[k].values(p, c); };
-          for (int k = 0; k < table.own(); ++k) entry(k) += electric * entries[c];
+          for (int k = 0; k < table.own(); ++k) entry(k) += electric[k] * entries[c];
           if (table.size() == table.own()) continue;
           entry(push(table)) = entries[c];
           entry(velocity(table)) = c == Operator::gain ? inside * v : 0;

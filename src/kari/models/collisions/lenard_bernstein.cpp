@@ -14,7 +14,7 @@ template class PhysicsProblem<CollisionPhysics, PlasmaModel>;
 
 LenardBernstein::LenardBernstein(const Device& device, const Layout& layout, const Tableau& tableau,
                                  const Plasma& plasma, bool conserve)
-    : PhysicsProblem(device, layout, plasma,
+    : PhysicsProblem(device, layout, tableau, plasma,
                      ForceOperators::table_for(tableau.stages, plasma.forces.turns()), conserve) {
   const int species = layout.species(), slots = layout.places * species;
   if (plasma_.forces.turns()) set_products(device);

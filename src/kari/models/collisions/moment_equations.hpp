@@ -27,9 +27,13 @@ struct PlasmaTable {
   Forces forces;
   std::array<bool, max_axes + 1> kept;  // of the Invariants
   bool keeps_all;
+  Borrowed<const Components**> electric = {};  // stage, cell; empty if it is constant
 
   static PlasmaTable of(const Device& device, const Plasma& plasma);
 
+  KARI_INLINE Components electric_at(int stage, Index cell) const {
+    return electric.size() > 0 ? electric(stage, cell) : forces.electric;
+  }
   KARI_INLINE int size() const { return static_cast<int>(species.extent(0)); }
   KARI_INLINE int axes() const { return axis_count; }
 };
@@ -59,9 +63,10 @@ template <class Worker>
 class MomentEquations : public MomentMemory {
  public:
   KARI_INLINE MomentEquations(Worker worker, const PlasmaTable& plasma, const Invariants& conserved,
-                              const Borrowed<Fluid**>& fluids, Arena arena)
+                              const Borrowed<Fluid**>& fluids, Arena arena, Index cell = 0)
       : worker_(worker),
         plasma_(plasma),
+        cell_(cell),
         conserved_(conserved),
         fluids_(fluids),
         axes_(plasma.axes()),
@@ -151,10 +156,11 @@ class MomentEquations : public MomentMemory {
     for (int axis = 0; axis < max_axes; ++axis) work += fluids[a].drift[axis] * rate.drift[axis];
     if (plasma_.forces.any()) {
       const double mobility = plasma_.species(a).mobility;
-      const Components force = plasma_.forces.at(fluids[a].drift);
+      const Forces forces{plasma_.electric_at(stage_, cell_), plasma_.forces.magnetic};
+      const Components force = forces.at(fluids[a].drift);
       for (int axis = 0; axis < axes_; ++axis) {
         result[axis] += mobility * force[axis];
-        work += mobility * plasma_.forces.electric[axis] * fluids[a].drift[axis];
+        work += mobility * forces.electric[axis] * fluids[a].drift[axis];
       }
     }
     result[axes_] = work + collision_law::dimensions(plasma_) * rate.temperature /
@@ -244,6 +250,7 @@ class MomentEquations : public MomentMemory {
 
   /// If Newton fails from the guess, follows the root from a trivial stage to the real one.
   KARI_INLINE bool find_root(int stage, double weight) {
+    stage_ = stage;
     integrate(stage, anchor_);
     const auto reach = [&](double part) {
       weight_ = part * weight;
@@ -264,6 +271,8 @@ class MomentEquations : public MomentMemory {
 
   Worker worker_;
   const PlasmaTable& plasma_;
+  Index cell_;
+  int stage_ = 0;
   Invariants conserved_;
   Borrowed<Fluid**> fluids_;
   int axes_;

@@ -7,6 +7,11 @@
 namespace kari::detail {
 
 Factors PlasmaSpecies::initial(const Mixture& maxwellians) const {
+  if (data && data->axes() > grids.size()) {
+    const Matrix row = data->vectors[2].block(maxwellians[0].cell, 0, 1, data->rank(2));
+    const Tensor core(data->full_core().along(2, row).slice(0));
+    return orthonormal_form({{data->vectors[0], data->vectors[1]}, {}, core});
+  }
   if (data) {
     Factors scaled = *data;
     scaled.scale(maxwellians[0].amount / data_density);
@@ -26,9 +31,27 @@ Factors PlasmaSpecies::initial(const Mixture& maxwellians) const {
   return factors;
 }
 
-Bell equivalent_maxwellian(const PlasmaSpecies& species) {
+namespace {
+
+/// From the sums of f times 1, v and v² on each axis. Its amount is zero if there is none.
+Bell maxwellian_with(const Tensor& all, const PlasmaSpecies& species) {
+  Bell bell{all(0, 0)};
+  for (int axis = 0; axis < all.axes(); ++axis) {
+    const Matrix moments = all.unfolded(axis);
+    const bool radial = species.grids[axis].radial;
+    bell.center[axis] = radial ? 0 : moments(1, 0) / bell.amount;
+    bell.shape[axis] =
+        species.mass * (moments(2, 0) / bell.amount - square(bell.center[axis])) / (radial ? 2 : 1);
+    if (!(bell.amount > 0 && bell.shape[axis] > 0 && std::isfinite(bell.shape[axis]))) return {};
+  }
+  return bell;
+}
+
+}  // namespace
+
+std::vector<Bell> equivalent_maxwellians(const PlasmaSpecies& species) {
   Factors integrals = *species.data;
-  for (int axis = 0; axis < integrals.axes(); ++axis) {
+  for (int axis = 0; axis < species.grids.size(); ++axis) {
     const Grid& grid = species.grids[axis];
     Matrix weights(grid.n, 3);
     for (Index i = 0; i < grid.n; ++i) {
@@ -39,17 +62,30 @@ Bell equivalent_maxwellian(const PlasmaSpecies& species) {
     integrals.vectors[axis] = transpose_times(weights, integrals.vectors[axis]);
   }
   const Tensor all = integrals.dense();
-  Bell bell{all(0, 0)};
-  for (int axis = 0; axis < all.axes(); ++axis) {
-    const Matrix moments = all.unfolded(axis);
-    const bool radial = species.grids[axis].radial;
-    bell.center[axis] = radial ? 0 : moments(1, 0) / bell.amount;
-    bell.shape[axis] =
-        species.mass * (moments(2, 0) / bell.amount - square(bell.center[axis])) / (radial ? 2 : 1);
-    if (bell.amount > 0 && bell.shape[axis] > 0 && std::isfinite(bell.shape[axis])) continue;
-    throw InputError("the data have no positive density and temperature");
+  const bool on_line = all.axes() > species.grids.size();
+  std::vector<Bell> bells;
+  for (Index cell = 0; cell < (on_line ? all.slices() : 1); ++cell) {
+    bells.push_back(maxwellian_with(on_line ? Tensor(all.slice(cell)) : all, species));
+    bells.back().cell = cell;
+    if (bells.back().amount > 0) continue;
+    throw InputError("the data have no positive density and temperature" +
+                     (on_line ? " in cell " + std::to_string(cell) : ""));
   }
-  return bell;
+  return bells;
+}
+
+Forces Plasma::forces_at(double time) const {
+  Forces now = forces;
+  for (int axis = 0; axis < max_axes; ++axis) {
+    if (electric_in_time[axis].function) now.electric[axis] = electric_in_time[axis](time);
+  }
+  return now;
+}
+
+double Plasma::furthest_step(double time) const {
+  double end = infinity;
+  for (const Survey& survey : electric_surveys) end = std::min(end, survey.furthest_step(time));
+  return end;
 }
 
 double Plasma::strength(Index a, Index b) const {
@@ -64,12 +100,12 @@ bool Plasma::closed() const {
 std::vector<Components> Plasma::kept_momenta() const {
   // All that the forces can point along, and then what is left of the axes.
   const int count = axisymmetric ? 1 : axes();
-  Matrix pushed(count, 1 + count), Q(count, 0);
+  Matrix pushed(count, 1 + count), varying(count, count), Q(count, 0);
   for (int i = 0; i < count; ++i) {
-    pushed(i, 0) = forces.electric[i];
+    (electric_in_time[i].function ? varying(i, i) : pushed(i, 0)) = forces.electric[i];
     for (int j = 0; j < count; ++j) pushed(i, 1 + j) = forces.turn(i, j);
   }
-  for (const Matrix& part : {pushed.columns(0, 1), pushed.columns(1, count)}) {
+  for (const Matrix& part : {varying, pushed.columns(0, 1), pushed.columns(1, count)}) {
     if (const double size = norm(part); size > 0) extend_orthonormal(Q, (1 / size) * part, 1e-14);
   }
   const Index lost = Q.cols();
@@ -94,9 +130,9 @@ Coupling Plasma::coupling(Index a, Index b, const std::vector<Fluid>& fluids) co
   return collision_law::coupling(*this, a, b, fluids.data());
 }
 
-Exchange Plasma::exchange(Index a, const std::vector<Fluid>& fluids) const {
+Exchange Plasma::exchange(Index a, const std::vector<Fluid>& fluids, double time) const {
   Exchange rate = collision_law::exchange(*this, a, fluids.data());
-  const Components force = forces.at(fluids[a].drift);
+  const Components force = forces_at(time).at(fluids[a].drift);
   for (int axis = 0; axis < max_axes; ++axis) rate.drift[axis] += mobility(a) * force[axis];
   return rate;
 }

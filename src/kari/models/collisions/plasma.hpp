@@ -6,6 +6,7 @@
 #include "kari/base/moments.hpp"
 #include "kari/base/space.hpp"
 #include "kari/models/common/initial.hpp"
+#include "kari/models/formulas/survey.hpp"
 
 namespace kari::detail {
 
@@ -27,17 +28,19 @@ struct PlasmaSpecies {
   double mass = 1;  // such that temperature / mass is a squared speed: see Plasma::mass_unit
   double charge = 1;
   PerAxis<Grid> grids = {};
-  bool fixed = false;                // a background, which acts on the others and never changes
-  std::optional<Factors> data = {};  // initial data instead of Maxwellians
+  bool fixed = false;  // a background, which acts on the others and never changes
+  /// Initial data instead of Maxwellians. On a line, a third axis runs over its cells.
+  std::optional<Factors> data = {};
   double data_density = 1;
   double finest_speed = 0;  // the Landau operator: the narrowest feature that acts on others
 
-  /// With data, the one Maxwellian gives only their density.
+  /// With data, the one Maxwellian gives only their density and their cell of a line.
   Factors initial(const Mixture& maxwellians) const;
 };
 
-/// The Maxwellian with the density, the drift and the temperatures of the species' data.
-Bell equivalent_maxwellian(const PlasmaSpecies& species);
+/// The Maxwellian with the density, the drift and the temperatures of the species' data: one, or
+/// one for each cell of a line.
+std::vector<Bell> equivalent_maxwellians(const PlasmaSpecies& species);
 
 struct Fluid {
   double density = 0;
@@ -62,7 +65,7 @@ struct Exchange {
 /// Uniform fields. On two Cartesian axes the magnetic one lies along the third, and in axisymmetric
 /// geometry it does nothing.
 struct Forces {
-  Components electric = {};
+  Components electric = {};  // of a component that varies in time: its largest magnitude
   Components magnetic = {};
 
   constexpr bool pushes() const { return electric[0] != 0 || electric[1] != 0 || electric[2] != 0; }
@@ -96,6 +99,9 @@ struct Plasma {
   std::optional<Space> space = {};
   bool landau = false;             // the operator, in place of Lenard-Bernstein
   double landau_tolerance = 1e-5;  // of its separated coefficients
+  /// By axis: the electric field as a function of time, if it is one, and that function's survey.
+  std::array<Profile, max_axes> electric_in_time = {};
+  std::vector<Survey> electric_surveys = {};
 
   Index size() const { return length(species); }
   int axes() const { return species[0].grids.size(); }
@@ -108,6 +114,10 @@ struct Plasma {
   double mobility(Index a) const {
     return species[a].fixed ? 0 : species[a].charge / (species[a].mass * mass_unit());
   }
+  bool forces_vary() const { return !electric_surveys.empty(); }
+  Forces forces_at(double time) const;
+  /// The latest end of a step from that time that passes over no pulse or jump of the field.
+  double furthest_step(double time) const;
   /// Whether no species is fixed. The others lose momentum and energy to one that is.
   bool closed() const;
   bool keeps_energy() const { return closed() && !forces.pushes(); }
@@ -118,7 +128,7 @@ struct Plasma {
 
   Coupling coupling(Index a, Index b, const std::vector<Fluid>& fluids) const;
   /// With the forces.
-  Exchange exchange(Index a, const std::vector<Fluid>& fluids) const;
+  Exchange exchange(Index a, const std::vector<Fluid>& fluids, double time = 0) const;
 
   /// The fluid with these discrete moments: density, energy, and a flux for each Cartesian axis.
   Fluid fluid(Index a, const MomentValues& moments) const;

@@ -83,9 +83,16 @@ PlasmaTable PlasmaTable::of(const Device& device, const Plasma& plasma) {
           plasma.closed() && !plasma.forces.any()};
 }
 
-PlasmaModel::PlasmaModel(const Device& device, const Layout& layout, Plasma plasma,
-                         const OperatorTable& operators, bool conserve)
-    : plasma_(std::move(plasma)), table_(PlasmaTable::of(device, plasma_)) {
+PlasmaModel::PlasmaModel(const Device& device, const Layout& layout, const Tableau& tableau,
+                         Plasma plasma, const OperatorTable& operators, bool conserve)
+    : plasma_(std::move(plasma)),
+      table_(PlasmaTable::of(device, plasma_)),
+      tableau_(tableau),
+      electric_(device.exec, "kari::collisions::electric",
+                plasma_.forces_vary() ? tableau.stages * layout.cells : 0) {
+  if (plasma_.forces_vary())
+    table_.electric =
+        Borrowed<const Components**>(electric_.view().data(), tableau.stages, layout.cells);
   const int species = layout.species();
   for (int axis = 0; axis < layout.axes(); ++axis) {
     const bool radial = plasma_.species[0].grids[axis].radial;
@@ -115,6 +122,22 @@ PlasmaModel::PlasmaModel(const Device& device, const Layout& layout, Plasma plas
   equation.moments = moment_terms(plasma_.species[0].grids);
   equation.conserve = conserve;
   equation.state_size = CollisionState::size(species, layout.axes());
+}
+
+void PlasmaModel::evaluate_from(double origin, Mirrored<CellProgress>& cells,
+                                const Attempt& attempt) {
+  if (!plasma_.forces_vary()) return;
+  for (Index cell = 0; cell < length(cells.view()); ++cell) {
+    if (!cells.read()[cell].due(attempt)) continue;
+    if (attempt.control.tolerance > 0)
+      cells.write()[cell].clock.horizon = plasma_.furthest_step(cells.read()[cell].clock.time);
+    for (int k = 0; k < tableau_.stages; ++k) {
+      const double time =
+          cells.read()[cell].clock.stage_time(attempt.control, attempt.until, tableau_.node(k));
+      electric_.write()[cell * tableau_.stages + k] = plasma_.forces_at(origin + time).electric;
+    }
+  }
+  electric_.lend_to_read();
 }
 
 Block PlasmaModel::root_weights(int species) const {

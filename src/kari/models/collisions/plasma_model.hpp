@@ -10,8 +10,15 @@ namespace kari::detail {
 /// A cell's state begins as a CollisionState.
 class PlasmaModel : public Model {
  public:
-  PlasmaModel(const Device& device, const Layout& layout, Plasma plasma,
+  PlasmaModel(const Device& device, const Layout& layout, const Tableau& tableau, Plasma plasma,
               const OperatorTable& operators, bool conserve);
+
+  /// The electric field at each stage, if it varies.
+  void evaluate(Mirrored<CellProgress>& cells, const Attempt& attempt) final {
+    evaluate_from(0, cells, attempt);
+  }
+  /// The same for clocks that count from that time.
+  void evaluate_from(double origin, Mirrored<CellProgress>& cells, const Attempt& attempt);
 
   Observables observe(int species, const Measurement& measured) const final;
   bool conservative() const final { return true; }
@@ -28,6 +35,8 @@ class PlasmaModel : public Model {
 
  private:
   PlasmaTable table_;
+  Tableau tableau_;
+  Mirrored<Components> electric_;
 };
 
 }  // namespace kari::detail

@@ -12,6 +12,7 @@ struct Bell {
   double amount = 0;
   Components center = {};
   Components shape = {};
+  Index cell = 0;  // of a line, if it stands for a species' data there
 };
 
 using Mixture = std::vector<Bell>;

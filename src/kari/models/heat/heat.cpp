@@ -100,12 +100,10 @@ void Heat::evaluate(Mirrored<CellProgress>& cells, const Attempt& attempt) {
     if (!cells.read()[cell].due(attempt)) continue;
     if (!surveys_.empty()) set_horizon(cells.write()[cell], attempt.until);
     const Clock& clock = cells.read()[cell].clock;
-    const double end = clock.next_time(attempt.control, attempt.until);
+
     double* next = weights + cell * tableau_.stages * length(sources_);
     for (int k = 0; k < tableau_.stages; ++k) {
-      // Rounding must not carry a stage over a jump at either end.
-      const double time = std::clamp(clock.time + tableau_.node(k) * (end - clock.time),
-                                     std::nextafter(clock.time, end), end);
+      const double time = clock.stage_time(attempt.control, attempt.until, tableau_.node(k));
       for (Index j = 0; j < length(sources_); ++j) {
         *next++ = source_sizes_[j] * sources_[j].time(time);
       }

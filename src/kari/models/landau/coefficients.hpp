@@ -77,7 +77,8 @@ struct FreezeCoefficients {
       take_coefficients(worker, field, b, stage, C, any, arena);
       any = true;
     }
-    const double push = field.particles().mobility * views->plasma.forces.electric[0];
+    const double push =
+        field.particles().mobility * views->plasma.electric_at(stage, field.cell())[0];
     if (push == 0) return any;
     if (!any) clear(worker, C.wide());
     const Small A = C[drag_along];

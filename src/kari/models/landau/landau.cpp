@@ -10,8 +10,9 @@ namespace {
 
 class LandauModel final : public PhysicsProblem<LandauPhysics, PlasmaModel> {
  public:
-  LandauModel(const Device& device, const Layout& layout, const Plasma& plasma)
-      : PhysicsProblem(device, layout, plasma, OperatorTable::separable(1), true),
+  LandauModel(const Device& device, const Layout& layout, const Tableau& tableau,
+              const Plasma& plasma)
+      : PhysicsProblem(device, layout, tableau, plasma, OperatorTable::separable(1), true),
         device_(device),
         sizes_(plasma),
         lattices_(device.exec, "kari::landau::lattices", 2 * plasma.size()),
@@ -149,8 +150,8 @@ class LandauModel final : public PhysicsProblem<LandauPhysics, PlasmaModel> {
 }  // namespace
 
 std::unique_ptr<PlasmaModel> make_landau(const Device& device, const Layout& layout,
-                                         const Plasma& plasma) {
-  return std::make_unique<LandauModel>(device, layout, plasma);
+                                         const Tableau& tableau, const Plasma& plasma) {
+  return std::make_unique<LandauModel>(device, layout, tableau, plasma);
 }
 
 }  // namespace kari::detail

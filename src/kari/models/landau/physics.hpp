@@ -96,11 +96,13 @@ class ReviewCell {
       const LandauField field(views_, cell.field(s));
       const PerStage<Moments3>& moments = field.state().moments;
       const double m = field.particles().mass, n = state.fluid(s).density;
-      const double impulse =
-          m * field.particles().mobility * views_->plasma.forces.electric[0] * field.progress.dt;
-      total[momentum] += impulse * n;
-      for (int k = 0; k < tableau.stages; ++k)
-        total[energy] += impulse * tableau.a[tableau.last()][k] * moments[k][flux_moment];
+      for (int k = 0; k < tableau.stages; ++k) {
+        const double impulse = m * field.particles().mobility *
+                               views_->plasma.electric_at(k, cell.cell)[0] * field.progress.dt *
+                               tableau.a[tableau.last()][k];
+        total[momentum] += impulse * n;
+        total[energy] += impulse * moments[k][flux_moment];
+      }
       found[momentum] += m * moments[tableau.last()][flux_moment];
       found[energy] += m * moments[tableau.last()][energy_moment];
       mass += m * sharing(field);

@@ -1,0 +1,105 @@
+"""kari.run, beside the driver's command line."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+from kari_tools.common import ROOT
+
+from kari import Error, InputError, SolveError, load, run
+
+DECK = {
+    "model": "lbfp",
+    "grid": {"n": np.array([64, 48])},
+    "time.dt": np.float32(0.25),
+    "time.end": 0.5,
+    "species": (
+        {
+            "name": 'ïon "a"\\',
+            "mass": np.int64(1),
+            "charge": 1,
+            "fixed": np.False_,
+            "maxwellians": [{"density": 1, "temperature": (1, 2)}],
+        },
+    ),
+}
+
+
+@pytest.fixture(autouse=True)
+def in_scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("deck", ["heat", "heat.toml", ROOT / "inputs/heat.toml"])
+def test_a_run_has_the_bits_of_the_command_lines(kari, deck):
+    settings = {"grid.n": [40, 30], "time.scheme": "be"}
+    assert run(deck, settings).summary["checksum"] == kari("heat", settings).summary["checksum"]
+
+
+def test_a_dictionary_may_hold_numpy_and_dotted_keys(tmp_path):
+    first, second = run(DECK), run(DECK, set={"species.0.mass": 2})
+    assert first.folder != second.folder
+    assert first.folder.parent == tmp_path / "out"
+    assert first.history['ïon "a"\\']["temperature"] == pytest.approx(1.5, rel=1e-6)
+    assert second.deck["species"][0]["mass"] == 2
+    assert run(first.deck).summary["checksum"] == first.summary["checksum"]
+
+
+def test_a_folder_is_kept_until_overwritten_or_continued():
+    run(DECK, out="a b")
+    with pytest.raises(InputError, match="overwrite"):
+        run(DECK, out="a b")
+    assert run(DECK, {"time.end": 1}, "a b", restart=True).summary["steps"] == 4
+    assert run(DECK, out="a b", overwrite=True).summary["steps"] == 2
+
+
+@pytest.mark.parametrize(
+    ("deck", "settings", "kind", "words"),
+    [
+        ("nothing", None, InputError, "nothing"),
+        (3, None, InputError, "deck must be"),
+        (DECK, ["time.dt=1"], InputError, "set must be"),
+        (DECK, {"time.dt": -1}, InputError, "time.dt"),
+        (DECK, {"time.dt": None}, InputError, "time.dt"),
+        (DECK | {"grid": {"m": 3}}, None, InputError, "grid.m"),
+        ("heat", {"solver.max_basis": 5}, SolveError, "solver.max_basis"),
+    ],
+)
+def test_the_drivers_errors_are_raised(deck, settings, kind, words):
+    with pytest.raises(kind, match=words):
+        run(deck, settings)
+
+
+def test_warnings_and_a_missing_driver_are_told(monkeypatch):
+    with pytest.warns(RuntimeWarning, match="grid.n"):
+        run(DECK, {"grid.n": 12})
+    monkeypatch.setenv("KARI", "absent")
+    with pytest.raises(Error, match="KARI names absent"):
+        run(DECK)
+
+
+def test_progress_shows_and_ctrl_c_leaves_a_checkpoint(tmp_path):
+    code = "import kari; kari.run('cells', {'time.end': 1000}, 'long')"
+    env = os.environ | {"PYTHONPATH": str(ROOT / "python")}
+    with subprocess.Popen([sys.executable, "-c", code], stderr=subprocess.PIPE, env=env) as job:
+        shown, deadline = b"", time.monotonic() + 120
+        while b"%" not in shown and job.poll() is None and time.monotonic() < deadline:
+            shown += job.stderr.read1()
+        job.send_signal(signal.SIGINT)
+        assert b"KeyboardInterrupt" in job.communicate(timeout=60)[1]
+    assert b"%" in shown
+    assert (load(tmp_path / "long").folder / "checkpoint.h5").exists()
+
+
+@pytest.mark.slow
+def test_the_two_stream_study_agrees_with_theory_and_makes_its_movie(kari):
+    env = os.environ | {"PYTHONPATH": str(ROOT / "python")}
+    done = kari.call([sys.executable, ROOT / "examples/two_stream.py"], env=env)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert done.stdout.count("growth rate") == 4
+    assert (kari.scratch / "out/two-stream-rates.png").read_bytes()[1:4] == b"PNG"
+    assert (kari.scratch / "out/two-stream.gif").read_bytes()[:3] == b"GIF"
