@@ -7,8 +7,8 @@ import kari
 ion = kari.Species(1, 1, 2 * [kari.VelocityAxis(400, -11, 11)])
 electron = kari.Species(1 / 1836, -1, 2 * [kari.VelocityAxis(400, -430, 430)])
 f = [
-    sum(kari.maxwellian(species, 0.5, [u, u], temperature) for u in (drift, -drift))
-    for species, drift, temperature in [(ion, 2, 1.1), (electron, 10, 0.9)]
+    kari.maxwellian(species, 0.5, [u, u], T) + kari.maxwellian(species, 0.5, [-u, -u], T)
+    for species, u, T in [(ion, 2, 1.1), (electron, 10, 0.9)]
 ]
 
 collisions = kari.Collisions([ion, electron])

@@ -82,7 +82,7 @@ def moments(
         v = axis.centres()
         volumes = (axis.hi - axis.lo) / axis.n * (2 * np.pi * v) ** int(ring)
         weighed[label] = (volumes * [v**0, v * (not ring), v**2]) @ vectors
-    sums = field._replace(**weighed).dense()
+    sums: Any = field._replace(**weighed).dense()
 
     def total(axis: int, power: int) -> Any:
         return sums[(..., *(power if k == axis else 0 for k in range(len(axes))))]

@@ -43,9 +43,7 @@ def on_coarser_grid(field: Any) -> Any:
 
 def size_of(field: Any) -> float:
     compressed = kari.compress(field, 0)
-    return float(
-        np.linalg.norm(getattr(compressed, "core", None) if len(field) == 4 else compressed.S)
-    )
+    return float(np.linalg.norm(compressed.core if len(field.vectors) == 3 else compressed.S))
 
 
 def difference(coarse: kari.Snapshot, fine: kari.Snapshot, name: str, refine: str) -> float:

@@ -177,7 +177,7 @@ def sweep(options: argparse.Namespace) -> tuple[list[Row], Figure]:
         [row[options.study] for row in rows], [1 / row["fom"] for row in rows], **style.marked(0)
     )
     axes.set(
-        xlabel="N, cells an axis" if by_size else "initial rank of the ions",
+        xlabel="N, grid points an axis" if by_size else "initial rank of the ions",
         ylabel=f"seconds a {portability.unit_of(options.problem).removesuffix('/s').rstrip('s')}",
     )
     return rows, figure

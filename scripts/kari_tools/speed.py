@@ -169,7 +169,9 @@ def sparse(timer: Timer) -> list[Row]:
             label=label,
             **style.marked(index),
         )
-    axes.set(xlabel="N, cells an axis", ylabel="seconds for ten steps", title="heat-varying.toml")
+    axes.set(
+        xlabel="N, grid points an axis", ylabel="seconds for ten steps", title="heat-varying.toml"
+    )
     axes.legend()
     Path("out").mkdir(exist_ok=True)
     style.save(figure, Path("out/sparse"))

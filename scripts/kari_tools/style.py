@@ -82,7 +82,7 @@ def draw_field(
     # As an inset, the bar is as tall as the panel, whatever its aspect.
     bar = axes.figure.colorbar(mesh, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
     if isinstance(norm := scale["norm"], TwoSlopeNorm):
-        ticks = [norm.vmin, norm.vmin / 2, 0, norm.vmax / 2, norm.vmax]
+        ticks = [*norm.inverse(np.array([0, 0.25])), 0, *norm.inverse(np.array([0.75, 1]))]
         bar.set_ticks(ticks, labels=[f"{tick:.2g}" for tick in ticks])
     return mesh
 

@@ -285,9 +285,13 @@ def test_the_example_gives_the_exact_temperature():
     assert "4.475" in python((ROOT / "examples/relaxation.py").read_text())
 
 
-def test_the_manuals_poisson_problem():
-    code = (ROOT / "docs/python.md").read_text().split("```python\n")[1].split("```")[0]
-    assert float(python(code)) == pytest.approx(0.0736713533, abs=1e-7)
+def test_the_manuals_examples(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    blocks = (ROOT / "docs/python.md").read_text().split("```python\n")[1:]
+    deck, fields, poisson = (python(block.split("```")[0]).split()[0] for block in blocks)
+    assert float(deck) == pytest.approx(5e-5, rel=0.1)
+    assert float(fields) == pytest.approx(3)
+    assert float(poisson) == pytest.approx(0.0736713533, abs=1e-7)
 
 
 def test_threads_take_turns_and_results_outlive_them(rng):

@@ -62,7 +62,8 @@ def main() -> None:
         print(f"[{number}/{len(names)}] {label} {name}", flush=True)
         result = FIGURES[name](study)
         if label:
-            result.figure.suptitle(label, x=0.01, ha="left", fontsize=10, fontweight="bold")
+            title = f"{label}: {result.title}" if result.title else label
+            result.figure.suptitle(title, x=0.01, ha="left", fontsize=10, fontweight="bold")
         style.save(result.figure, options.out / name)
         write_csv(options.out / f"{name}.csv", result.rows)
         findings += [

@@ -35,14 +35,14 @@ def cost(study: Study) -> Result:
         axes.set(
             xscale="log",
             yscale="log",
-            xlabel="N, cells an axis",
+            xlabel="N, grid points an axis",
             ylabel="seconds a step",
             title=name,
             ylim=(3e-5, 1e3),
         )
         axes.legend(loc="lower right")
     note = "" if study.full else "; full rank stops short of the paper's N = 4,000"
-    figure.suptitle(f"Relaxation test, steps of 0.1 up to t = 1{note}", fontsize=11)
+    result.title = f"relaxation test, steps of 0.1 up to t = 1{note}"
 
     whole = {"time.scheme": "dirk3", "grid.n": 1000}
     full = study.run.step_seconds(

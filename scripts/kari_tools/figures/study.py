@@ -30,6 +30,7 @@ class Study:
 @dataclass
 class Result:
     figure: Figure
+    title: str = ""  # after the figure's number
     rows: list[Row] = field(default_factory=list)
     findings: dict[str, float | str] = field(default_factory=dict)
 

@@ -52,7 +52,7 @@ inline const Choices<BenchProblem> bench_problems = {
     {"three-axes", {"cells-3d", Load::batch, 8, {20.6, 520e3}}},
     {"transport", {"slab", Load::line, 1, {29, 18e3}}},
     {"electrostatic", {"boltzmann", Load::line, 1, {11.4, 14e3}}},
-    {"coulomb", {"coulomb-cells", Load::batch, 16, {17, 12e3}}},
+    {"coulomb", {"coulomb-cells", Load::batch, 16, {13.7, 16e3}}},
     {"bandwidth", {"cells", Load::bandwidth, 1, {24, 0, 12e6}}},
     {"io", {"cells", Load::io, 1, {21.4, 12e3, 20e6}}}};
 

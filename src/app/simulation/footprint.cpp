@@ -18,7 +18,7 @@ constexpr double bytes_per_field = 2000;
 constexpr double bytes_per_history_row = 200;
 
 constexpr double program_bytes = 30e6;
-constexpr double written_share = 0.6;  // of the Landau operator's workspace
+constexpr double written_share = 0.45;  // of the Landau operator's workspace
 
 LandauFootprint landau_footprint(const Deck& deck, Index cells) {
   return deck.is_landau() ? LandauFootprint::of(*deck.plasma(), cells) : LandauFootprint();

@@ -128,15 +128,36 @@ class BurnettBasis {
   /// About the fastest rate of decay, near a Maxwellian.
   double stiffness() const { return 0.27 * static_cast<double>(degree_); }
 
-  double evaluate(const Matrix& c, double parallel, double perpendicular) const {
-    const double v = std::hypot(parallel, perpendicular);
-    if (v > reach_) return 0;
-    const Matrix P = legendre_polynomials(degree_, v > 0 ? parallel / v : 1);
-    double sum = 0, power = 1;
-    for (Index l = 0; l <= degree_; ++l, power *= v)
-      each_radial(l, v, power,
-                  [&](Index n, double R, double /*below*/) { sum += c(n, l) * R * P(l, 0); });
-    return unit_maxwellian(v) * sum;
+  /// f(v∥, v⊥). Its Legendre components are tabulated in v, and interpolated by cubics to 1e-9.
+  std::function<double(double, double)> as_function(const Matrix& c) const {
+    constexpr Index intervals = 2048;
+    const double spacing = reach_ / intervals;
+    Matrix components(degree_ + 1, intervals + 3);
+    for (Index i = 0; i < components.cols(); ++i) {
+      const double v = spacing * static_cast<double>(i - 1);
+      double power = unit_maxwellian(v);
+      for (Index l = 0; l <= degree_; ++l, power *= v)
+        each_radial(l, v, power,
+                    [&](Index n, double R, double /*below*/) { components(l, i) += c(n, l) * R; });
+    }
+    return [components = std::move(components), spacing](double parallel, double perpendicular) {
+      const double v = std::sqrt(square(parallel) + square(perpendicular)),
+                   mu = v > 0 ? parallel / v : 1;
+      if (!(v / spacing < intervals)) return 0.0;
+      const auto i = static_cast<Index>(v / spacing);
+      const double t = v / spacing - static_cast<double>(i);
+      const double weights[] = {-t * (t - 1) * (t - 2) / 6, (t + 1) * (t - 1) * (t - 2) / 2,
+                                -(t + 1) * t * (t - 2) / 2, (t + 1) * t * (t - 1) / 6};
+      double sum = 0, below = 0, P = 1;
+      for (Index l = 0; l < components.rows(); ++l) {
+        double component = 0;
+        for (Index k = 0; k < 4; ++k) component += weights[k] * components(l, i + k);
+        sum += component * P;
+        const double share = static_cast<double>(l) / static_cast<double>(l + 1);
+        below = std::exchange(P, (1 + share) * mu * P - share * below);
+      }
+      return sum;
+    };
   }
 
  private:
@@ -149,7 +170,7 @@ class BurnettBasis {
     return 4 * pi * square(speed(i)) * reach_ * speeds_(i, 1) * cosines_(j, 1);
   }
 
-  /// visit(n, Rₙₗ(v), Rₙ₋₁,ₗ(v)), where power = vˡ.
+  /// visit(n, Rₙₗ(v), Rₙ₋₁,ₗ(v)), times power / vˡ.
   template <class Visit>
   void each_radial(Index l, double v, double power, const Visit& visit) const {
     double below = 0, R = first_[l] * power;
@@ -259,9 +280,10 @@ std::vector<ExactField> landau_fields(const Plasma& plasma, const CellState& sta
   const double height = fluid.density / (unit * unit * unit);
   const Matrix c = relax(basis, given, time * landau_strength(plasma, 0, 0) * logarithm * height);
   if (!(basis.tail(c) < negligible)) return {};
+  const auto f = basis.as_function(c);
   const auto entry = [&](const Indices& at) {
-    return height * basis.evaluate(c, (species.grids[0].center(at[0]) - fluid.drift[0]) / unit,
-                                   species.grids[1].center(at[1]) / unit);
+    return height * f((species.grids[0].center(at[0]) - fluid.drift[0]) / unit,
+                      species.grids[1].center(at[1]) / unit);
   };
   std::optional<Factors> factors = cross_approximation(rows_of(species.grids), entry, 1e-7, 32);
   if (!factors) return {};

@@ -31,9 +31,12 @@ long calls_while_stepping(const std::filesystem::path& path, app::Strings settin
     settings.insert(settings.end(), {"species.0.domain=[[-12,12],[0,12]]",
                                      "species.1.domain=[[-120,120],[0,120]]"});
   }
-  if (path.stem().string().rfind("cells", 0) == 0) settings.emplace_back("batch.cells=8");
+  if (path.stem().string().find("cells") != std::string::npos)
+    settings.emplace_back("batch.cells=8");
   app::Deck deck = app::read_deck(path, settings);
   app::load_field_files(deck);
+  // These two take thousands of steps.
+  if (path.stem() == "two-stream" || path.stem() == "bump-on-tail") deck.end = 3;
   const Index cells = deck.cells.count;
   const app::World world(true);
   app::Ring ring(world, false);
@@ -42,8 +45,10 @@ long calls_while_stepping(const std::filesystem::path& path, app::Strings settin
                           1,
                           deck.cells.line ? &ring : nullptr,
                           std::vector<bool>(deck.fields.size())};
-  Solver solver(deck.physics,
-                plan_layout({}, deck.solver.method, cells, std::vector(deck.fields.size(), deck.n)),
+  const Layout layout =
+      plan_layout({}, deck.solver.method, cells, std::vector(deck.fields.size(), deck.n), 0, false,
+                  1, deck.is_landau() ? 1 : 0);
+  Solver solver(deck.physics, layout,
                 {deck.scheme, deck.control, deck.solver, deck.conserve, deck.end}, line);
   for (Index cell = 0; cell < cells; ++cell) solver.set(cell, deck.cells.state(cell));
   const long before = library_calls;

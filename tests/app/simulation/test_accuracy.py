@@ -53,7 +53,8 @@ def test_the_expected_errors_of_heat_follow_from_each_fourier_mode(kari, row):
     ],
 )
 def test_the_papers_method_has_it_too(kari, row):
-    check_row(kari, row, "--set=solver.method=extended")
+    # At 1e-8, rounding decides what a hundred truncations drop, and moves an error by 2e-7.
+    check_row(kari, row, "--set=solver.method=extended", "--set=solver.truncation=1e-9")
 
 
 def test_the_reported_heat_error_is_the_one_against_a_fourier_transform(kari):

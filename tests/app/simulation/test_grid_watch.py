@@ -46,7 +46,7 @@ def test_the_advice_ends_the_warning(hard, deck, settings):
 @pytest.mark.slow
 @pytest.mark.parametrize("deck", sorted(path.stem for path in (ROOT / "inputs").glob("*.toml")))
 def test_the_shipped_decks_are_quiet(kari, deck):
-    assert kari(deck, {"batch.cells": 8} if deck.startswith("cells") else {}).warnings == ""
+    assert kari(deck, {"batch.cells": 8} if "cells" in deck else {}).warnings == ""
 
 
 @pytest.mark.parametrize(

@@ -73,7 +73,7 @@ struct LandauCell {
   bool done = false;
 };
 
-/// By slot. docs/method.md defines the terms.
+/// By slot. docs/landau.md defines the terms.
 struct LandauMemory {
   static constexpr int most_lines = 48;
   static constexpr int most_passes = 12;
