@@ -93,8 +93,11 @@ class AnyIntegrator {
       const auto forget = [](AnyIntegrator* self) { self->terms_ = nullptr; };
       const std::unique_ptr<AnyIntegrator, decltype(forget)> lent(this, forget);
       terms_ = &terms;
-      return as_tuple(
-          std::visit([&](auto& integrator) { return integrator.step(time, dt); }, *integrator_));
+      const auto advance = [&](auto& integrator) {
+        integrator.step(time, dt);
+        return as_tuple(integrator.last_step());
+      };
+      return std::visit(advance, *integrator_);
     });
   }
 
@@ -159,7 +162,8 @@ class AnyCollisions {
         while (!given.done()) {
           fs.push_back({given.next<Vectors>(), given.next<MatrixView>(), given.next<Vectors>()});
         }
-        info = two->step(dt, fs);
+        two->step(dt, fs);
+        info = two->last_step();
         for (const Distributions& f : fs) append(f.U, f.S, f.V);
         return all;
       }
@@ -168,7 +172,9 @@ class AnyCollisions {
         fs.push_back({given.next<Vectors>(), given.next<Vectors>(), given.next<Vectors>(),
                       given.next<Distributions3::Cores>()});
       }
-      info = std::get<Collisions3>(*collisions_).step(dt, fs);
+      auto& three = std::get<Collisions3>(*collisions_);
+      three.step(dt, fs);
+      info = three.last_step();
       for (const Distributions3& f : fs) append(f.U, f.V, f.W, f.core);
       return all;
     }));

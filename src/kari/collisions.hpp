@@ -73,7 +73,9 @@ class Collisions {
 
   /// Advances every cell by dt in place, with an entry for each species. If this throws, as when
   /// a rank outgrows the Views, no cell has changed.
-  StepInfo step(double dt, const std::vector<Distributions>& distributions);
+  void step(double dt, const std::vector<Distributions>& distributions);
+  /// Of the last step that succeeded; zeros before the first.
+  StepInfo last_step() const;
 
  private:
   struct State;
@@ -109,7 +111,8 @@ class Collisions3 {
   Collisions3(Collisions3&&) noexcept;
   Collisions3& operator=(Collisions3&&) noexcept;
 
-  StepInfo step(double dt, const std::vector<Distributions3>& distributions);
+  void step(double dt, const std::vector<Distributions3>& distributions);
+  StepInfo last_step() const;
 
  private:
   struct State;

@@ -42,7 +42,9 @@ class Integrator {
   Integrator& operator=(Integrator&&) noexcept;
 
   /// From `time` to `time + dt`. If this throws, the field is as it was.
-  StepInfo step(double time, double dt);
+  void step(double time, double dt);
+  /// Of the last step that succeeded; zeros before the first.
+  StepInfo last_step() const;
 
   /// A copy of the field.
   LowRank field() const;
@@ -73,7 +75,8 @@ class Integrator3 {
   Integrator3(Integrator3&&) noexcept;
   Integrator3& operator=(Integrator3&&) noexcept;
 
-  StepInfo step(double time, double dt);
+  void step(double time, double dt);
+  StepInfo last_step() const;
   LowRank3 field() const;
 
  private:

@@ -238,7 +238,7 @@ def test_the_reframe_check_passes(kari):
         ]
     )
     assert done.returncode == 0, done.stdout
-    assert "Ran 8/8 test case(s)" in done.stdout
+    assert "Ran 9/9 test case(s)" in done.stdout
 
 
 def test_a_second_platform_gets_a_folder_of_its_own(kari, tool):

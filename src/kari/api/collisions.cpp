@@ -100,7 +100,7 @@ class CollisionStep {
   }
 
   template <class Given>
-  StepInfo step(double dt, const std::vector<Given>& distributions) {
+  void step(double dt, const std::vector<Given>& distributions) {
     check_time_step(dt);
     Batch batch;
     for (const Given& given : distributions) batch.push_back(natural_cells(given));
@@ -116,8 +116,10 @@ class CollisionStep {
     }
     give_back(batch);
     holds_result_ = true;
-    return stepper_->info();
+    last_step_ = stepper_->info();
   }
+
+  StepInfo last_step() const { return last_step_; }
 
  private:
   using Batch = std::vector<NaturalFactors>;
@@ -228,6 +230,7 @@ class CollisionStep {
   std::optional<LowRankStepper> stepper_;
   std::optional<Mirrored<int>> changed_;
   bool holds_result_ = false;
+  StepInfo last_step_;
 };
 
 }  // namespace detail
@@ -257,9 +260,11 @@ Collisions::~Collisions() = default;
 Collisions::Collisions(Collisions&&) noexcept = default;
 Collisions& Collisions::operator=(Collisions&&) noexcept = default;
 
-StepInfo Collisions::step(double dt, const std::vector<Distributions>& distributions) {
-  return state_->step(dt, distributions);
+void Collisions::step(double dt, const std::vector<Distributions>& distributions) {
+  state_->step(dt, distributions);
 }
+
+StepInfo Collisions::last_step() const { return state_->last_step(); }
 
 struct Collisions3::State : detail::CollisionStep {
   using CollisionStep::CollisionStep;
@@ -280,8 +285,10 @@ Collisions3::~Collisions3() = default;
 Collisions3::Collisions3(Collisions3&&) noexcept = default;
 Collisions3& Collisions3::operator=(Collisions3&&) noexcept = default;
 
-StepInfo Collisions3::step(double dt, const std::vector<Distributions3>& distributions) {
-  return state_->step(dt, distributions);
+void Collisions3::step(double dt, const std::vector<Distributions3>& distributions) {
+  state_->step(dt, distributions);
 }
+
+StepInfo Collisions3::last_step() const { return state_->last_step(); }
 
 }  // namespace kari

@@ -27,13 +27,15 @@ class Integration {
         set_stage_(setter(std::move(terms))),
         problem_(exec, natural(initial, "initial"), "initial", tableau_, options) {}
 
-  StepInfo step(double time, double dt) {
+  void step(double time, double dt) {
     check_time_step(dt);
     for (int stage = 0; stage < tableau_.stages; ++stage) {
       set_stage_(problem_, stage, time + tableau_.node(stage) * dt);
     }
-    return problem_.step(dt);
+    last_step_ = problem_.step(dt);
   }
+
+  StepInfo last_step() const { return last_step_; }
 
   Field field() {
     Field result;
@@ -57,6 +59,7 @@ class Integration {
   Tableau tableau_;
   Setter set_stage_;
   GivenProblem problem_;
+  StepInfo last_step_;
 };
 
 }  // namespace detail
@@ -78,7 +81,9 @@ Integrator::~Integrator() = default;
 Integrator::Integrator(Integrator&&) noexcept = default;
 Integrator& Integrator::operator=(Integrator&&) noexcept = default;
 
-StepInfo Integrator::step(double time, double dt) { return state_->step(time, dt); }
+void Integrator::step(double time, double dt) { state_->step(time, dt); }
+
+StepInfo Integrator::last_step() const { return state_->last_step(); }
 
 LowRank Integrator::field() const { return state_->field(); }
 
@@ -94,7 +99,9 @@ Integrator3::~Integrator3() = default;
 Integrator3::Integrator3(Integrator3&&) noexcept = default;
 Integrator3& Integrator3::operator=(Integrator3&&) noexcept = default;
 
-StepInfo Integrator3::step(double time, double dt) { return state_->step(time, dt); }
+void Integrator3::step(double time, double dt) { state_->step(time, dt); }
+
+StepInfo Integrator3::last_step() const { return state_->last_step(); }
 
 LowRank3 Integrator3::field() const { return state_->field(); }
 

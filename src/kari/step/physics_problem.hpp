@@ -19,7 +19,7 @@ struct WithStoredOperator {
 ///     prepare(run)    sets each field's targets and each cell's next state
 ///     assemble(run)   writes the operators and the modes of the fields in hand
 ///     step(run)       calls step_fields(), with the form that its operator has
-///     label            of its fused kernel
+///     label           of its fused kernel
 ///
 /// prepare() has all fields of a cell in hand, and comes before any of them is stepped.
 ///

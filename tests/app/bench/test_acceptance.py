@@ -1,5 +1,6 @@
 """Sizing, the problems of memory and files, screening, and the record."""
 
+import csv
 import json
 import re
 import shutil
@@ -8,9 +9,10 @@ import subprocess
 import sys
 import time
 
+import csv
 import jsonschema
 import pytest
-from kari_tools import portability
+from kari_tools import portability, scaling
 from kari_tools.common import ROOT, executable
 
 QUICK = ["--repeats=1", "--warmups=0"]
@@ -46,14 +48,25 @@ def bench(kari, *options, ranks=0, status=0):
     return recorded(kari, ["mpirun", "-n", str(ranks)] * (ranks > 0) + command(*options), status)
 
 
-@pytest.mark.parametrize(
-    "problem", ["collisions", "three-axes", "transport", "electrostatic", "bandwidth", "io"]
-)
+# 300 MB of the Landau operator's cells take minutes, so the next test stands in for them.
+@pytest.mark.parametrize("problem", [own for own in scaling.PROBLEMS if own != "coulomb"])
 def test_memory_is_filled_as_asked(kari, problem):
     record = bench(kari, f"--problem={problem}", "--memory=300MB", "--threads=2", *QUICK)
     assert record["problem"].endswith("medium,memory=0.3GB")
     if "sanitize" not in record["flags"] and not record["hardware"]["gpu"]:
         assert 0.75 <= record["peak_memory_bytes"] / 300e6 <= 1.1
+
+
+@pytest.mark.parametrize("problem", scaling.PROBLEMS)
+def test_the_estimate_of_memory_agrees_with_the_reference(kari, problem):
+    with (ROOT / "cluster/reference.csv").open(newline="") as file:
+        rows = {row["size"]: row for row in csv.DictReader(file) if row["problem"] == problem}
+    assert rows.keys() == scaling.SIZES.keys()
+    size = "large" if problem == "coulomb" else "medium"
+    told = kari.call(command(size, f"--problem={problem}", "--dry-run", "--threads=2")).stdout
+    number, unit = re.search(r"memory: about (\S+) ([MG])B", told).groups()
+    megabytes = float(number) * (1000 if unit == "G" else 1)
+    assert 0.75 <= float(rows[size]["megabytes"]) / megabytes <= 1.1
 
 
 def planned_cells(kari, memory, ranks=0):

@@ -41,9 +41,7 @@ def test_the_decks_have_the_moments_of_the_legendre_solver(kari, data, case):
         rows = [row for row in csv.DictReader(file) if case in row["deck"]]
     assert len(rows) >= 2
     for row in rows:
-        # The solver's tolerance moves a temperature by up to ten times itself.
-        noise = 10 * run.summary["deck"]["solver"]["tolerance"]
-        allowed = max(1e-6, 1.2 * abs(float(row["relative_error"])) + noise)
+        allowed = max(1e-6, 1.2 * abs(float(row["relative_error"])))
         found = moments(run, row["species"])[row["quantity"]]
         assert found == pytest.approx(float(row["expected"]), rel=allowed)
     assert max(filter(None, run.summary["conservation"].values()), default=0) < 1e-13

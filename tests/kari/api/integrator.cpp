@@ -45,4 +45,19 @@ TEST_CASE("A step that throws leaves the field as it was") {
   CHECK(distance(to_host(integrator.field()).dense(), start.dense()) < 1e-14);
 }
 
+// Programs written against a release may take its address, or return its result as void.
+static_assert(std::is_same_v<decltype(&Integrator::step), void (Integrator::*)(double, double)>);
+
+TEST_CASE("An integrator reports on the last step that succeeded") {
+  Integrator integrator({}, to_view(random_factors(field_rows, field_cols, 1)), manufactured,
+                        Scheme::dirk3, {1e-6, 1e-8});
+  CHECK(integrator.last_step().basis == 0);
+  integrator.step(0, 0.1);
+  CHECK_THROWS_AS(integrator.step(0.1, -1), InputError);
+  const StepInfo info = integrator.last_step();
+  CHECK(info.iterations > 0);
+  CHECK(info.basis >= to_host(integrator.field()).vectors[0].cols());
+  CHECK(info.error_estimate <= 1e-6);
+}
+
 }  // namespace kari::testing
