@@ -62,6 +62,17 @@ def difference(coarse: kari.Snapshot, fine: kari.Snapshot, name: str, refine: st
     return math.sqrt(apart / whole) if whole else 0
 
 
+def warn_of_noise(solver: dict[str, Any], least_difference: float) -> None:
+    """Each step adds an error of about these sizes, which no refinement removes."""
+    used = {"adaptive": ("truncation", "tolerance"), "full-rank": ()}
+    for key in used.get(solver["method"], ("truncation",)):
+        if least_difference < 10 * solver[key]:
+            print(
+                f"warning: a difference of {least_difference:.1e} is not far above solver.{key} = "
+                f"{solver[key]:g}, which may hide the order: lower that key"
+            )
+
+
 def study(options: argparse.Namespace) -> list[Row]:
     def run(level: int, settings: dict[str, Any]) -> kari.Run:
         folder = options.out / f"level-{level}"
@@ -93,6 +104,7 @@ def study(options: argparse.Namespace) -> list[Row]:
             row["l1_error"] = coarse.summary["fields"][name]["l1_error"] or ""
             rows.append(row)
             last = own
+    warn_of_noise(runs[0].deck["solver"], min(row["difference"] for row in rows))
     return rows
 
 

@@ -83,7 +83,9 @@ def test_warnings_and_a_missing_driver_are_told(monkeypatch):
 
 
 def test_progress_shows_and_ctrl_c_leaves_a_checkpoint(tmp_path):
-    code = "import kari; kari.run('cells', {'time.end': 1000}, 'long')"
+    # A shell starts a background job with SIGINT ignored, and Python would leave it so.
+    code = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+    code += "import kari; kari.run('cells', {'time.end': 1000}, 'long')"
     env = os.environ | {"PYTHONPATH": str(ROOT / "python")}
     with subprocess.Popen([sys.executable, "-c", code], stderr=subprocess.PIPE, env=env) as job:
         shown, deadline = b"", time.monotonic() + 120

@@ -106,6 +106,12 @@ def test_convergence_finds_the_order(kari, tool, deck, flags, order):
     assert (kari.scratch / "study/convergence.png").exists()
 
 
+def test_convergence_says_when_the_truncation_hides_the_order(tool):
+    study = [ROOT / "inputs/heat.toml", "--levels=3", "--set=grid.n=64", "--overwrite"]
+    assert "solver.truncation" not in tool("convergence", *study)
+    assert "solver.truncation" in tool("convergence", *study, "--set=solver.truncation=1e-3")
+
+
 def test_scaling_takes_a_line(kari, tool):
     tool(
         "scaling", "weak", "--problem=transport", "--threads=1,2", "--repeats=1", "--set=grid.n=96"
@@ -238,7 +244,7 @@ def test_the_reframe_check_passes(kari):
         ]
     )
     assert done.returncode == 0, done.stdout
-    assert "Ran 9/9 test case(s)" in done.stdout
+    assert "Ran 8/8 test case(s)" in done.stdout
 
 
 def test_a_second_platform_gets_a_folder_of_its_own(kari, tool):

@@ -9,7 +9,6 @@ import subprocess
 import sys
 import time
 
-import csv
 import jsonschema
 import pytest
 from kari_tools import portability, scaling

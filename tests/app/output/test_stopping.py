@@ -1,5 +1,6 @@
 """Runs that a full disk, a signal or the memory ends, and folders that cannot take results."""
 
+import math
 import os
 import random
 import re
@@ -105,9 +106,12 @@ def signalled(command, folder):
 @pytest.mark.slow
 @pytest.mark.parametrize("schedule", ["fused", "phased"])
 def test_a_signal_is_heard_within_a_step_and_loses_no_bit(kari, schedule):
-    settings = {"batch.cells": 150, "batch.chunk": 4, "time.end": 0.1, "output.times": [0]}
+    settings = {"batch.cells": 8, "batch.chunk": 4, "time.end": 0.1, "output.times": [0]}
     out, team = kari.folder(), "--shape=team"  # which is slow on a CPU
     flags = [team, "--threads=1", f"--schedule={schedule}"]
+    # On any machine, the step must outlast the second that it is given to end.
+    trials = [kari("cells", settings, *flags).summary["solve_seconds"] for _ in range(3)]
+    settings["batch.cells"] = math.ceil(8 * 2.5 / min(trials))
     message, status = signalled(kari.command("cells", settings, *flags, out=out), out)
     assert (status, "stopped at step 0" in message) == (128 + signal.SIGUSR1, True)
     resumed = kari("cells", settings, "--restart", team, out=out)
