@@ -7,7 +7,7 @@ namespace kari::app {
 double median_of(std::vector<double> values);
 
 /// The timed runs of a benchmark, on all ranks.
-struct Repeats {
+struct Repeats {                // NOLINT(bugprone-exception-escape): a null Json cannot throw
   std::vector<double> seconds;  // of the slowest rank
   double work = 0;              // of one
   std::string unit;

@@ -8,7 +8,7 @@
 namespace kari::app {
 
 /// One run of a problem, on the ranks that share its cells.
-struct Repeat {
+struct Repeat {        // NOLINT(bugprone-exception-escape): a null Json cannot throw
   double seconds = 0;  // until the slowest was done
   double work = 0;     // in the unit of the figure of merit, times seconds
   double error = 0;

@@ -10,7 +10,7 @@
 namespace kari::detail {
 namespace {
 
-using Lattice = PerAxis<std::vector<Index>>;
+using IndexLattice = PerAxis<std::vector<Index>>;
 
 class Cross {
  public:
@@ -31,7 +31,7 @@ class Cross {
     if (!std::isnormal(largest_)) return Factors::zero(sizes_);
     coarse *= 1 / largest_;
     Factors result;
-    Lattice nodes;
+    IndexLattice nodes;
     PerAxis<Matrix> inverses;
     for (int axis = 0; axis < sizes_.size(); ++axis) {
       Matrix seen(coarse.sizes()[axis], 0), lines(sizes_[axis], 0), Q = lines;
@@ -58,7 +58,7 @@ class Cross {
     const int lattices = 4 + 2 * sizes_.size();
     std::vector<std::pair<double, Indices>> failures;
     for (int trial = 0; trial < lattices; ++trial) {
-      const Lattice points = random_lattice(trial < 4 ? -1 : trial % sizes_.size());
+      const IndexLattice points = random_lattice(trial < 4 ? -1 : trial % sizes_.size());
       const Tensor found = fitted.restricted(points).dense(), wanted = sample(points);
       std::pair<double, Indices> worst = {0, {}};
       each_point(points, [&](Index place, const Indices& point) {
@@ -81,7 +81,7 @@ class Cross {
 
  private:
   template <class Visit>
-  static void each_point(const Lattice& lattice, const Visit& visit) {
+  static void each_point(const IndexLattice& lattice, const Visit& visit) {
     const std::vector<Index> flat = {0};
     Index place = 0;
     for (const Index k : lattice.size() == 3 ? lattice[2] : flat) {
@@ -91,7 +91,7 @@ class Cross {
     }
   }
 
-  Tensor sample(const Lattice& lattice) const {
+  Tensor sample(const IndexLattice& lattice) const {
     Tensor values(per_axis(lattice.size(), [&](int axis) { return length(lattice[axis]); }));
     each_point(lattice, [&](Index place, const Indices& at) { values.data()[place] = entry_(at); });
     return values;
@@ -124,7 +124,7 @@ class Cross {
   }
 
   /// One row from each of some equal stretches of every axis. If one is whole, the others have few.
-  Lattice random_lattice(int whole) {
+  IndexLattice random_lattice(int whole) {
     const Index square_side = sizes_.size() == 2 ? 128 : 32, most_rows = 1 << 17;
     return per_axis(sizes_.size(), [&](int axis) {
       const Index n = sizes_[axis], few = sizes_.size() == 2 ? 4 : 2;
@@ -140,7 +140,7 @@ class Cross {
 
   PerAxis<Index> sizes_;
   const std::function<double(const Indices&)>& entry_;
-  Lattice lattice_;
+  IndexLattice lattice_;
   double largest_ = 0;
   std::mt19937_64 random_;  // NOLINT(cert-msc*): a run must repeat
 };
@@ -149,7 +149,8 @@ class Cross {
 
 std::optional<Factors> cross_approximation(const PerAxis<Index>& sizes,
                                            const std::function<double(const Indices&)>& entry,
-                                           double tolerance, Index most, const Lattice& hints) {
+                                           double tolerance, Index most,
+                                           const IndexLattice& hints) {
   constexpr int rounds = 24;
   tolerance = std::max(tolerance, 1e-13);
   Cross cross(sizes, entry);
