@@ -6,6 +6,7 @@ add_library(kari_host OBJECT
   host/cross.cpp
   host/factors.cpp
   host/kronecker_sum.cpp
+  host/lapack.cpp
   host/lu.cpp
   host/matrix.cpp
   host/pivoting.cpp

@@ -11,10 +11,10 @@ Matrix inverse_cholesky_factor(Matrix G, double floor, Index limit) {
   std::vector<int> pivots(n);
   std::vector<double> work(2 * G.rows());
   int rank = 0, info = 0;
-  dpstrf_("U", &n, G.data(), &n, pivots.data(), &rank, &floor, work.data(), &info, 1);
+  lapack::call(dpstrf_, "U", &n, G.data(), &n, pivots.data(), &rank, &floor, work.data(), &info, 1);
   lapack::check("dpstrf", std::min(info, 0));  // a positive one only says that the rank is low
   rank = std::min(rank, lapack::to_int(limit));
-  dtrtri_("U", "N", &rank, G.data(), &n, &info, 1, 1);
+  lapack::call(dtrtri_, "U", "N", &rank, G.data(), &n, &info, 1, 1);
   lapack::check("dtrtri", info);
   Matrix T(n, rank);
   for (Index j = 0; j < rank; ++j) {

@@ -54,12 +54,40 @@ inline void check(const char* routine, int info) {
                    std::to_string(info) + ")");
 }
 
+/// A threaded BLAS rounds differently on each number of threads. So while this lives, a BLAS that
+/// follows OpenMP has one thread, and results do not depend on the run's.
+class OneThread {
+ public:
+  OneThread();
+  ~OneThread();
+  OneThread(const OneThread&) = delete;
+  OneThread& operator=(const OneThread&) = delete;
+
+ private:
+  int before_;
+};
+
+/// Overrules that on the calling thread, for work of O(N³).
+class AllThreads {
+ public:
+  AllThreads();
+  ~AllThreads();
+  AllThreads(const AllThreads&) = delete;
+  AllThreads& operator=(const AllThreads&) = delete;
+};
+
+template <class Routine, class... Arguments>
+void call(Routine routine, Arguments... arguments) {
+  const OneThread one_thread;
+  routine(arguments...);
+}
+
 inline void gemm(char trans_a, char trans_b, Index rows, Index cols, Index inner, double alpha,
                  const double* a, Index a_stride, const double* b, Index b_stride, double beta,
                  double* c, Index c_stride) {
   const int m = to_int(rows), n = to_int(cols), k = to_int(inner);
   const int lda = leading(a_stride), ldb = leading(b_stride), ldc = leading(c_stride);
-  dgemm_(&trans_a, &trans_b, &m, &n, &k, &alpha, a, &lda, b, &ldb, &beta, c, &ldc, 1, 1);
+  call(dgemm_, &trans_a, &trans_b, &m, &n, &k, &alpha, a, &lda, b, &ldb, &beta, c, &ldc, 1, 1);
 }
 
 }  // namespace kari::detail::lapack

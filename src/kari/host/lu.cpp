@@ -17,7 +17,7 @@ Lu::Lu(Matrix a) : factors_(std::move(a)), row_scales_(factors_.rows()), pivots_
   }
   int info = 0;
   // The blocked routine takes a lock in OpenBLAS, which small matrices do not repay.
-  (n > 64 ? dgetrf_ : dgetf2_)(&n, &n, factors_.data(), &ld, pivots_.data(), &info);
+  lapack::call(n > 64 ? dgetrf_ : dgetf2_, &n, &n, factors_.data(), &ld, pivots_.data(), &info);
   if (info < 0) lapack::check("dgetrf", info);
   singular_ = info > 0 || !std::isfinite(max_abs(factors_));
 }
@@ -44,7 +44,8 @@ Matrix Lu::solve(Matrix B) const {
     for (int i = 0; i < n; ++i) B(i, j) *= row_scales_[i];
   }
   int info = 0;
-  dgetrs_("N", &n, &count, factors_.data(), &n, pivots_.data(), B.data(), &n, &info, 1);
+  lapack::call(dgetrs_, "N", &n, &count, factors_.data(), &n, pivots_.data(), B.data(), &n, &info,
+               1);
   lapack::check("dgetrs", info);
   return B;
 }

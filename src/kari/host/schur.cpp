@@ -24,8 +24,8 @@ Schur symmetric_schur(Matrix a) {
   std::vector<double> values(n), work(work_size);
   std::vector<int> integers(integer_size);
   int info = 0;
-  dsyevd_("V", "L", &n, a.data(), &ld, values.data(), work.data(), &work_size, integers.data(),
-          &integer_size, &info, 1, 1);
+  lapack::call(dsyevd_, "V", "L", &n, a.data(), &ld, values.data(), work.data(), &work_size,
+               integers.data(), &integer_size, &info, 1, 1);
   lapack::check("dsyevd", info);
   return {std::move(a), Matrix::diagonal(values), {values.begin(), values.end()}, true};
 }
@@ -37,8 +37,9 @@ Schur general_schur(Matrix a) {
   std::vector<double> real(n), imaginary(n), work(work_size);
   Schur result{Matrix(n, n), std::move(a), {}, false};
   int selected = 0, info = 0;
-  dgees_("V", "N", nullptr, &n, result.T.data(), &n, &selected, real.data(), imaginary.data(),
-         result.Q.data(), &n, work.data(), &work_size, nullptr, &info, 1, 1);
+  lapack::call(dgees_, "V", "N", nullptr, &n, result.T.data(), &n, &selected, real.data(),
+               imaginary.data(), result.Q.data(), &n, work.data(), &work_size, nullptr, &info, 1,
+               1);
   lapack::check("dgees", info);
   result.eigenvalues.reserve(n);
   for (int i = 0; i < n; ++i) result.eigenvalues.emplace_back(real[i], imaginary[i]);

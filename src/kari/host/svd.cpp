@@ -18,15 +18,15 @@ Svd truncated_svd(Matrix a, double threshold) {
   if (k < divide_and_conquer_size) {
     const int work_size = lapack::to_int(8 * size + std::max(m, n));
     std::vector<double> work(work_size);
-    dgesvd_("S", "S", &m, &n, a.data(), &m, S.data(), U.data(), &m, Vt.data(), &k, work.data(),
-            &work_size, &info, 1, 1);
+    lapack::call(dgesvd_, "S", "S", &m, &n, a.data(), &m, S.data(), U.data(), &m, Vt.data(), &k,
+                 work.data(), &work_size, &info, 1, 1);
     lapack::check("dgesvd", info);
   } else {
     const int work_size = lapack::to_int(4 * size * size + 7 * size + Index{64} * std::max(m, n));
     std::vector<double> work(work_size);
     std::vector<int> integers(8 * size);
-    dgesdd_("S", &m, &n, a.data(), &m, S.data(), U.data(), &m, Vt.data(), &k, work.data(),
-            &work_size, integers.data(), &info, 1);
+    lapack::call(dgesdd_, "S", &m, &n, a.data(), &m, S.data(), U.data(), &m, Vt.data(), &k,
+                 work.data(), &work_size, integers.data(), &info, 1);
     lapack::check("dgesdd", info);
   }
   Index rank = 1;

@@ -84,9 +84,9 @@ struct TriangularSolver {
     const int ld1 = lapack::leading(T1.rows()), ld2 = lapack::leading(T2.rows());
     double scale = 1;
     int info = 0;
-    dtrsyl_("N", "T", &sign, &m, &n, T1.column(rows.first) + rows.first, &ld1,
-            T2.column(cols.first) + cols.first, &ld2, &C(rows.first, cols.first), &ld1, &scale,
-            &info, 1, 1);
+    lapack::call(dtrsyl_, "N", "T", &sign, &m, &n, T1.column(rows.first) + rows.first, &ld1,
+                 T2.column(cols.first) + cols.first, &ld2, &C(rows.first, cols.first), &ld1, &scale,
+                 &info, 1, 1);
     perturbed = perturbed || info == 1;
     if (info != 1) lapack::check("dtrsyl", info);
     if (scale == 1) return;

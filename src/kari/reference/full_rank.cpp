@@ -6,6 +6,7 @@
 #include "kari/device/copies.hpp"
 #include "kari/device/runtime.hpp"
 #include "kari/host/factors.hpp"
+#include "kari/host/lapack.hpp"
 #include "kari/step/finish/lomac.hpp"
 #include "kari/step/time_control.hpp"
 
@@ -145,6 +146,7 @@ void FullRankStepper::conserve(FieldWork field, Tensor& F) const {
 }
 
 void FullRankStepper::attempt(const Attempt& attempt) {
+  const lapack::AllThreads all_threads;
   const auto due = [&](const CellProgress& cell) { return cell.due(attempt); };
   scheduler.run_phased(due, [&](const Phased& run) {
     run.enter(Phase::assemble);
@@ -179,6 +181,7 @@ void FullRankStepper::assign(Index field, const Factors& factors) {
 }
 
 Factors FullRankStepper::factors(Index field) {
+  const lapack::AllThreads all_threads;
   const Tensor& F = fields_[field];
   return F.axes() == 2 ? Factors::of(truncated_svd(F, epsilon)) : compress(F, epsilon);
 }
@@ -198,6 +201,7 @@ Factors FullRankStepper::save(Index field) {
 void FullRankStepper::restore(Index field, const Factors& saved) { fields_[field] = saved.dense(); }
 
 const Measurement* FullRankStepper::measure(bool with_fit) {
+  const lapack::AllThreads all_threads;
   const Workspace& work = scheduler.work();
   Measurement* measured = scheduler.measurements.write();
   for (Index field = 0; field < length(fields_); ++field) {

@@ -192,6 +192,7 @@ def test_each_screened_rank_has_the_answer_of_one_alone(kari, problem):
         ["--problem=three-axes", "--set=batch.cells=3", "--set=time.end=0.2"],
         ["--problem=electrostatic", "--set=grid.n=64"],
         ["--problem=bandwidth", "--set=grid.n=5000"],
+        ["--problem=coulomb", "--set=time.end=0.02"],
     ],
 )
 def test_checksums_agree_on_any_ranks_and_threads(kari, problem):

@@ -3,7 +3,9 @@
 import os
 
 import pytest
-from kari_tools.common import executable
+import tomli
+from kari_tools.common import ROOT, executable
+from kari_tools.runner import deck_path
 
 
 @pytest.mark.parametrize(
@@ -25,6 +27,16 @@ def test_the_threads_recorded_are_those_that_ran(kari, flags, variables, threads
     assert run.summary["threads"] == threads
     assert told in run.warnings
     assert bool(told) == bool(run.warnings)
+
+
+@pytest.mark.parametrize("deck", sorted(path.stem for path in ROOT.glob("inputs/*.toml")))
+def test_every_deck_has_the_same_bits_on_one_thread_and_on_two(kari, deck):
+    """Their set-up calls BLAS too, on matrices large enough for its threads."""
+    given = tomli.loads(deck_path(deck).read_text())
+    settings = {"time.end": given["time"].get("dt", 0.01), "output.times": []}
+    settings |= {"batch.cells": 2} if "batch" in given else {}
+    one, two = (kari(deck, settings, f"--threads={threads}") for threads in (1, 2))
+    assert one.summary["checksum"] == two.summary["checksum"]
 
 
 @pytest.mark.parametrize(
