@@ -52,6 +52,9 @@ class PlanLandauSketch {
  private:
   static constexpr int least_columns = 4;  // of a group
   static constexpr int most_groups = LandauMemory::sketch_columns / least_columns;
+  /// The mean operator damps fast particles more than collisions do, so it understates the error
+  /// in the tails, where a temperature has most weight.
+  static constexpr double safety = 2;
 
   /// Each starts at the least shift that is left, and spans a factor of 6, or more if there would
   /// be too many.
@@ -110,7 +113,7 @@ class PlanLandauSketch {
 
     const Small signs = arena.take(cols, n);
     const Stack mixes = Stack::take(arena, cols, n, tableau.stages);
-    const double height = pencil.weight / field.progress.scale / math::sqrt(1.0 * each);
+    const double height = safety * pencil.weight / field.progress.scale / math::sqrt(1.0 * each);
     KARI_ROLLED
     for (int stage = 0; stage < tableau.stages; ++stage) {
       fill(worker, signs, [&](int c, int j) {
