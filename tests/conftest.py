@@ -156,6 +156,12 @@ class Driver:
         return path
 
 
+@pytest.fixture(scope="session", autouse=True)
+def own_temporary_folder(tmp_path_factory):
+    """Two mpiruns that share one can remove each other's session folder."""
+    os.environ["TMPDIR"] = str(tmp_path_factory.mktemp("tmp"))
+
+
 @pytest.fixture
 def kari(tmp_path):
     return Driver(tmp_path)

@@ -114,5 +114,8 @@ def test_another_project_fetches_kari_from_git(tmp_path, origin):
         target_link_libraries(03_collisions PRIVATE kari::kari)
     """)
     build_and_relax(
-        user, f"-DCMAKE_PREFIX_PATH={cached('CMAKE_PREFIX_PATH')}", "-DCMAKE_BUILD_TYPE=Debug"
+        user,
+        f"-DCMAKE_PREFIX_PATH={cached('CMAKE_PREFIX_PATH')}",
+        "-DCMAKE_BUILD_TYPE=Debug",
+        "-DCMAKE_CXX_FLAGS_DEBUG=-O0",  # without symbols, which take long to write
     )

@@ -159,6 +159,7 @@ def screen_three(kari, last, status=0):
 
 
 @pytest.mark.usefixtures("mpi")
+@pytest.mark.alone
 def test_screening_names_a_slow_rank(kari):
     record = screen_three(kari, lambda words: [sys.executable, "-c", THROTTLE, *words])
     assert (record["screen"]["slow"], record["screen"]["differing"]) == ([2], [])
@@ -168,6 +169,7 @@ def test_screening_names_a_slow_rank(kari):
 
 
 @pytest.mark.usefixtures("mpi")
+@pytest.mark.alone
 def test_screening_names_a_rank_whose_answer_differs_in_its_last_digits(kari):
     nudge = "--set=species.ion.charge=1.00000000000001"
     record = screen_three(kari, lambda words: [*words, nudge], status=1)
@@ -226,6 +228,7 @@ def test_merge_keeps_valid_and_invalid_records_apart(kari):
 
 
 @pytest.mark.usefixtures("mpi")
+@pytest.mark.alone
 def test_the_manual_leads_to_a_valid_result(kari):
     text = (ROOT / "docs/clusters.md").read_text()
     section = text[text.index("## Accepting a machine") :].split("\n## ")[0]
