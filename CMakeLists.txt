@@ -9,7 +9,10 @@ option(KARI_BUILD_BENCHMARKS "Build the kernel benchmarks" OFF)
 option(KARI_BUILD_FUZZERS "Build the libFuzzer targets (needs clang++)" OFF)
 option(KARI_ENABLE_MPI "Use MPI in the driver if it is found" ON)
 option(KARI_NATIVE "Tune for the processor that builds" ON)
-option(KARI_TENSOR_CORES "Multiply small matrices on NVIDIA's tensor cores, from sm_80 on" ON)
+set(KARI_TENSOR_CORES AUTO CACHE STRING
+    "Multiply small matrices on NVIDIA's tensor cores: AUTO where that pays, ON from sm_80 on, or OFF")
+set(KARI_SHAPES "" CACHE STRING
+    "The shapes of kernels to compile: simd, team or both. Empty is team on a GPU, and else both")
 set(KARI_TEAM_SIZE 64 CACHE STRING "The threads of a team on a GPU: 64, 128 or 256")
 if(NOT KARI_TEAM_SIZE MATCHES "^(64|128|256)$")
   message(FATAL_ERROR "KARI_TEAM_SIZE must be 64, 128 or 256, not ${KARI_TEAM_SIZE}")

@@ -3,6 +3,7 @@
 
 #include "cases.hpp"
 #include "kari/device/copies.hpp"
+#include "kari/device/runtime.hpp"
 #include "kari/kernels/batch.hpp"
 
 namespace kari::benchmarks {
@@ -245,7 +246,7 @@ void add_kernel_cases() {
     for (const std::string& name :
          kernel ? variant_names(*kernel) : std::vector<std::string>{"native"}) {
       if (kernel && !find_variant(*kernel, name).missing.empty()) continue;
-      for (const Shape shape : {Shape::simd, Shape::team}) {
+      for (const Shape shape : Runtime::shapes()) {
         KernelOptions options{shape};
         if (kernel) options.variants[*kernel] = name;
         add_cases(work, name, shape, [options, timed = work](benchmark::State& state, Size size) {

@@ -32,7 +32,7 @@ void add(const std::string& name, const Run& run) {
 void add_case(const std::string& name, Size size, Shape shape, const Case& run) {
   std::string suffix = "/n:" + std::to_string(size.n) + "/width:" + std::to_string(size.width) +
                        "/batch:" + std::to_string(size.batch);
-  if (shape != Shape::automatic) suffix += shape == Shape::simd ? "/shape:simd" : "/shape:team";
+  if (shape != Shape::automatic) suffix += std::string("/shape:") + name_of(shape);
   add(name + suffix, [=](benchmark::State& state) { run(state, size); });
 }
 

@@ -1,5 +1,6 @@
 #include "cases.hpp"
 #include "kari/device/device.hpp"
+#include "kari/device/runtime.hpp"
 #include "kari/kernels/dense/noise.hpp"
 #include "kari/small/schur.hpp"
 #include "kari/small/smith.hpp"
@@ -123,7 +124,7 @@ void add_small_cases() {
     for (const Index r : {8, 16, 24, 32, 64}) {
       for (const Index batch : {32, 1024}) {
         if (batch * r * r * r > 1 << 25) continue;
-        for (const Shape shape : {Shape::simd, Shape::team}) {
+        for (const Shape shape : Runtime::shapes()) {
           add_case(std::string("small_") + routine_names[k] + "/native", {r, r, batch}, shape,
                    [=](benchmark::State& state, Size size) {
                      time_routine(state, size, shape, Routine{k});

@@ -30,7 +30,7 @@ endfunction()
 if(SKBUILD)  # pip, in a checkout where the scripts may have built Kokkos
   list(APPEND CMAKE_SYSTEM_PREFIX_PATH ${PROJECT_SOURCE_DIR}/.deps/kokkos-openmp-c++ ${PROJECT_SOURCE_DIR}/.deps)
 endif()
-kari_require("Kokkos (spack install kokkos-kernels +openmp +blas, or run scripts/run once)" Kokkos)
+kari_require("Kokkos (spack install kokkos-kernels +openmp +blas ^openblas threads=openmp, or run scripts/run once)" Kokkos)
 kari_require("KokkosKernels" KokkosKernels)
 # Debian's default OpenBLAS may be the pthreads one, which fights OpenMP for the cores.
 if(NOT BLA_VENDOR AND NOT DEFINED ENV{BLA_VENDOR})

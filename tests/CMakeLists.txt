@@ -12,6 +12,7 @@ add_library(kari_host_tests OBJECT
   kari/host/factors.cpp
   kari/host/sylvester.cpp
   kari/reference/heat.cpp
+  kari/step/layout.cpp
   support/main.cpp)
 set_source_files_properties(support/main.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 kari_configure_without_kokkos(kari_host_tests)

@@ -21,6 +21,8 @@ class Kari(CMakePackage):
     depends_on("kokkos +openmp", when="+openmp")
     depends_on("kokkos-kernels +openmp", when="+openmp")
     depends_on("lapack")
+    # Spack's default has no threads, and kari cannot tell that such a build has locks.
+    depends_on("openblas threads=openmp", when="+openmp ^[virtuals=lapack] openblas")
     conflicts("^openblas +ilp64", msg="kari calls LAPACK with 32-bit integers")
     depends_on("hdf5@1.10.2:")
     depends_on("cli11")

@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# Sets up and builds kari for one back end. Needs common.sh, packages.sh and kokkos.sh.
+# Sets up and builds kari for one back end. Needs all the other files that all.sh reads.
 
 backend=openmp
 required_backend=  # a Kokkos of the user's may have any, unless one was asked for
@@ -27,30 +27,14 @@ read_build_options() {
   [[ -z $arch || $backend == cuda ]] || fail "--arch names a GPU, so it needs --backend cuda"
 }
 
-# As Kokkos names it, from that name, a compute capability such as sm_80, or the GPU at hand.
-gpu_architecture() {
-  local name=$arch
-  # nvidia-smi prints its errors where its answers go.
-  [[ -n $name ]] || name=$(nvidia-smi --query-gpu=compute_cap --format=csv,noheader 2>/dev/null |
-    grep -m 1 -xE '[0-9]+\.[0-9]') || true
-  name=${name#SM_}
-  case ${name/./} in
-    30 | 32 | 35 | 37) echo "KEPLER${name/./}" ;;
-    50 | 52 | 53) echo "MAXWELL${name/./}" ;;
-    60 | 61) echo "PASCAL${name/./}" ;;
-    70 | 72) echo "VOLTA${name/./}" ;;
-    75) echo TURING75 ;;
-    80 | 86) echo "AMPERE${name/./}" ;;
-    89) echo ADA89 ;;
-    90) echo HOPPER90 ;;
-    100 | 120) echo "BLACKWELL${name/./}" ;;
-    "") echo AMPERE80 ;;
-    *) echo "$name" ;;
-  esac
-}
-
 # Sets `build`, the build folder, and brings it up to date with the CMake options given.
 configure_kari() {
+  local builds_kokkos=false
+  if has_apt && ! kokkos_on_prefix_path; then builds_kokkos=true; fi
+  if [[ $backend == cuda ]]; then
+    command -v nvcc >/dev/null || fail "--backend cuda needs nvcc on PATH"
+    if $builds_kokkos; then arch=$(gpu_architecture); fi
+  fi
   need_packages g++ cmake ninja-build git xz-utils libopenblas-openmp-dev libhdf5-dev libfmt-dev \
     libcli11-dev nlohmann-json3-dev libmuparser-dev
   need_toml
@@ -58,13 +42,9 @@ configure_kari() {
   command -v mpicc >/dev/null || need_packages libopenmpi-dev openmpi-bin
   # A parallel HDF5 must be built on the MPI in use.
   [[ $(realpath "$(command -v mpicc)" 2>/dev/null) != /usr/bin/opal_wrapper ]] || need_packages libhdf5-openmpi-dev
-  if [[ $backend == cuda ]]; then
-    command -v nvcc >/dev/null || fail "--backend cuda needs nvcc on PATH"
-    arch=$(gpu_architecture)
-  fi
   build=${KARI_BUILD_DIR:-$root/build$([[ $backend == openmp ]] || echo "-$backend")}
   local options=("$@") kokkos="${CMAKE_PREFIX_PATH:-} ${KokkosKernels_ROOT:-}"
-  if has_apt && ! kokkos_on_prefix_path; then
+  if $builds_kokkos; then
     kokkos=$deps/kokkos-$backend${arch:+-$arch}-$(basename "${CXX:-c++}")
     build_kokkos "$kokkos" "$backend" "$arch"
     # The cuda preset cannot know the architecture.

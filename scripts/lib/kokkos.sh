@@ -2,7 +2,7 @@
 # Builds Kokkos and KokkosKernels 3.4.01 from the system's Trilinos source package. Its own binary
 # package is Serial only.
 
-kokkos_advice="install Kokkos and KokkosKernels (spack install kokkos-kernels +openmp +blas) and put them on CMAKE_PREFIX_PATH"
+kokkos_advice="install Kokkos and KokkosKernels (spack install kokkos-kernels +openmp +blas ^openblas threads=openmp) and put them on CMAKE_PREFIX_PATH"
 
 kokkos_on_prefix_path() {
   local prefix prefixes
@@ -14,39 +14,34 @@ kokkos_on_prefix_path() {
   return 1
 }
 
+# Whether a folder was finished, and with today's adaptations.
+is_current() { [[ $(cat "$1/complete" 2>/dev/null) == "$(adaptations_checksum)" ]]; }
+
+# Leaves the adapted source in $deps/source, and the original beside it.
 download_kokkos() {
-  [[ -d $deps/source ]] && return 0
-  say "downloading the Trilinos source package (166 MB) for Kokkos"
   local work=$deps/download
-  apt_download "$work" deb-src "$(system_release)" source --download-only --tar-only trilinos
-  compgen -G "$work/trilinos_13.2.*.orig.tar.*" >/dev/null ||
-    fail "this system's Trilinos is not 13.2; $kokkos_advice"
-  mkdir "$work/source"
-  tar -xf "$work"/trilinos_*.orig.tar.* -C "$work/source" --strip-components=2 --wildcards \
-    '*/packages/kokkos/*' '*/packages/kokkos-kernels/*'
-  adapt_to_gcc_13 "$work/source/kokkos"
-  adapt_to_cuda_13 "$work/source/kokkos"
-  mv "$work/source" "$deps/source"
-  rm -rf "$work"
-}
-
-adapt_to_gcc_13() {
-  sed -i 's/^#define KOKKOS_MACROS_HPP$/&\n#include <cstdint>/' "$1/core/src/Kokkos_Macros.hpp"
-  sed -i 's/^#include <stdexcept>$/&\n#include <cstdint>/' "$1"/core/src/impl/*.[ch]pp
-}
-
-adapt_to_cuda_13() {
-  sed -i 's/^#ifdef KOKKOS_ENABLE_CUDA$/#if 0/' "$1/core/src/Cuda/Kokkos_Cuda_Half.hpp"
-  sed -i 's/^default_arch="sm_35"/default_arch="sm_75"/' "$1/bin/nvcc_wrapper"
-  sed -i '/cudaMemPrefetchAsync(ptr, bytes/{N;s/.*/#if CUDART_VERSION >= 13000\
-CUDA_SAFE_CALL(cudaMemPrefetchAsync(ptr, bytes, {cudaMemLocationTypeDevice, space.cuda_device()}, 0, space.cuda_stream()));\
-#else\n&\n#endif/}' "$1/core/src/Cuda/Kokkos_CudaSpace.cpp"
+  if [[ ! -d $deps/original ]]; then
+    say "downloading the Trilinos source package (166 MB) for Kokkos"
+    apt_download "$work" deb-src "$(system_release)" source --download-only --tar-only trilinos
+    compgen -G "$work/trilinos_13.2.*.orig.tar.*" >/dev/null ||
+      fail "this system's Trilinos is not 13.2; $kokkos_advice"
+    mkdir "$work/source"
+    tar -xf "$work"/trilinos_*.orig.tar.* -C "$work/source" --strip-components=2 --wildcards \
+      '*/packages/kokkos/*' '*/packages/kokkos-kernels/*'
+    mv "$work/source" "$deps/original"
+    rm -rf "$work"
+  fi
+  is_current "$deps/source" && return 0
+  rm -rf "$deps/source"
+  cp -r "$deps/original" "$deps/source"  # with new times, so that all that includes it is compiled again
+  adapt_kokkos "$deps/source/kokkos"
+  adaptations_checksum >"$deps/source/complete"
 }
 
 # build_kokkos PREFIX BACKEND ARCH
 build_kokkos() {
   local prefix=$1 backend=$2 arch=$3
-  [[ -f $prefix/complete ]] && return 0
+  is_current "$prefix" && return 0
   local core=(-DKokkos_ENABLE_SERIAL=ON)
   local kernels=(-DKokkosKernels_ADD_DEFAULT_ETI=OFF -DKokkosKernels_ENABLE_TPL_BLAS=ON)
   case $backend in
@@ -57,8 +52,6 @@ build_kokkos() {
   need_packages gfortran  # KokkosKernels asks it how BLAS spells its names
   download_kokkos
   if [[ $backend == cuda ]]; then
-    grep -q "KOKKOS_ARCH_OPTION($arch  *GPU" "$deps/source/kokkos/cmake/kokkos_arch.cmake" ||
-      fail "Kokkos 3.4 knows no GPU '$arch' (its newest is AMPERE86); $kokkos_advice"
     core+=(-DKokkos_ENABLE_CUDA=ON -DKokkos_ENABLE_CUDA_LAMBDA=ON "-DKokkos_ARCH_$arch=ON")
     kernels+=(-DKokkosKernels_ENABLE_TPL_CUBLAS=ON -DKokkosKernels_ENABLE_TPL_CUSPARSE=OFF)
   fi
@@ -67,7 +60,7 @@ build_kokkos() {
   install_cmake_project kokkos "$prefix" "${core[@]}"
   install_cmake_project kokkos-kernels "$prefix" "${kernels[@]}"
   make_relocatable "$prefix"
-  touch "$prefix/complete"
+  adaptations_checksum >"$prefix/complete"
 }
 
 # An installed kari carries a copy of this prefix, and the copy must not lead back to the checkout.

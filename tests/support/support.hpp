@@ -156,15 +156,17 @@ inline std::vector<std::string> usable_variants(Kernel kernel) {
   return names;
 }
 
+inline Shape any_shape() { return GENERATE(from_range(Runtime::shapes())); }
+
 inline KernelOptions any_variant_of(Kernel kernel) {
-  KernelOptions options{GENERATE(Shape::simd, Shape::team)};
+  KernelOptions options{any_shape()};
   options.variants[kernel] = GENERATE_COPY(from_range(usable_variants(kernel)));
   return options;
 }
 
 /// The native kernels in both shapes and schedules, and the other two in a shape each.
 inline KernelOptions any_schedule() {
-  const Shape shape = GENERATE(Shape::simd, Shape::team);
+  const Shape shape = any_shape();
   const int way = GENERATE(0, 1, 2);
   const bool vendor =
       shape == Shape::simd && usable_variants(Kernel::apply) == variant_names(Kernel::apply);

@@ -1,6 +1,5 @@
 #include "app/bench/rules.hpp"
 
-#include <fmt/ranges.h>
 #include <algorithm>
 
 #include "app/built_in.hpp"

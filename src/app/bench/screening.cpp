@@ -1,6 +1,5 @@
 #include "app/bench/screening.hpp"
 
-#include <fmt/ranges.h>
 #include <algorithm>
 #include <map>
 

@@ -55,7 +55,7 @@ class Stepping : public Workload {
             simulation.timing.busy,
             simulation.cells(),
             own_steps,
-            session_.filled_bytes()};
+            Runtime::on_gpu() ? simulation.solver().view_bytes() : peak_resident_bytes()};
   }
 
   Session& session_;

@@ -19,6 +19,29 @@ std::string flags_for(const KernelOptions& kernels) {
   return text;
 }
 
+/// The deck with only its first cells.
+Deck first_cells(Deck deck, Index count) {
+  deck.cells.count = count;
+  if (deck.cells.line) {
+    const Grid& whole = *deck.cells.line;
+    deck.cells.line = Grid{count, whole.lo, whole.face(count - 1)};
+    std::get<Plasma>(deck.physics).space->grid = *deck.cells.line;
+  }
+  return deck;
+}
+
+/// How one choice of options did.
+struct Trial {
+  KernelOptions kernels;
+  Index teams = 0;  // the workers that they come to, or 0 if they never took all cells
+  double seconds = infinity;
+  double first_step_seconds = infinity;
+  double cell_steps = 0;
+  std::string rejection = {};
+
+  double figure() const { return cell_steps / seconds; }
+};
+
 /// Tries options one after another, and keeps the fastest that pass the benchmark's check.
 class Tuner {
  public:
@@ -26,116 +49,141 @@ class Tuner {
       : session_(session), options_(options) {
     const Simulation first(session, std::move(deck));
     deck_ = first.deck;
+    best_.kernels = first.layout.kernels;
     // Ranks with fewer cells may have chosen another schedule.
-    best = first.layout.kernels;
-    best.schedule = session_.world.most(best.schedule == Schedule::fused ? 1 : 0) > 0
-                        ? Schedule::fused
-                        : Schedule::phased;
+    const bool any_fused =
+        session_.world.most(best_.kernels.schedule == Schedule::fused ? 1 : 0) > 0;
+    best_.kernels.schedule = any_fused ? Schedule::fused : Schedule::phased;
   }
 
-  /// Returns the workers that the options come to, or 0 if they did not run.
-  Index time(const KernelOptions& kernels) {
+  const Trial& best() const { return best_; }
+
+  /// Prints their row of the table.
+  Trial try_out(const KernelOptions& kernels) {
     session_.set_kernels(kernels);
-    std::string verdict;
-    teams_ = 0;
+    Trial trial{kernels};
     try {
-      verdict = judge(kernels);
+      keeps_up_on_few_cells() ? time_repeats(trial) : give_up(trial);
     } catch (const AgreedError& error) {
       if (error.status > 128) throw;
-      verdict = error.what();
+      trial.rejection = error.what();
     }
-    session_.print(fmt::format("  {:<66} {}", flags_for(kernels), verdict));
-    return teams_;
+    const bool passed = trial.rejection.empty();
+    session_.print(fmt::format("  {:<66} {}", flags_for(kernels),
+                               passed ? fmt::format("{:.4g}", trial.figure()) : trial.rejection));
+    if (passed && trial.seconds < best_.seconds) best_ = trial;
+    return trial;
   }
-
-  KernelOptions best;
-  Index best_teams = 0;
-  double figure = 0;
 
  private:
   /// Options are given up at this multiple of the best time.
   static constexpr double patience = 2;
 
-  std::string judge(const KernelOptions& kernels) {
-    double fastest = infinity, cell_steps = 0;
-    for (int repeat = -options_.warmups; repeat < options_.repeats; ++repeat) {
+  void give_up(Trial& trial) const {
+    trial.rejection = fmt::format("under {:.4g}", best_.figure() / patience);
+  }
+
+  double seconds_so_far(const Simulation& simulation) const {
+    return session_.world.most(simulation.timing.solve);
+  }
+
+  double time_first_step(Index cells) const {
+    Simulation simulation(session_, first_cells(deck_, cells), Occasion::again);
+    simulation.start();
+    simulation.advance(deck_.end);
+    return seconds_so_far(simulation);
+  }
+
+  /// A step of all cells can take minutes where each field has its own launches. No options take
+  /// all cells faster than some of them, so they show themselves on ever more cells first.
+  bool keeps_up_on_few_cells() const {
+    constexpr Index growth = 4;
+    const Index all = deck_.cells.count,
+                fewest =
+                    std::min(all, (deck_.cells.line ? line_period : 2) * session_.world.size());
+    // This loads or compiles the kernels.
+    for (int warmup = 0; warmup < options_.warmups; ++warmup) time_first_step(fewest);
+    if (best_.seconds == infinity) return true;
+    for (Index cells = fewest; growth * cells <= all; cells *= growth) {
+      if (time_first_step(cells) > patience * best_.first_step_seconds) return false;
+    }
+    return true;
+  }
+
+  void time_repeats(Trial& trial) {
+    for (int repeat = 0; repeat < options_.repeats; ++repeat) {
       Simulation simulation(session_, deck_, Occasion::again);
-      teams_ =
+      trial.teams =
           static_cast<Index>(session_.world.most(static_cast<double>(simulation.layout.teams)));
       simulation.start();
-      // One step warms up, as it loads or compiles the kernels.
-      if (repeat < 0) {
-        simulation.advance(deck_.end);
-        continue;
-      }
       while (simulation.tally.time < deck_.end) {
         simulation.advance(deck_.end);
-        if (session_.world.most(simulation.timing.solve) > patience * seconds_ && repeat == 0)
-          return fmt::format("under {:.4g}", figure / patience);
+        const double seconds = seconds_so_far(simulation);
+        trial.first_step_seconds = std::min(trial.first_step_seconds, seconds);
+        if (repeat == 0 && seconds > patience * best_.seconds) return give_up(trial);
       }
       checked_ =
           Outcome(simulation, answer_tolerance(options_.accuracy), checked_ ? &*checked_ : nullptr);
-      if (!passes(*checked_, options_.accuracy)) return "FAILED its check";
-      fastest = std::min(fastest, checked_->slowest.solve);
-      cell_steps = static_cast<double>(checked_->cell_steps);
+      if (!passes(*checked_, options_.accuracy)) {
+        trial.rejection = "FAILED its check";
+        return;
+      }
+      trial.seconds = std::min(trial.seconds, checked_->slowest.solve);
+      trial.cell_steps = static_cast<double>(checked_->cell_steps);
     }
-    if (fastest < seconds_) {
-      seconds_ = fastest;
-      figure = cell_steps / fastest;
-      best = kernels;
-      best_teams = teams_;
-    }
-    return fmt::format("{:.4g}", cell_steps / fastest);
   }
 
   Session& session_;
   const BenchOptions& options_;
   Deck deck_;
   std::optional<Outcome> checked_;
-  double seconds_ = infinity;
-  Index teams_ = 0;
+  Trial best_;
 };
 
 /// What the user has `given` stays as it is.
 void try_schedules_and_shapes(Tuner& tuner, const KernelOptions& given) {
-  const KernelOptions usual = tuner.best;
-  const bool schedule_is_free =
-      given.schedule == Schedule::automatic && given.variants.are_all(VariantNames::native);
-  for (const bool other_shape : {false, true}) {
-    for (const bool other_schedule : {false, true}) {
-      if ((other_shape && given.shape != Shape::automatic) || (other_schedule && !schedule_is_free))
-        continue;
-      KernelOptions kernels = usual;
-      if (other_shape) kernels.shape = usual.shape == Shape::simd ? Shape::team : Shape::simd;
-      if (other_schedule)
-        kernels.schedule = usual.schedule == Schedule::fused ? Schedule::phased : Schedule::fused;
-      tuner.time(kernels);
+  const KernelOptions usual = tuner.best().kernels;
+  std::vector<Shape> shapes = {usual.shape};
+  for (const Shape shape : Runtime::shapes()) {
+    if (shape != usual.shape && given.shape == Shape::automatic) shapes.push_back(shape);
+  }
+  std::vector<Schedule> schedules = {usual.schedule};
+  if (given.schedule == Schedule::automatic && given.variants.are_all(VariantNames::native))
+    schedules.push_back(usual.schedule == Schedule::fused ? Schedule::phased : Schedule::fused);
+  KernelOptions kernels = usual;
+  for (const Shape shape : shapes) {
+    for (const Schedule schedule : schedules) {
+      kernels.shape = shape;
+      kernels.schedule = schedule;
+      tuner.try_out(kernels);
     }
   }
 }
 
 void try_team_counts(Tuner& tuner) {
-  const Index usual = tuner.best_teams;
-  KernelOptions kernels = tuner.best;
+  const Index usual = tuner.best().teams;
+  KernelOptions kernels = tuner.best().kernels;
   Index last = 0;
   for (const int quarters : {2, 3, 6, 8, 16}) {
     const auto teams = static_cast<int>(quarters * usual / 4);
     if (teams <= last || teams == usual) continue;
     last = kernels.teams = teams;
-    if (tuner.time(kernels) < teams) return;  // the cells give no more work
+    const Index used = tuner.try_out(kernels).teams;
+    if (used > 0 && used < teams) return;  // the cells give no more work
   }
 }
 
 void try_variants(Tuner& tuner) {
   for (const Kernel kernel : all_kernels) {
     for (const std::string& name : variant_names(kernel)) {
-      if (name == tuner.best.variants[kernel] || !find_variant(kernel, name).missing.empty())
+      if (name == tuner.best().kernels.variants[kernel] ||
+          !find_variant(kernel, name).missing.empty())
         continue;
-      KernelOptions kernels = tuner.best;
+      KernelOptions kernels = tuner.best().kernels;
       if (kernels.schedule == Schedule::fused) kernels.teams = 0;
       kernels.schedule = Schedule::phased;
       kernels.variants[kernel] = name;
-      tuner.time(kernels);
+      tuner.try_out(kernels);
     }
   }
 }
@@ -151,7 +199,8 @@ int tune(Session& session, const BenchOptions& options, const Strings& overrides
   Tuner tuner(session, deck, options);
   session.print(fmt::format("  {:<66} cell-steps/s", "options"));
   try_schedules_and_shapes(tuner, given);
-  if (tuner.figure == 0) throw AgreedError("no schedule and shape passed the benchmark's check", 1);
+  if (tuner.best().seconds == infinity)
+    throw AgreedError("no schedule and shape passed the benchmark's check", 1);
   if (given.teams == 0) try_team_counts(tuner);
   if (given.variants.are_all(VariantNames::native) && given.schedule != Schedule::fused)
     try_variants(tuner);
@@ -164,8 +213,8 @@ int tune(Session& session, const BenchOptions& options, const Strings& overrides
     line += fmt::format(" --accuracy {:g}", options.accuracy);
   for (const std::string& setting : overrides) line += " --set " + for_shell(setting);
   session.print(fmt::format("the best, at {:.4g} cell-steps/s on {} rank(s):\n{} --threads {} {}",
-                            tuner.figure, session.world.size(), line, Runtime::host_threads(),
-                            flags_for(tuner.best)));
+                            tuner.best().figure(), session.world.size(), line,
+                            Runtime::host_threads(), flags_for(tuner.best().kernels)));
   return 0;
 }
 

@@ -124,7 +124,6 @@ Session::Session(const World& ranks, const SessionOptions& options)
   cache_share_ = cache_bytes(node_processors) / neighbours_;
   const Gpu& gpu = gpu_in_use();
   const Strings devices = world.gather(own.host + ":" + gpu.address);
-  free_gpu_bytes_ = free_gpu_bytes();
   if (!gpu.name.empty()) {
     devices_ = devices;
     gpu_sharers_ =
@@ -151,11 +150,6 @@ Json Session::describe_rank() const {
           {"host", host_name()},
           {"cores", describe_processors(allowed_processors())},
           {"device", gpu.name.empty() ? processor_name() : gpu.name + " " + gpu.address}};
-}
-
-double Session::filled_bytes() const {
-  return Runtime::on_gpu() ? (free_gpu_bytes_ - free_gpu_bytes()) / gpu_sharers_
-                           : peak_resident_bytes();
 }
 
 void Session::print_banner() {

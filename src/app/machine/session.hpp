@@ -42,8 +42,6 @@ class Session {
   double cache_share() const { return cache_share_; }
   /// The host of this rank, its cores, and its GPU or processor.
   Json describe_rank() const;
-  /// The most that this rank has held, or on a GPU what it holds there now.
-  double filled_bytes() const;
 
   void print_banner();
   /// Prints on the root alone.
@@ -62,7 +60,6 @@ class Session {
   std::string hdf5_version_;
   std::string date_;
   double cache_share_ = 0;
-  double free_gpu_bytes_ = 0;  // at the start
   KernelOptions kernels_;
   int neighbours_ = 1;
   Index nodes_ = 1;

@@ -24,6 +24,5 @@ using detail::name_of;
 inline const char* name_of(Schedule schedule) {
   return schedule == Schedule::fused ? "fused" : "phased";
 }
-inline const char* name_of(Shape shape) { return shape == Shape::simd ? "simd" : "team"; }
 
 }  // namespace kari::app

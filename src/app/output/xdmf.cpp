@@ -1,7 +1,5 @@
 #include "app/output/xdmf.hpp"
 
-#include <fmt/ranges.h>
-
 namespace kari::app {
 
 namespace {

@@ -20,8 +20,12 @@ constexpr double bytes_per_history_row = 200;
 constexpr double program_bytes = 30e6;
 constexpr double written_share = 0.45;  // of the Landau operator's workspace
 
-LandauFootprint landau_footprint(const Deck& deck, Index cells) {
-  return deck.is_landau() ? LandauFootprint::of(*deck.plasma(), cells) : LandauFootprint();
+/// A line keeps copies of its fields for their neighbours.
+ModelBytes model_bytes(const Deck& deck, Index cells) {
+  if (deck.is_landau()) return landau_bytes(*deck.plasma(), cells);
+  if (!deck.cells.line) return {};
+  const auto rows = static_cast<double>(deck.n[0] + deck.n[1]);
+  return {sizeof(double) * line_columns * rows * static_cast<double>(cells * length(deck.fields))};
 }
 
 }  // namespace
@@ -29,7 +33,7 @@ LandauFootprint landau_footprint(const Deck& deck, Index cells) {
 Layout layout_for(const Deck& deck, Index cells, const Session& session) {
   return plan_layout(session.kernels(), deck.solver.method, cells,
                      std::vector(deck.fields.size(), deck.n), deck.chunk, deck.coupled(),
-                     session.gpu_sharers(), landau_footprint(deck, cells).by_slot);
+                     session.gpu_sharers(), model_bytes(deck, cells));
 }
 
 Footprint estimate_footprint(const Deck& deck, const Layout& layout) {
@@ -52,15 +56,14 @@ Footprint estimate_footprint(const Deck& deck, const Layout& layout) {
     const double core = deck.axes() == 3 ? sizeof(double) * core_entries : 0;
     const FieldMemory stored = deck.measured_memory.value_or(
         FieldMemory{stored_columns + (deck.cells.line ? line_columns : 0), core});
-    const double kernels = landau_footprint(deck, layout.cells).shared;
+    const double kernels = deck.is_landau() ? layout.model.shared : 0;
     const double working = working_columns + (deck.coupled() ? coupling_columns : 0);
     const double device =
         column * (held * stored.columns + stepped / (layout.in_turns ? fields : 1) * working) +
         held * fields * stored.bytes + kernels +
-        layout.scratch_slots() * written_share * layout.joint_bytes;
+        layout.scratch_slots() * written_share * layout.model.by_slot;
     return {host + stored.buffers, device, history,
-            std::max(device,
-                     kernels + reserved_bytes(layout, make_tableau(deck.scheme), deck.coupled()))};
+            std::max(device, reserved_bytes(layout, make_tableau(deck.scheme), deck.coupled()))};
   }
   const double stages = make_tableau(deck.scheme).stages;
   const double schur_forms = (deck.plasma() != nullptr ? stages : 1) * fields * stepped;
@@ -94,8 +97,8 @@ void check_footprint(const Deck& deck, const Layout& layout, const Session& sess
   check(footprint.on_host(), available_bytes() / busy_ranks, "memory");
   check(footprint.host + (Runtime::on_gpu() ? 0 : footprint.reserved), free_address_space(),
         "memory under ulimit -v");
-  check(footprint.reserved, free_gpu_bytes() / std::min<double>(session.gpu_sharers(), busy_ranks),
-        "GPU memory");
+  check(footprint.reserved + pending_stack_bytes(layout.kernels.shape),
+        free_gpu_bytes() / std::min<double>(session.gpu_sharers(), busy_ranks), "GPU memory");
 }
 
 }  // namespace kari::app

@@ -13,6 +13,7 @@
 #include "app/simulation/resolution.hpp"
 #include "app/simulation/streaming.hpp"
 #include "app/text.hpp"
+#include "kari/device/gpu.hpp"
 
 namespace kari::app {
 
@@ -88,6 +89,8 @@ void Simulation::start() {
       const CellState state = deck.cells.state(own.first + cell);
       try {
         solver_->set(cell, state);
+      } catch (const LaunchFailure&) {
+        throw;
       } catch (const Error& error) {
         throw InputError(in_cell(cell) + error.what());
       }

@@ -145,8 +145,8 @@ class CollisionStep {
     holds_result_ = false;
     std::vector<PerAxis<Index>> rows;
     for (const PlasmaSpecies& own : plasma_.species) rows.push_back(rows_of(own.grids));
-    const Layout layout = plan_layout({}, settings_.method, cells, rows, 0, false, 1,
-                                      LandauFootprint::of(plasma_, cells).by_slot);
+    const Layout layout =
+        plan_layout({}, settings_.method, cells, rows, 0, false, 1, landau_bytes(plasma_, cells));
     const Device device(exec_, layout.kernels.shape);
     model_.reset();
     model_ = plasma_.landau
@@ -177,7 +177,7 @@ class CollisionStep {
   void take(const Batch& batch) {
     try {
       if (mask_unchanged(batch)) {
-        for (int s = 0; s < plasma_.size(); ++s) import_fields(stepper_->scheduler, s, batch[s]);
+        for (int s = 0; s < plasma_.size(); ++s) import_fields(*stepper_, s, batch[s]);
         stepper_->settle();
       }
       start_cells(*model_, *stepper_);

@@ -207,10 +207,10 @@ bool NaturalFactors::is_consistent() const {
   return true;
 }
 
-void import_fields(Scheduler& scheduler, int species, const NaturalFactors& from) {
+void import_fields(Stepper& stepper, int species, const NaturalFactors& from) {
   const int width = from.widths().most();
-  scheduler.reserve({2 * width, 2 * width});
-  import_factors(scheduler.device, transfer(scheduler, species, from));
+  stepper.reserve({2 * width, 2 * width});
+  import_factors(stepper.scheduler.device, transfer(stepper.scheduler, species, from));
 }
 
 void export_fields(Scheduler& scheduler, int species, const NaturalFactors& to) {

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "kari/low_rank.hpp"
-#include "kari/step/schedule/scheduler.hpp"
+#include "kari/step/stepper.hpp"
 
 // Between a caller's Views and the stored order of rows. All of it stays on the device.
 namespace kari::detail {
@@ -48,7 +48,7 @@ Strided spread_out(const View& view, const std::vector<int>& places) {
 /// Sets one species of every cell that is not masked, without the columns of zero weight at the
 /// end. Each column is divided by a power of two near its largest entry, so that no product of two
 /// can overflow. Data that are not finite get such a core, which settle() refuses.
-void import_fields(Scheduler& scheduler, int species, const NaturalFactors& from);
+void import_fields(Stepper& stepper, int species, const NaturalFactors& from);
 
 /// Columns beyond a field's rank become zero.
 void export_fields(Scheduler& scheduler, int species, const NaturalFactors& to);

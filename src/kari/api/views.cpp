@@ -77,8 +77,7 @@ GivenProblem::GivenProblem(const ExecutionSpace& exec, const NaturalFactors& fie
                            Workspace spent)
     : stepper_(exec, lone_field(field, name), problem_, tableau, make_settings(options, field.axes),
                std::move(spent)) {
-  Scheduler& scheduler = stepper_.scheduler;
-  import_fields(scheduler, 0, field);
+  import_fields(stepper_, 0, field);
   try {
     stepper_.settle();
   } catch (const StepFailure&) {
@@ -89,7 +88,7 @@ GivenProblem::GivenProblem(const ExecutionSpace& exec, const NaturalFactors& fie
   for (int axis = 0; axis < field.axes; ++axis) {
     equation.axes[axis].table = OperatorTable::separable(tableau.stages);
     equation.axes[axis].operators =
-        allocate_panels("kari::given::operators", scheduler.order(0, axis).stride(),
+        allocate_panels("kari::given::operators", stepper_.scheduler.order(0, axis).stride(),
                         Operator::column_count * tableau.stages, 1);
   }
 }

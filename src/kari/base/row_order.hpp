@@ -1,5 +1,6 @@
 #pragma once
 
+#include "kari/base/gpu_tuning.hpp"
 #include "kari/base/settings.hpp"
 
 namespace kari::detail {
@@ -39,7 +40,7 @@ struct RowOrder {
         tiles(divide_up(n, Index{lanes} * max_depth)) {
     depth = static_cast<int>(divide_up(n, chunks()));
     tiles_per_block = shape == Shape::simd ? larger<Index>(4, divide_up<Index>(tiles, 128))
-                                           : divide_up<Index>(tiles, 1024);
+                                           : divide_up(tiles, GpuTuning::most_blocks);
     blocks = static_cast<int>(divide_up(tiles, tiles_per_block));
     origin = static_cast<int>(position(0));
   }

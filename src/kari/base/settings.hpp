@@ -41,8 +41,11 @@ struct Tolerances {
 };
 
 /// `simd`: a thread takes a piece of work, in SIMD registers. `team`: a team shares it, with a
-/// thread for each lane. `automatic` is the first on a CPU and the second on a GPU.
+/// thread for each lane. `automatic` is the first on a CPU and the second on a GPU, if that is
+/// compiled.
 enum class Shape { automatic, simd, team };
+
+inline const char* name_of(Shape shape) { return shape == Shape::simd ? "simd" : "team"; }
 
 /// The kernels that have variants.
 enum class Kernel { apply, solve, orthogonalize };

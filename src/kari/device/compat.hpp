@@ -5,8 +5,9 @@
 #include <chrono>
 #include <type_traits>
 
-#include "kari/base/index.hpp"
+#include "kari/base/gpu_tuning.hpp"
 #include "kari/base/interrupt.hpp"
+#include "kari/base/settings.hpp"
 
 #ifdef __linux__
 #include <sys/mman.h>
@@ -117,25 +118,27 @@ KOKKOS_FORCEINLINE_FUNCTION T* in_team_scratch(T* pointer) {
 #endif
 }
 
+/// Whether kernels of a shape are compiled. The build option KARI_SHAPES sets it.
+constexpr bool is_compiled(Shape shape) {
+  constexpr bool simd = KARI_SIMD_SHAPE, team = KARI_TEAM_SHAPE;
+  return shape == Shape::simd ? simd : team;
+}
+
 /// The members of a team, which on a GPU are threads. The build option KARI_TEAM_SIZE sets it.
-#ifndef KARI_TEAM_SIZE
-#define KARI_TEAM_SIZE 64
-#endif
 inline constexpr int team_members = KARI_TEAM_SIZE;
 static_assert(team_members == 64 || team_members == 128 || team_members == 256);
 
-/// The threads that a multiprocessor is to hold at once, which leaves each 128 registers.
-inline constexpr int resident_threads = 512;
-
-// CUDA's second launch bound counts teams on a multiprocessor, and HIP's counts wavefronts of 64 on
-// each quarter of a compute unit. With relocatable device code, a routine is compiled without the
-// bound, and a kernel that had one could not call it.
+// The launch bounds serve only to limit a thread's registers. CUDA's second one counts blocks on a
+// multiprocessor, and Kokkos launches nothing unless the shared memory holds that many, so it is
+// told of one large block. HIP's counts wavefronts of 64 on each quarter of a compute unit. With
+// relocatable device code, a routine is compiled without a limit, and a kernel that had one could
+// not call it.
 #if defined(__CUDACC_RDC__) || defined(__CLANG_RDC__) && defined(KOKKOS_ENABLE_CUDA)
 using TeamBounds = Kokkos::LaunchBounds<team_members, 1>;
 #elif defined(KOKKOS_ENABLE_HIP)
-using TeamBounds = Kokkos::LaunchBounds<team_members, resident_threads / (4 * 64)>;
+using TeamBounds = Kokkos::LaunchBounds<team_members, GpuTuning::resident_threads / (4 * 64)>;
 #else
-using TeamBounds = Kokkos::LaunchBounds<team_members, resident_threads / team_members>;
+using TeamBounds = Kokkos::LaunchBounds<GpuTuning::resident_threads, 1>;
 #endif
 using TeamPolicy = Kokkos::TeamPolicy<ExecutionSpace, TeamBounds>;
 using Team = TeamPolicy::member_type;

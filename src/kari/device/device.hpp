@@ -36,7 +36,13 @@ struct Device {
 
   explicit Device(const ExecutionSpace& space = {}, Shape wanted = Shape::automatic)
       : exec(space), cores(cpu_cores(exec)), shape(wanted) {
-    if (shape == Shape::automatic) shape = is_cpu() ? Shape::simd : Shape::team;
+    if (shape == Shape::automatic) {
+      const bool simd = is_cpu() ? is_compiled(Shape::simd) : !is_compiled(Shape::team);
+      shape = simd ? Shape::simd : Shape::team;
+    } else if (!is_compiled(shape)) {
+      throw InputError(std::string("--shape ") + name_of(shape) +
+                       " is not compiled into this kari: build it with -DKARI_SHAPES=both");
+    }
   }
 
   bool is_cpu() const { return cores > 0; }
@@ -50,30 +56,39 @@ struct Device {
     return exec.concurrency() / (shape == Shape::simd ? 1 : team_size(exec));
   }
 
-  /// Runs body(worker, item) for each item.
+  /// Runs body(worker, item) for each item. Throws LaunchFailure.
   template <class Body>
   void launch(const char* label, Index items, const Body& body) const {
     if (items == 0) return;
-    if (shape == Shape::team) {
-      TeamPolicy policy(exec, static_cast<int>(items), team_size(exec));
-      policy.set_scratch_size(0, Kokkos::PerTeam(scratch_bytes));
-      launch_light(label, policy, ByTeam<Body>{body});
-    } else if constexpr (ranges_spread_out) {
-      launch_range(label, items, ByThread<Body>{body});
-    } else {
-      launch_light(label, TeamPolicy(exec, static_cast<int>(items), 1), ByThread<Body>{body});
+    if constexpr (is_compiled(Shape::team)) {
+      if (shape == Shape::team) launch_teams(label, items, ByTeam<Body>{body});
     }
+    if constexpr (is_compiled(Shape::simd)) {
+      if (shape == Shape::simd) launch_threads(label, items, ByThread<Body>{body});
+    }
+    if constexpr (!runs_on_host) check_launch(label);
   }
 
  private:
   template <class Functor>
-  void launch_range(const char* label, Index items, const Functor& functor) const {
-    if constexpr (runs_on_host) {
-      // Balancing costs a barrier, which a few items do not repay.
-      if (items > 2 * workers()) return launch_light(label, balanced_range(exec, items), functor);
+  void launch_teams(const char* label, Index items, const Functor& functor) const {
+    TeamPolicy policy(exec, static_cast<int>(items), team_size(exec));
+    policy.set_scratch_size(0, Kokkos::PerTeam(scratch_bytes));
+    launch_light(label, policy, functor);
+  }
+
+  template <class Functor>
+  void launch_threads(const char* label, Index items, const Functor& functor) const {
+    if constexpr (ranges_spread_out) {
+      if constexpr (runs_on_host) {
+        // Balancing costs a barrier, which a few items do not repay.
+        if (items > 2 * workers()) return launch_light(label, balanced_range(exec, items), functor);
+      }
+      using Policy = Kokkos::RangePolicy<ExecutionSpace, Kokkos::IndexType<Index>>;
+      launch_light(label, Policy(exec, 0, items), functor);
+    } else {
+      launch_light(label, TeamPolicy(exec, static_cast<int>(items), 1), functor);
     }
-    using Policy = Kokkos::RangePolicy<ExecutionSpace, Kokkos::IndexType<Index>>;
-    launch_light(label, Policy(exec, 0, items), functor);
   }
 
   /// The kernel goes as an argument: through constant memory, each launch would wait for the last.

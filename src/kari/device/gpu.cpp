@@ -45,7 +45,7 @@ static Gpu describe_gpu() {
 #endif
   const auto by_scratch = static_cast<int>(scratch / (scratch_bytes + overhead));
   gpu.teams = Index{properties.multiProcessorCount} *
-              larger(1, smaller(resident_threads / team_members, by_scratch));
+              larger(1, smaller(GpuTuning::resident_threads / team_members, by_scratch));
 #if defined(KOKKOS_ENABLE_IMPL_CUDA_MALLOC_ASYNC) || defined(KOKKOS_ENABLE_IMPL_HIP_MALLOC_ASYNC)
   gpu.allocates_in_streams = true;
 #endif
@@ -117,6 +117,27 @@ static Gpu describe_gpu() {
 double free_gpu_bytes() { return infinity; }
 
 #endif
+
+double pending_stack_bytes([[maybe_unused]] Shape shape) {
+#ifdef KOKKOS_ENABLE_CUDA
+  std::size_t present = 0;
+  cudaDeviceGetLimit(&present, cudaLimitStackSize);
+  const double needed =
+      shape == Shape::simd ? GpuTuning::simd_stack_bytes : GpuTuning::team_stack_bytes;
+  return larger(0.0, needed - static_cast<double>(present)) * ExecutionSpace().concurrency();
+#else
+  return 0;
+#endif
+}
+
+void check_launch([[maybe_unused]] const char* label) {
+#ifdef KARI_GPU  // SYCL throws by itself
+  const auto status = KARI_GPU(GetLastError)();
+  if (status == KARI_GPU(Success)) return;
+  throw LaunchFailure(std::string(ExecutionSpace::name()) + " could not launch " + label +
+                      ", or a kernel before it: " + KARI_GPU(GetErrorString)(status));
+#endif
+}
 
 const Gpu& gpu_in_use() {
   static const Gpu gpu = describe_gpu();

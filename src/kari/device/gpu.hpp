@@ -2,7 +2,8 @@
 
 #include <string>
 
-#include "kari/base/index.hpp"
+#include "kari/base/settings.hpp"
+#include "kari/error.hpp"
 
 // What Kokkos does not say of a GPU in the same way on every back end. This header needs no Kokkos.
 namespace kari::detail {
@@ -24,5 +25,18 @@ const Gpu& gpu_in_use();
 
 /// Infinite on a CPU.
 double free_gpu_bytes();
+
+/// What the driver has yet to take for the stacks of kernels of that shape. It reserves one for
+/// every thread that the GPU can hold, at the first launch that needs it.
+double pending_stack_bytes(Shape shape);
+
+/// A kernel that never ran, which leaves the fields undefined.
+struct LaunchFailure : Error {
+  using Error::Error;
+};
+
+/// Throws LaunchFailure if any launch has failed since the last call. Kokkos itself looks only if
+/// it checks its Views' bounds.
+void check_launch(const char* label);
 
 }  // namespace kari::detail

@@ -121,6 +121,14 @@ std::string Runtime::vendor_library() {
 
 bool Runtime::on_gpu() { return cpu_cores({}) == 0; }
 
+std::vector<Shape> Runtime::shapes() {
+  std::vector<Shape> compiled;
+  for (const Shape shape : {Shape::simd, Shape::team}) {
+    if (is_compiled(shape)) compiled.push_back(shape);
+  }
+  return compiled;
+}
+
 int Runtime::team_size() { return team_members; }
 int Runtime::host_threads() { return Kokkos::DefaultHostExecutionSpace().concurrency(); }
 

@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "kari/base/index.hpp"
+#include "kari/base/settings.hpp"
 
 namespace kari::detail {
 
@@ -29,6 +29,8 @@ class Runtime {
   static std::string kokkos_version();
   static bool on_gpu();
   static int host_threads();
+  /// Those that are compiled.
+  static std::vector<Shape> shapes();
   /// The members of a team.
   static int team_size();
   /// Runs body(0) ... body(count - 1) on the host's threads, and rethrows the first exception.

@@ -1,4 +1,5 @@
 #include "kari/device/triad.hpp"
+#include "kari/device/gpu.hpp"
 #include "kari/device/views.hpp"
 
 namespace kari::detail {
@@ -16,6 +17,7 @@ std::function<void()> make_triad(Index n) {
   const auto triad = KOKKOS_LAMBDA(Index i) { a(i) = b(i) + 3 * c(i); };
   return [=] {
     Kokkos::parallel_for("kari::triad::pass", all, triad);
+    check_launch("kari::triad::pass");
     all.space().fence();
   };
 }

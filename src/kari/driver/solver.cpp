@@ -99,6 +99,11 @@ bool Solver::conservative() const { return parts_->model->conservative(); }
 
 Index Solver::products() const { return length(parts_->model->equation.products); }
 
+double Solver::view_bytes() const {
+  return parts_->scheduler().view_bytes() + parts_->model->view_bytes() +
+         (parts_->transport ? parts_->transport->view_bytes() : 0);
+}
+
 void Solver::set(Index cell, const CellState& state) {
   const Plasma* plasma = parts_->plasma();
   for (int s = 0; s < parts_->species(); ++s) {

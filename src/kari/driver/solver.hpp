@@ -57,6 +57,8 @@ class Solver {
   bool conservative() const;
   /// The Kronecker products in the operator.
   Index products() const;
+  /// Of the fields, the workspace and the model, which is nearly all that it holds of a GPU.
+  double view_bytes() const;
 
   void set(Index cell, const CellState& state);
   /// Once all cells are set: takes what they conserve from their fields. Throws StartFailure.

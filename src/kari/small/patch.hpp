@@ -40,7 +40,7 @@ struct PlainTiling {
   }
 };
 
-#if defined(KARI_TENSOR_CORES) && defined(__CUDA_ARCH__) && __CUDA_ARCH__ >= 800
+#if defined(__CUDA_ARCH__) && __CUDA_ARCH__ >= 800
 /// The same on NVIDIA's tensor cores, where a warp multiplies 8 × 4 by 4 × 8 doubles in one
 /// instruction. Four neighbouring lanes hold a row of either factor, and two columns each of the
 /// sums.
@@ -82,7 +82,10 @@ struct TensorTiling {
                  : "d"(a), "d"(b));
   }
 };
-using Tiling = TensorTiling;
+#ifndef KARI_TENSOR_CORES
+#define KARI_TENSOR_CORES GpuTuning::tensor_cores_pay(__CUDA_ARCH__)
+#endif
+using Tiling = std::conditional_t<KARI_TENSOR_CORES, TensorTiling, PlainTiling>;
 #else
 using Tiling = PlainTiling;
 #endif

@@ -94,7 +94,7 @@ struct Measure {
 void Problem::step(const Phased& run) const { step_fields(run); }
 
 void LowRankStepper::attempt(const Attempt& attempt) {
-  problem_.reserve(scheduler.work());
+  reserve({});
   const auto phased = [&](const Phased& run) { attempt_step(run, problem_, attempt); };
   const auto due = [&](const CellProgress& cell) { return cell.due(attempt); };
   if (scheduler.layout.kernels.schedule == Schedule::phased)
@@ -116,7 +116,7 @@ void LowRankStepper::assign(Index field, const Factors& factors) {
   const bool storable = factors.core.has_value() == (factors.axes() == 3);
   const Factors given = storable ? balanced(factors) : orthonormal_form(factors);
   const auto rank = static_cast<int>(given.rank());
-  scheduler.reserve({2 * rank, 2 * rank});
+  reserve({2 * rank, 2 * rank});
   restore(field, given);
 }
 
@@ -161,7 +161,7 @@ void LowRankStepper::restore(Index field, const Factors& saved) {
     widths.ranks.push_back(static_cast<int>(saved.rank(axis)));
     widths.columns.push_back(static_cast<int>(saved.vectors[axis].cols()));
   }
-  scheduler.reserve({widths.columns.most(), 0});
+  reserve({widths.columns.most(), 0});
   const Fields& fields = scheduler.work().fields;
   for (int axis = 0; axis < saved.axes(); ++axis) {
     upload(scheduler.device, saved.vectors[axis], panel(fields.vectors[axis], field));

@@ -65,8 +65,21 @@ bool Stepper::review() {
                       field, cells[c].clock.time);
   }
   if (scheduler.work().capacity.holds(needed)) return false;
-  scheduler.reserve(needed);
+  reserve(needed);
   return true;
+}
+
+void Stepper::reserve(Capacity needed) {
+  needed = needed.covering(scheduler.work().capacity);
+  for (;;) {
+    try {
+      scheduler.reserve(needed);
+      return problem_.reserve(scheduler.work());
+    } catch (const OutOfMemory&) {
+      if (!scheduler.halve_workspace()) throw;
+    }
+    problem_.reserve(scheduler.work());  // which frees its own
+  }
 }
 
 bool Stepper::has_stepped(Index cell) const {

@@ -17,8 +17,10 @@ class Problem {
   /// Of Status::model_failure.
   virtual std::string describe(int /*failure*/) const { return "the model failed"; }
 
-  /// Before each attempt: widens the problem's own memory, if the step's has grown.
+  /// Fits the problem's own memory to the step's, if that has changed.
   virtual void reserve(const Workspace& /*work*/) {}
+  /// Of that memory.
+  virtual double view_bytes() const { return 0; }
   /// step_fields(), for operators that the equation stores unless it is overridden.
   virtual void step(const Phased& run) const;
 
@@ -54,6 +56,10 @@ class Stepper {
   bool has_stepped(Index cell) const;
   /// To go on from an unfinished advance(): the next one passes over this field's cell.
   void count_as_stepped(Index field, const StepReport& report);
+
+  /// Widens the step's Views and the problem's, if need be. Where a GPU does not hold them, fewer
+  /// cells are in hand from now on.
+  void reserve(Capacity needed);
 
   /// Takes any factors. Call settle() once all fields are set.
   virtual void assign(Index field, const Factors& factors) = 0;

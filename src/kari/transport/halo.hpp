@@ -38,6 +38,9 @@ class Halo {
   using Variation = std::array<double, 4>;
   Variation variation(int species) const;
 
+  double view_bytes() const {
+    return static_cast<double>(sizeof(double) * (own_.size() + received_.size()));
+  }
   Borrowed<const FieldCopy*> copies() const { return copies_.view(); }
   Borrowed<const HaloHeader*> headers() const { return headers_.view(); }
 

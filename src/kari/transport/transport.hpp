@@ -26,6 +26,8 @@ class Transport {
   double shortened_to() const { return shortened_to_; }
   /// The most of the last step's two stages.
   const StepReport& report(Index field) const { return reports_[field]; }
+  /// Of the copies of the fields.
+  double view_bytes() const { return halos_[0]->view_bytes() + halos_[1]->view_bytes(); }
   /// Turns densities into a cell's totals, and adds what the line knows.
   void complete(Index field, Observables& observed) const;
 

@@ -1,6 +1,7 @@
 """--teams and kari tune."""
 
 import json
+import re
 import shlex
 
 import pytest
@@ -46,6 +47,19 @@ def test_tune_prints_a_command_that_runs_its_fastest_row(kari):
         r[:-1] for r in rows if float(r[-1]) == fastest
     ]
     assert "check=PASSED" in kari.call([executable(), *command[1:]]).stdout
+
+
+@pytest.mark.parametrize(
+    ("problem", "cells"), [("collisions", "batch.cells=40"), ("transport", "space.cells=256")]
+)
+def test_tune_tries_a_part_of_a_batch_or_of_a_line_first(kari, problem, cells):
+    sizes = ["--set", cells, "--set", "grid.n=48", "--set", "time.end=0.02"]
+    options = ["--problem", problem, "--shape", "simd", "--repeats", "1", "--accuracy", "0.5"]
+    done = kari.call([executable(), "tune", "medium", *sizes, *options])
+    assert done.returncode == 0, done.stderr
+    rows = [line for line in done.stdout.splitlines() if line.startswith("  --")]
+    assert len(rows) > 5
+    assert all(re.fullmatch(r"( +--\w+ \S+)+ +(under )?[\d.e+]+", row) for row in rows), rows
 
 
 def test_tune_keeps_what_it_is_given_and_never_picks_a_failure(kari):

@@ -47,7 +47,7 @@ long calls_while_stepping(const std::filesystem::path& path, app::Strings settin
                           std::vector<bool>(deck.fields.size())};
   const Layout layout =
       plan_layout({}, deck.solver.method, cells, std::vector(deck.fields.size(), deck.n), 0, false,
-                  1, deck.is_landau() ? 1 : 0);
+                  1, {0, deck.is_landau() ? 1.0 : 0.0});
   Solver solver(deck.physics, layout,
                 {deck.scheme, deck.control, deck.solver, deck.conserve, deck.end}, line);
   for (Index cell = 0; cell < cells; ++cell) solver.set(cell, deck.cells.state(cell));

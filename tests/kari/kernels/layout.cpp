@@ -36,7 +36,7 @@ TEST_CASE("Kernels reach columns that lie more than 2^31 values apart") {
     WARN("skipped: this system does not lend 17 GB of address space");
     return;
   }
-  Rig rig({GENERATE(Shape::simd, Shape::team)});
+  Rig rig({any_shape()});
   const RowOrder order = rig.device.row_order(n);
   const Block far(static_cast<double*>(space), stride, 2), near = rig.put(Matrix(n, 2));
   const Matrix x = random_matrix(n, 2, 1), C = random_matrix(2, 2, 2);

@@ -30,7 +30,7 @@ Matrix side_by_side(Matrix left, const Matrix& right) {
 }  // namespace
 
 TEST_CASE("gram agrees with a plain loop in each of its forms") {
-  Rig rig({GENERATE(Shape::simd, Shape::team)});
+  Rig rig({any_shape()});
   for (const auto& [n, width] : panel_sizes) {
     const RowOrder order = rig.device.row_order(n);
     const Matrix x = random_matrix(n, 5, 1), y = random_matrix(n, width, 2), yt = transpose(y);
@@ -59,7 +59,7 @@ TEST_CASE("gram agrees with a plain loop in each of its forms") {
 }
 
 TEST_CASE("combine agrees with a plain loop in each of its forms") {
-  Rig rig({GENERATE(Shape::simd, Shape::team)});
+  Rig rig({any_shape()});
   for (const auto& size : panel_sizes) {
     const Index n = size.first;
     const int width = size.second;

@@ -53,7 +53,7 @@ TEST_CASE("Each variant solves a ragged batch with several shifts as the referen
 }
 
 TEST_CASE("A stiff periodic solve loses no digits") {
-  Rig rig({GENERATE(Shape::simd, Shape::team), GENERATE("native", "reference")});
+  Rig rig({any_shape(), GENERATE("native", "reference")});
   const Index n = 20011;
   const double stiffness = GENERATE(1e2, 1e8, 1e20), angle = 2 * pi / n;
   const auto wave = [&](double amplitude) {

@@ -54,7 +54,7 @@ std::vector<Fluid> step_moments(const Plasma& plasma, const std::vector<Fluid>& 
 }  // namespace
 
 TEST_CASE("Chang-Cooper columns sum to zero and a sampled Maxwellian is a null vector") {
-  Rig rig({GENERATE(Shape::simd, Shape::team)});
+  Rig rig({any_shape()});
   const Grid grid{GENERATE(20, 300), -6, 8};
   const double variance = GENERATE(1.5, 1e-2, 1e-9), drift = grid.center(grid.n / 2);
   const Operators operators{rig.put(Matrix(grid.n, Operator::column_count))};

@@ -40,7 +40,7 @@ struct SmallCall {
 };
 
 struct SmallRig : Rig {
-  SmallRig() : Rig({GENERATE(Shape::simd, Shape::team)}) {}
+  SmallRig() : Rig({any_shape()}) {}
 
   int call(SmallCall::Routine routine, double parameter, Small a, Small b = {}, Small c = {},
            Small d = {}) {

@@ -24,7 +24,7 @@ struct BlockLuCall {
 }  // namespace
 
 TEST_CASE("A block LU factorisation solves a sum of Kronecker products") {
-  Rig rig({GENERATE(Shape::simd, Shape::team)});
+  Rig rig({any_shape()});
   const int m = GENERATE(1, 7, 12), n = GENERATE(1, 5), terms = 3, sides = 2;
   const auto wavy = [](Index rows, Index cols) {
     Matrix values(rows, cols);

@@ -35,7 +35,7 @@ struct CoreCall {
 };
 
 struct CoreRig : Rig {
-  CoreRig() : Rig({GENERATE(Shape::simd, Shape::team)}) {}
+  CoreRig() : Rig({any_shape()}) {}
 
   Core put_core(const Tensor& values) {
     return {put_small(values),

@@ -41,7 +41,7 @@ struct GmresCall {
 
 /// Nothing if it gave up.
 std::optional<Matrix> solve_stein(const Matrix& A, const Matrix& B, const Matrix& C, int most) {
-  Rig rig({GENERATE(Shape::simd, Shape::team)});
+  Rig rig({any_shape()});
   const PerAxis<int> ranks(static_cast<int>(C.rows()), static_cast<int>(C.cols()));
   const GmresCall call{{rig.put_small(A), rig.put_small(B), rig.put_small(C)},
                        {rig.put_small(C), ranks},

@@ -49,7 +49,7 @@ void check_estimates(Cells& cells, const KernelOptions& kernels, const Matrix& w
 }  // namespace
 
 TEST_CASE("The separable estimate is within a small factor of the true error", "[long]") {
-  const KernelOptions kernels{GENERATE(Shape::simd, Shape::team)};
+  const KernelOptions kernels{any_shape()};
   Rig rig(kernels);
   const std::vector<Bands> D = {Bands(grid_points[0], 1.3, -2, 0.7, true),
                                 Bands(grid_points[1], 2, -4, 2, false)};
@@ -60,7 +60,7 @@ TEST_CASE("The separable estimate is within a small factor of the true error", "
 }
 
 TEST_CASE("The sketched estimate is within a small factor of the true error", "[long]") {
-  const KernelOptions kernels{GENERATE(Shape::simd, Shape::team)};
+  const KernelOptions kernels{any_shape()};
   const bool with_bands = GENERATE(false, true);
   Rig rig(kernels);
   const OperatorTable table = OperatorTable::coupled(1, 1, 0, with_bands);

@@ -160,7 +160,7 @@ TEST_CASE("The profile counts the flops that plain loops make on a step's operan
 }
 
 TEST_CASE("Both schedules count the same work") {
-  const Shape shape = GENERATE(Shape::simd, Shape::team);
+  const Shape shape = any_shape();
   const KernelProfile fused =
       profile_of_steps({shape, "native", Schedule::fused}, Method::adaptive);
   const KernelProfile phased =

@@ -106,7 +106,7 @@ TEST_CASE("A step that no series solves is taken all the same") {
 }
 
 TEST_CASE("No bit of a step depends on the schedule, or on the capacity that it started with") {
-  const Shape shape = GENERATE(Shape::simd, Shape::team);
+  const Shape shape = any_shape();
   const Method method = GENERATE(Method::adaptive, Method::extended, Method::split);
   Rig rig({shape});
   const Index n = 70;
@@ -129,7 +129,7 @@ TEST_CASE("No bit of a step depends on the schedule, or on the capacity that it 
 }
 
 TEST_CASE("Nor does a bit of a step on three axes", "[long]") {
-  const Shape shape = GENERATE(Shape::simd, Shape::team);
+  const Shape shape = any_shape();
   Rig rig({shape});
   const Index n = 46;
   const Factors start = random_start(n, 8, 3);

@@ -76,8 +76,7 @@ constexpr Index bytes_per_cell = 64 * sizeof(double);
 
 TEST_CASE("A fused step of a batch is two launches and two waits, and a few numbers a cell") {
   const Index cells = GENERATE(1, 9);
-  const auto [early, steady] =
-      watch_steps(100, cells, GENERATE(Shape::simd, Shape::team), Schedule::fused, 2);
+  const auto [early, steady] = watch_steps(100, cells, any_shape(), Schedule::fused, 2);
   CHECK(steady.labels == std::set<std::string>{"kari::collisions::step", "kari::measure"});
   CHECK(steady.launches == 2);
   CHECK(steady.waits <= 2);
@@ -88,8 +87,7 @@ TEST_CASE("A fused step of a batch is two launches and two waits, and a few numb
 }
 
 TEST_CASE("A phased step in steady use allocates no View and copies nothing of length N") {
-  const Events steady =
-      watch_steps(3000, 1, GENERATE(Shape::simd, Shape::team), Schedule::phased).second;
+  const Events steady = watch_steps(3000, 1, any_shape(), Schedule::phased).second;
   CHECK(steady.allocations == 0);
   CHECK(steady.bytes_copied > 0);
   CHECK(steady.bytes_copied <= bytes_per_cell);

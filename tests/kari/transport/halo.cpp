@@ -31,7 +31,7 @@ std::vector<T> downloaded(const Device& device, const Borrowed<const T*>& view) 
 }  // namespace
 
 TEST_CASE("A halo's ghosts are the cells beyond each end, around a ring or in a mirror") {
-  Rig rig({GENERATE(Shape::simd, Shape::team)});
+  Rig rig({any_shape()});
   const Walls walls = GENERATE(Walls::periodic, Walls::reflecting);
   const bool shared = GENERATE(false, true);  // with other ranks, which then hold the same cells
   if (shared && walls == Walls::reflecting) return;

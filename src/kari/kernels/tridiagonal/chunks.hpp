@@ -72,7 +72,7 @@ struct Eliminate : NativeSolve {
 
 /// The lines whose loads a walk down a chunk issues together. A CPU runs ahead by itself.
 template <class Lanes>
-inline constexpr int lines_ahead = Lanes::width == 1 ? 8 : 1;
+inline constexpr int lines_ahead = Lanes::width == 1 ? GpuTuning::lines_ahead : 1;
 
 /// visit(strip, factors, first column, columns as a constant) for a few columns at a time, which
 /// share the factors and hide each other's latency.
@@ -163,7 +163,8 @@ struct Expand : NativeSolve {
   KARI_ROUTINE void operator()(Worker worker, Tile tile) const {
     // A team's columns and factors must stay in its share of the cache between the two sweeps.
     constexpr int most = is_team<Worker> ? 2 : 4;
-    const int together = is_team<Worker> && order.depth > 12 ? 1 : most;
+    const int together =
+        is_team<Worker> && order.depth > GpuTuning::deepest_for_two_columns ? 1 : most;
     const auto visit = [&](const auto& strip, const Factorization& f, int first, auto cols) {
       expand<decltype(cols)::value>(strip, f, first);
     };

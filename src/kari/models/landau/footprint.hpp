@@ -1,16 +1,12 @@
 #pragma once
 
 #include "kari/models/collisions/plasma.hpp"
+#include "kari/step/schedule/batch_layout.hpp"
 
 namespace kari::detail {
 
-/// The bytes that the Landau operator reserves at the start. This header needs no Kokkos.
-struct LandauFootprint {
-  /// Both are zero for another operator. Throws InputError as a Lattice does.
-  static LandauFootprint of(const Plasma& plasma, Index cells);
-
-  double shared = 0;
-  double by_slot = 0;
-};
+/// What the Landau operator reserves at the start, or nothing for another operator. Throws
+/// InputError as a Lattice does. This header needs no Kokkos.
+ModelBytes landau_bytes(const Plasma& plasma, Index cells);
 
 }  // namespace kari::detail

@@ -50,10 +50,15 @@ class LandauModel final : public PhysicsProblem<LandauPhysics, PlasmaModel> {
   void reserve(const Workspace& work) override {
     if (work.capacity.basis == columns_) return;
     device_.exec.fence();
-    columns_ = 0;  // in case the memory runs out
-    allocate(views_.memory, sizes_, work.capacity.basis, blocks_, length(views_.fields));
+    columns_ = -1;  // in case the memory runs out
+    const int slots = work.capacity.basis > 0 ? work.scratch_slots() : 0;
+    slots_bytes_ = slots * allocate(views_.memory, sizes_, work.capacity.basis, blocks_, slots);
     columns_ = work.capacity.basis;
     views_.publish(device_.exec);
+  }
+
+  double view_bytes() const override {
+    return sizeof(double) * sizes_.shared_entries + slots_bytes_;
   }
 
   void step(const Phased& run) const override { physics.step(run); }
@@ -145,6 +150,7 @@ class LandauModel final : public PhysicsProblem<LandauPhysics, PlasmaModel> {
   Resident<LandauViews> views_;
   int blocks_ = 1;
   int columns_ = 0;
+  double slots_bytes_ = 0;
 };
 
 }  // namespace

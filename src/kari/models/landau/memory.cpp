@@ -94,7 +94,7 @@ double allocate(LandauMemory& memory, const LandauSizes& sizes, int columns, int
   return bytes;
 }
 
-LandauFootprint LandauFootprint::of(const Plasma& plasma, Index cells) {
+ModelBytes landau_bytes(const Plasma& plasma, Index cells) {
   if (!plasma.landau) return {};
   const LandauSizes sizes(plasma);
   const int blocks = Device().row_order(std::max(sizes.rows[0], sizes.rows[1])).blocks;

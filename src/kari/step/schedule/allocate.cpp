@@ -49,8 +49,7 @@ double field_bytes(int columns, const PerAxis<RowOrder>& longest) {
 
 double allocate(Workspace& work, Capacity capacity, const PerAxis<RowOrder>& longest,
                 int most_blocks) {
-  const Index fields = length(work.progress),
-              slots = work.in_turns ? fields / work.species : fields;
+  const Index fields = length(work.progress), slots = work.scratch_slots();
   const Index stages = work.tableau.stages;
   const Index r = padded(capacity.basis + max_moments), w = padded(capacity.scratch + max_moments);
   const bool coupled = work.coupled_operators > 0, three = work.axes.size() == 3;

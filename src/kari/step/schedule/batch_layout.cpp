@@ -21,29 +21,28 @@ Index places_in_cache(const Device& device, const Layout& layout, bool coupled) 
   return device.cores * cache_of_core / (Index{sizeof(double)} * entries);
 }
 
-/// Those that a GPU's free memory holds, with room for their bases to widen by half.
-Index places_in_memory(Layout layout, bool coupled, int sharers) {
-  const Tableau longest = make_tableau(Scheme::dirk3);
-  layout.places = 0;
-  const double fields = reserved_bytes(layout, longest, coupled);
-  layout.places = 1;
-  const double place = reserved_bytes(layout, longest, coupled) - fields;
-  const double growth = layout.axes() == 3 ? 3.4 : 2.3;
-  return static_cast<Index>(
-      std::clamp((free_gpu_bytes() / sharers - 2.5 * fields) / (growth * place), 1.0, 1e9));
-}
-
 /// Fused, a cell has one worker. Phased, each of its blocks has one, at the price of many launches.
 Index fewest_fused_cells(const Device& device, Index blocks) {
   if (device.is_cpu()) return 2 * device.workers();
-  return std::min(device.workers(), device.workers() * blocks / 10);
+  return std::min(device.workers(), device.workers() * blocks / GpuTuning::blocks_worth_launches);
 }
 
 }  // namespace
 
+Index places_in_memory(Layout layout, bool coupled, double free, double stacks) {
+  const Tableau longest = make_tableau(Scheme::dirk3);
+  layout.places = 0;
+  const double fields = reserved_bytes(layout, longest, coupled), left = free - fields;
+  layout.places = 1;
+  const double place = reserved_bytes(layout, longest, coupled) - fields;
+  const double workspace = std::min(GpuTuning::workspace_share * left,
+                                    GpuTuning::most_workspace_share * (left - stacks));
+  return static_cast<Index>(std::clamp(workspace / place, 1.0, 1e9));
+}
+
 Layout plan_layout(KernelOptions kernels, Method method, Index cells,
                    const std::vector<PerAxis<Index>>& rows, Index places, bool coupled, int sharers,
-                   double joint_bytes) {
+                   ModelBytes model) {
   const Device device(ExecutionSpace(), kernels.shape);
   kernels.shape = device.shape;
   Index blocks = 0;  // of a cell
@@ -65,13 +64,14 @@ Layout plan_layout(KernelOptions kernels, Method method, Index cells,
   }
 
   const bool fused = kernels.schedule == Schedule::fused;
-  const bool joint = joint_bytes > 0;
-  Layout layout{kernels, cells, rows, 1, fused && !joint, 0, joint_bytes};
+  const bool joint = model.by_slot > 0;
+  Layout layout{kernels, cells, rows, 1, fused && !joint, 0, model};
   if (kernels.teams > 0) {
     places = fused ? kernels.teams : divide_up<Index>(kernels.teams, blocks);
   } else {
     if (places == 0 && method != Method::full_rank && cells > 1) {
-      places = !device.is_cpu() ? places_in_memory(layout, coupled, sharers)
+      places = !device.is_cpu() ? places_in_memory(layout, coupled, free_gpu_bytes() / sharers,
+                                                   pending_stack_bytes(device.shape))
                : fused          ? cells
                : joint          ? device.workers()
                                 : places_in_cache(device, layout, coupled);
@@ -99,8 +99,9 @@ double reserved_bytes(const Layout& layout, const Tableau& tableau, bool coupled
   no_slots.coupled_operators = no_slots.coupled_terms = coupled ? 8 : 0;  // as a rule
   int blocks = 1;
   for (const RowOrder& order : longest) blocks = std::max(blocks, order.blocks);
-  return static_cast<double>(layout.fields()) * field_bytes(capacity.basis, longest) +
-         (allocate(no_slots, capacity, longest, blocks) + layout.joint_bytes) *
+  return layout.model.shared +
+         static_cast<double>(layout.fields()) * field_bytes(capacity.basis, longest) +
+         (allocate(no_slots, capacity, longest, blocks) + layout.model.by_slot) *
              layout.scratch_slots();
 }
 

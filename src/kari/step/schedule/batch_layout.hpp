@@ -8,6 +8,13 @@
 
 namespace kari::detail {
 
+/// The bytes of a model's own Views.
+struct ModelBytes {
+  double shared = 0;
+  /// For each scratch slot. Only a model that solves for all species of a cell together has any.
+  double by_slot = 0;
+};
+
 /// The sizes of a batch, and how it is to be worked on. This header needs no Kokkos.
 struct Layout {
   KernelOptions kernels;  // with nothing left automatic
@@ -16,8 +23,7 @@ struct Layout {
   int places;                        // the cells in hand at once
   bool in_turns = false;             // whether the species of a cell are stepped one after another
   Index teams = 0;                   // the workers of a launch that has work for all
-  /// Of a model that solves for all species of a cell together: its memory for each scratch slot.
-  double joint_bytes = 0;
+  ModelBytes model = {};
 
   int axes() const { return rows[0].size(); }
   int species() const { return static_cast<int>(rows.size()); }
@@ -29,10 +35,14 @@ struct Layout {
 /// InputError for options that do not go together.
 Layout plan_layout(KernelOptions kernels, Method method, Index cells,
                    const std::vector<PerAxis<Index>>& rows, Index places = 0, bool coupled = false,
-                   int sharers = 1, double joint_bytes = 0);
+                   int sharers = 1, ModelBytes model = {});
 
 /// The address space that its Views take at the start. A GPU gives them all of it; a CPU only what
 /// is written.
 double reserved_bytes(const Layout& layout, const Tableau& tableau, bool coupled);
+
+/// The cells whose workspace a GPU can hold, if `free` bytes must also take the fields and
+/// `stacks`.
+Index places_in_memory(Layout layout, bool coupled, double free, double stacks);
 
 }  // namespace kari::detail

@@ -118,16 +118,14 @@ void Scheduler::reserve(Capacity needed) {
   const auto widened = [](int present, int wanted) {
     return wanted <= present ? present : divide_up(std::max(wanted, present + present / 2), 8) * 8;
   };
-  const int basis = widened(work_.capacity.basis, needed.basis);
+  const auto columns = static_cast<int>(work_.fields.vectors[0].extent(1));
+  const int basis = std::max(columns, widened(work_.capacity.basis, needed.basis));
   const Capacity capacity{basis, widened(work_.capacity.scratch, std::max(needed.scratch, basis))};
-  device.exec.fence();
   // If memory runs out, the next call starts again from what the fields still have.
-  work_.capacity = {};
-  for (AxisWorkspace& axis : work_.axes) axis = {};
-  if (capacity.basis > static_cast<int>(work_.fields.vectors[0].extent(1))) {
+  free_workspace();
+  if (capacity.basis > columns) {
     if (free_bytes && work_.fields.cores.size() > 0) {
       // Linux grants any memory, and kills the process that then writes too much of it.
-      const int columns = static_cast<int>(work_.fields.vectors[0].extent(1));
       double copied = 0;
       for (const RowOrder& order : longest_)
         copied += sizeof(double) * static_cast<double>(order.stride());
@@ -147,8 +145,31 @@ void Scheduler::reserve(Capacity needed) {
     }
     work_.fields = wider;
   }
-  allocate(work_, capacity, longest_, most_blocks_);
+  slot_bytes_ = allocate(work_, capacity, longest_, most_blocks_);
   work_.publish(device.exec);
+}
+
+void Scheduler::free_workspace() {
+  device.exec.fence();
+  work_.capacity = {};
+  for (AxisWorkspace& axis : work_.axes) axis = {};
+  work_.cores = work_.krylov = work_.results = {};
+}
+
+bool Scheduler::halve_workspace() {
+  if (device.is_cpu() || places_ == 1) return false;
+  free_workspace();
+  places_ /= 2;
+  work_.progress = Kokkos::subview(progress_.view(), std::pair(0, places_ * layout.species()));
+  return true;
+}
+
+double Scheduler::view_bytes() const {
+  std::size_t entries = work_.fields.cores.size();
+  for (const Panels& vectors : work_.fields.vectors) entries += vectors.size();
+  for (const AxisEquation& axis : work_.equation.axes)
+    entries += axis.operators.size() + axis.modes.size();
+  return static_cast<double>(sizeof(double) * entries) + slot_bytes_ * work_.scratch_slots();
 }
 
 void Scheduler::move_fields(const Fields& wider) {
@@ -208,7 +229,7 @@ std::vector<Scheduler::Group> Scheduler::groups_with(
       ++first;
       continue;
     }
-    const auto count = static_cast<int>(std::min<Index>(layout.places, layout.cells - first));
+    const auto count = static_cast<int>(std::min<Index>(places_, layout.cells - first));
     const auto falls_back = [](const CellProgress& cell) { return cell.fallbacks > 0; };
     groups.push_back({first, count, std::any_of(all + first, all + first + count, falls_back)});
     first += count;

@@ -24,6 +24,11 @@ class Scheduler {
   void set_accuracy(const Options& accuracy);
   /// Widens the Views if need be. The fields keep their columns.
   void reserve(Capacity needed);
+  /// After a GPU's memory has run out: frees the workspace, which from now on is for half as many
+  /// cells. Returns false if it cannot be smaller.
+  bool halve_workspace();
+  /// Of the fields and the workspace.
+  double view_bytes() const;
 
   template <class Program>
   void run(const char* label, const Program& program) {
@@ -44,7 +49,10 @@ class Scheduler {
     lend();
     const RowTimer::Scope scope(row_timer, ProfileRow::untimed);  // until share_out() knows better
     const Stopwatch watch;
-    const Queue queue{tickets_, laps_.view(), first_ticket_};
+    const Queue queue{
+        tickets_,
+        Borrowed<WorkerSeconds*>(laps_.view().data(), std::min<Index>(places_, layout.cells)),
+        first_ticket_};
     device.launch(label, queue.seconds.size(),
                   FusedKernel<Program>{work_.on_device(), queue, program});
     first_ticket_ += layout.cells;
@@ -92,6 +100,7 @@ class Scheduler {
   };
 
   std::vector<Group> groups_with(const std::function<bool(const CellProgress&)>& wanted) const;
+  void free_workspace();
   void move_fields(const Fields& wider);
   /// Divides a fused launch's time among the phases and rows as its workers spent theirs.
   void share_out(double seconds);
@@ -106,6 +115,8 @@ class Scheduler {
   Index first_ticket_ = 0;
   ChosenVariants variants_;
   PerAxis<RowOrder> longest_;
+  int places_ = layout.places;
+  double slot_bytes_ = 0;
   int most_blocks_ = 1;
   bool inspecting_ = false;
 };

@@ -75,6 +75,7 @@ struct Workspace {
 
   Borrowed<KernelProfile**> counts;  // axis, slot; empty without a profile
 
+  int scratch_slots() const { return static_cast<int>(progress.size()) / (in_turns ? species : 1); }
   KARI_INLINE bool profiled() const { return counts.data() != nullptr; }
   KARI_INLINE ReducedSolvers solvers() const {
     return ReducedSolvers::of(axes.size(), equation.coupled(), tableau.steady);

@@ -1,0 +1,41 @@
+#pragma once
+
+#include "kari/base/index.hpp"
+
+namespace kari::detail {
+
+/// The numbers that suit kari to a GPU. None is measured on one: they come from a model of an A100,
+/// from ptxas, and from published speeds. The team's size is the build option KARI_TEAM_SIZE.
+struct GpuTuning {
+  /// The threads that a multiprocessor is to hold at once, which leaves each 128 registers.
+  static constexpr int resident_threads = 512;
+
+  /// The most stack that a thread of any kernel has, in each shape.
+  static constexpr double team_stack_bytes = 4 * 1024;
+  static constexpr double simd_stack_bytes = 16 * 1024;
+
+  /// The workspace takes this share of the memory that the fields leave. Of what the threads'
+  /// stacks leave in turn it takes at most the second, as some small Views are not planned.
+  static constexpr double workspace_share = 0.5;
+  static constexpr double most_workspace_share = 0.8;
+
+  /// With so many blocks of rows in a cell, the fused schedule wins only once it fills the GPU.
+  /// With fewer it wins sooner, in proportion.
+  static constexpr Index blocks_worth_launches = 10;
+
+  /// The most blocks of a column, each of which is a team's work and leaves partial sums.
+  static constexpr Index most_blocks = 1024;
+
+  /// The lines whose loads a shifted solve issues together, on its way down a chunk.
+  static constexpr int lines_ahead = 8;
+  /// The deepest chunks of which two columns stay in a team's share of L1 between its two sweeps.
+  static constexpr int deepest_for_two_columns = 12;
+
+  /// Whether the instruction m8n8k4 beats plain products, by the value of __CUDA_ARCH__. Most other
+  /// GPUs have few units for doubles, and their tensor cores are no faster.
+  static constexpr bool tensor_cores_pay(int architecture) {
+    return architecture == 800 || architecture == 900;
+  }
+};
+
+}  // namespace kari::detail
