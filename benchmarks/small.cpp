@@ -1,12 +1,10 @@
 #include "cases.hpp"
 #include "kari/device/device.hpp"
 #include "kari/device/runtime.hpp"
-#include "kari/kernels/dense/noise.hpp"
-#include "kari/small/schur.hpp"
+#include "kari/kernels/dense/operands.hpp"
+#include "kari/small/factorizations.hpp"
 #include "kari/small/smith.hpp"
-#include "kari/small/svd.hpp"
 #include "kari/small/triangular_sum.hpp"
-#include "kari/small/unfolding.hpp"
 
 // The r×r routines of a step, with a worker for each matrix of a batch. They count their own flops,
 // as they do for a profile. Each case includes copying its matrix, which most routines consume.

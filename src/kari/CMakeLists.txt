@@ -50,7 +50,17 @@ if(Kokkos_ENABLE_CUDA)  # ptxas slows down more than that on one long file
   set_target_properties(kari_steps PROPERTIES UNITY_BUILD OFF)
 endif()
 
+# The tuned routines. Each file is compiled apart, so that an edit to one kernel rebuilds no more.
+# A device compiler reads them from every file that launches one instead.
+set(tuned_sources kernels/apply/native.cpp kernels/dense/native.cpp kernels/orthogonalize/native.cpp
+                  kernels/tridiagonal/native.cpp small/native.cpp)
+set_source_files_properties(${tuned_sources} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+if(Kokkos_ENABLE_CUDA OR Kokkos_ENABLE_HIP OR Kokkos_ENABLE_SYCL)
+  set(tuned_sources "")
+endif()
+
 add_library(kari STATIC
+  ${tuned_sources}
   $<TARGET_OBJECTS:kari_steps>
   $<TARGET_OBJECTS:kari_host>
   api/collisions.cpp

@@ -1,7 +1,7 @@
 #include "kari/api/products.hpp"
 
 #include "kari/api/views.hpp"
-#include "kari/kernels/dense/copy.hpp"
+#include "kari/kernels/dense/operands.hpp"
 
 namespace kari::detail {
 namespace {

@@ -3,7 +3,7 @@
 #include <cmath>
 
 #include "kari/device/copies.hpp"
-#include "kari/kernels/dense/copy.hpp"
+#include "kari/kernels/dense/operands.hpp"
 
 namespace kari::detail {
 namespace {

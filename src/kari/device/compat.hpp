@@ -21,6 +21,19 @@
 /// schedules round alike: a compiler may fuse the products of two inlined copies differently.
 #define KARI_ROUTINE __attribute__((noinline)) KOKKOS_INLINE_FUNCTION
 
+/// Goes before the definition of a tuned routine, which its callers know by a declaration alone. A
+/// host back end compiles it once, in the native.cpp of its folder. A device compiler must see it
+/// from each kernel, through kernels/definitions.hpp: relocatable device code would lose the limit
+/// on registers. There KARI_TUNED_BODY is inlined, which keeps a large operand off the stack.
+#if defined(KOKKOS_ENABLE_CUDA) || defined(KOKKOS_ENABLE_HIP) || defined(KOKKOS_ENABLE_SYCL)
+#define KARI_DEVICE_COMPILER
+#define KARI_TUNED KARI_ROUTINE
+#define KARI_TUNED_BODY KOKKOS_FORCEINLINE_FUNCTION
+#else
+#define KARI_TUNED __attribute__((noinline))
+#define KARI_TUNED_BODY KARI_TUNED
+#endif
+
 /// Goes before a loop over calls of routines, which nvcc would unroll to no gain.
 #ifdef __CUDA_ARCH__
 #define KARI_ROLLED _Pragma("unroll 1")
@@ -167,7 +180,7 @@ auto balanced_range(const Space& space, Index count) {
   return policy;
 }
 
-#if defined(KOKKOS_ENABLE_CUDA) || defined(KOKKOS_ENABLE_HIP) || defined(KOKKOS_ENABLE_SYCL)
+#ifdef KARI_DEVICE_COMPILER
 inline constexpr bool kernels_have_a_clock = false;
 KOKKOS_INLINE_FUNCTION double kernel_seconds() { return 0; }
 /// A device cannot read the flag, so only the host hears it, between launches.

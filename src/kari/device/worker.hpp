@@ -227,6 +227,14 @@ class TeamWorker {
   TeamScratch* scratch_;
 };
 
+/// For the explicit instantiations of a native.cpp. A member of a team may call a thread's
+/// routines.
+#if KARI_TEAM_SHAPE
+#define KARI_FOR_EACH_WORKER(list) list(SimdWorker) list(TeamWorker)
+#else
+#define KARI_FOR_EACH_WORKER(list) list(SimdWorker)
+#endif
+
 template <class Worker>
 inline constexpr bool is_team = std::is_same_v<Worker, TeamWorker>;
 

@@ -6,6 +6,7 @@
 #include "kari/kernels/apply/apply.hpp"
 #include "kari/kernels/chosen_variants.hpp"
 #include "kari/kernels/common/launch.hpp"
+#include "kari/kernels/definitions.hpp"
 #include "kari/kernels/orthogonalize/orthogonalize.hpp"
 #include "kari/kernels/tridiagonal/shifted_solve.hpp"
 
@@ -170,8 +171,8 @@ class OperandMemory {
             shifts,
             b,
             x,
-            block(order.stride(), NativeSolve::factor_columns(shifts.groups)),
-            block(order.chunks(), NativeSolve::separator_columns(width(b)))};
+            block(order.stride(), ShiftedSystem::factor_columns(shifts.groups)),
+            block(order.chunks(), ShiftedSystem::separator_columns(width(b)))};
   }
 
   /// The kernel reorders its `picks`, so call pick_all() before each run.

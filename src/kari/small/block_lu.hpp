@@ -1,7 +1,5 @@
 #pragma once
 
-#include "kari/small/invert.hpp"
-#include "kari/small/multiply.hpp"
 #include "kari/small/stack.hpp"
 
 namespace kari::detail {

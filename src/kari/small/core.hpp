@@ -1,7 +1,7 @@
 #pragma once
 
 #include "kari/base/per_axis.hpp"
-#include "kari/small/multiply.hpp"
+#include "kari/small/algebra.hpp"
 
 namespace kari::detail {
 

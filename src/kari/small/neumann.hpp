@@ -1,8 +1,7 @@
 #pragma once
 
 #include "kari/base/per_axis.hpp"
-#include "kari/small/invert.hpp"
-#include "kari/small/multiply.hpp"
+#include "kari/small/algebra.hpp"
 
 namespace kari::detail {
 

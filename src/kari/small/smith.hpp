@@ -2,8 +2,7 @@
 
 #include "kari/base/per_axis.hpp"
 #include "kari/base/tableau.hpp"
-#include "kari/small/invert.hpp"
-#include "kari/small/multiply.hpp"
+#include "kari/small/algebra.hpp"
 
 namespace kari::detail {
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kari/small/norms.hpp"
+#include "kari/small/algebra.hpp"
 
 namespace kari::detail {
 

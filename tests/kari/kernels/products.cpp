@@ -1,4 +1,4 @@
-#include "kari/kernels/dense/squares.hpp"
+#include "kari/kernels/dense/operands.hpp"
 #include "support/rig.hpp"
 
 namespace kari::testing {

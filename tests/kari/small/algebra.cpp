@@ -1,6 +1,6 @@
+#include "kari/small/factorizations.hpp"
 #include "kari/small/neumann.hpp"
 #include "kari/small/smith.hpp"
-#include "kari/small/svd.hpp"
 #include "support/rig.hpp"
 
 namespace kari::testing {

@@ -1,5 +1,5 @@
+#include "kari/small/factorizations.hpp"
 #include "kari/small/triangular_sum.hpp"
-#include "kari/small/unfolding.hpp"
 #include "support/rig.hpp"
 
 namespace kari::testing {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kari/kernels/apply/native.hpp"
+#include "kari/kernels/apply/operands.hpp"
 #include "kari/kernels/common/contract.hpp"
 #include "kari/kernels/common/variant.hpp"
 #include "kari/kernels/dense/gemm.hpp"
@@ -42,13 +42,7 @@ class ApplyVariant : public Variant {
 
 template <class Operands>
 struct ApplyNatively : Operands {
-  using Operation = NativeApply<typename Operands::Form>;
-  static constexpr const char* label = Operation::label;
-
-  template <class Axis>
-  KARI_INLINE Operation operator()(const Axis& axis) const {
-    return {Operands::operator()(axis)};
-  }
+  static constexpr const char* label = Operands::Form::label;
 };
 
 /// operands(axis) is an Operands::Form. The bodies in `next` follow, in the same pass if they can.

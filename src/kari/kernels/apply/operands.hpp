@@ -3,7 +3,9 @@
 #include "kari/base/tableau.hpp"
 #include "kari/kernels/common/operands.hpp"
 
-// The three forms in which a step applies an operator, each for one axis of one field.
+// The three forms in which a step applies an operator, each for one axis of one field. Called with
+// a tile, a form is the native kernel: D x goes straight into the product that needs it, and is
+// never written to a panel.
 namespace kari::detail {
 
 /// The flops of one entry of D x.
@@ -11,11 +13,16 @@ inline constexpr double stencil_flops = 5;
 
 /// y = D x, or Dᵀ x. The columns of x and y must not overlap.
 struct Application {
+  static constexpr const char* label = "kari::apply::product";
+
   RowOrder order;
   Operator D;
   Block x;
   Block y;
   bool transposed = false;
+
+  KOKKOS_FUNCTION void operator()(SimdWorker worker, Tile tile) const;
+  KOKKOS_FUNCTION void operator()(TeamWorker worker, Tile tile) const;
 
   KARI_INLINE Cost cost() const {
     return Cost::of_rows(order.n, stencil_flops * width(x), Operator::column_count + 2 * width(x));
@@ -24,6 +31,8 @@ struct Application {
 
 /// Some products Uᵀ Dₖ y and Uᵀ Dₖᵀ y, for several operators Dₖ.
 struct Projection {
+  static constexpr const char* label = "kari::apply::project";
+
   RowOrder order;
   Block U;
   Block y;
@@ -74,6 +83,9 @@ struct Projection {
     return {Block(sums.data() + product * product_size(), padded(width(U)), width(y)), width(U)};
   }
 
+  KOKKOS_FUNCTION void operator()(SimdWorker worker, Tile tile) const;
+  KOKKOS_FUNCTION void operator()(TeamWorker worker, Tile tile) const;
+
   KARI_INLINE Cost cost() const {
     if (width(y) == 0) return {};
     double flops = 0;
@@ -91,6 +103,8 @@ struct Projection {
 /// Operator k serves the columns of R up to ends[k], so one pass over U forms the residuals of all
 /// stages. If `summed`, every operator adds to all of R instead, with columns of S of its own.
 struct Residual {
+  static constexpr const char* label = "kari::apply::residual";
+
   RowOrder order;
   Block U;
   Operators operators;
@@ -106,6 +120,9 @@ struct Residual {
   KARI_INLINE Small S_of(int k) const {
     return S.columns(summed ? k * width(R) : first_of(k), count_of(k));
   }
+
+  KOKKOS_FUNCTION void operator()(SimdWorker worker, Tile tile) const;
+  KOKKOS_FUNCTION void operator()(TeamWorker worker, Tile tile) const;
 
   KARI_INLINE Cost cost() const {
     if (width(R) == 0) return {};

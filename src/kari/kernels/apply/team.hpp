@@ -7,8 +7,13 @@
 // The native operator application in the `team` shape.
 namespace kari::detail {
 
-/// Uᵀ D y on a tile. The columns of all products stand side by side, and are covered by patches.
-/// Each product is filled up to whole groups of columns, which share the loads of its operator.
+/// out(i, j) += Σₚ U(p, i) (D y)(p, j) on a tile. The columns of all products stand side by side,
+/// and are covered by patches. Each product is filled up to whole groups of columns, which share
+/// the loads of its operator. For each line of the tile:
+///
+///     U ──▶ registers ──▶ scratch x ──╮             D₀y │ D₁y │ D₀ᵀy
+///                                     ├──▶ patch   ┌────┴─────┴────┐
+///     y ───── stencil ──▶ scratch y ──╯          U │  ≤ 32 × 32    │
 class ProjectionLines {
  public:
   KARI_INLINE ProjectionLines(TeamWorker worker, const Projection& form, Tile tile)
@@ -106,8 +111,13 @@ class ProjectionLines {
   int filled_;  // the columns of a product
 };
 
-/// R = U P + D U S for some columns of a tile, or R += that. P and S wait in scratch, and a member
-/// takes two lines of its chunk, which share their loads.
+/// R(p, j) = Σᵢ U(p, i) P(i, j) + (D U)(p, i) S(i, j) for some columns of a tile, or R += that. P
+/// and S wait in scratch. A member takes two lines of its chunk, so four loads serve two stencils:
+///
+///     line - 1   ○ ╮
+///     line       ● ┤ ╮ ──▶ 12 sums in registers
+///     line + 1   ● ╯ ┤ ──▶ 12 more
+///     line + 2   ○   ╯
 class ResidualLines {
  public:
   static constexpr int most_cols = 12;
@@ -222,24 +232,35 @@ class ResidualLines {
   int cols_;
 };
 
-KARI_INLINE void residual_of_tile(TeamWorker worker, const Residual& form, Tile tile) {
-  const RowOrder order = form.order;
+KARI_TUNED void Application::operator()(TeamWorker worker, Tile tile) const {
+  if (width(x) == 0) return;
+  worker.each(order.tile_size(), [&](int i) {
+    const OperatorRow row(order, tile.index, i / team_lanes, i % team_lanes, D, transposed);
+    for (int c = 0; c < width(x); ++c) y(tile.index * order.tile_size() + i, c) = row(&x(0, c));
+  });
+}
+
+KARI_TUNED void Projection::operator()(TeamWorker worker, Tile tile) const {
+  if (width(y) > 0) ProjectionLines(worker, *this, tile)();
+}
+
+KARI_TUNED void Residual::operator()(TeamWorker worker, Tile tile) const {
+  const RowOrder rows = order;  // in registers
   bool upwards = false;
   KARI_ROLLED
-  for (int k = 0; k < form.operators.count() && width(form.R) > 0; ++k) {
-    const bool later = form.summed && k > 0;
-    const int count = form.count_of(k), own = form.first_of(k);
+  for (int k = 0; k < operators.count() && width(R) > 0; ++k) {
+    const bool later = summed && k > 0;
+    const int count = count_of(k), own = first_of(k);
     const int blocks = divide_up(count, ResidualLines::most_cols),
               step = blocks > 1 ? divide_up(count, blocks) : count;
     KARI_ROLLED
     for (int col = 0; col < count; col += step) {
       const int cols = smaller(step, count - col);
       KARI_ROLLED
-      for (int input = 0; input < width(form.U); input += ResidualLines::most_inputs) {
-        const ResidualLines lines(worker, form.U, later ? Small() : form.P.columns(own + col, cols),
-                                  form.S_of(k).columns(col, cols), input);
-        lines(order, tile, form.operators[k], columns(form.R, own + col, cols), later || input > 0,
-              upwards);
+      for (int input = 0; input < width(U); input += ResidualLines::most_inputs) {
+        const ResidualLines lines(worker, U, later ? Small() : P.columns(own + col, cols),
+                                  S_of(k).columns(col, cols), input);
+        lines(rows, tile, operators[k], columns(R, own + col, cols), later || input > 0, upwards);
         upwards = !upwards;
       }
     }

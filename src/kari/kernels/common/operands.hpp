@@ -2,7 +2,7 @@
 
 #include <new>
 
-#include "kari/small/norms.hpp"
+#include "kari/small/algebra.hpp"
 
 // What the work of length N is done on. A panel is a tall Block, whose rows lie in a RowOrder.
 namespace kari::detail {
@@ -84,44 +84,8 @@ struct PartialSums {
   }
 
  private:
-  KARI_ROUTINE static void add_columns(SimdWorker /*worker*/, Block all, int first, int last,
-                                       int count) {
-    constexpr int run = 64;
-    for (int start = first; start < last; start += run) {
-      for (int block = 1; block < count; ++block) {
-        for (int i = start; i < smaller(start + run, last); ++i) all(i, 0) += all(i, block);
-      }
-    }
-  }
-
-  /// Eight members share an entry, and each has eight loads on their way.
-  KARI_ROUTINE static void add_columns(TeamWorker worker, Block all, int first, int last,
-                                       int count) {
-    constexpr int ways = 8, together = team_members / ways;
-    double* const partial = worker.scratch().x();
-    KARI_ROLLED
-    for (int start = first; start < last; start += together) {
-      worker.all([&](int t) {
-        const int i = smaller(start + t % together, last - 1);
-        double sum = 0;
-        KARI_ROLLED
-        for (int block = t / together; block < count; block += ways * ways) {
-          double terms[ways];
-          KARI_UNROLLED
-          for (int u = 0; u < ways; ++u) terms[u] = all(i, smaller(block + u * ways, count - 1));
-          KARI_UNROLLED
-          for (int u = 0; u < ways; ++u) sum += block + u * ways < count ? terms[u] : 0;
-        }
-        partial[t] = sum;
-      });
-      worker.members([&](int t) {
-        if (t >= together || start + t >= last) return;
-        all(start + t, 0) =
-            sum_of(SimdWorker(), ways, [&](int way) { return partial[t + way * together]; });
-      });
-    }
-    worker.barrier();
-  }
+  KOKKOS_FUNCTION static void add_columns(SimdWorker, Block all, int first, int last, int count);
+  KOKKOS_FUNCTION static void add_columns(TeamWorker, Block all, int first, int last, int count);
 };
 
 /// use(the operations). A team keeps one copy of them in its scratch, and not one on each stack.

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "kari/device/device.hpp"
-#include "kari/small/norms.hpp"
+#include "kari/small/algebra.hpp"
 
 // What the variants that the host calls build on.
 namespace kari::detail {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "kari/device/shuffles.hpp"
 #include "kari/kernels/common/operands.hpp"
 
 // The innermost loops of the products xᵀ y of two panels, in the `simd` shape.
@@ -35,24 +36,7 @@ class TileGram {
     rows_ = larger(rows_, rows);
   }
 
-  KARI_ROUTINE void flush() {
-    for (int row = 0; row < rows_; row += block_rows) {
-      const int rows = smaller(block_rows, rows_ - row);
-      const double* left[block_rows];
-      for (int i = 0; i < rows; ++i) left[i] = x_.at(start_, row + i);
-      for (int col = 0, cols = 0; col < queued_; col += cols) {
-        // Two and two beat three and one, which would wait on latency.
-        cols = queued_ - col == block_cols + 1 ? 2 : smaller(block_cols, queued_ - col);
-        const double* ahead = next_to_fetch();
-        with_constant<block_rows>(rows, [&](auto m) {
-          with_constant<block_cols>(cols, [&](auto n) {
-            add_block<decltype(m)::value, decltype(n)::value>(left, row, col, ahead);
-          });
-        });
-      }
-    }
-    queued_ = rows_ = 0;
-  }
+  KOKKOS_FUNCTION void flush();
 
  private:
   template <int rows, int cols>

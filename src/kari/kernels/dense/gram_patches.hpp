@@ -1,7 +1,7 @@
 #pragma once
 
 #include "kari/kernels/common/operands.hpp"
-#include "kari/small/patch.hpp"
+#include "kari/small/team/patch.hpp"
 
 // The innermost loops of the products xᵀ y of two panels, in the `team` shape. A tile passes
 // through scratch line by line.

@@ -97,20 +97,7 @@ struct LineProduct {
   ProductResult result;
   bool triangular = false;  // the second term's coefficients
 
-  KARI_ROUTINE void operator()(int lines) const {
-    each_column_block<block_cols>(result.count, [&](auto constant, int col, int block, int blocks) {
-      constexpr int cols = decltype(constant)::value;
-      constexpr int fit = accumulators * register_width / (cols * simd_lanes);
-      constexpr int tall = fit >= 4 ? 4 : fit >= 2 ? 2 : 1;
-      int line = 0;
-      // The blocks take turns to prefetch, so that the loads overlap all of the work.
-      const int turn = lines * block / blocks, end = lines * (block + 1) / blocks;
-      for (; line + tall <= lines; line += tall) {
-        multiply<tall, cols>(line, col, line + tall > turn && line < end);
-      }
-      for (; line < lines; ++line) multiply<1, cols>(line, col, true);
-    });
-  }
+  KOKKOS_FUNCTION void operator()(int lines) const;
 
  private:
   template <int lines, int cols>

@@ -95,24 +95,4 @@ class PairProduct {
   int cols_;
 };
 
-/// to = from on one tile.
-KARI_INLINE void copy_tile(TeamWorker worker, const RowOrder& order, Tile tile, Block from,
-                           Block to) {
-  constexpr int batch = 8;
-  const Index start = tile.index * order.tile_size();
-  worker.each(order.tile_size() / 2, [&](int pair) {
-    KARI_ROLLED
-    for (int first = 0; first < width(to); first += batch) {
-      Pair values[batch];
-      KARI_UNROLLED
-      for (int u = 0; u < batch; ++u)
-        values[u] = Pair::load(&from(start + 2 * pair, smaller(first + u, width(to) - 1)));
-      KARI_UNROLLED
-      for (int u = 0; u < batch; ++u) {
-        if (first + u < width(to)) values[u].store(&to(start + 2 * pair, first + u));
-      }
-    }
-  });
-}
-
 }  // namespace kari::detail

@@ -5,8 +5,9 @@
 
 #include "kari/device/copies.hpp"
 #include "kari/kernels/common/launch.hpp"
-#include "kari/kernels/dense/copy.hpp"
-#include "kari/kernels/dense/squares.hpp"
+#ifdef KARI_DEVICE_COMPILER
+#include "kari/kernels/dense/native.hpp"
+#endif
 
 namespace kari::detail {
 namespace {

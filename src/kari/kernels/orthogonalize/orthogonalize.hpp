@@ -1,7 +1,7 @@
 #pragma once
 
 #include "kari/kernels/common/variant.hpp"
-#include "kari/kernels/orthogonalize/native.hpp"
+#include "kari/kernels/orthogonalize/cholesky_qr.hpp"
 
 // Kernel 3: appends to an orthonormal basis Q the directions of some candidates Z that it lacks.
 //

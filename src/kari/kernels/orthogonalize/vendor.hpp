@@ -5,8 +5,8 @@
 #include "kari/device/copies.hpp"
 #include "kari/host/cholesky.hpp"
 #include "kari/kernels/common/launch.hpp"
-#include "kari/kernels/dense/copy.hpp"
 #include "kari/kernels/dense/gemm.hpp"
+#include "kari/kernels/dense/operands.hpp"
 #include "kari/kernels/orthogonalize/orthogonalize.hpp"
 
 namespace kari::detail {

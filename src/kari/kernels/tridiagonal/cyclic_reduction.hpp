@@ -5,7 +5,11 @@
 // Cyclic reduction on the cycle of separators. Without periodic corners one link of it is zero.
 namespace kari::detail {
 
-/// The chunks that hold real rows. At spacing h, the nodes h, 3h, 5h, ... are eliminated.
+/// Of the chunks that hold real rows. At spacing h, the nodes h, 3h, 5h, ... are eliminated:
+///
+///     h = 1   0  ×  2  ×  4  ×  6  ×      down:  x(kept) += to_next x(left) + to_previous x(right)
+///     h = 2   0     ×     4     ×         up:    x(×) = x(×) / pivot + from_previous x(left)
+///     h = 4   0           ×                             + from_next x(right)
 struct CyclicReduction {
   int first;
   int size;
@@ -92,35 +96,26 @@ struct CyclicReduction {
   }
 };
 
-// These two are not done by tiles, but in independent parts.
+template <class Worker>
+KARI_TUNED void FactorSeparators::operator()(Worker worker, int part, int parts) const {
+  for (int group = part; group < shifts.groups; group += parts) {
+    CyclicReduction(order).factor(worker, factorization(*this, group));
+  }
+}
 
-struct FactorSeparators : NativeSolve {
-  static constexpr const char* label = "kari::solve::factor_separators";
-
-  template <class Worker>
-  KARI_ROUTINE void operator()(Worker worker, int part, int parts) const {
-    for (int group = part; group < shifts.groups; group += parts) {
-      CyclicReduction(order).factor(worker, factorization(group));
+template <class Worker>
+KARI_TUNED void SolveSeparators::operator()(Worker worker, int part, int parts) const {
+  const CyclicReduction nodes(order);
+  const int together = larger(1, 2048 / nodes.size);  // columns that stay in L1
+  for (int run = 0; run < shifts.runs; ++run) {
+    const int last = smaller(shifts.ends[run], width(b) * (part + 1) / parts);
+    for (int c = larger(shifts.first_of(run), width(b) * part / parts); c < last; c += together) {
+      const int count = smaller(together, last - c);
+      nodes.solve(worker, factorization(*this, run % shifts.groups),
+                  columns(own_separators(*this), c, count),
+                  columns(passed_separators(*this), c, count));
     }
   }
-};
-
-struct SolveSeparators : NativeSolve {
-  static constexpr const char* label = "kari::solve::solve_separators";
-
-  template <class Worker>
-  KARI_ROUTINE void operator()(Worker worker, int part, int parts) const {
-    const CyclicReduction nodes(order);
-    const int together = larger(1, 2048 / nodes.size);  // columns that stay in L1
-    for (int run = 0; run < shifts.runs; ++run) {
-      const int last = smaller(shifts.ends[run], width(b) * (part + 1) / parts);
-      for (int c = larger(shifts.first_of(run), width(b) * part / parts); c < last; c += together) {
-        const int count = smaller(together, last - c);
-        nodes.solve(worker, factorization(run % shifts.groups), columns(own(), c, count),
-                    columns(passed(), c, count));
-      }
-    }
-  }
-};
+}
 
 }  // namespace kari::detail

@@ -1,21 +1,24 @@
 #pragma once
 
 #include "kari/kernels/common/strip.hpp"
-#include "kari/kernels/tridiagonal/system.hpp"
+#include "kari/kernels/tridiagonal/operands.hpp"
 
 // The native solve with M = shift I + weight D, periodic or not, in parallel along N.
 //
 // The last row of each chunk is a separator. Every chunk eliminates its other rows on its own,
-// which leaves a cycle of separators for cyclic reduction. Pivots are formed from column sums, as
+// which leaves a cycle of separators for cyclic reduction:
+//
+//     rows         ○ ○ ○ ● │ ○ ○ ○ ● │ ○ ○ ○ ● │ ○ ○ ○ ●     Eliminate, Condense
+//     separators   ──────●─────────●─────────●─────────●──   FactorSeparators, SolveSeparators
+//     rows         ○ ○ ○ ● │ ○ ○ ○ ● │ ○ ○ ○ ● │ ○ ○ ○ ●     Expand
+//
+// Pivots are formed from column sums, as
 // in the Grassmann-Taksar-Heyman algorithm, so an M-matrix of any stiffness loses no digits.
 // Rows are not exchanged: a pivot that cancels is perturbed by a relative 1e-8 instead.
 namespace kari::detail {
 
 /// A factorisation's arrays. Links are the negated off-diagonal entries of M.
 struct Factorization {
-  static constexpr int row_arrays = 3;
-  static constexpr int chunk_arrays = 10;
-
   // One entry a row.
   double* forward;
   double* inverse_pivot;
@@ -48,24 +51,21 @@ struct Factorization {
         from_next(&by_chunk(0, 9)) {}
 };
 
-/// What the native kernel's passes share.
-struct NativeSolve : ShiftedSystem {
-  static constexpr int factor_columns(int groups) { return groups * Factorization::row_arrays; }
-  static constexpr int separator_columns(int count) {
-    return Shifts::max_groups * Factorization::chunk_arrays + 2 * count;
-  }
+KARI_INLINE Factorization factorization(const ShiftedSystem& system, int group) {
+  constexpr int by_row = ShiftedSystem::row_arrays, by_chunk = ShiftedSystem::chunk_arrays;
+  return {columns(system.factors, group * by_row, by_row),
+          columns(system.separators, group * by_chunk, by_chunk)};
+}
 
-  KARI_INLINE Factorization factorization(int group) const {
-    return {columns(factors, group * Factorization::row_arrays, Factorization::row_arrays),
-            columns(separators, group * Factorization::chunk_arrays, Factorization::chunk_arrays)};
-  }
-  /// For each chunk: its separator's right-hand side, and then its value.
-  KARI_INLINE Block own() const { return columns(separators, separator_columns(0), width(b)); }
-  /// What a chunk adds to the previous separator's right-hand side, and then that one's value.
-  KARI_INLINE Block passed() const {
-    return columns(separators, separator_columns(0) + width(b), width(b));
-  }
-};
+/// For each chunk: its separator's right-hand side, and then its value.
+KARI_INLINE Block own_separators(const ShiftedSystem& system) {
+  return columns(system.separators, system.separator_columns(0), width(system.b));
+}
+
+/// What a chunk adds to the previous separator's right-hand side, and then that one's value.
+KARI_INLINE Block passed_separators(const ShiftedSystem& system) {
+  return columns(system.separators, system.separator_columns(0) + width(system.b), width(system.b));
+}
 
 template <class Lanes>
 KARI_INLINE Lanes safe_inverse_pivot(const Lanes& sum, const Lanes& above, const Lanes& below) {

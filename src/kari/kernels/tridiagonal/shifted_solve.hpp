@@ -2,15 +2,14 @@
 
 #include "kari/kernels/common/contract.hpp"
 #include "kari/kernels/common/variant.hpp"
-#include "kari/kernels/tridiagonal/chunks.hpp"
-#include "kari/kernels/tridiagonal/cyclic_reduction.hpp"
+#include "kari/kernels/tridiagonal/operands.hpp"
 
 // Kernel 2: a batch of shifted tridiagonal solves, with or without periodic corners.
 //
 //   x = (σ I + w D)⁻¹ b
 //
 // With n rows, c columns and g different matrices that come from m operators, that is n (4g + 5c)
-// flops, and moves n (3m + 2c) doubles. system.hpp has the operands.
+// flops, and moves n (3m + 2c) doubles. operands.hpp has the operands.
 namespace kari::detail {
 
 class SolveVariant : public Variant {
@@ -29,7 +28,7 @@ struct SolveNatively : Operands {
 
   template <class Axis>
   KARI_INLINE Pass operator()(const Axis& axis) const {
-    return {{Operands::operator()(axis)}};
+    return {Operands::operator()(axis)};
   }
 };
 

@@ -3,7 +3,7 @@
 #include "kari/base/tableau.hpp"
 #include "kari/device/device.hpp"
 #include "kari/models/collisions/collision_law.hpp"
-#include "kari/small/invert.hpp"
+#include "kari/small/algebra.hpp"
 
 namespace kari::detail {
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "kari/models/landau/projection.hpp"
-#include "kari/small/invert.hpp"
+#include "kari/small/algebra.hpp"
 
 namespace kari::detail {
 

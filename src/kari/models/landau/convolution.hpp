@@ -1,7 +1,7 @@
 #pragma once
 
 #include "kari/models/landau/maxwellian.hpp"
-#include "kari/small/pivoting.hpp"
+#include "kari/small/factorizations.hpp"
 
 // The coefficients at the nodes, from the field of one partner.
 namespace kari::detail {

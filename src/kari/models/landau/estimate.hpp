@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kari/kernels/dense/combine.hpp"
+#include "kari/kernels/dense/operands.hpp"
 #include "kari/models/landau/frozen.hpp"
 #include "kari/models/landau/projection.hpp"
 #include "kari/models/landau/sketch.hpp"

@@ -3,8 +3,8 @@
 #include "kari/kernels/common/launch.hpp"
 #include "kari/models/landau/footprint.hpp"
 #include "kari/small/block_lu.hpp"
+#include "kari/small/factorizations.hpp"
 #include "kari/small/gmres.hpp"
-#include "kari/small/schur.hpp"
 #include "kari/step/schedule/allocate.hpp"
 
 namespace kari::detail {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kari/kernels/dense/gram.hpp"
+#include "kari/kernels/dense/operands.hpp"
 #include "kari/models/landau/views.hpp"
 
 namespace kari::detail {

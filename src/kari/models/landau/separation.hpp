@@ -1,7 +1,7 @@
 #pragma once
 
 #include "kari/models/landau/views.hpp"
-#include "kari/small/pivoting.hpp"
+#include "kari/small/factorizations.hpp"
 
 // From a coefficient's values at the nodes to Kronecker products on the bases.
 namespace kari::detail {

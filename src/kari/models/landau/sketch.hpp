@@ -1,9 +1,8 @@
 #pragma once
 
-#include "kari/kernels/dense/noise.hpp"
+#include "kari/kernels/dense/operands.hpp"
 #include "kari/models/landau/views.hpp"
-#include "kari/small/multiply.hpp"
-#include "kari/small/schur.hpp"
+#include "kari/small/factorizations.hpp"
 
 // The small algebra of the Landau operator's estimate.
 namespace kari::detail {

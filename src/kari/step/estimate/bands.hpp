@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kari/small/pivoting.hpp"
+#include "kari/small/factorizations.hpp"
 #include "kari/step/estimate/blends.hpp"
 
 // Where a coefficient varies by decades, no one operator along an axis is near the truth on all

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kari/kernels/dense/combine.hpp"
+#include "kari/kernels/dense/operands.hpp"
 #include "kari/step/reduced/by_gmres.hpp"
 
 // With products, no one operator acts along an axis. The estimate solves with blends in its place:

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kari/kernels/dense/noise.hpp"
+#include "kari/kernels/dense/operands.hpp"
 #include "kari/step/estimate/blends.hpp"
 #include "kari/step/state/operands.hpp"
 

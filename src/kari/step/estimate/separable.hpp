@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kari/small/pivoting.hpp"
+#include "kari/small/factorizations.hpp"
 #include "kari/step/state/handovers.hpp"
 
 namespace kari::detail {

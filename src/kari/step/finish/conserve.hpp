@@ -1,7 +1,7 @@
 #pragma once
 
-#include "kari/kernels/dense/gram.hpp"
-#include "kari/small/svd.hpp"
+#include "kari/kernels/dense/operands.hpp"
+#include "kari/small/factorizations.hpp"
 #include "kari/step/finish/lomac.hpp"
 #include "kari/step/state/handovers.hpp"
 

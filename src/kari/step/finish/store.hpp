@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kari/kernels/dense/combine.hpp"
+#include "kari/kernels/dense/operands.hpp"
 #include "kari/step/state/handovers.hpp"
 
 namespace kari::detail {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kari/small/svd.hpp"
+#include "kari/small/factorizations.hpp"
 #include "kari/step/state/handovers.hpp"
 
 // From the last stage's core to the new field. Until it is stored, all of it is in the bases'

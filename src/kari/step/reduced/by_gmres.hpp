@@ -1,7 +1,7 @@
 #pragma once
 
+#include "kari/small/algebra.hpp"
 #include "kari/small/gmres.hpp"
-#include "kari/small/invert.hpp"
 #include "kari/small/triangular_sum.hpp"
 #include "kari/step/reduced/stages.hpp"
 #include "kari/step/tucker/spectra.hpp"

@@ -85,9 +85,9 @@ double allocate(Workspace& work, Capacity capacity, const PerAxis<RowOrder>& lon
                   in_slots(fields, "kari::step::basis_coefficients", r, w),
                   matrices("kari::step::other_coefficients", w, r),
                   entries("kari::step::arena", arena_entries(most, coupled, index == 0))};
-    own.solve = {matrices("kari::step::factors", rows, NativeSolve::factor_columns(groups)),
+    own.solve = {matrices("kari::step::factors", rows, ShiftedSystem::factor_columns(groups)),
                  matrices("kari::step::separators", longest[index].chunks(),
-                          NativeSolve::separator_columns(capacity.scratch))};
+                          ShiftedSystem::separator_columns(capacity.scratch))};
     own.orthogonalize = {
         matrices("kari::step::scales", w, 1),
         Array<int**>(Kokkos::view_alloc("kari::step::picks", Kokkos::WithoutInitializing), w,

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "kari/kernels/common/contract.hpp"
+#include "kari/kernels/definitions.hpp"
 #include "kari/step/state/workspace.hpp"
 
 // Both schedules call each body through these routines, and so through the same machine code.

@@ -2,7 +2,7 @@
 
 #include <numeric>
 
-#include "kari/kernels/dense/copy.hpp"
+#include "kari/kernels/dense/operands.hpp"
 #include "kari/step/schedule/allocate.hpp"
 
 namespace kari::detail {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kari/kernels/tridiagonal/system.hpp"
+#include "kari/kernels/tridiagonal/operands.hpp"
 
 namespace kari::detail {
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "kari/kernels/apply/apply.hpp"
-#include "kari/kernels/dense/squares.hpp"
+#include "kari/kernels/dense/operands.hpp"
 #include "kari/kernels/orthogonalize/orthogonalize.hpp"
 #include "kari/kernels/tridiagonal/shifted_solve.hpp"
 #include "kari/step/state/handovers.hpp"

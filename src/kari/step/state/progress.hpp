@@ -4,7 +4,7 @@
 #include "kari/base/moments.hpp"
 #include "kari/base/per_axis.hpp"
 #include "kari/kernels/orthogonalize/operands.hpp"
-#include "kari/kernels/tridiagonal/system.hpp"
+#include "kari/kernels/tridiagonal/operands.hpp"
 #include "kari/step/state/reduced_solver.hpp"
 
 // What the parts of a step tell each other, and at its end the host.

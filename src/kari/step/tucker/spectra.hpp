@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kari/small/schur.hpp"
+#include "kari/small/factorizations.hpp"
 #include "kari/step/state/handovers.hpp"
 
 // What the axes' Schur forms say of the spectrum of their sum.

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kari/small/unfolding.hpp"
+#include "kari/small/factorizations.hpp"
 #include "kari/step/tucker/spectra.hpp"
 
 namespace kari::detail {
@@ -15,7 +15,7 @@ class CompactUnfoldings {
 
   /// A group and a gap for each fibre of each stage; the members, L and a panel.
   static constexpr Index arena_entries(const Bounds& most) {
-    return (2 * most.stages + 3) * most.square() + RowFactor::most_panel_rows * most.r;
+    return (2 * most.stages + 3) * most.square() + most_panel_rows * most.r;
   }
 
   /// For the fields in this state.

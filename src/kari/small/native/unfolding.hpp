@@ -1,16 +1,14 @@
 #pragma once
 
-#include "kari/small/core.hpp"
+#include "kari/small/factorizations.hpp"
+#include "kari/small/team/unfolding.hpp"
 
 namespace kari::detail {
 
-/// The lower triangle L with L Lᵀ = G Gᵀ, where the columns of G are given a few at a time. It has
-/// G's singular values and left singular vectors. Reflections keep them down to ε, and the product
-/// G Gᵀ itself would lose all below √ε.
+/// L Lᵀ = G Gᵀ, where the columns of G are given a few at a time. Reflections keep its singular
+/// values down to ε, and the product G Gᵀ itself would lose all below √ε.
 class RowFactor {
  public:
-  static constexpr int most_panel_rows = 128;
-
   /// A few columns of G, as rows. They stay in a CPU's first cache.
   KARI_INLINE static Small take_panel(Arena& arena, int size) {
     return arena.take(larger(32, smaller(most_panel_rows, 3072 / larger(size, 1) / 16 * 16)), size);
@@ -60,81 +58,9 @@ class RowFactor {
   }
 };
 
-/// RowFactor::absorb() for a team, with a panel of 64 rows and up to 32 columns in its scratch. Two
-/// members share a column.
-class ScratchPanel {
- public:
-  static constexpr int rows = 2 * team_lanes;
-  static constexpr int most_cols = TeamScratch::side;
-
-  KARI_INLINE explicit ScratchPanel(TeamWorker worker) : worker_(worker) {}
-
-  KARI_INLINE double& operator()(int i, int j) const {
-    return worker_.scratch().values[i + j * pitch];
-  }
-
-  KARI_INLINE void absorb_into(Small L, double floor) const {
-    const int n = L.rows();
-    double* const partial = &(*this)(0, most_cols);
-    PerMember<Pair> known;  // of L: the diagonal entry, and the one in this member's row
-    KARI_ROLLED
-    for (int k = 0; k < n; ++k) {
-      each_half(k, n, [&](int t, int j, int top) {
-        known[t] = {L(k, k), L(j, k)};
-        double even = 0, odd = 0;
-        KARI_UNROLLED
-        for (int i = 0; i < team_lanes; i += 2) {
-          const Pair v = Pair::load(&(*this)(top + i, k)), x = Pair::load(&(*this)(top + i, j));
-          even += v.first * x.first;
-          odd += v.second * x.second;
-        }
-        partial[t] = even + odd;
-      });
-      each_half(k, n, [&](int t, int j, int top) {
-        const double sum = partial[k] + partial[k + team_lanes];
-        if (!(sum > floor * floor)) return;
-        const double length = math::sqrt(square(known[t].first) + sum),
-                     head = known[t].first + length;
-        const double amount =
-            (head * known[t].second + (partial[j] + partial[j + team_lanes])) / (length * head);
-        if (top == 0) L(j, k) = j == k ? length : amount * head - known[t].second;
-        if (j == k) return;
-        KARI_UNROLLED
-        for (int i = 0; i < team_lanes; i += 8) {
-          Pair left[4];
-          KARI_UNROLLED
-          for (int u = 0; u < 4; ++u) {
-            const Pair v = Pair::load(&(*this)(top + i + 2 * u, k)),
-                       x = Pair::load(&(*this)(top + i + 2 * u, j));
-            left[u] = {x.first - amount * v.first, x.second - amount * v.second};
-          }
-          KARI_UNROLLED
-          for (int u = 0; u < 4; ++u) left[u].store(&(*this)(top + i + 2 * u, j));
-        }
-      });
-    }
-  }
-
- private:
-  static constexpr int pitch = rows + 2;
-  static_assert(most_cols * pitch + rows <= TeamScratch::entries);
-
-  /// body(member, column, first row) for the columns from `first` to `end`, and then a barrier.
-  template <class Body>
-  KARI_INLINE void each_half(int first, int end, const Body& body) const {
-    worker_.members([&](int t) {
-      if (const int j = t % team_lanes; t < rows && j >= first && j < end) body(t, j, t - j);
-    });
-    worker_.barrier();
-  }
-
-  TeamWorker worker_;
-};
-
-/// That L, where G holds factor times the listed fibres of a core along an axis.
 template <class Worker>
-KARI_ROUTINE void factor_unfolding(Worker worker, Small L, double factor, const Core& core,
-                                   int axis, Small fibres, double floor, Arena arena) {
+KARI_TUNED void factor_unfolding(Worker worker, Small L, double factor, const Core& core, int axis,
+                                 Small fibres, double floor, Arena arena) {
   const Small panel = RowFactor::take_panel(arena, L.rows());
   const int step = core.step(axis);
   clear(worker, L);

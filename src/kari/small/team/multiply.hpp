@@ -1,8 +1,7 @@
 #pragma once
 
-#include "kari/small/matrix.hpp"
+#include "kari/small/team/patch.hpp"
 
-// Small matrices on their way into a team's scratch.
 namespace kari::detail {
 
 /// Up to 32 lines of a matrix, as a Patch wants them: entry k of line i is at[i apart + k along].
@@ -66,6 +65,43 @@ KARI_INLINE void stage(TeamWorker worker, const Lines& x, const Lines& y) {
     left.store(worker.scratch().x(), true);
     right.store(worker.scratch().y(), false);
   });
+}
+
+/// For a team: c(i, j) = factor Σₖ left(i, k) right(j, k), or c += that.
+KARI_INLINE void multiply_lines(TeamWorker worker, Small c, const Lines& left, const Lines& right,
+                                double factor, bool accumulate) {
+  constexpr int side = TeamScratch::side;
+  TeamScratch& scratch = worker.scratch();
+  // As a rule all of it fits, and one size serves for rows, columns and depth.
+  if (const int most = larger(left.depth, larger(c.rows(), c.cols())); most <= side) {
+    with_constant<side / 8>(divide_up<unsigned>(most, 8), [&](auto eights) {
+      constexpr int size = 8 * decltype(eights)::value;
+      stage<size>(worker, left, right);
+      Patch<size> patch(worker, c.rows(), c.cols());
+      patch.add_all(scratch.x(), scratch.y(), left.depth);
+      patch.store([&](int j) { return c.data() + j * c.stride(); }, factor, accumulate);
+    });
+    return worker.barrier();
+  }
+  const auto part = [](const Lines& all, int first, int k) -> Lines {
+    return {all.at + first * all.apart + k * all.along, smaller(side, all.count - first),
+            smaller(side, all.depth - k), all.apart, all.along};
+  };
+  KARI_ROLLED
+  for (int col = 0; col < c.cols(); col += side) {
+    KARI_ROLLED
+    for (int row = 0; row < c.rows(); row += side) {
+      Patch<> patch(worker, smaller(side, c.rows() - row), smaller(side, c.cols() - col));
+      KARI_ROLLED
+      for (int k = 0; k < left.depth; k += side) {
+        stage<side>(worker, part(left, row, k), part(right, col, k));
+        patch.add(scratch.x(), scratch.y(), smaller(side, left.depth - k));
+      }
+      patch.store([&](int j) { return c.data() + row + (col + j) * c.stride(); }, factor,
+                  accumulate);
+    }
+  }
+  worker.barrier();
 }
 
 }  // namespace kari::detail

@@ -1,9 +1,9 @@
 #pragma once
 
-#include "kari/small/lq_in_scratch.hpp"
-#include "kari/small/multiply.hpp"
+#include "kari/small/factorizations.hpp"
+#include "kari/small/native/norms.hpp"
+#include "kari/small/team/lq.hpp"
 
-// Rank-revealing factorisations that stop at a threshold, so they cost the rank and not the size.
 namespace kari::detail {
 
 /// The first of the largest entries of a column.
@@ -18,9 +18,8 @@ KARI_INLINE int place_of_largest(Small values) {
   return best;
 }
 
-/// order(k) is where the k-th smallest of sign times the values is.
 template <class Worker>
-KARI_ROUTINE void sort_places(Worker worker, Small values, double sign, Small order) {
+KARI_TUNED void sort_places(Worker worker, Small values, double sign, Small order) {
   // With a NaN among them the order must still be a permutation.
   const auto key = [&](int i) { return smaller(infinity, sign * values(i)); };
   worker.each(values.rows(), [&](int j) {
@@ -64,14 +63,10 @@ KARI_ROUTINE bool reorthogonalize(Worker worker, Small Q, int k, Small overlaps)
   return true;
 }
 
-enum class Trust { both, lower_only };
-
-/// X ≈ L Qᵀ by Gram-Schmidt on the rows of X, longest first, until none exceeds the threshold. X
-/// is consumed. The first `known` columns of Q are given, and X is orthogonal to them. Returns the
-/// columns of Q. Vectors run across the rows, so no long sum is horizontal.
+/// Vectors run across the rows, so no long sum is horizontal.
 template <class Worker>
-KARI_ROUTINE int pivoted_lq(Worker worker, Small X, double threshold, Small L, Small Q, Arena arena,
-                            Trust trust = Trust::both, int known = 0) {
+KARI_TUNED int pivoted_lq(Worker worker, Small X, double threshold, Small L, Small Q, Arena arena,
+                          Trust trust, int known) {
   const int cols = X.cols(), most = smaller(known + X.rows(), cols);
   if constexpr (is_team<Worker>) {
     if (const ScratchLq in_scratch(worker, X, Q, trust == Trust::both, known); in_scratch.fits()) {
@@ -116,22 +111,18 @@ KARI_ROUTINE int pivoted_lq(Worker worker, Small X, double threshold, Small L, S
   return most;
 }
 
-/// Appends to the first `known` columns of Q the dominant directions of the rows of X, until each
-/// row is within the threshold of their span. X is consumed. Returns the columns of Q.
 template <class Worker>
-KARI_ROUTINE int extend_frame(Worker worker, Small Q, int known, Small X, double threshold,
-                              Arena arena) {
+KARI_TUNED int extend_frame(Worker worker, Small Q, int known, Small X, double threshold,
+                            Arena arena) {
   const Small old = Q.columns(0, known), L = arena.take(X.rows(), X.cols());
   multiply(worker, L.columns(0, known), X, old);
   multiply(worker, X, L.columns(0, known), old, Right::transposed, -1, true);
   return pivoted_lq(worker, X, threshold, L, Q, arena, Trust::both, known);
 }
 
-/// The pivoted Cholesky factor of G = ZᵀZ, as far as it has pivots above `floor`, and for at most
-/// as many as L has columns. Returns their number.
 template <class Worker>
-KARI_ROUTINE int pivoted_cholesky(Worker worker, Small G, double floor, Small L, Small pivots,
-                                  Arena arena) {
+KARI_TUNED int pivoted_cholesky(Worker worker, Small G, double floor, Small L, Small pivots,
+                                Arena arena) {
   const Small left = arena.take(G.rows());
   fill(worker, left, [&](int i, int) { return G(i, i); });
   for (int k = 0; k < L.cols(); ++k) {
@@ -153,9 +144,8 @@ KARI_ROUTINE int pivoted_cholesky(Worker worker, Small G, double floor, Small L,
   return L.cols();
 }
 
-/// From that factor, the upper triangle T for which Z(:, pivots) T has orthonormal columns.
 template <class Worker>
-KARI_ROUTINE void whiten(Worker worker, Small T, Small L, Small pivots) {
+KARI_TUNED void whiten(Worker worker, Small T, Small L, Small pivots) {
   clear(worker, T);
   count_work(worker, Cost::of(T.entries() * T.cols() / 3, T.entries() / 2));
   worker.each(T.cols(), [&](int j) {

@@ -1,29 +1,9 @@
 #pragma once
 
-#include "kari/small/norms.hpp"
+#include "kari/small/matrix.hpp"
+#include "kari/small/rotation.hpp"
 
 namespace kari::detail {
-
-/// The rotation that makes two columns orthogonal, from their squared lengths and their product.
-struct Rotation {
-  double cosine = 1;
-  double sine = 0;
-  double shift = 0;    // of the squared lengths, from the first to the second
-  bool large = false;  // whether another sweep must follow
-
-  KARI_INLINE Rotation(double a, double b, double g) {
-    if (g * g <= 1e-31 * a * b) return;
-    const double d = b - a, root = math::sqrt(d * d + 4 * g * g);
-    const double t = 2 * g / (d < 0 ? d - root : d + root);
-    // A small cosine is not enough: between equal lengths it still takes a large angle.
-    large = g * g > 1e-17 * a * b || t * t > 1e-16;
-    cosine = 1 / math::sqrt(1 + t * t);
-    sine = t * cosine;
-    shift = t * g;
-  }
-};
-
-inline constexpr int max_jacobi_sweeps = 30;
 
 /// rotate_apart() for a team, in its scratch. Eight members share a pair of columns.
 class ScratchJacobi {
@@ -135,53 +115,5 @@ class ScratchJacobi {
   TeamWorker worker_;
   int count_;
 };
-
-/// One-sided Jacobi: rotates the columns of U, and those of V alike, until U's are orthogonal.
-/// The pairs of a round are disjoint, so their square roots overlap in time.
-template <class Worker>
-KARI_ROUTINE void rotate_apart(Worker worker, Small U, Small V, Arena arena) {
-  using Lanes = typename Worker::Lanes;
-  const int count = U.cols(), left_packs = packs(worker, U);
-  // As if every pair turned.
-  const double sweep_flops = (count - 1) * (4 * U.entries() + 3 * V.entries());
-  count_work(worker, Cost::of(0, U.entries() + V.entries()));
-  if constexpr (is_team<Worker>) {
-    if (ScratchJacobi::fits(U, V))
-      return count_work(worker, {ScratchJacobi(worker, count)(U, V) * sweep_flops, 0});
-  }
-  const Small lengths = arena.take(count), cosines = arena.take(count), sines = arena.take(count),
-              moved = arena.take(count);
-  for (int sweep = 0; sweep < max_jacobi_sweeps; ++sweep) {
-    count_work(worker, {sweep_flops, 0});
-    worker.each(count, [&](int j) {
-      lengths(j) = dot<Lanes>(U, j, U, j);
-      moved(j) = 0;
-    });
-    for (int round = 1; round <= 2 * count - 3; ++round) {
-      const int first = larger(0, round - count + 1), pairs = (round + 1) / 2 - first;
-      worker.each(pairs, [&](int pair) {
-        const int i = first + pair, j = round - i;
-        const Rotation by(lengths(i), lengths(j), dot<Lanes>(U, i, U, j));
-        if (by.large) moved(i) = 1;
-        cosines(pair) = by.cosine;
-        sines(pair) = by.sine;
-        lengths(i) -= by.shift;
-        lengths(j) += by.shift;
-      });
-      worker.each(left_packs + packs(worker, V), pairs, [&](int pack, int pair) {
-        const double c = cosines(pair), s = sines(pair);
-        if (s == 0) return;
-        const bool left = pack < left_packs;
-        const int row = (left ? pack : pack - left_packs) * Lanes::width, i = first + pair;
-        double* x = left ? &U(row, i) : &V(row, i);
-        double* y = left ? &U(row, round - i) : &V(row, round - i);
-        const Lanes p = Lanes::load(x), q = Lanes::load(y);
-        (c * p - s * q).store(x);
-        (s * p + c * q).store(y);
-      });
-    }
-    if (most_of(worker, count, [&](int j) { return moved(j); }) == 0) return;
-  }
-}
 
 }  // namespace kari::detail

@@ -1,14 +1,15 @@
 #pragma once
 
-#include "kari/small/norms.hpp"
-#include "kari/small/patch.hpp"
-#include "kari/small/staging.hpp"
+#include "kari/small/algebra.hpp"
+#include "kari/small/team/multiply.hpp"
 
 namespace kari::detail {
 
-enum class Right { plain, transposed };
-
-/// c = factor a b, or c += factor a b, in blocks that stay in registers.
+/// c(i, j) = factor Σₖ a(i, k) b(k, j), or c += that, in blocks that stay in registers:
+///
+///                        a: k ──▶         b          c
+///     1 to 3 registers  ┌─────────┐   ┌──────┬   ┌──────┬
+///                       │         │ × │ ≤ 4  │ = │ sums │
 struct SmallProduct {
   static constexpr int block_cols = 4;
 
@@ -55,51 +56,9 @@ struct SmallProduct {
   }
 };
 
-/// For a team: c(i, j) = factor Σₖ left(i, k) right(j, k), or c += that.
-KARI_INLINE void multiply_lines(TeamWorker worker, Small c, const Lines& left, const Lines& right,
-                                double factor, bool accumulate) {
-  constexpr int side = TeamScratch::side;
-  TeamScratch& scratch = worker.scratch();
-  // As a rule all of it fits, and one size serves for rows, columns and depth.
-  if (const int most = larger(left.depth, larger(c.rows(), c.cols())); most <= side) {
-    with_constant<side / 8>(divide_up<unsigned>(most, 8), [&](auto eights) {
-      constexpr int size = 8 * decltype(eights)::value;
-      stage<size>(worker, left, right);
-      Patch<size> patch(worker, c.rows(), c.cols());
-      patch.add_all(scratch.x(), scratch.y(), left.depth);
-      patch.store([&](int j) { return c.data() + j * c.stride(); }, factor, accumulate);
-    });
-    return worker.barrier();
-  }
-  const auto part = [](const Lines& all, int first, int k) -> Lines {
-    return {all.at + first * all.apart + k * all.along, smaller(side, all.count - first),
-            smaller(side, all.depth - k), all.apart, all.along};
-  };
-  KARI_ROLLED
-  for (int col = 0; col < c.cols(); col += side) {
-    KARI_ROLLED
-    for (int row = 0; row < c.rows(); row += side) {
-      Patch<> patch(worker, smaller(side, c.rows() - row), smaller(side, c.cols() - col));
-      KARI_ROLLED
-      for (int k = 0; k < left.depth; k += side) {
-        stage<side>(worker, part(left, row, k), part(right, col, k));
-        patch.add(scratch.x(), scratch.y(), smaller(side, left.depth - k));
-      }
-      patch.store([&](int j) { return c.data() + row + (col + j) * c.stride(); }, factor,
-                  accumulate);
-    }
-  }
-  worker.barrier();
-}
-
-/// Of a product whose sums have `depth` terms.
-KARI_INLINE Cost product_cost(Small c, int depth) {
-  return Cost::of(2 * c.entries() * depth, c.entries() + 1.0 * depth * (c.rows() + c.cols()));
-}
-
 template <class Worker>
-KARI_ROUTINE void multiply(Worker worker, Small c, Small a, Small b, Right right = Right::plain,
-                           double factor = 1, bool accumulate = false) {
+KARI_TUNED void multiply(Worker worker, Small c, Small a, Small b, Right right, double factor,
+                         bool accumulate) {
   const int down = right == Right::plain ? 1 : b.stride(),
             across = right == Right::plain ? b.stride() : 1;
   const int cols = c.cols();
@@ -122,9 +81,8 @@ KARI_ROUTINE void multiply(Worker worker, Small c, Small a, Small b, Right right
   }
 }
 
-/// c = aᵀ b
 template <class Worker>
-KARI_ROUTINE void inner(Worker worker, Small c, Small a, Small b) {
+KARI_TUNED void inner(Worker worker, Small c, Small a, Small b) {
   count_work(worker, product_cost(c, a.rows()));
   fill(worker, c, [&](int i, int j) { return dot<typename Worker::Lanes>(a, i, b, j); });
 }

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kari/small/pivoting.hpp"
+#include "kari/small/native/pivoting.hpp"
 
 namespace kari::detail {
 
@@ -188,5 +188,43 @@ class QrIteration {
   Small H_;
   int n_;
 };
+
+template <class Worker>
+KARI_TUNED bool SchurFactorization::find(Worker worker, Small Q, Small T, Small A, Arena arena) {
+  const int n = T.rows();
+  count_work(worker, cost(n));
+  worker.counter = nullptr;
+
+  Small Z = Q, H = T, v = Arena(arena).take(n);
+  if constexpr (is_team<Worker>) {
+    if (n <= TeamScratch::side) {
+      // An odd stride spreads a row over the banks.
+      constexpr int stride = TeamScratch::side + 1;
+      const Block all(worker.scratch().values, stride, 2 * TeamScratch::side + 1);
+      Z = {columns(all, 0, n), n};
+      H = {columns(all, n, n), n};
+      v = {columns(all, 2 * n, 1), n};
+    }
+  }
+  const double size = row_norm(worker, A), unit = is_usable(size) ? 1 / size : 0;
+  // The later columns of a basis are the rougher, and the iteration keeps small eigenvalues best
+  // where the large entries come first.
+  fill(worker, H, [&](int i, int j) { return unit * A(n - 1 - i, n - 1 - j); });
+  fill(worker, Z, [&](int i, int j) { return i + j == n - 1 ? 1.0 : 0.0; });
+  if (!QrIteration<Worker>(worker, Z, H)(v)) return false;
+  if (Z.data() != Q.data()) {
+    worker.each(n, n, [&](int i, int j) {
+      Q(i, j) = Z(i, j);
+      T(i, j) = H(i, j);
+    });
+  }
+  const Small AQ = arena.take(n, n), Qt = arena.take(n, n), turned = arena.take(n, n);
+  multiply(worker, AQ, A, Q);
+  transpose(worker, Qt, 1, Q);
+  multiply(worker, turned, Qt, AQ);
+  fill(worker, T,
+       [&](int i, int j) { return i <= j || (i == j + 1 && T(i, j) != 0) ? turned(i, j) : 0; });
+  return true;
+}
 
 }  // namespace kari::detail

@@ -1,0 +1,1 @@
+#include "kari/kernels/apply/native.hpp"
