@@ -17,7 +17,7 @@ struct OperandsOf {
   int width;
 
   Block tall(int cols) const { return memory.filled(order.stride(), cols); }
-  Small square() const { return {memory.filled(padded(width), width), width}; }
+  SmallMatrix square() const { return {memory.filled(padded(width), width), width}; }
 
   // These two have an operator for each stage of DIRK3, as a step of collisions has.
   Projection project() const {
@@ -170,7 +170,7 @@ class Bench {
   void time_orthogonalize(int known) {
     const int count = of_.width;
     const auto nearly_dependent = [&] {
-      const Small common(memory_.block(padded(1), count), 1);
+      const SmallMatrix common(memory_.block(padded(1), count), 1);
       Kokkos::deep_copy(common.values().view(), 1e4);
       Block Z = of_.tall(count);
       launch_blocks(memory_.device, "kari::benchmark::mix",

@@ -32,15 +32,15 @@ struct RunRoutine {
   Routine routine;
   int r;
   Panels memory;
-  Borrowed<Cost*> costs;  // empty while it is timed, when the matrices are there already
+  Unmanaged<Cost*> costs;  // empty while it is timed, when the matrices are there already
 
   template <class Worker>
   KOKKOS_FUNCTION void operator()(Worker given, Index item) const {
     Arena arena(panel(memory, item));
     // D is like a projected diffusion operator, T is triangular, and X has singular values that
     // fall by twelve decades.
-    const Small D = arena.take(r, r), T = arena.take(r, r), X = arena.take(r, r),
-                fibres = arena.take(r * r);
+    const SmallMatrix D = arena.take(r, r), T = arena.take(r, r), X = arena.take(r, r),
+                      fibres = arena.take(r * r);
     const Core core = Core::take(arena, {r, r, r});
     Worker worker = given;
     if (costs.size() > 0) {
@@ -55,7 +55,8 @@ struct RunRoutine {
       fill(worker, core.values, [&](int i, int j) { return coin(item, i, j); });
       worker.counter = &costs(item);
     }
-    const Small A = arena.take(r, r), B = arena.take(r, r), C = arena.take(r, r), v = arena.take(r);
+    const SmallMatrix A = arena.take(r, r), B = arena.take(r, r), C = arena.take(r, r),
+                      v = arena.take(r);
     switch (routine) {
       case Routine::multiply:
         return multiply(worker, A, D, X);
@@ -101,7 +102,7 @@ void time_routine(benchmark::State& state, Size size, Shape shape, Routine routi
   RunRoutine run{
       routine, r, allocate_panels("kari::benchmark::small", 8, entries / 8, size.batch), {}};
   Mirrored<Cost> costs(device.exec, "kari::benchmark::costs", size.batch);
-  costs.lend();
+  costs.modify_device();
   run.costs = costs.view();
   device.launch("kari::benchmark::small", size.batch, run);
   Cost all;

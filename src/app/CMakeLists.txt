@@ -71,13 +71,13 @@ add_library(kari_app OBJECT
   simulation/field_checksum.cpp
   simulation/footprint.cpp
   simulation/grid_watch.cpp
+  simulation/history.cpp
+  simulation/oscillations.cpp
   simulation/outcome.cpp
   simulation/plasma_checks.cpp
   simulation/resolution.cpp
   simulation/simulation.cpp
-  simulation/streaming.cpp
-  simulation/tally.cpp
-  simulation/wiggles.cpp)
+  simulation/streaming.cpp)
 # It changes with every commit.
 set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/commit.cpp
   PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)

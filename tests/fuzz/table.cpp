@@ -12,7 +12,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
         continue;
       }
       Cells cells;
-      cells.base = {{Bell{}, Bell{}}, {Bell{}}};
+      cells.base = {{Gaussian{}, Gaussian{}}, {Gaussian{}}};
       cells.names = {"ion", "electron"};
       cells.masses = {1, 1};
       cells.read_table(text, "fuzz.csv");

@@ -28,13 +28,13 @@ struct Rig : OperandMemory {
   }
   Matrix get(Index n, Block block) const { return download(device, n, block); }
 
-  Small put_small(const Matrix& values) {
+  SmallMatrix put_small(const Matrix& values) {
     const auto rows = static_cast<int>(values.rows());
-    Small result(block(padded(rows), values.cols()), rows);
+    SmallMatrix result(block(padded(rows), values.cols()), rows);
     upload_plain(device, values, result.values());
     return result;
   }
-  Matrix get(Small a) const { return download_plain(device, a.rows(), a.values()); }
+  Matrix get(SmallMatrix a) const { return download_plain(device, a.rows(), a.values()); }
 
   /// The operators in flux form, side by side.
   static Matrix flux_form(const std::vector<Bands>& operators) {
@@ -108,7 +108,7 @@ struct Cells {
         {per_axis(fields[0].axes(), [&](int axis) { return fields[0].vectors[axis].rows(); })});
     stepper = std::make_unique<Kind>(ExecutionSpace(), layout, problem, tableau, settings);
     for (Index field = 0; field < length(fields); ++field) stepper->assign(field, fields[field]);
-    stepper->settle();
+    stepper->orthonormalize();
     return *stepper;
   }
 };

@@ -30,9 +30,9 @@ using Watcher = std::function<void(double)>;
 
 inline void run_to_end(Simulation& simulation, const Watcher& watcher = {}) {
   simulation.start();
-  while (simulation.tally.time < simulation.deck.end) {
+  while (simulation.history.time < simulation.deck.end) {
     simulation.advance(simulation.deck.end);
-    if (watcher) watcher(simulation.tally.time / simulation.deck.end);
+    if (watcher) watcher(simulation.history.time / simulation.deck.end);
   }
 }
 

@@ -30,8 +30,7 @@ class Stepping : public Workload {
   std::unique_ptr<Simulation> new_simulation() {
     // Or the columns that this one never writes would hold the pages of the last.
     if (is_sized_) trim_heap();
-    auto simulation =
-        std::make_unique<Simulation>(session_, deck_, std::exchange(occasion_, Occasion::again));
+    auto simulation = std::make_unique<Simulation>(session_, deck_, std::exchange(warn_, false));
     deck_ = simulation->deck;
     return simulation;
   }
@@ -65,7 +64,7 @@ class Stepping : public Workload {
   Deck deck_;
   double accuracy_;
   bool is_sized_;
-  Occasion occasion_ = Occasion::first;
+  bool warn_ = true;
 };
 
 /// The same steps, with the bytes that their kernels move for the work.

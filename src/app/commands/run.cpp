@@ -11,7 +11,7 @@
 #include "app/output/report.hpp"
 #include "app/output/snapshot.hpp"
 #include "app/output/snapshot_list.hpp"
-#include "app/simulation/wiggles.hpp"
+#include "app/simulation/oscillations.hpp"
 #include "app/text.hpp"
 
 namespace kari::app {
@@ -30,7 +30,8 @@ class Run {
     Json listed = Json::array();
     if (contents.has_checkpoint) {
       read_checkpoint(simulation_, listed, out_ / file_name::checkpoint);
-      session_.print(fmt::format("restarting from step {}, t = {}", tally().step, tally().time));
+      session_.print(
+          fmt::format("restarting from step {}, t = {}", history().step, history().time));
     } else if (options.restart) {
       session_.print("there is no checkpoint yet: starting from t = 0");
       simulation_.start();
@@ -50,7 +51,7 @@ class Run {
 
     try_out_folder();
     defer_stop_signals();
-    keeps_final_ = has_final && tally().time == deck().end;
+    keeps_final_ = has_final && history().time == deck().end;
     world_.on_root([&] {
       folder_->claim(deck());
       if (options.restart && !keeps_final_) folder_->set_aside_result();
@@ -60,19 +61,19 @@ class Run {
 
   /// Returns the signal that stopped the run, or zero at the end time.
   int evolve(double progress_seconds) {
-    ProgressLine progress(world_, progress_seconds, tally().time / deck().end);
-    WiggleWatch wiggles(simulation_);
+    ProgressLine progress(world_, progress_seconds, history().time / deck().end);
+    OscillationCheck oscillations(simulation_);
     const auto look = [&] {
-      wiggles.check(tally().time >= next_stop());
+      oscillations.check(history().time >= next_stop());
       snapshots_->write_if_due(simulation_, written_);
     };
     look();
-    while (tally().time < deck().end) {
+    while (history().time < deck().end) {
       step();
-      progress.update(tally().time / deck().end,
-                      fmt::format("step {}, t = {:.6g}", tally().step, tally().time));
+      progress.update(history().time / deck().end,
+                      fmt::format("step {}, t = {:.6g}", history().step, history().time));
       look();
-      if (tally().time >= deck().end) break;
+      if (history().time >= deck().end) break;
       if (const int signal = checkpoint_if_due(); signal != 0) return signal;
     }
     return 0;
@@ -110,12 +111,12 @@ class Run {
   std::string how_to_go_on() const {
     return fmt::format(
         "stopped at step {}, t = {}, with a checkpoint: go on with --out {} --restart",
-        tally().step, tally().time, out_.string());
+        history().step, history().time, out_.string());
   }
 
  private:
   const Deck& deck() const { return simulation_.deck; }
-  const Tally& tally() const { return simulation_.tally; }
+  const History& history() const { return simulation_.history; }
 
   double next_stop() const { return std::min(snapshots_->next_time(), deck().end); }
 
@@ -162,7 +163,7 @@ class Run {
                                    : fmt::format(
                                          "stopped within step {}, where a line cannot be saved: "
                                          "--out {} --restart goes on from its last checkpoint",
-                                         tally().step + 1, out_.string());
+                                         history().step + 1, out_.string());
     if (signal != 0) throw AgreedError(advice, 128 + signal);
     throw AgreedError(fmt::format("{}; {}", cause.what(), advice), 1);
   }
@@ -179,7 +180,7 @@ class Run {
 
   void write_history() {
     write(file_name::history,
-          [&](const Path& path) { world_.on_root([&] { write_whole(path, tally().history); }); });
+          [&](const Path& path) { world_.on_root([&] { write_whole(path, history().csv); }); });
   }
 
   int checkpoint_if_due() {
@@ -188,7 +189,7 @@ class Run {
     world_.maximize(seen);
     const auto signal = static_cast<int>(seen[0]);
     if (signal != 0 || (output.checkpoint_seconds > 0 && seen[1] >= output.checkpoint_seconds) ||
-        (output.checkpoint_steps > 0 && tally().step % output.checkpoint_steps == 0)) {
+        (output.checkpoint_steps > 0 && history().step % output.checkpoint_steps == 0)) {
       save_checkpoint();
       write_history();
       since_checkpoint_ = {};
@@ -214,12 +215,12 @@ class Run {
     constexpr double suspicious = 0.1;
     const double tolerance = deck().control.tolerance;
     if (tolerance == 0 || !deck().oscillates() ||
-        tally().time_errors < std::max(suspicious, 100 * tolerance))
+        history().time_errors < std::max(suspicious, 100 * tolerance))
       return;
     session_.warn(
         fmt::format("the errors of {} steps, each within time.tolerance, add up to {:.2g} of the "
                     "field, and a flow keeps them: lower time.tolerance",
-                    tally().step, tally().time_errors));
+                    history().step, history().time_errors));
   }
 
   Session& session_;

@@ -88,7 +88,7 @@ class Tuner {
   }
 
   double time_first_step(Index cells) const {
-    Simulation simulation(session_, first_cells(deck_, cells), Occasion::again);
+    Simulation simulation(session_, first_cells(deck_, cells), /*warn=*/false);
     simulation.start();
     simulation.advance(deck_.end);
     return seconds_so_far(simulation);
@@ -112,11 +112,11 @@ class Tuner {
 
   void time_repeats(Trial& trial) {
     for (int repeat = 0; repeat < options_.repeats; ++repeat) {
-      Simulation simulation(session_, deck_, Occasion::again);
+      Simulation simulation(session_, deck_, /*warn=*/false);
       trial.teams =
           static_cast<Index>(session_.world.most(static_cast<double>(simulation.layout.teams)));
       simulation.start();
-      while (simulation.tally.time < deck_.end) {
+      while (simulation.history.time < deck_.end) {
         simulation.advance(deck_.end);
         const double seconds = seconds_so_far(simulation);
         trial.first_step_seconds = std::min(trial.first_step_seconds, seconds);

@@ -15,9 +15,9 @@ double isotropisation_error(const Simulation& simulation) {
     for (Index cell = 0; cell < simulation.cells(); ++cell) {
       PlasmaSpecies species = plasma.species[0];
       species.data = species.initial(simulation.deck.cells.state(simulation.own.first + cell)[0]);
-      const Bell before = equivalent_maxwellians(species)[0];
+      const Gaussian before = equivalent_maxwellians(species)[0];
       species.data = simulation.field(cell * simulation.fields());
-      const Bell after = equivalent_maxwellians(species)[0];
+      const Gaussian after = equivalent_maxwellians(species)[0];
       const double along = (before.shape[0] + after.shape[0]) / 2,
                    across = (before.shape[1] + after.shape[1]) / 2, a = across / along - 1;
       const double frequency = landau_strength(plasma, 0, 0) * before.amount /
@@ -25,7 +25,7 @@ double isotropisation_error(const Simulation& simulation) {
       const double rate = 3 * frequency * (across - along) *
                           ((a + 3) * std::atan(std::sqrt(a)) / std::sqrt(a) - 3) / (a * a);
       const double change = (after.shape[0] - after.shape[1]) - (before.shape[0] - before.shape[1]);
-      const double error = std::abs(change / (rate * simulation.tally.time) - 1);
+      const double error = std::abs(change / (rate * simulation.history.time) - 1);
       worst = std::isnan(error) ? infinity : std::max(worst, error);
     }
   });

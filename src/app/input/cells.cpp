@@ -27,9 +27,9 @@ std::string plain_name(const std::string& name) {
 
 }  // namespace
 
-double& Cells::number_of(Bell& bell, int index) const {
-  if (index == 0) return bell.amount;
-  return index <= axes ? bell.center[index - 1] : bell.shape[index - 1 - axes];
+double& Cells::number_of(Gaussian& gaussian, int index) const {
+  if (index == 0) return gaussian.amount;
+  return index <= axes ? gaussian.center[index - 1] : gaussian.shape[index - 1 - axes];
 }
 
 Strings Cells::keys() const {
@@ -51,23 +51,23 @@ CellState Cells::scattered(Index cell) const {
   // One factor for all densities keeps the charge balance, and a frequency matrix symmetric.
   const double amount = 1 + deviation();
   for (Index f = 0; f < length(state); ++f) {
-    for (Bell& bell : state[f]) {
-      bell.amount *= amount;
+    for (Gaussian& gaussian : state[f]) {
+      gaussian.amount *= amount;
       if (has_data(f)) continue;
       const double shape = 1 + deviation();
       for (int axis = 0; axis < axes; ++axis) {
-        const double s = bell.shape[axis];
+        const double s = gaussian.shape[axis];
         const double width = std::sqrt(!masses.empty() ? s / masses[f] : s > 0 ? 0.5 / s : 0);
-        bell.center[axis] += deviation() * (axisymmetric && axis == 1 ? 0 : width);
-        bell.shape[axis] *= shape;
+        gaussian.center[axis] += deviation() * (axisymmetric && axis == 1 ? 0 : width);
+        gaussian.shape[axis] *= shape;
       }
     }
   }
   return state;
 }
 
-double Cells::vary(Index field, Index bell, int number, const Profile& profile) {
-  if (profile.function) profiles_.emplace_back(Target{field, bell, number, number}, profile);
+double Cells::vary(Index field, Index gaussian, int number, const Profile& profile) {
+  if (profile.function) profiles_.emplace_back(Target{field, gaussian, number, number}, profile);
   return profile(line->center(0));
 }
 
@@ -87,11 +87,11 @@ std::vector<Profile> Cells::profiles() const {
 CellState Cells::state_at(double x) const {
   CellState state = base;
   for (const auto& [target, profile] : profiles_) {
-    number_of(state[target.field][target.bell], target.first) = profile(x);
+    number_of(state[target.field][target.gaussian], target.first) = profile(x);
   }
   const auto cell = static_cast<Index>(
       std::clamp((x - line->lo) / line->spacing(), 0.0, static_cast<double>(count - 1)));
-  for (const auto& [field, bells] : tabulated_) state[field] = {bells[cell]};
+  for (const auto& [field, gaussians] : tabulated_) state[field] = {gaussians[cell]};
   return state;
 }
 
@@ -102,7 +102,7 @@ CellState Cells::state(Index cell) const {
   for (Index j = 0; j < table_.columns; ++j) {
     const Target& target = targets_[j];
     for (int k = target.first; k <= target.last && target.field >= 0; ++k) {
-      number_of(state[target.field][target.bell], k) = table_.values[cell * table_.columns + j];
+      number_of(state[target.field][target.gaussian], k) = table_.values[cell * table_.columns + j];
     }
   }
   return state;
@@ -113,9 +113,9 @@ std::vector<std::pair<std::string, Cells::Target>> Cells::known_columns() const 
   const auto key_names = keys();
   for (Index f = 0; f < length(base); ++f) {
     for (Index b = 0; b < length(base[f]); ++b) {
-      for (int k = 0; k <= (has_data(f) ? 0 : bell_size()); ++k) {
+      for (int k = 0; k <= (has_data(f) ? 0 : gaussian_size()); ++k) {
         const Target target =
-            k < bell_size() ? Target{f, b, k, k} : Target{f, b, 1 + axes, 2 * axes};
+            k < gaussian_size() ? Target{f, b, k, k} : Target{f, b, 1 + axes, 2 * axes};
         columns.emplace_back(fmt::format("{}.{}.{}", names[f], b, key_names[k]), target);
         if (base[f].size() > 1) continue;
         columns.emplace_back(fmt::format("{}.{}", names[f], key_names[k]), target);
@@ -167,7 +167,7 @@ void Cells::read_table(const std::string& text, const std::string& file) {
     const Target target =
         exact.count(lower(name)) > 0 ? exact[lower(name)] : loose[plain_name(name)];
     for (int k = target.first; k <= target.last; ++k) {
-      if (!taken.insert({target.field, target.bell, k}).second)
+      if (!taken.insert({target.field, target.gaussian, k}).second)
         throw InputError(where + " repeats an earlier one");
     }
     targets_.push_back(target);
@@ -186,9 +186,9 @@ Strings Cells::all_columns() const {
   Strings columns;
   const auto key_names = keys();
   for (Index f = 0; f < length(base); ++f) {
-    for (Index i = 0; i < (has_data(f) ? 1 : length(base[f]) * bell_size()); ++i) {
+    for (Index i = 0; i < (has_data(f) ? 1 : length(base[f]) * gaussian_size()); ++i) {
       columns.push_back(
-          fmt::format("{}.{}.{}", names[f], i / bell_size(), key_names[i % bell_size()]));
+          fmt::format("{}.{}.{}", names[f], i / gaussian_size(), key_names[i % gaussian_size()]));
     }
   }
   return columns;
@@ -198,9 +198,9 @@ std::vector<double> Cells::row(Index cell) const {
   std::vector<double> values;
   CellState own = state(cell);
   for (Index f = 0; f < length(own); ++f) {
-    for (Bell& bell : own[f]) {
-      for (int k = 0; k < (has_data(f) ? 1 : bell_size()); ++k)
-        values.push_back(number_of(bell, k));
+    for (Gaussian& gaussian : own[f]) {
+      for (int k = 0; k < (has_data(f) ? 1 : gaussian_size()); ++k)
+        values.push_back(number_of(gaussian, k));
     }
   }
   return values;

@@ -26,11 +26,13 @@ class Cells {
   CellState state(Index cell) const;
   /// Of a line.
   CellState state_at(double x) const;
-  /// Makes one number of a Bell, counted as in a table's row, vary along the line. Returns its
+  /// Makes one number of a Gaussian, counted as in a table's row, vary along the line. Returns its
   /// value in the first cell.
-  double vary(Index field, Index bell, int number, const Profile& profile);
+  double vary(Index field, Index gaussian, int number, const Profile& profile);
   /// Gives a species with data its Maxwellian in each cell of the line.
-  void tabulate(Index field, std::vector<Bell> bells) { tabulated_[field] = std::move(bells); }
+  void tabulate(Index field, std::vector<Gaussian> gaussians) {
+    tabulated_[field] = std::move(gaussians);
+  }
   bool varies_along_line(Index field) const;
   std::vector<Profile> profiles() const;
 
@@ -48,16 +50,16 @@ class Cells {
   std::vector<double> row(Index cell) const;
 
  private:
-  /// The numbers of a Bell from `first` to `last`, counted as amount, centres and shapes.
+  /// The numbers of a Gaussian from `first` to `last`, counted as amount, centres and shapes.
   struct Target {
     Index field = -1;
-    Index bell = 0;
+    Index gaussian = 0;
     int first = 0;
     int last = 0;
   };
 
-  int bell_size() const { return 1 + 2 * axes; }
-  double& number_of(Bell& bell, int index) const;
+  int gaussian_size() const { return 1 + 2 * axes; }
+  double& number_of(Gaussian& gaussian, int index) const;
   /// Of each number, and last of all the shapes at once.
   Strings keys() const;
   std::vector<std::pair<std::string, Target>> known_columns() const;
@@ -66,7 +68,7 @@ class Cells {
   CellState scattered(Index cell) const;
 
   std::vector<std::pair<Target, Profile>> profiles_;
-  std::map<Index, std::vector<Bell>> tabulated_;  // by field
+  std::map<Index, std::vector<Gaussian>> tabulated_;  // by field
   NumberTable table_;
   std::vector<Target> targets_;  // by column
 };

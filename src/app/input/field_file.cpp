@@ -123,15 +123,15 @@ void load_on_line(Index index, Deck& deck) {
   const DeckField& field = deck.fields[index];
   PlasmaSpecies& species = std::get<Plasma>(deck.physics).species[index];
   species.data = sample_on_line(*field.formula, species.grids, deck);
-  std::vector<Bell> bells = equivalent_maxwellians(species);
+  std::vector<Gaussian> gaussians = equivalent_maxwellians(species);
   if (field.density > 0) {
     double sum = 0;
-    for (const Bell& bell : bells) sum += bell.amount;
-    species.data->scale(field.density * static_cast<double>(bells.size()) / sum);
-    bells = equivalent_maxwellians(species);
+    for (const Gaussian& gaussian : gaussians) sum += gaussian.amount;
+    species.data->scale(field.density * static_cast<double>(gaussians.size()) / sum);
+    gaussians = equivalent_maxwellians(species);
   }
-  deck.cells.base[index] = {bells[0]};
-  deck.cells.tabulate(index, std::move(bells));
+  deck.cells.base[index] = {gaussians[0]};
+  deck.cells.tabulate(index, std::move(gaussians));
 }
 
 void match_grid(const std::vector<double>& centers, bool has_domain, Grid& grid) {
@@ -162,10 +162,10 @@ void load(Index index, Deck& deck) {
   (heat != nullptr ? heat->data : species->data) = std::move(data.factors);
   deck.cells.base[index].clear();
   if (species == nullptr) return;
-  Bell bell = equivalent_maxwellians(*species)[0];
-  species->data_density = bell.amount;
-  if (field.density > 0) bell.amount = field.density;
-  deck.cells.base[index] = {bell};
+  Gaussian gaussian = equivalent_maxwellians(*species)[0];
+  species->data_density = gaussian.amount;
+  if (field.density > 0) gaussian.amount = field.density;
+  deck.cells.base[index] = {gaussian};
 }
 
 }  // namespace

@@ -24,11 +24,11 @@ Mixture read_gaussians(const Entry& list, int axes) {
   Mixture mixture;
   for (const Entry& entry : list.list(limit::terms)) {
     entry.table({"amplitude", "center", "sharpness"});
-    Bell& bell = mixture.emplace_back();
-    bell.amount = entry["amplitude"].number(any_number);
+    Gaussian& gaussian = mixture.emplace_back();
+    gaussian.amount = entry["amplitude"].number(any_number);
     for (int axis = 0; axis < axes; ++axis) {
-      bell.center[axis] = entry["center"].components(axes)[axis].number(any_number);
-      bell.shape[axis] = entry["sharpness"].per_axis(axes)[axis].number(not_negative);
+      gaussian.center[axis] = entry["center"].components(axes)[axis].number(any_number);
+      gaussian.shape[axis] = entry["sharpness"].per_axis(axes)[axis].number(not_negative);
     }
   }
   return mixture;

@@ -31,16 +31,16 @@ Mixture read_maxwellians(const Entry& list, Cells& cells) {
                         read_profile(own, "x", bounds, fallback));
     };
     const int axes = cells.axes;
-    Bell bell{read(entry["density"], 0, positive, {})};
+    Gaussian gaussian{read(entry["density"], 0, positive, {})};
     for (int axis = 0; axis < axes; ++axis) {
-      bell.center[axis] = read(entry["drift"].components(axes)[axis], 1 + axis, any_number, 0);
-      bell.shape[axis] =
+      gaussian.center[axis] = read(entry["drift"].components(axes)[axis], 1 + axis, any_number, 0);
+      gaussian.shape[axis] =
           read(entry["temperature"].per_axis(axes)[axis], 1 + axes + axis, positive, {});
     }
-    if (cells.axisymmetric && bell.center[1] != 0) {
+    if (cells.axisymmetric && gaussian.center[1] != 0) {
       entry["drift"].refuse("must be [v_parallel, 0] in axisymmetric geometry");
     }
-    mixture.push_back(bell);
+    mixture.push_back(gaussian);
   }
   return mixture;
 }
@@ -206,8 +206,8 @@ void choose_finest_speeds(const Entry& root, Deck& deck) {
   for (Index cell = 0; cell < (cells.from_table() ? cells.count : 1); ++cell) {
     const CellState state = cells.state(cell);
     for (Index s = 0; s < length(state); ++s) {
-      for (const Bell& bell : cells.data[s] ? Mixture() : state[s])
-        coldest = std::min({coldest, bell.shape[0], bell.shape[1]});
+      for (const Gaussian& gaussian : cells.data[s] ? Mixture() : state[s])
+        coldest = std::min({coldest, gaussian.shape[0], gaussian.shape[1]});
     }
   }
   if (!cells.from_table()) coldest *= 1 - cells.spread;

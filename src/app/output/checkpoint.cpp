@@ -10,30 +10,30 @@ namespace kari::app {
 namespace {
 
 Json save_progress(const Simulation& simulation, const Json& snapshots) {
-  const Tally& tally = simulation.tally;
+  const History& history = simulation.history;
   const Timing& timing = simulation.timing;
-  return {{"initial", tally.initial.values},
-          {"scales", tally.initial.scales},
-          {"drifts", {tally.mass_drift, tally.momentum_drift, tally.energy_drift}},
+  return {{"initial", history.initial.values},
+          {"scales", history.initial.scales},
+          {"drifts", {history.mass_drift, history.momentum_drift, history.energy_drift}},
           {"solve_seconds", timing.solve},
           {"phase_seconds", timing.phases},
-          {"time_errors", tally.time_errors},
+          {"time_errors", history.time_errors},
           {"within_step", simulation.within_step},
           {"snapshots", snapshots}};
 }
 
 void restore_progress(const hdf5::File& file, Simulation& simulation, Json& snapshots) {
-  Tally& tally = simulation.tally;
+  History& history = simulation.history;
   try {
     const Json saved = Json::parse(file.text("/state/progress"));
-    saved.at("initial").get_to(tally.initial.values);
-    saved.at("scales").get_to(tally.initial.scales);
-    saved.at("drifts").at(0).get_to(tally.mass_drift);
-    saved.at("drifts").at(1).get_to(tally.momentum_drift);
-    saved.at("drifts").at(2).get_to(tally.energy_drift);
+    saved.at("initial").get_to(history.initial.values);
+    saved.at("scales").get_to(history.initial.scales);
+    saved.at("drifts").at(0).get_to(history.mass_drift);
+    saved.at("drifts").at(1).get_to(history.momentum_drift);
+    saved.at("drifts").at(2).get_to(history.energy_drift);
     simulation.timing.busy = saved.at("solve_seconds").get_to(simulation.timing.solve);
     saved.at("phase_seconds").get_to(simulation.timing.phases);
-    tally.time_errors = saved.value("time_errors", 0.0);
+    history.time_errors = saved.value("time_errors", 0.0);
     simulation.within_step = saved.value("within_step", false);
     snapshots = saved.at("snapshots").get<Json::array_t>();
     for (const Json& entry : snapshots) {
@@ -45,15 +45,15 @@ void restore_progress(const hdf5::File& file, Simulation& simulation, Json& snap
     file.refuse(error.what());
   }
   const double step = file.number("step");
-  tally.time = file.number("time");
+  history.time = file.number("time");
   const Index quantities = simulation.fields() + simulation.deck.axes() + 1;
-  if (length(tally.initial.values) != quantities || length(tally.initial.scales) != quantities ||
-      !(step >= 0 && step <= limit::steps && tally.time >= 0)) {
+  if (length(history.initial.values) != quantities ||
+      length(history.initial.scales) != quantities ||
+      !(step >= 0 && step <= limit::steps && history.time >= 0)) {
     file.refuse("its progress is malformed");
   }
-  tally.step = static_cast<Index>(step);
-  if (simulation.session.world.root())
-    tally.resume_history(simulation.deck, file.text("/state/history"));
+  history.step = static_cast<Index>(step);
+  if (simulation.session.world.root()) history.resume(simulation.deck, file.text("/state/history"));
 }
 
 void restore_cells(const hdf5::File& file, Simulation& simulation) {
@@ -95,15 +95,15 @@ void write_checkpoint(const Simulation& simulation, const Json& snapshots, const
               count = simulation.deck.cells.count + 1;
   for (double& end : ends) end += static_cast<double>(before[0]);
 
-  SharedFile file(world, path, format_for(simulation.deck.axes()), simulation.tally.time,
-                  simulation.tally.step, [&](hdf5::File& empty) {
+  SharedFile file(world, path, format_for(simulation.deck.axes()), simulation.history.time,
+                  simulation.history.step, [&](hdf5::File& empty) {
                     constexpr Index chunk = Index{1} << 14;
                     empty.add_array("/state/records", {total}, {std::min(total, chunk)});
                     empty.add_array("/state/offsets", {count}, {std::min(count, chunk)},
                                     hdf5::Element::integer);
                     empty.add_text("/state/deck", identity(simulation.deck));
                     empty.add_text("/state/progress", save_progress(simulation, snapshots).dump());
-                    empty.add_text("/state/history", simulation.tally.history);
+                    empty.add_text("/state/history", simulation.history.csv);
                   });
   file.write("/state/offsets", {simulation.own.first + 1}, {cells}, ends.data() + 1);
   in_pieces(world, cells, own / std::max<Index>(1, cells), [&](Range piece) {

@@ -11,11 +11,11 @@
 namespace kari::app {
 
 Json summarize(const Simulation& simulation, const Outcome& outcome) {
-  const Tally& tally = simulation.tally;
+  const History& history = simulation.history;
   const Deck& deck = simulation.deck;
   Json summary = {{"solve_seconds", outcome.slowest.solve},
-                  {"steps", tally.step},
-                  {"time", tally.time},
+                  {"steps", history.step},
+                  {"time", history.time},
                   {"cells", deck.cells.count},
                   {"cell_steps", outcome.cell_steps},
                   {"rejected_steps", outcome.rejected_steps},
@@ -31,9 +31,9 @@ Json summarize(const Simulation& simulation, const Outcome& outcome) {
   }
   const auto if_kept = [](bool kept, double drift) { return kept ? Json(drift) : Json(); };
   summary["conservation"] = {
-      {"mass", if_kept(simulation.solver().conservative(), tally.mass_drift)},
-      {"momentum", if_kept(!deck.kept_momenta().empty(), tally.momentum_drift)},
-      {"energy", if_kept(deck.keeps_energy(), tally.energy_drift)}};
+      {"mass", if_kept(simulation.solver().conservative(), history.mass_drift)},
+      {"momentum", if_kept(!deck.kept_momenta().empty(), history.momentum_drift)},
+      {"energy", if_kept(deck.keeps_energy(), history.energy_drift)}};
   for (Index p = 0; p < length(phase_names); ++p)
     summary["phase_seconds"][phase_names[p]] = outcome.slowest.phases[p];
   if (deck.cells.line) {
@@ -87,11 +87,11 @@ std::string describe_problem(const Deck& deck) {
 }
 
 std::string describe_outcome(const Simulation& simulation, const Outcome& outcome) {
-  const Tally& tally = simulation.tally;
+  const History& history = simulation.history;
   std::string text = fmt::format(
-      "{} steps{} to t = {} in {:.3g} s\n", tally.step,
+      "{} steps{} to t = {} in {:.3g} s\n", history.step,
       outcome.rejected_steps > 0 ? fmt::format(" ({} rejected)", outcome.rejected_steps) : "",
-      tally.time, outcome.slowest.solve);
+      history.time, outcome.slowest.solve);
   if (const Index products = simulation.solver().products(); products > 0) {
     text += fmt::format("  {} Kronecker products couple the axes\n", products);
   }
@@ -104,10 +104,10 @@ std::string describe_outcome(const Simulation& simulation, const Outcome& outcom
                         std::isnan(field.error) ? "unknown" : fmt::format("{:.3e}", field.error));
   }
   if (!simulation.solver().conservative()) return text + "this problem conserves nothing";
-  text += fmt::format("drift: mass {:.1e}", tally.mass_drift);
+  text += fmt::format("drift: mass {:.1e}", history.mass_drift);
   if (!simulation.deck.kept_momenta().empty())
-    text += fmt::format(", momentum {:.1e}", tally.momentum_drift);
-  if (simulation.deck.keeps_energy()) text += fmt::format(", energy {:.1e}", tally.energy_drift);
+    text += fmt::format(", momentum {:.1e}", history.momentum_drift);
+  if (simulation.deck.keeps_energy()) text += fmt::format(", energy {:.1e}", history.energy_drift);
   return text;
 }
 

@@ -132,7 +132,7 @@ void write_snapshot(const Simulation& simulation, const Path& path) {
   for (Index field = 0; field < simulation.fields(); ++field)
     writers.emplace_back(simulation, field);
   SharedFile file(simulation.session.world, path, format_for(simulation.deck.axes()),
-                  simulation.tally.time, simulation.tally.step, [&](hdf5::File& empty) {
+                  simulation.history.time, simulation.history.step, [&](hdf5::File& empty) {
                     for (const FieldWriter& writer : writers) writer.lay_out(empty);
                   });
   for (const FieldWriter& writer : writers) writer.fill(file);

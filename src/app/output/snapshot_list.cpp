@@ -45,7 +45,7 @@ SnapshotList::SnapshotList(const Simulation& simulation, Path folder, Json liste
   }
   sort_by_time(entries_);
 
-  const double now = simulation.tally.time, end = simulation.deck.end;
+  const double now = simulation.history.time, end = simulation.deck.end;
   next_ = std::lower_bound(times_.begin(), times_.end(), now) - times_.begin();
   const auto missed = std::find_if(times_.begin(), times_.begin() + next_,
                                    [&](double time) { return entry_at(time) == nullptr; });
@@ -75,19 +75,19 @@ Json* SnapshotList::entry_at(double time) {
 }
 
 void SnapshotList::write_if_due(const Simulation& simulation, Written& written) {
-  const Tally& tally = simulation.tally;
-  if (tally.time < next_time()) return;
+  const History& history = simulation.history;
+  if (history.time < next_time()) return;
   ++next_;
   if (simulation.within_step) return;  // some cells are past this time
-  if (entry_at(tally.time) == nullptr) {
+  if (entry_at(history.time) == nullptr) {
     const std::string file = file_name::snapshot(next_number_++);
     written.add(folder_ / file, [&](const Path& path) { write_snapshot(simulation, path); });
-    const bool in_order = entries_.empty() || entries_.back()["time"] < tally.time;
-    entries_.push_back(make_entry(simulation.deck, file, tally.time, tally.step));
+    const bool in_order = entries_.empty() || entries_.back()["time"] < history.time;
+    entries_.push_back(make_entry(simulation.deck, file, history.time, history.step));
     if (!in_order) sort_by_time(entries_);
   }
   const Outcome outcome(simulation);
-  Json& errors = (*entry_at(tally.time))["l1_error"];
+  Json& errors = (*entry_at(history.time))["l1_error"];
   for (Index f = 0; f < simulation.fields(); ++f) {
     errors[simulation.deck.fields[f].name] = outcome.fields[f].error;
   }

@@ -114,7 +114,7 @@ bool relaxes(const Deck& deck, Index species) {
 
 }  // namespace
 
-std::vector<Foreseen> settle_domains(Deck& deck, Session& session) {
+std::vector<Foreseen> choose_domains(Deck& deck, Session& session) {
   choose_domains(deck, session.world);
   const Envelopes reached = over_all_cells(deck, session.world, deck.end, warning_reach);
   std::vector<Foreseen> foreseen(reached.size());

@@ -13,6 +13,6 @@ struct Foreseen {
 
 /// Gives each species without a domain one that holds it in every cell at all times, and warns of
 /// the species that will reach a wall or be too narrow for the grid. All ranks call it.
-std::vector<Foreseen> settle_domains(Deck& deck, Session& session);
+std::vector<Foreseen> choose_domains(Deck& deck, Session& session);
 
 }  // namespace kari::app

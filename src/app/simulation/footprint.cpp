@@ -45,7 +45,7 @@ Footprint estimate_footprint(const Deck& deck, const Layout& layout) {
   }
   const auto fields = static_cast<double>(deck.fields.size()),
              held = static_cast<double>(layout.cells);
-  const auto stepped = static_cast<double>(layout.places);
+  const auto stepped = static_cast<double>(layout.cell_slots);
   const double steps =
       deck.control.tolerance > 0 || deck.control.dt == 0 ? 0 : deck.end / deck.control.dt;
   const double column = sizeof(double) * rows * fields;

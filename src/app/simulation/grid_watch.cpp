@@ -79,32 +79,32 @@ void GridWatch::check_fit(const std::vector<Sample>& samples) {
   }
 }
 
-void GridWatch::check(const Tally& tally) {
+void GridWatch::check(const History& history) {
   for (Index s = 0; s < length(warned_); ++s) {
-    check_walls(s, tally);
-    check_recurrence(s, tally);
-    check_resolution(s, tally);
+    check_walls(s, history);
+    check_recurrence(s, history);
+    check_resolution(s, history);
   }
 }
 
-void GridWatch::check_walls(Index species, const Tally& tally) {
-  const Components& at_wall = tally.fits[species].at_wall;
+void GridWatch::check_walls(Index species, const History& history) {
+  const Components& at_wall = history.fits[species].at_wall;
   const int axis = worst_axis(at_wall);
   if (at_wall[axis] <= most_at_wall || std::exchange(warned_[species].wall, true)) return;
   const Grid& grid = deck_.plasma()->species[species].grids[axis];
   session_.warn(fmt::format(
       "at t = {:.3g} species {} has reached the wall on axis {}, with {:.2g} of its peak there: "
       "give it a domain wider than [{:.3g}, {:.3g}]",
-      tally.time, quote(deck_.fields[species].name), axis + 1, at_wall[axis], grid.lo, grid.hi));
+      history.time, quote(deck_.fields[species].name), axis + 1, at_wall[axis], grid.lo, grid.hi));
 }
 
 /// Streaming winds a wave into exp(-i k v t). The grid sees that alternate from row to row at half
 /// the time of recurrence, and unwind from then on.
-void GridWatch::check_recurrence(Index species, const Tally& tally) {
-  if (wave_.amplitude == 0 || tally.step == 0) return;
+void GridWatch::check_recurrence(Index species, const History& history) {
+  if (wave_.amplitude == 0 || history.step == 0) return;
   const Grid& grid = deck_.plasma()->species[species].grids[0];
   const double time = 2 * pi / (wave_.number * grid.spacing());
-  if (tally.fits[species].alternation < 0.1 * wave_.amplitude || tally.time < 0.25 * time ||
+  if (history.fits[species].alternation < 0.1 * wave_.amplitude || history.time < 0.25 * time ||
       deck_.end < 0.75 * time || std::exchange(warned_[species].recurrence, true))
     return;
   warned_[species].coarse = true;
@@ -115,14 +115,14 @@ void GridWatch::check_recurrence(Index species, const Tally& tally) {
       std::ceil(static_cast<double>(grid.n) * deck_.end / (0.75 * time)), 0.75 * time));
 }
 
-void GridWatch::check_resolution(Index species, const Tally& tally) {
-  const FieldFit& fit = tally.fits[species];
+void GridWatch::check_resolution(Index species, const History& history) {
+  const FieldFit& fit = history.fits[species];
   const int axis = worst_axis(fit.at_grid_scale);
   const bool rough = fit.at_grid_scale[axis] > most_at_grid_scale;
   // What a wall reflects is rough too, and has had its warning. So are data that collisions will
   // smooth.
   const bool excused =
-      warned_[species].wall || (deck_.plasma()->species[species].data && tally.time < deck_.end);
+      warned_[species].wall || (deck_.plasma()->species[species].data && history.time < deck_.end);
   if (excused || !(rough || fit.negative > most_negative) ||
       std::exchange(warned_[species].coarse, true))
     return;
@@ -133,7 +133,7 @@ void GridWatch::check_resolution(Index species, const Tally& tally) {
   session_.warn(
       fmt::format("at t = {:.3g} the grid no longer resolves species {}: {}{:.2g} of its mass is "
                   "negative. Raise grid.n{}",
-                  tally.time, quote(deck_.fields[species].name), roughness, fit.negative,
+                  history.time, quote(deck_.fields[species].name), roughness, fit.negative,
                   rough              ? ""
                   : deck_.cells.line ? " or space.cells"
                                      : ", or lower time.dt"));

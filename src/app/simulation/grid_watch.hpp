@@ -1,7 +1,7 @@
 #pragma once
 
 #include "app/simulation/domains.hpp"
-#include "app/simulation/tally.hpp"
+#include "app/simulation/history.hpp"
 
 namespace kari::app {
 
@@ -12,7 +12,7 @@ class GridWatch {
   GridWatch(const Deck& deck, Session& session, const std::vector<Foreseen>& foreseen);
 
   /// After each step, and at the start.
-  void check(const Tally& tally);
+  void check(const History& history);
   /// Of the Landau operator, from this rank's fields.
   void check_fit(const std::vector<Sample>& samples);
 
@@ -31,9 +31,9 @@ class GridWatch {
   };
 
   Wave initial_wave() const;
-  void check_walls(Index species, const Tally& tally);
-  void check_recurrence(Index species, const Tally& tally);
-  void check_resolution(Index species, const Tally& tally);
+  void check_walls(Index species, const History& history);
+  void check_recurrence(Index species, const History& history);
+  void check_resolution(Index species, const History& history);
 
   const Deck& deck_;
   Session& session_;

@@ -94,9 +94,9 @@ Outcome::Outcome(const Simulation& simulation, double answer_tolerance, const Ou
   world.maximize(most);
   traffic = {most[0], most[1], most[2], sums[3], sums[4], own.reductions};
   if (simulation.layout.kernels.profile) profile = reduce_profile(simulation);
-  const Tally& tally = simulation.tally;
-  drift = std::max({simulation.solver().conservative() ? tally.mass_drift : 0, tally.momentum_drift,
-                    tally.energy_drift});
+  const History& history = simulation.history;
+  drift = std::max({simulation.solver().conservative() ? history.mass_drift : 0,
+                    history.momentum_drift, history.energy_drift});
 }
 
 double Outcome::error() const {

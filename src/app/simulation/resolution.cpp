@@ -97,13 +97,14 @@ class Doubts {
 };
 
 /// The share of a Gaussian's integral that its values at the centres get wrong.
-double missed_share(const Bell& bell, const PerAxis<Grid>& grids) {
+double missed_share(const Gaussian& gaussian, const PerAxis<Grid>& grids) {
   double ratio = 1;
   for (int axis = 0; axis < grids.size(); ++axis) {
     const Grid& grid = grids[axis];
-    const double sharpness = bell.shape[axis] * square(grid.spacing()),
-                 place = (bell.center[axis] - grid.center(0)) / grid.spacing();
-    if (bell.amount == 0 || bell.center[axis] < grid.lo || bell.center[axis] > grid.hi) return 0;
+    const double sharpness = gaussian.shape[axis] * square(grid.spacing()),
+                 place = (gaussian.center[axis] - grid.center(0)) / grid.spacing();
+    if (gaussian.amount == 0 || gaussian.center[axis] < grid.lo || gaussian.center[axis] > grid.hi)
+      return 0;
     if (sharpness < 1) continue;
     double sum = 0;
     for (int i = -6; i <= 6; ++i)
@@ -119,7 +120,8 @@ double missed_by_gaussians(const Deck& deck, const World& world) {
   std::vector<double> most = {0};
   for (Index cell = cells.first; cell < cells.last; ++cell) {
     const CellState state = deck.cells.state(cell);
-    for (const Bell& bell : state[0]) most[0] = std::max(most[0], missed_share(bell, grids));
+    for (const Gaussian& gaussian : state[0])
+      most[0] = std::max(most[0], missed_share(gaussian, grids));
   }
   world.maximize(most);
   return most[0];

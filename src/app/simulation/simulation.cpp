@@ -17,11 +17,11 @@
 
 namespace kari::app {
 
-Simulation::Simulation(Session& shared, Deck read, Occasion occasion)
+Simulation::Simulation(Session& shared, Deck read, bool warn)
     : session(shared),
       deck(std::move(read)),
       own(shared.world.share(deck.cells.count)),
-      occasion_(occasion) {
+      warn_(warn) {
   session.world.together([&] {
     if (deck.cells.line && deck.cells.count < Index{Space::halo} * session.world.size()) {
       throw InputError(fmt::format("space.cells = {} is too few for {} ranks: each needs {}",
@@ -38,9 +38,9 @@ Simulation::Simulation(Session& shared, Deck read, Occasion occasion)
   for (const std::string& name : deck.cells.ignored_columns()) {
     session.warn("batch.table: the column " + quote(name) + " holds no numbers, and is ignored");
   }
-  if (occasion == Occasion::first && deck.plasma() != nullptr) {
+  if (warn && deck.plasma() != nullptr) {
     check_plasma(deck, session);
-    const std::vector<Foreseen> foreseen = settle_domains(deck, session);
+    const std::vector<Foreseen> foreseen = choose_domains(deck, session);
     watch_.emplace(deck, session, foreseen);
   }
   if (deck.is_landau()) {  // its memory depends on the domains, which are known only now
@@ -49,7 +49,7 @@ Simulation::Simulation(Session& shared, Deck read, Occasion occasion)
       check_footprint(deck, layout, session);
     });
   }
-  if (occasion == Occasion::first) warn_of_unresolved(deck, session);
+  if (warn) warn_of_unresolved(deck, session);
   const Solver::Line part = deck.cells.line ? line() : Solver::Line();
   session.world.together([&] {
     const Solver::Settings settings{
@@ -110,16 +110,16 @@ void Simulation::start() {
 }
 
 void Simulation::check_step_count(double dt) const {
-  const double steps = (deck.end - tally.time) / dt;
+  const double steps = (deck.end - history.time) / dt;
   if (steps <= limit::steps) return;
   throw AgreedError(fmt::format("time.end = {} needs {:.3g} steps of {:.3g}, the longest that suit "
                                 "this line; the limit is {}",
                                 deck.end, steps, dt, limit::steps),
-                    tally.step <= 0 ? 2 : 1);
+                    history.step <= 0 ? 2 : 1);
 }
 
 void Simulation::stepping(const std::function<void()>& work) const {
-  if (tally.step >= limit::steps)
+  if (history.step >= limit::steps)
     throw SolveError(fmt::format("the run has used up the limit of {} steps", limit::steps));
   try {
     work();
@@ -176,7 +176,7 @@ void Simulation::advance(double until) {
       session.warn(
           fmt::format("at t = {:.6g} the electric field makes time.dt unstable, or lets plasma "
                       "oscillations grow, so steps are shortened to {:.3g} or less while it does",
-                      tally.time, limit));
+                      history.time, limit));
     }
   }
   record();
@@ -191,13 +191,13 @@ void Simulation::record() {
                 std::max(peaks[i].iterations, report.iterations),
                 std::max(peaks[i].correction, report.correction)};
   }
-  tally.record(session.world, deck, now);
-  if (watch_) watch_->check(tally);
+  history.record(session.world, deck, now);
+  if (watch_) watch_->check(history);
   if (watch_ && deck.is_landau()) watch_->check_fit(now);
 }
 
 void Simulation::each_cell_on_host(const std::function<void(Index, const Factors*)>& visit) const {
-  const Index group = layout.places;
+  const Index group = layout.cell_slots;
   for (Index first = 0; first < cells(); first += group) {
     const Index count = std::min(group, cells() - first);
     std::vector<Factors> copies;
@@ -209,10 +209,9 @@ void Simulation::each_cell_on_host(const std::function<void(Index, const Factors
 
 std::vector<Sample> Simulation::samples() const {
   std::vector<Sample> result;
-  solver_->observe(
-      occasion_ == Occasion::first, [&](Index field, const Observables& observed, Index rank) {
-        result.push_back({clock(field / fields()).time, observed, rank, solver_->report(field)});
-      });
+  solver_->observe(warn_, [&](Index field, const Observables& observed, Index rank) {
+    result.push_back({clock(field / fields()).time, observed, rank, solver_->report(field)});
+  });
   if (!deck.output.diagnostics) return result;
   each_cell_on_host([&](Index cell, const Factors* held) {
     for (Index f = 0; f < fields(); ++f)
@@ -227,10 +226,10 @@ std::vector<L1Error> Simulation::errors(double tolerance) const {
   std::vector<L1Error> result(peaks.size(), {std::nan(""), std::nan("")});
   const bool at_rest = deck.cells.line && is_in_equilibrium(deck, session.world);
   session.world.together([&] {
-    const ExactAnswer answer = exact_answer(deck.physics, tally.time, tolerance);
+    const ExactAnswer answer = exact_answer(deck.physics, history.time, tolerance);
     each_cell_on_host([&](Index cell, const Factors* held) {
       const std::vector<ExactField> exact =
-          deck.cells.line ? exact_on_line(deck, own.first + cell, tally.time, at_rest)
+          deck.cells.line ? exact_on_line(deck, own.first + cell, history.time, at_rest)
                           : answer(deck.cells.state(own.first + cell));
       for (Index f = 0; f < length(exact); ++f)
         result[cell * fields() + f] = l1_error(held[f], exact[f]);

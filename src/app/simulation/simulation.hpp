@@ -3,7 +3,7 @@
 #include "app/machine/ring.hpp"
 #include "app/machine/session.hpp"
 #include "app/simulation/grid_watch.hpp"
-#include "app/simulation/tally.hpp"
+#include "app/simulation/history.hpp"
 
 namespace kari::app {
 
@@ -20,17 +20,14 @@ struct Timing {
   PhaseSeconds phases = {};
 };
 
-/// A deck is checked and watched once. To run it `again`, pass the first simulation's deck, whose
-/// domains are settled.
-enum class Occasion { first, again };
-
 /// A deck's cells on all ranks. Cells and fields are numbered from this rank's first.
 class Simulation {
  public:
   // All ranks call these three.
 
-  /// Reads the data files, settles the domains and checks the memory. No field is set yet.
-  Simulation(Session& shared, Deck read, Occasion occasion = Occasion::first);
+  /// Reads the data files, chooses the domains and checks the memory. No field is set yet.
+  /// To run a deck again, pass the first simulation's, whose domains are chosen, and do not `warn`.
+  Simulation(Session& shared, Deck read, bool warn = true);
   void start();
   /// Takes one step in each cell that is short of `until`. If that is left unfinished, a batch can
   /// still be saved, but a line cannot.
@@ -61,7 +58,7 @@ class Simulation {
   Deck deck;
   Range own;
   Layout layout = {};
-  Tally tally;
+  History history;
   Timing timing;
   Ring ring{session.world, session.mpi_reads_gpu()};
   std::vector<Peaks> peaks;
@@ -78,7 +75,7 @@ class Simulation {
   /// visit(cell, its fields) on the host's threads, with a few cells on the host at a time.
   void each_cell_on_host(const std::function<void(Index, const Factors*)>& visit) const;
 
-  Occasion occasion_;
+  bool warn_;
   std::unique_ptr<Solver> solver_;
   std::optional<GridWatch> watch_;
   double last_step_seconds_ = 0;

@@ -25,15 +25,15 @@ ExactField streamed(const Deck& deck, Index s, Index cell, double time) {
   }
   return [&species, origins = std::move(origins)](const Indices& at) {
     double sum = 0;
-    for (const Bell& bell : origins[at[0]]) {
-      double height = bell.amount, exponent = 0;
+    for (const Gaussian& gaussian : origins[at[0]]) {
+      double height = gaussian.amount, exponent = 0;
       for (int axis = 0; axis < 2; ++axis) {
         const Grid& grid = species.grids[axis];
-        const double variance = bell.shape[axis] / species.mass;
+        const double variance = gaussian.shape[axis] / species.mass;
         height /= grid.radial ? 2 * pi * variance : std::sqrt(2 * pi * variance);
-        exponent += square(grid.center(at[axis]) - bell.center[axis]) / (2 * variance);
+        exponent += square(grid.center(at[axis]) - gaussian.center[axis]) / (2 * variance);
       }
-      sum += height * bell_tail(exponent);
+      sum += height * gaussian_tail(exponent);
     }
     return sum;
   };
@@ -91,17 +91,17 @@ bool is_in_equilibrium(const Deck& deck, const World& world) {
       charges.include(charge);
       for (Index s = 0; s < plasma.size(); ++s) {
         if (plasma.species[s].charge == 0) continue;
-        const Bell& bell = near[2][s][0];
+        const Gaussian& gaussian = near[2][s][0];
         for (int axis = 0; axis < 2; ++axis) {
-          temperatures.include(bell.shape[axis]);
-          drifts.include(std::abs(bell.center[axis]));
+          temperatures.include(gaussian.shape[axis]);
+          drifts.include(std::abs(gaussian.center[axis]));
         }
         if (plasma.species[s].fixed) continue;
         const auto y = [&](int k) { return std::log(near[k][s][0].amount); };
         const double curvature = (16 * (y(1) + y(3)) - 30 * y(2) - y(0) - y(4)) /
                                  (12 * square(deck.cells.line->spacing()));
-        residuals.include(bell.shape[0] / plasma.species[s].mass * curvature / plasma.mobility(s) -
-                          charge);
+        residuals.include(
+            gaussian.shape[0] / plasma.species[s].mass * curvature / plasma.mobility(s) - charge);
       }
     }
   });

@@ -164,7 +164,7 @@ class CollisionStep {
     const bool compares = std::exchange(holds_result_, false);
     std::fill_n(changed_->write(), count, compares ? 0 : 1);
     if (compares) {
-      changed_->lend();
+      changed_->modify_device();
       for (int s = 0; s < plasma_.size(); ++s)
         mark_changed(scheduler, s, batch[s], changed_->view());
     }
@@ -178,7 +178,7 @@ class CollisionStep {
     try {
       if (mask_unchanged(batch)) {
         for (int s = 0; s < plasma_.size(); ++s) import_fields(*stepper_, s, batch[s]);
-        stepper_->settle();
+        stepper_->orthonormalize();
       }
       start_cells(*model_, *stepper_);
     } catch (const StepFailure& failure) {

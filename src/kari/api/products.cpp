@@ -28,7 +28,7 @@ struct Ramp {
 /// sum to zero.
 struct MeasureRoughness {
   Tridiagonal matrix;
-  Borrowed<double*> result;
+  Unmanaged<double*> result;
   int place;
 
   template <class Worker>
@@ -82,7 +82,7 @@ void GivenProducts::add_stage(int stage, const std::vector<KroneckerProduct>& pr
     Product product;
     product.stage = stage;
     std::fill_n(roughness_.write(), 2, -1);
-    roughness_.lend();
+    roughness_.modify_device();
     for (int axis = 0; axis < 2; ++axis) {
       const Tridiagonal& matrix = axis == 0 ? products[k].A : products[k].B;
       if (is_left_empty(matrix)) continue;
@@ -124,7 +124,7 @@ void GivenProducts::describe(Equation& equation, bool steady) {
     table_.emplace(device_.exec, "kari::given::products", length(products_));
   }
   std::copy(products_.begin(), products_.end(), table_->write());
-  table_->lend_to_read();
+  table_->sync_device();
   equation.products = table_->view();
 }
 

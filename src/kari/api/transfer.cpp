@@ -17,7 +17,7 @@ struct Transfer {
   Source::StageCore source;
   int first_slot;  // cell c has slot first_slot + c * slots_per_cell
   int slots_per_cell;
-  Borrowed<const CellProgress*> cells = {};  // those that are masked are not imported
+  Unmanaged<const CellProgress*> cells = {};  // those that are masked are not imported
 
   KARI_INLINE bool is_source() const { return source.ranks.size() > 0; }
   KARI_INLINE Index slot(Index cell) const { return first_slot + cell * slots_per_cell; }
@@ -137,7 +137,7 @@ struct Export : Exported {
 
 /// Likewise. It marks the cells whose Views hold anything else.
 struct Compare : Exported {
-  Borrowed<int*> changed;
+  Unmanaged<int*> changed;
 
   template <class Worker>
   KOKKOS_FUNCTION void operator()(Worker worker, Index item) const {
@@ -160,8 +160,8 @@ PerAxis<RowOrder> orders_of(const Scheduler& scheduler, int species) {
 }
 
 Transfer transfer(Scheduler& scheduler, int species, const NaturalFactors& natural) {
-  scheduler.widths.lend();
-  scheduler.cells.lend_to_read();
+  scheduler.widths.modify_device();
+  scheduler.cells.sync_device();
   return {natural, orders_of(scheduler, species), scheduler.work().fields, {},
           species, scheduler.layout.species(),    scheduler.cells.view()};
 }

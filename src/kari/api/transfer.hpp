@@ -47,7 +47,7 @@ Strided spread_out(const View& view, const std::vector<int>& places) {
 
 /// Sets one species of every cell that is not masked, without the columns of zero weight at the
 /// end. Each column is divided by a power of two near its largest entry, so that no product of two
-/// can overflow. Data that are not finite get such a core, which settle() refuses.
+/// can overflow. Data that are not finite get such a core, which orthonormalize() refuses.
 void import_fields(Stepper& stepper, int species, const NaturalFactors& from);
 
 /// Columns beyond a field's rank become zero.

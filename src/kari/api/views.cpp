@@ -79,7 +79,7 @@ GivenProblem::GivenProblem(const ExecutionSpace& exec, const NaturalFactors& fie
                std::move(spent)) {
   import_fields(stepper_, 0, field);
   try {
-    stepper_.settle();
+    stepper_.orthonormalize();
   } catch (const StepFailure&) {
     throw InputError(std::string(name) + " holds a NaN, or overflows");
   }
@@ -148,7 +148,7 @@ void GivenProblem::set_source(int stage, const NaturalFactors& source) {
   if (entries > length(core)) core = allocate_panels("kari::given::source_core", entries, 1, 1);
   own = {panel(core, 0), source.widths(), first};
   import_source(scheduler, source, vectors, own);
-  const Small values = own.core().values;
+  const SmallMatrix values = own.core().values;
   if (!std::isfinite(max_abs(download_plain(device, values.rows(), values.values())))) {
     throw InputError("source holds a NaN, or overflows");
   }

@@ -26,8 +26,8 @@ struct GpuTuning {
   /// The most blocks of a column, each of which is a team's work and leaves partial sums.
   static constexpr Index most_blocks = 1024;
 
-  /// The lines whose loads a shifted solve issues together, on its way down a chunk.
-  static constexpr int lines_ahead = 8;
+  /// The stripes whose loads a shifted solve issues together, on its way down a chunk.
+  static constexpr int stripes_ahead = 8;
   /// The deepest chunks of which two columns stay in a team's share of L1 between its two sweeps.
   static constexpr int deepest_for_two_columns = 12;
 

@@ -11,15 +11,15 @@ inline constexpr int team_lanes = 32;
 /// Where the n rows of a column are stored.
 ///
 /// The rows are cut into chunks of `depth`, and `lanes` consecutive chunks are interleaved into a
-/// tile of `depth` lines. Neighbouring SIMD or GPU lanes thus touch neighbouring addresses while
+/// tile of `depth` stripes. Neighbouring SIMD or GPU lanes thus touch neighbouring addresses while
 /// each runs its own recurrence down its own chunk. Zero rows before row 0 fill the first tile.
 ///
-/// With 4 lanes and a depth of 3, the 22 rows 0 to 21 would lie like this, line after line:
+/// With 4 lanes and a depth of 3, the 22 rows 0 to 21 would lie like this, stripe after stripe:
 ///
 ///              tile 0            tile 1
-///     line 0   ·  1  4  7       10 13 16 19
-///     line 1   ·  2  5  8       11 14 17 20        a chunk runs down, and memory across
-///     line 2   0  3  6  9       12 15 18 21
+///     stripe 0   ·  1  4  7       10 13 16 19
+///     stripe 1   ·  2  5  8       11 14 17 20        a chunk runs down, and memory across
+///     stripe 2   0  3  6  9       12 15 18 21
 ///
 /// The order depends on n and the shape alone, so no sum depends on the threads or the batch.
 struct RowOrder {

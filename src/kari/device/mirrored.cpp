@@ -9,13 +9,13 @@ using OnHost = Kokkos::View<Byte*, Kokkos::LayoutLeft, Kokkos::HostSpace, Kokkos
 }  // namespace
 
 void copy_to_device(const ExecutionSpace& exec, void* to, const void* from, std::size_t bytes) {
-  Kokkos::deep_copy(exec, Borrowed<char*>(static_cast<char*>(to), bytes),
+  Kokkos::deep_copy(exec, Unmanaged<char*>(static_cast<char*>(to), bytes),
                     OnHost<const char>(static_cast<const char*>(from), bytes));
 }
 
 void copy_to_host(const ExecutionSpace& exec, void* to, const void* from, std::size_t bytes) {
   Kokkos::deep_copy(exec, OnHost<char>(static_cast<char*>(to), bytes),
-                    Borrowed<const char*>(static_cast<const char*>(from), bytes));
+                    Unmanaged<const char*>(static_cast<const char*>(from), bytes));
 }
 
 }  // namespace kari::detail

@@ -27,16 +27,16 @@ class Mirrored {
   Mirrored(const Mirrored&) = delete;
   Mirrored& operator=(const Mirrored&) = delete;
 
-  /// Call lend() before each launch that uses it.
+  /// Call modify_device() before each launch that uses it.
   const Array<T*>& view() const { return device_; }
 
-  void lend() {
-    lend_to_read();
+  void modify_device() {
+    sync_device();
     newest_ = Side::device;
   }
 
   /// For kernels that will not change it. Wait for them before the next write().
-  void lend_to_read() {
+  void sync_device() {
     if (newest_ != Side::host) return;
     copy_to_device(exec_, device_.data(), host_, bytes());
     newest_ = Side::both;
@@ -78,14 +78,14 @@ class Mirrored {
 /// An object of the host that kernels read through a pointer. As their argument it would be copied
 /// for every launch, and on a GPU for every thread.
 template <class T>
-class Resident : public T {
+class DeviceCopy : public T {
  public:
   using T::T;
 
   /// Call it after each change.
-  void publish(const ExecutionSpace& exec) {
+  void sync(const ExecutionSpace& exec) {
     if constexpr (!runs_on_host) {
-      if (copy_.size() == 0) copy_ = Array<char*>("kari::resident", sizeof(T));
+      if (copy_.size() == 0) copy_ = Array<char*>("kari::device_copy", sizeof(T));
       copy_to_device(exec, copy_.data(), static_cast<const T*>(this), sizeof(T));
       exec.fence();
     }

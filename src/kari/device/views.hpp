@@ -7,7 +7,7 @@ namespace kari::detail {
 template <class Data>
 using Array = Kokkos::View<Data, Kokkos::LayoutLeft, ExecutionSpace::device_type>;
 template <class Data>
-using Borrowed =
+using Unmanaged =
     Kokkos::View<Data, Kokkos::LayoutLeft, ExecutionSpace::device_type, Kokkos::MemoryUnmanaged>;
 
 /// Owns a Block for each of many slots: row, column, slot.
@@ -34,7 +34,9 @@ class Block {
 
   KARI_INLINE double* data() const { return data_; }
   KARI_INLINE Index size() const { return Index{stride_} * width_; }
-  KARI_INLINE Borrowed<double**> view() const { return Borrowed<double**>(data_, stride_, width_); }
+  KARI_INLINE Unmanaged<double**> view() const {
+    return Unmanaged<double**>(data_, stride_, width_);
+  }
 
   /// The offset has 64 bits, as a panel may have over 2³¹ entries.
   KARI_INLINE double& operator()(Index row, int column) const {

@@ -156,27 +156,27 @@ class TeamWorker {
   /// A member finds four values before it stores one, so that their loads overlap.
   template <class Place, class Value>
   KARI_INLINE void update(int rows, int cols, const Place& place, const Value& value) const {
-    constexpr int batch = 4;
+    constexpr int in_flight = 4;
     const int shift = log_height(rows), mask = (1 << shift) - 1;
     if (rows <= team_members && cols << shift <= 2 * team_members) {
       return each(rows, cols, [&](int i, int j) { place(i, j) = value(i, j); });
     }
-    // With many rows a batch runs down a column, and else across.
+    // With many rows a group runs down a column, and else across.
     const int down = rows > team_members ? 1 << shift : 0,
               across = down > 0 ? 0 : team_members >> shift;
     all([&](int t) {
       KARI_ROLLED
-      for (int j = t >> shift; j<cols; j += down> 0 ? team_members >> shift : batch * across) {
+      for (int j = t >> shift; j<cols; j += down> 0 ? team_members >> shift : in_flight * across) {
         KARI_ROLLED
-        for (int i = t & mask; i<rows; i += down> 0 ? batch * down : 1 << shift) {
-          double values[batch];
+        for (int i = t & mask; i<rows; i += down> 0 ? in_flight * down : 1 << shift) {
+          double values[in_flight];
           KARI_UNROLLED
-          for (int u = 0; u < batch; ++u) {
+          for (int u = 0; u < in_flight; ++u) {
             const bool inside = i + u * down < rows && j + u * across < cols;
             values[u] = value(inside ? i + u * down : i, inside ? j + u * across : j);
           }
           KARI_UNROLLED
-          for (int u = 0; u < batch; ++u) {
+          for (int u = 0; u < in_flight; ++u) {
             if (i + u * down < rows && j + u * across < cols)
               place(i + u * down, j + u * across) = values[u];
           }

@@ -117,7 +117,7 @@ void Solver::set(Index cell, const CellState& state) {
 void Solver::start() {
   const int species = parts_->species();
   try {
-    parts_->stepper->settle();
+    parts_->stepper->orthonormalize();
   } catch (const StepFailure& failure) {
     throw StartFailure(std::string("the data cannot be used: ") + failure.what(),
                        failure.field / species);

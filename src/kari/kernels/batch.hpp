@@ -31,7 +31,7 @@ class KernelBatch {
       if constexpr (has_state) list_.write()[k].state = states.view().data() + k;
       blocks_ = std::max(blocks_, list[k].order.blocks);
     }
-    list_.lend_to_read();
+    list_.sync_device();
   }
 
   /// It does not wait for the device.
@@ -136,7 +136,7 @@ class KernelBatch {
 
   template <Over over, class First, class... Rest>
   void launch(int pieces, const First& first, const Rest&... rest) const {
-    if (has_state) states.lend();
+    if (has_state) states.modify_device();
     device_.launch(First::label, size() * pieces,
                    Launch<over, First, Rest...>{list_.view().data(), pieces, first, rest...});
   }

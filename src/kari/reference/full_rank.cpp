@@ -167,7 +167,7 @@ void FullRankStepper::attempt(const Attempt& attempt) {
         conserve(field, slots_[slot].result);
       }
     }
-    run.cells(Judge(attempt));
+    run.cells(AcceptOrReject(attempt));
     for (int slot = 0; slot < run.slots.count; ++slot) {
       const Progress& progress = run.progress.read()[slot];
       if (progress.state != Progress::State::accepted) continue;

@@ -12,7 +12,7 @@ class FullRankStepper final : public Stepper {
   using Stepper::Stepper;
 
   void assign(Index field, const Factors& factors) override;
-  void settle() override {}
+  void orthonormalize() override {}
   Factors factors(Index field) override;
   const Measurement* measure(bool with_fit) override;
   Factors save(Index field) override;

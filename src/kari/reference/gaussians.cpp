@@ -18,10 +18,10 @@ Matrix cholesky(const Matrix& a) {
 
 }  // namespace
 
-ExactField sum_of_gaussians(const std::vector<Gaussian>& parts, const PerAxis<Grid>& grids) {
+ExactField sum_of_gaussians(const std::vector<TiltedGaussian>& parts, const PerAxis<Grid>& grids) {
   std::vector<Matrix> roots;
   std::vector<double> heights;
-  for (const Gaussian& part : parts) {
+  for (const TiltedGaussian& part : parts) {
     const Matrix& L = roots.emplace_back(cholesky(part.covariance));
     double& height = heights.emplace_back(part.mass);
     for (int axis = 0; axis < grids.size(); ++axis) height /= std::sqrt(2 * pi) * L(axis, axis);
@@ -36,7 +36,7 @@ ExactField sum_of_gaussians(const std::vector<Gaussian>& parts, const PerAxis<Gr
         for (int k = 0; k < i; ++k) z[i] -= roots[p](i, k) * z[k];
         distance += square(z[i] /= roots[p](i, i));
       }
-      sum += heights[p] * bell_tail(distance / 2);
+      sum += heights[p] * gaussian_tail(distance / 2);
     }
     return sum;
   };

@@ -4,14 +4,14 @@
 
 namespace kari::detail {
 
-/// A bell whose axes need not be the grid's.
-struct Gaussian {
+/// A Gaussian whose axes need not be the grid's.
+struct TiltedGaussian {
   double mass;
   Components center;
   Matrix covariance;
 };
 
 /// Their sum, at the cells' centres.
-ExactField sum_of_gaussians(const std::vector<Gaussian>& parts, const PerAxis<Grid>& grids);
+ExactField sum_of_gaussians(const std::vector<TiltedGaussian>& parts, const PerAxis<Grid>& grids);
 
 }  // namespace kari::detail

@@ -70,12 +70,12 @@ std::optional<ExactField> LinearFlow::evolve(const Mixture& gaussians, double ti
   };
   const double steps = std::ceil(20 + 200 * time * norm(gradient_)), h = time / steps;
   if (steps > 1e6) return std::nullopt;
-  std::vector<Gaussian> parts;
-  for (const Bell& bell : gaussians) {
-    Matrix y(std::vector<double>{0.5 / bell.shape[0], 0, 0, 0.5 / bell.shape[1], bell.center[0],
-                                 bell.center[1]});
+  std::vector<TiltedGaussian> parts;
+  for (const Gaussian& gaussian : gaussians) {
+    Matrix y(std::vector<double>{0.5 / gaussian.shape[0], 0, 0, 0.5 / gaussian.shape[1],
+                                 gaussian.center[0], gaussian.center[1]});
     y.reshape(2, 3);
-    const double mass = 2 * pi * bell.amount * std::sqrt(y(0, 0) * y(1, 1));
+    const double mass = 2 * pi * gaussian.amount * std::sqrt(y(0, 0) * y(1, 1));
     for (Index step = 0; step < static_cast<Index>(steps); ++step) {  // Runge and Kutta's
       if (!is_clear_of_walls(y)) return std::nullopt;
       const Matrix k1 = rate(y), k2 = rate(y + h / 2 * k1), k3 = rate(y + h / 2 * k2);

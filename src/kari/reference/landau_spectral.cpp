@@ -264,11 +264,11 @@ std::vector<ExactField> landau_fields(const Plasma& plasma, const CellState& sta
       plasma.nrl_logs ? std::max(plasma.least_coulomb_log({fluid}), least_log) : 1;
   const auto initial = [&](double parallel, double perpendicular) {
     double sum = 0;
-    for (const Bell& bell : start[0]) {
-      const double along = bell.shape[0] / fluid.temperature,
-                   across = bell.shape[1] / fluid.temperature;
-      const double z = parallel - (bell.center[0] - fluid.drift[0]) / unit;
-      sum += bell.amount / fluid.density / (std::sqrt(along) * across) *
+    for (const Gaussian& gaussian : start[0]) {
+      const double along = gaussian.shape[0] / fluid.temperature,
+                   across = gaussian.shape[1] / fluid.temperature;
+      const double z = parallel - (gaussian.center[0] - fluid.drift[0]) / unit;
+      sum += gaussian.amount / fluid.density / (std::sqrt(along) * across) *
              unit_maxwellian(std::sqrt(z * z / along + square(perpendicular) / across));
     }
     return sum;

@@ -11,13 +11,15 @@ namespace {
 
 /// The equation is an Ornstein-Uhlenbeck process, so a Maxwellian's offset from its species' drift
 /// shrinks by memory = exp(-∫ν dt), and the offset of its temperature by the square of that.
-Bell evolved(Bell bell, int axes, const Fluid& before, const Fluid& after, double memory) {
+Gaussian evolved(Gaussian gaussian, int axes, const Fluid& before, const Fluid& after,
+                 double memory) {
   for (int axis = 0; axis < axes; ++axis) {
-    bell.center[axis] = after.drift[axis] + memory * (bell.center[axis] - before.drift[axis]);
-    bell.shape[axis] = memory * memory * bell.shape[axis] +
-                       std::max(0.0, after.temperature - memory * memory * before.temperature);
+    gaussian.center[axis] =
+        after.drift[axis] + memory * (gaussian.center[axis] - before.drift[axis]);
+    gaussian.shape[axis] = memory * memory * gaussian.shape[axis] +
+                           std::max(0.0, after.temperature - memory * memory * before.temperature);
   }
-  return bell;
+  return gaussian;
 }
 
 /// Of a species' velocities by the magnetic field, in that time: Rodrigues's formula.
@@ -35,13 +37,13 @@ Matrix gyration(const Plasma& plasma, Index a, double time) {
 ExactField turned(const Plasma& plasma, Index a, const Mixture& mixture, double time) {
   const Matrix R = gyration(plasma, a, time);
   const Components drift = plasma.fluid(a, mixture).drift;
-  std::vector<Gaussian> parts;
-  for (const Bell& bell : mixture) {
-    Gaussian part{bell.amount, drift, Matrix(R.rows(), R.rows())};
+  std::vector<TiltedGaussian> parts;
+  for (const Gaussian& gaussian : mixture) {
+    TiltedGaussian part{gaussian.amount, drift, Matrix(R.rows(), R.rows())};
     for (int j = 0; j < plasma.axes(); ++j) {
-      part.covariance(j, j) = bell.shape[j] / plasma.species[a].mass;
+      part.covariance(j, j) = gaussian.shape[j] / plasma.species[a].mass;
       for (int i = 0; i < plasma.axes(); ++i)
-        part.center[i] += R(i, j) * (bell.center[j] - drift[j]);
+        part.center[i] += R(i, j) * (gaussian.center[j] - drift[j]);
     }
     part.covariance = times_transpose(R * part.covariance, R);
     parts.push_back(part);
@@ -50,16 +52,17 @@ ExactField turned(const Plasma& plasma, Index a, const Mixture& mixture, double 
 }
 
 /// What a Maxwellian covers on an axis, in any phase of its turn about the drift.
-Envelope reach_of(const Plasma& plasma, Index a, const Bell& bell, const Fluid& fluid, int axis,
-                  double widths) {
-  double center = bell.center[axis], radius = 0, hottest = bell.shape[axis], coldest = hottest;
+Envelope reach_of(const Plasma& plasma, Index a, const Gaussian& gaussian, const Fluid& fluid,
+                  int axis, double widths) {
+  double center = gaussian.center[axis], radius = 0, hottest = gaussian.shape[axis],
+         coldest = hottest;
   const Forces& forces = plasma.forces;
   if (plasma.mobility(a) != 0 &&
       (forces.turn(axis, (axis + 1) % 3) != 0 || forces.turn(axis, (axis + 2) % 3) != 0)) {
     center = fluid.drift[axis];
-    radius = std::sqrt(squared_distance(fluid.drift, bell.center));
-    hottest = *std::max_element(bell.shape.begin(), bell.shape.begin() + plasma.axes());
-    coldest = *std::min_element(bell.shape.begin(), bell.shape.begin() + plasma.axes());
+    radius = std::sqrt(squared_distance(fluid.drift, gaussian.center));
+    hottest = *std::max_element(gaussian.shape.begin(), gaussian.shape.begin() + plasma.axes());
+    coldest = *std::min_element(gaussian.shape.begin(), gaussian.shape.begin() + plasma.axes());
   }
   const double mass = plasma.species[a].mass, reach = radius + widths * std::sqrt(hottest / mass);
   return {center - reach, center + reach, std::sqrt(coldest / mass)};
@@ -81,8 +84,8 @@ std::optional<CellState> evolve_mixture(const Plasma& plasma, const CellState& s
   CellState state = start;
   const FluidState& end = path.states.back();
   for (Index a = 0; a < plasma.size(); ++a) {
-    for (Bell& bell : state[a])
-      bell = evolved(bell, plasma.axes(), before[a], end.fluids[a], end.memory[a]);
+    for (Gaussian& gaussian : state[a])
+      gaussian = evolved(gaussian, plasma.axes(), before[a], end.fluids[a], end.memory[a]);
   }
   return state;
 }
@@ -122,10 +125,10 @@ std::vector<PerAxis<Envelope>> envelopes(const Plasma& plasma, const CellState& 
   const std::vector<FluidState> path = fluid_trajectory(plasma, before, time, 1e-5).states;
   std::vector<PerAxis<Envelope>> result(plasma.size(), PerAxis<Envelope>::filled(plasma.axes()));
   const auto include = [&](Index a, const Fluid& fluid, double memory) {
-    for (const Bell& initial : start[a]) {
-      const Bell bell = evolved(initial, plasma.axes(), before[a], fluid, memory);
+    for (const Gaussian& initial : start[a]) {
+      const Gaussian gaussian = evolved(initial, plasma.axes(), before[a], fluid, memory);
       for (int axis = 0; axis < plasma.axes(); ++axis) {
-        result[a][axis].merge(reach_of(plasma, a, bell, fluid, axis, widths));
+        result[a][axis].merge(reach_of(plasma, a, gaussian, fluid, axis, widths));
       }
     }
   };

@@ -7,29 +7,29 @@ namespace kari::detail {
 
 /// to = factor from, extended by zeros where `from` is the smaller.
 template <class Worker>
-KOKKOS_FUNCTION void assign(Worker worker, Small to, double factor, Small from);
+KOKKOS_FUNCTION void assign(Worker worker, SmallMatrix to, double factor, SmallMatrix from);
 
 template <class Worker>
-KARI_INLINE void clear(Worker worker, Small a) {
-  assign(worker, a, 0, Small());
+KARI_INLINE void clear(Worker worker, SmallMatrix a) {
+  assign(worker, a, 0, SmallMatrix());
 }
 
 template <class Worker>
-KARI_INLINE void set_identity(Worker worker, Small a) {
+KARI_INLINE void set_identity(Worker worker, SmallMatrix a) {
   fill(worker, a, [](int i, int j) { return i == j ? 1.0 : 0.0; });
 }
 
 /// to += factor from
 template <class Worker>
-KOKKOS_FUNCTION void add(Worker worker, Small to, double factor, Small from);
+KOKKOS_FUNCTION void add(Worker worker, SmallMatrix to, double factor, SmallMatrix from);
 
 /// to = factor fromᵀ
 template <class Worker>
-KOKKOS_FUNCTION void transpose(Worker worker, Small to, double factor, Small from);
+KOKKOS_FUNCTION void transpose(Worker worker, SmallMatrix to, double factor, SmallMatrix from);
 
 /// Of columns j of a and k of b, by one thread.
 template <class Lanes>
-KARI_INLINE double dot(Small a, int j, Small b, int k) {
+KARI_INLINE double dot(SmallMatrix a, int j, SmallMatrix b, int k) {
   Lanes sum = 0.0;
   const double *x = &a(0, j), *y = &b(0, k);
   for (int i = 0; i < a.rows(); i += Lanes::width) sum += Lanes::load(x + i) * Lanes::load(y + i);
@@ -37,45 +37,50 @@ KARI_INLINE double dot(Small a, int j, Small b, int k) {
 }
 
 /// The mean of the diagonal, by one thread.
-KARI_INLINE double mean_diagonal(Small a) {
+KARI_INLINE double mean_diagonal(SmallMatrix a) {
   return sum_of(SimdWorker(), a.rows(), [&](int i) { return a(i, i); }) / a.rows();
 }
 
 /// The sum of the squares of factor a.
 template <class Worker>
-KOKKOS_FUNCTION double squares(Worker worker, Small a, double factor = 1);
+KOKKOS_FUNCTION double squares(Worker worker, SmallMatrix a, double factor = 1);
 
 /// The largest sum of magnitudes in a row.
 template <class Worker>
-KOKKOS_FUNCTION double row_norm(Worker worker, Small a);
+KOKKOS_FUNCTION double row_norm(Worker worker, SmallMatrix a);
 
 template <class Worker>
-KOKKOS_FUNCTION double largest_entry(Worker worker, Small a);
+KOKKOS_FUNCTION double largest_entry(Worker worker, SmallMatrix a);
+
+/// Σ max(0, -a(i, j)) / Σ |a(i, j)|
+template <class Worker>
+KOKKOS_FUNCTION double negative_share(Worker worker, SmallMatrix a);
 
 /// The Frobenius norm, safe from overflow and underflow. It is not finite if an entry is not.
 template <class Worker>
-KOKKOS_FUNCTION double norm(Worker worker, Small a);
+KOKKOS_FUNCTION double norm(Worker worker, SmallMatrix a);
 
 enum class Right { plain, transposed };
 
 /// c = factor a b or factor a bᵀ, or c += that.
 template <class Worker>
-KOKKOS_FUNCTION void multiply(Worker worker, Small c, Small a, Small b, Right right = Right::plain,
-                              double factor = 1, bool accumulate = false);
+KOKKOS_FUNCTION void multiply(Worker worker, SmallMatrix c, SmallMatrix a, SmallMatrix b,
+                              Right right = Right::plain, double factor = 1,
+                              bool accumulate = false);
 
 /// c = aᵀ b
 template <class Worker>
-KOKKOS_FUNCTION void inner(Worker worker, Small c, Small a, Small b);
+KOKKOS_FUNCTION void inner(Worker worker, SmallMatrix c, SmallMatrix a, SmallMatrix b);
 
 /// Of a product whose sums have `depth` terms.
-KARI_INLINE Cost product_cost(Small c, int depth) {
+KARI_INLINE Cost product_cost(SmallMatrix c, int depth) {
   return Cost::of(2 * c.entries() * depth, c.entries() + 1.0 * depth * (c.rows() + c.cols()));
 }
 
 /// Gauss-Jordan elimination in place, by columns, with threshold pivoting. A singular matrix comes
 /// out not finite.
 template <class Worker>
-KOKKOS_FUNCTION void invert(Worker worker, Small a, Arena arena);
+KOKKOS_FUNCTION void invert(Worker worker, SmallMatrix a, Arena arena);
 
 /// Solves a few equations by Gauss-Jordan elimination, with scaled partial pivoting. Column n of
 /// `a` is the right-hand side, and becomes the solution. Returns false if they are singular.

@@ -30,10 +30,10 @@ class BlockLu {
   KARI_ROUTINE bool factor_with_identity(Worker worker, Arena arena) const {
     const int m = blocks_.rows;
     worker.each(m, n_, [&](int i, int k) { row(k, k, 1)(i, i) += 1; });
-    const Small multiplier = arena.take(m, m);
+    const SmallMatrix multiplier = arena.take(m, m);
     KARI_ROLLED
     for (int k = 0; k < n_; ++k) {
-      const Small pivot = row(k, k, 1);
+      const SmallMatrix pivot = row(k, k, 1);
       invert(worker, pivot, arena);
       if (!is_finite(squares(worker, pivot))) return false;
       KARI_ROLLED
@@ -52,8 +52,10 @@ class BlockLu {
   KARI_ROUTINE void solve(Worker worker, const Stack& X, Arena arena) const {
     const int m = blocks_.rows;
     // Each is one column here, without padding between its parts.
-    const Small done = arena.take(m * n_, X.count), own = arena.take(m, X.count);
-    const auto part = [&](int j) -> Small { return {Block(&X[0](0, j), X.entries(), X.count), m}; };
+    const SmallMatrix done = arena.take(m * n_, X.count), own = arena.take(m, X.count);
+    const auto part = [&](int j) -> SmallMatrix {
+      return {Block(&X[0](0, j), X.entries(), X.count), m};
+    };
     const auto keep = [&](int j) {
       worker.each(m, X.count, [&](int i, int c) { done(j * m + i, c) = part(j)(i, c); });
     };
@@ -64,7 +66,8 @@ class BlockLu {
     }
     KARI_ROLLED
     for (int j = n_ - 1; j >= 0; --j) {
-      const Small later(Block(done.data() + (j + 1) * m, done.stride(), X.count), (n_ - j - 1) * m);
+      const SmallMatrix later(Block(done.data() + (j + 1) * m, done.stride(), X.count),
+                              (n_ - j - 1) * m);
       assign(worker, own, 1, part(j));
       multiply(worker, own, row(j, j + 1, n_ - j - 1), later, Right::plain, -1, true);
       multiply(worker, part(j), row(j, j, 1), own);
@@ -74,7 +77,7 @@ class BlockLu {
 
  private:
   /// Some blocks of row i, as one matrix.
-  KARI_INLINE Small row(int i, int first, int count) const {
+  KARI_INLINE SmallMatrix row(int i, int first, int count) const {
     return blocks_.part(i * padded(n_) + first, count).wide();
   }
 

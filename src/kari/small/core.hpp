@@ -7,7 +7,7 @@ namespace kari::detail {
 
 /// A small array of two or three axes, as the matrix whose columns run over all axes but the first.
 struct Core {
-  Small values;
+  SmallMatrix values;
   PerAxis<int> ranks;
   bool diagonal = false;  // it is square, and `values` holds only its diagonal
 
@@ -25,9 +25,9 @@ struct Core {
   KARI_INLINE int slices() const { return axes() == 3 ? ranks[2] : 1; }
   KARI_INLINE bool empty() const { return values.rows() == 0 || values.cols() == 0; }
   KARI_INLINE double& operator()(int i, int j, int k) const { return values(i, j + k * ranks[1]); }
-  KARI_INLINE Small slice(int k) const { return values.columns(k * ranks[1], ranks[1]); }
+  KARI_INLINE SmallMatrix slice(int k) const { return values.columns(k * ranks[1], ranks[1]); }
   /// A column for each slice.
-  KARI_INLINE Small by_slices() const {
+  KARI_INLINE SmallMatrix by_slices() const {
     return {Block(values.values().data(), step(2), slices()), step(2)};
   }
 
@@ -54,14 +54,14 @@ KARI_ROUTINE void embed(Worker worker, const Core& to, double factor, const Core
   }
   KARI_ROLLED
   for (int k = 0; k < to.slices(); ++k) {
-    assign(worker, to.slice(k), factor, k < from.slices() ? from.slice(k) : Small());
+    assign(worker, to.slice(k), factor, k < from.slices() ? from.slice(k) : SmallMatrix());
   }
 }
 
 /// to = factor A applied to each fibre of `from` along an axis, or to += that.
 template <class Worker>
-KARI_ROUTINE void multiply_along(Worker worker, const Core& to, int axis, Small A, const Core& from,
-                                 double factor = 1, bool accumulate = false) {
+KARI_ROUTINE void multiply_along(Worker worker, const Core& to, int axis, SmallMatrix A,
+                                 const Core& from, double factor = 1, bool accumulate = false) {
   if (axis == 0)
     return multiply(worker, to.values, A, from.values, Right::plain, factor, accumulate);
   if (axis == 2) {
@@ -77,8 +77,8 @@ KARI_ROUTINE void multiply_along(Worker worker, const Core& to, int axis, Small 
 /// to = factor `from` with each axis's map applied along it, or to += that. The two may be the same
 /// core.
 template <class Worker>
-KARI_ROUTINE void transform(Worker worker, const Core& to, const PerAxis<Small>& maps, Core from,
-                            Arena arena, double factor = 1, bool accumulate = false) {
+KARI_ROUTINE void transform(Worker worker, const Core& to, const PerAxis<SmallMatrix>& maps,
+                            Core from, Arena arena, double factor = 1, bool accumulate = false) {
   if (from.empty() || to.empty()) return accumulate ? void() : clear(worker, to.values);
   const int last = to.axes() - 1;
   KARI_ROLLED
@@ -100,8 +100,8 @@ KARI_ROUTINE void transform(Worker worker, const Core& to, const PerAxis<Small>&
 /// axis.
 template <class Worker, class Weight>
 KARI_INLINE void add_terms(Worker worker, const Core& to, double factor,
-                           const PerAxis<Small>& columns, const Weight& weight, Arena arena) {
-  const Small weighed = arena.take(to.ranks[0], columns[0].cols());
+                           const PerAxis<SmallMatrix>& columns, const Weight& weight, Arena arena) {
+  const SmallMatrix weighed = arena.take(to.ranks[0], columns[0].cols());
   KARI_ROLLED
   for (int k = 0; k < to.slices(); ++k) {
     fill(worker, weighed, [&](int i, int t) {
@@ -113,8 +113,8 @@ KARI_INLINE void add_terms(Worker worker, const Core& to, double factor,
 
 /// A new matrix from the arena.
 template <class Worker>
-KARI_INLINE Small transposed(Worker worker, Small a, Arena& arena) {
-  Small result = arena.take(a.cols(), a.rows());
+KARI_INLINE SmallMatrix transposed(Worker worker, SmallMatrix a, Arena& arena) {
+  SmallMatrix result = arena.take(a.cols(), a.rows());
   transpose(worker, result, 1, a);
   return result;
 }

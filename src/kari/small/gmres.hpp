@@ -73,7 +73,7 @@ class Gmres {
       worker.once([&] { rotate(count); });
       size = math::fabs(table_(count + 1, residual));
     }
-    const Small amounts(table_.columns(residual, 1).values(), count),
+    const SmallMatrix amounts(table_.columns(residual, 1).values(), count),
         sum = basis_.columns(count, 1);
     worker.once([&] {
       for (int j = count - 1; j >= 0; --j) {
@@ -90,12 +90,12 @@ class Gmres {
   /// Gram-Schmidt, twice, on column k. What it takes away becomes a column of the triangle.
   template <class Worker>
   KARI_ROUTINE void orthonormalize(Worker worker, int k) const {
-    const Small old = basis_.columns(0, k), w = basis_.columns(k, 1);
-    const Small sums(triangle_.columns(k - 1, 1).values(), k);
-    const Small again(table_.columns(overlap, 1).values(), k);
+    const SmallMatrix old = basis_.columns(0, k), w = basis_.columns(k, 1);
+    const SmallMatrix sums(triangle_.columns(k - 1, 1).values(), k);
+    const SmallMatrix again(table_.columns(overlap, 1).values(), k);
     KARI_ROLLED
     for (int pass = 0; pass < 2; ++pass) {
-      const Small& found = pass == 0 ? sums : again;
+      const SmallMatrix& found = pass == 0 ? sums : again;
       count_work(worker, product_cost(found, w.rows()));
       worker.each(k, [&](int j) {
         found(j) = long_dot<typename Worker::Lanes>(&old(0, j), &w(0), w.rows());
@@ -144,15 +144,15 @@ class Gmres {
 
   /// The basis holds cores without their padding.
   template <class Worker>
-  KARI_ROUTINE void pack(Worker worker, Small to, double factor) const {
-    const Small& from = work_.values;
+  KARI_ROUTINE void pack(Worker worker, SmallMatrix to, double factor) const {
+    const SmallMatrix& from = work_.values;
     const int rows = from.rows();
     worker.each(to.stride() - to.rows(), [&](int i) { to(to.rows() + i) = 0; });
     worker.each(rows, from.cols(), [&](int i, int j) { to(i + j * rows) = factor * from(i, j); });
   }
 
   template <class Worker>
-  KARI_ROUTINE void unpack(Worker worker, Small from) const {
+  KARI_ROUTINE void unpack(Worker worker, SmallMatrix from) const {
     const int rows = direction_.values.rows();
     fill(worker, direction_.values, [&](int i, int j) { return from(i + j * rows); });
   }
@@ -161,9 +161,9 @@ class Gmres {
   Core direction_;
   int cycle_;
   int iterations_ = 0;
-  Small basis_;
-  Small triangle_;
-  Small table_;
+  SmallMatrix basis_;
+  SmallMatrix triangle_;
+  SmallMatrix table_;
 };
 
 }  // namespace kari::detail

@@ -11,10 +11,10 @@ KARI_INLINE constexpr int padded(int rows) {
 }
 
 /// The leading rows of a Block.
-class Small {
+class SmallMatrix {
  public:
-  KARI_INLINE Small(Block values, int rows) : values_(values), rows_(rows) {}
-  KARI_INLINE Small() {}  // NOLINT(modernize-use-equals-default): see Block
+  KARI_INLINE SmallMatrix(Block values, int rows) : values_(values), rows_(rows) {}
+  KARI_INLINE SmallMatrix() {}  // NOLINT(modernize-use-equals-default): see Block
 
   KARI_INLINE int rows() const { return static_cast<int>(rows_); }
   KARI_INLINE int cols() const { return width(values_); }
@@ -23,12 +23,12 @@ class Small {
   KARI_INLINE Block values() const { return values_; }
   KARI_INLINE double* data() const { return values_.data(); }
   KARI_INLINE double& operator()(int i, int j = 0) const { return values_(i, j); }
-  KARI_INLINE Small columns(int first, int count) const {
+  KARI_INLINE SmallMatrix columns(int first, int count) const {
     return {detail::columns(values_, first, count), rows()};
   }
 
   /// Whether both are one run of memory, in the same order.
-  KARI_INLINE bool is_laid_out_as(Small other) const {
+  KARI_INLINE bool is_laid_out_as(SmallMatrix other) const {
     return rows() > 0 && rows() == other.rows() && cols() <= other.cols() &&
            stride() == padded(rows()) && stride() == other.stride();
   }
@@ -44,7 +44,7 @@ class Arena {
  public:
   KARI_INLINE explicit Arena(Block memory) : next_(memory.data()), left_(memory.size()) {}
 
-  KARI_INLINE Small take(int rows, int cols = 1) {
+  KARI_INLINE SmallMatrix take(int rows, int cols = 1) {
     const Index size = Index{padded(rows)} * cols;
     if (size > left_) Kokkos::abort("kari: a small matrix does not fit its arena");
     const Block values(next_, padded(rows), cols);
@@ -60,13 +60,13 @@ class Arena {
 
 /// How many of a worker's Lanes cover a column.
 template <class Worker>
-KARI_INLINE int packs(Worker /*worker*/, Small a) {
+KARI_INLINE int packs(Worker /*worker*/, SmallMatrix a) {
   return divide_up(a.rows(), Worker::Lanes::width);
 }
 
 /// body(i, j) for the first row i of each pack of each column j.
 template <class Worker, class Body>
-KARI_INLINE void each_pack(Worker worker, Small a, const Body& body) {
+KARI_INLINE void each_pack(Worker worker, SmallMatrix a, const Body& body) {
   worker.each(packs(worker, a), a.cols(), [&](int i, int j) { body(i * Worker::Lanes::width, j); });
 }
 
@@ -88,7 +88,7 @@ KARI_INLINE void each_row_block(Worker worker, int rows, const Body& body) {
 
 /// a(i, j) = entry(i, j), which may read a(i, j) itself.
 template <class Worker, class Entry>
-KARI_INLINE void fill(Worker worker, Small a, const Entry& entry) {
+KARI_INLINE void fill(Worker worker, SmallMatrix a, const Entry& entry) {
   worker.each(packs(worker, a) * Worker::Lanes::width, a.cols(),
               [&](int i, int j) { a(i, j) = i < a.rows() ? entry(i, j) : 0.0; });
 }

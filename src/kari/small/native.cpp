@@ -9,11 +9,12 @@ namespace kari::detail {
   template decltype(squares<Worker>) squares<Worker>;                                   \
   template decltype(row_norm<Worker>) row_norm<Worker>;                                 \
   template decltype(largest_entry<Worker>) largest_entry<Worker>;                       \
+  template decltype(negative_share<Worker>) negative_share<Worker>;                     \
   template decltype(norm<Worker>) norm<Worker>;                                         \
   template decltype(multiply<Worker>) multiply<Worker>;                                 \
   template decltype(inner<Worker>) inner<Worker>;                                       \
   template decltype(invert<Worker>) invert<Worker>;                                     \
-  template decltype(sort_places<Worker>) sort_places<Worker>;                           \
+  template decltype(argsort<Worker>) argsort<Worker>;                                   \
   template decltype(pivoted_lq<Worker>) pivoted_lq<Worker>;                             \
   template decltype(extend_frame<Worker>) extend_frame<Worker>;                         \
   template decltype(pivoted_cholesky<Worker>) pivoted_cholesky<Worker>;                 \

@@ -25,9 +25,10 @@ class Neumann {
 
   /// A and B are weight D for each axis's D. Returns false if they are not mild.
   template <class Worker>
-  KARI_ROUTINE bool prepare(Worker worker, const PerAxis<Small>& D, double weight, Arena arena) {
+  KARI_ROUTINE bool prepare(Worker worker, const PerAxis<SmallMatrix>& D, double weight,
+                            Arena arena) {
     size_ = 1;
-    for (const Small one : D) {
+    for (const SmallMatrix one : D) {
       const double size = math::fabs(weight) * row_norm(worker, one);
       if (!(size < stiffest)) return false;
       size_ += size;
@@ -35,8 +36,8 @@ class Neumann {
     inverse_size_ = 1;
     KARI_ROLLED
     for (int axis = 0; axis < D.size(); ++axis) {
-      const Small own = memory_[axis], R = square_of(own, 0), P = square_of(own, 1),
-                  length = lengths_of(own);
+      const SmallMatrix own = memory_[axis], R = square_of(own, 0), P = square_of(own, 1),
+                        length = lengths_of(own);
       assign(worker, R, weight, D[axis]);
       fill(worker, length,
            [&](int j, int) { return math::sqrt(dot<typename Worker::Lanes>(R, j, R, j)); });
@@ -51,12 +52,12 @@ class Neumann {
 
   /// X replaces C. Returns false, with C as it was, if the terms shrink too slowly.
   template <class Worker>
-  KARI_ROUTINE bool solve(Worker worker, Small X, double tolerance, Arena arena) const {
+  KARI_ROUTINE bool solve(Worker worker, SmallMatrix X, double tolerance, Arena arena) const {
     constexpr int most_terms = 14;
-    const Small half = arena.take(X.rows(), X.cols()), T = arena.take(X.rows(), X.cols()),
-                sum = arena.take(X.rows(), X.cols());
+    const SmallMatrix half = arena.take(X.rows(), X.cols()), T = arena.take(X.rows(), X.cols()),
+                      sum = arena.take(X.rows(), X.cols());
     const double allowed = tolerance * norm(worker, X);
-    const Small first = memory_[0], second = memory_[1];
+    const SmallMatrix first = memory_[0], second = memory_[1];
     double last = infinity;
     KARI_ROLLED
     for (int k = 0; k < most_terms; ++k) {
@@ -80,26 +81,26 @@ class Neumann {
  private:
   /// sum = T, or sum += T. Returns the bound ‖A T Bᵀ‖ ≤ Σ |T(i, j)| ‖A(:, i)‖ ‖B(:, j)‖
   template <class Worker>
-  KARI_INLINE static double add_term(Worker worker, Small sum, bool adds, Small T, Small a,
-                                     Small b) {
+  KARI_INLINE static double add_term(Worker worker, SmallMatrix sum, bool adds, SmallMatrix T,
+                                     SmallMatrix a, SmallMatrix b) {
     count_work(worker, Cost::of(3 * T.entries(), 3 * T.entries()));
     // Every `step`-th column from `first` on, in the rows from i on.
     const auto part = [&](auto rows, int i, int first, int step) KARI_INLINED {
       using Rows = decltype(rows);
-      constexpr int batch = is_team<Worker> ? 3 : 1;
+      constexpr int in_flight = is_team<Worker> ? 3 : 1;
       Rows bound = 0.0;
       KARI_ROLLED
-      for (; first < T.cols(); first += batch * step) {
-        Rows terms[batch], sums[batch];
+      for (; first < T.cols(); first += in_flight * step) {
+        Rows terms[in_flight], sums[in_flight];
         KARI_UNROLL
-        for (int u = 0; u < batch; ++u) {
+        for (int u = 0; u < in_flight; ++u) {
           const int j = first + u * step < T.cols() ? first + u * step : first;
           terms[u] = Rows::load(&T(i, j));
           sums[u] = adds ? Rows::load(&sum(i, j)) + terms[u] : terms[u];
           bound += magnitude(terms[u]) * (j == first + u * step ? b(j) : 0);
         }
         KARI_UNROLL
-        for (int u = 0; u < batch; ++u) {
+        for (int u = 0; u < in_flight; ++u) {
           if (first + u * step < T.cols()) sums[u].store(&sum(i, first + u * step));
         }
       }
@@ -117,12 +118,14 @@ class Neumann {
   }
 
   // An axis keeps (I + A)⁻¹, P, and the lengths of the columns of A.
-  KARI_INLINE static Small square_of(Small own, int which) {
+  KARI_INLINE static SmallMatrix square_of(SmallMatrix own, int which) {
     return own.columns(which * own.rows(), own.rows());
   }
-  KARI_INLINE static Small lengths_of(Small own) { return own.columns(2 * own.rows(), 1); }
+  KARI_INLINE static SmallMatrix lengths_of(SmallMatrix own) {
+    return own.columns(2 * own.rows(), 1);
+  }
 
-  PerAxis<Small> memory_;
+  PerAxis<SmallMatrix> memory_;
   double size_ = 0;
   double inverse_size_ = 0;
 };

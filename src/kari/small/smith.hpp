@@ -23,18 +23,18 @@ class Smith {
   /// A and B are pencil.shift / 2 + pencil.weight D for each axis's D, and `lowest` is about their
   /// least eigenvalue. Returns false if the series diverges.
   template <class Worker>
-  KARI_ROUTINE bool prepare(Worker worker, const PerAxis<Small>& D, Pencil pencil, double lowest,
-                            double tolerance, Arena arena) {
+  KARI_ROUTINE bool prepare(Worker worker, const PerAxis<SmallMatrix>& D, Pencil pencil,
+                            double lowest, double tolerance, Arena arena) {
     double mean = 1;
     size_ = 0;
-    for (const Small& own : D) {
+    for (const SmallMatrix& own : D) {
       const double size = pencil.shift / 2 + math::fabs(pencil.weight) * row_norm(worker, own);
       mean *= math::sqrt(larger(size, lowest));
       size_ += size;
     }
     shift_ = larger(lowest, 0.7 * math::sqrt(lowest) * math::sqrt(mean));
     for (int axis = 0; axis < D.size(); ++axis) {
-      const Small R = matrix(axis, 0), P = matrix(axis, 1);
+      const SmallMatrix R = matrix(axis, 0), P = matrix(axis, 1);
       assign(worker, R, pencil.weight / (2 * shift_), D[axis]);
       worker.each(R.rows(), [&](int i) { R(i, i) += 0.5 + pencil.shift / (4 * shift_); });
       invert(worker, R, arena);
@@ -42,7 +42,7 @@ class Smith {
       worker.each(R.rows(), [&](int i) { P(i, i) += 1; });
     }
     const double entries = D[0].rows() * D[1].rows();
-    Small P = matrix(0, 1), Q = matrix(1, 1);
+    SmallMatrix P = matrix(0, 1), Q = matrix(1, 1);
     transient_ = 1;
     for (doublings_ = 1;; ++doublings_) {
       // A true bound on the relative error. The last increment is none.
@@ -59,10 +59,10 @@ class Smith {
 
   /// X replaces C.
   template <class Worker>
-  KARI_ROUTINE void solve(Worker worker, Small X, Arena arena) const {
-    const Small half = arena.take(X.rows(), X.cols());
+  KARI_ROUTINE void solve(Worker worker, SmallMatrix X, Arena arena) const {
+    const SmallMatrix half = arena.take(X.rows(), X.cols());
     const int doublings = doublings_;
-    Small P = matrix(0, 0), Q = matrix(1, 0);
+    SmallMatrix P = matrix(0, 0), Q = matrix(1, 0);
     double factor = 0.5 / shift_;
     KARI_ROLLED
     for (int k = 0; k <= doublings; ++k, P = next(P), Q = next(Q), factor = 1) {
@@ -82,18 +82,18 @@ class Smith {
 
  private:
   /// 2p (A + p)⁻¹, and then P, P², P⁴, ...
-  KARI_INLINE Small matrix(int axis, int index) const {
-    const Small& all = powers_[axis];
+  KARI_INLINE SmallMatrix matrix(int axis, int index) const {
+    const SmallMatrix& all = powers_[axis];
     return all.columns(index * all.rows(), all.rows());
   }
 
-  KARI_INLINE static Small next(Small power) {
+  KARI_INLINE static SmallMatrix next(SmallMatrix power) {
     return {
         Block(power.values().data() + power.stride() * power.cols(), power.stride(), power.cols()),
         power.rows()};
   }
 
-  PerAxis<Small> powers_;
+  PerAxis<SmallMatrix> powers_;
   double shift_ = 0;
   double size_ = 0;
   double transient_ = 1;

@@ -23,19 +23,23 @@ struct Stack {
   KARI_INLINE Stack part(int first, int number) const {
     return {data + Index{first} * entries(), rows, cols, number};
   }
-  KARI_INLINE Small operator[](int k) const { return part(k, 1).wide(); }
+  KARI_INLINE SmallMatrix operator[](int k) const { return part(k, 1).wide(); }
   /// All as one matrix.
-  KARI_INLINE Small wide() const { return {Block(data, padded(rows), Index{cols} * count), rows}; }
+  KARI_INLINE SmallMatrix wide() const {
+    return {Block(data, padded(rows), Index{cols} * count), rows};
+  }
   /// With a column for each, so that a product with it forms their linear combinations.
-  KARI_INLINE Small flat() const { return {Block(data, entries(), count), entries()}; }
+  KARI_INLINE SmallMatrix flat() const { return {Block(data, entries(), count), entries()}; }
 };
 
 /// A matrix as one column.
-KARI_INLINE Small flattened(Small a) { return Stack{a.data(), a.rows(), a.cols(), 1}.flat(); }
+KARI_INLINE SmallMatrix flattened(SmallMatrix a) {
+  return Stack{a.data(), a.rows(), a.cols(), 1}.flat();
+}
 
 /// The sum of the products of their entries.
 template <class Worker>
-KARI_ROUTINE double inner_product(Worker worker, Small a, Small b) {
+KARI_ROUTINE double inner_product(Worker worker, SmallMatrix a, SmallMatrix b) {
   count_work(worker, Cost::of(2 * a.entries(), 2 * a.entries()));
   if constexpr (is_team<Worker>) {  // which leaves the padding undefined
     return sum_of(worker, a.rows() * a.cols(), [&](int e) {
@@ -48,7 +52,7 @@ KARI_ROUTINE double inner_product(Worker worker, Small a, Small b) {
 
 /// c(i, j) = inner_product(a[i], b[j]), each by one thread.
 template <class Worker>
-KARI_ROUTINE void inner_products(Worker worker, Small c, const Stack& a, const Stack& b) {
+KARI_ROUTINE void inner_products(Worker worker, SmallMatrix c, const Stack& a, const Stack& b) {
   count_work(worker, Cost::of(2 * c.entries() * a.rows * a.cols,
                               1.0 * (a.count + b.count) * a.rows * a.cols));
   fill(worker, c, [&](int i, int j) {
@@ -61,7 +65,7 @@ KARI_ROUTINE void inner_products(Worker worker, Small c, const Stack& a, const S
 }
 
 /// Some rows of a matrix. The first must be a multiple of the register's width.
-KARI_INLINE Small rows_from(Small a, int first, int count) {
+KARI_INLINE SmallMatrix rows_from(SmallMatrix a, int first, int count) {
   return {Block(a.data() + first, a.stride(), a.cols()), count};
 }
 

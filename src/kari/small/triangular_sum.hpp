@@ -18,14 +18,14 @@ class TriangularSum {
   static constexpr int solve_squares = 4;
 
   template <class Worker>
-  KARI_ROUTINE TriangularSum(Worker worker, const PerAxis<Small>& T, Pencil pencil, Arena& arena,
-                             Form form = Form::plain) {
+  KARI_ROUTINE TriangularSum(Worker worker, const PerAxis<SmallMatrix>& T, Pencil pencil,
+                             Arena& arena, Form form = Form::plain) {
     size_ = math::fabs(pencil.shift);
-    for (const Small& own : T) size_ += math::fabs(pencil.weight) * row_norm(worker, own);
+    for (const SmallMatrix& own : T) size_ += math::fabs(pencil.weight) * row_norm(worker, own);
     const double unit = is_usable(size_) ? size_ : 1;
     inverse_unit_ = 1 / unit;
     shift_ = pencil.shift / unit;
-    const Small nothing = arena.take(1);  // on an axis that the core lacks
+    const SmallMatrix nothing = arena.take(1);  // on an axis that the core lacks
     clear(worker, nothing);
     KARI_ROLLED
     for (int axis = 0; axis < max_axes; ++axis) {
@@ -52,12 +52,12 @@ class TriangularSum {
   struct Axis {
     enum Column { center, above, below, starts, column_count };
 
-    Small upper;  // what lies above the diagonal blocks
-    Small table;  // those blocks by their first row, and where each starts
+    SmallMatrix upper;  // what lies above the diagonal blocks
+    SmallMatrix table;  // those blocks by their first row, and where each starts
     int blocks = 0;
 
     template <class Worker>
-    KARI_INLINE void set(Worker worker, Small T, double weight, Form form, Arena& arena) {
+    KARI_INLINE void set(Worker worker, SmallMatrix T, double weight, Form form, Arena& arena) {
       const int n = T.rows();
       const auto entry = [&](int i, int j) {
         return form == Form::plain ? T(i, j) : T(n - 1 - j, n - 1 - i);
@@ -86,7 +86,7 @@ class TriangularSum {
       return {start(block), start(block + 1) - start(block)};
     }
     /// How the rows from `first` to `last` depend on the later ones. It is no operand for lanes.
-    KARI_INLINE Small coupling(int first, int last) const {
+    KARI_INLINE SmallMatrix coupling(int first, int last) const {
       const int later = upper.cols() - last;
       return {later > 0 ? Block(&upper(first, last), upper.stride(), later) : Block(),
               last - first};
@@ -97,7 +97,7 @@ class TriangularSum {
   struct Bundle {
     Span j;
     Span k;
-    Small known;  // their right-hand sides
+    SmallMatrix known;  // their right-hand sides
   };
 
   template <class Worker>

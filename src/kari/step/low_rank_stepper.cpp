@@ -8,7 +8,7 @@ namespace kari::detail {
 namespace {
 
 /// Turns the factors that each field was given into orthonormal ones.
-struct Settle {
+struct Orthonormalize {
   KARI_SCHEDULED
   template <class Run>
   KARI_INLINE void operator()(const Run& run) const {
@@ -39,7 +39,7 @@ struct SumMoments {
   KARI_INLINE void operator()(Worker worker, FieldWork field) const {
     const Core stored = field.stored();
     Arena arena = field.arena();
-    PerAxis<Small> weights;
+    PerAxis<SmallMatrix> weights;
     PerAxis<int> counts;
     for (int axis = 0; axis < field.axes(); ++axis) {
       weights.push_back(transposed(worker, Weigh()(field.axis(axis)).result(), arena));
@@ -120,9 +120,9 @@ void LowRankStepper::assign(Index field, const Factors& factors) {
   restore(field, given);
 }
 
-void LowRankStepper::settle() {
+void LowRankStepper::orthonormalize() {
   do {
-    scheduler.run("kari::settle", Settle());
+    scheduler.run("kari::orthonormalize", Orthonormalize());
     throw_if_interrupted();
   } while (review());
 }

@@ -55,7 +55,7 @@ KARI_INLINE void attempt_step(const Run& run, const Physics& physics, const Atte
     physics.assemble(turn);
     physics.step(turn);
   }
-  run.cells(Judge(attempt));
+  run.cells(AcceptOrReject(attempt));
   store_fields(run);
 }
 

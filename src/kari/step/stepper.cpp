@@ -44,7 +44,7 @@ void Stepper::renew_bases(const std::function<Index(Index cell)>& steps) {
   // A restart could not tell which cells had been renewed.
   const Uninterrupted whole;
   for (Index cell = 0; cell < count; ++cell) scheduler.cells.write()[cell].masked = !is_due(cell);
-  settle();
+  orthonormalize();
   for (Index cell = 0; cell < count; ++cell) scheduler.cells.write()[cell].masked = false;
 }
 

@@ -46,8 +46,8 @@ class Stepper {
   /// One step of this length, whatever the clocks said: in every cell, or in those that a mask has.
   void step(double dt, const std::vector<bool>& mask = {});
   /// Rounding takes a stored basis away from orthonormal by up to 30 ε a step, and beyond
-  /// gram_resolution that loss feeds on itself. So this settles every cell whose count of steps is
-  /// a multiple of 64. advance() and an unmasked step() call it.
+  /// gram_resolution that loss feeds on itself. So this orthonormalizes every cell whose count of
+  /// steps is a multiple of 64. advance() and an unmasked step() call it.
   void renew_bases(const std::function<Index(Index cell)>& steps);
   /// Of the last advance(); empty for a field that took no step in it.
   StepReport report(Index field) const;
@@ -61,10 +61,10 @@ class Stepper {
   /// cells are in hand from now on.
   void reserve(Capacity needed);
 
-  /// Takes any factors. Call settle() once all fields are set.
+  /// Takes any factors. Call orthonormalize() once all fields are set.
   virtual void assign(Index field, const Factors& factors) = 0;
   /// Brings the unmasked cells' fields into the form that a step needs. Throws StepFailure.
-  virtual void settle() = 0;
+  virtual void orthonormalize() = 0;
   /// With orthonormal vectors. On two axes it is the field's SVD.
   virtual Factors factors(Index field) = 0;
   /// By field. Without the fit, that part is zeros.
@@ -95,7 +95,7 @@ class LowRankStepper final : public Stepper {
   using Stepper::Stepper;
 
   void assign(Index field, const Factors& factors) override;
-  void settle() override;
+  void orthonormalize() override;
   Factors factors(Index field) override;
   const Measurement* measure(bool with_fit) override;
   Factors save(Index field) override;

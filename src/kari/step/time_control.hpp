@@ -14,7 +14,7 @@ KARI_ROUTINE void reset_slots(CellWork cell, bool active, double dt) {
     progress.field = cell.cell * work.species + s;
     progress.cell = cell.cell;
     progress.species = s;
-    progress.scratch_slot = work.in_turns ? cell.place : cell.place * work.species + s;
+    progress.scratch_slot = work.in_turns ? cell.cell_slot : cell.cell_slot * work.species + s;
     progress.dt = dt;
     progress.fallbacks = cell.progress().fallbacks;
     for (const RowOrder& order : work.orders(s)) {
@@ -84,23 +84,23 @@ struct Begin {
 };
 
 /// Accepts the step of all fields of a cell or of none, and chooses the next one to try.
-class Judge {
+class AcceptOrReject {
  public:
-  static constexpr const char* label = "kari::control::judge";
+  static constexpr const char* label = "kari::control::accept_or_reject";
 
-  KARI_INLINE explicit Judge(const Attempt& attempt) : attempt_(attempt) {}
+  KARI_INLINE explicit AcceptOrReject(const Attempt& attempt) : attempt_(attempt) {}
 
   template <class Worker>
   KARI_INLINE void operator()(Worker worker, CellWork cell) const {
     worker.once([&] {
-      if (cell.progress().due(attempt_) && !is_interrupted()) judge(cell, cell.progress());
+      if (cell.progress().due(attempt_) && !is_interrupted()) decide(cell, cell.progress());
     });
   }
 
  private:
   static constexpr int max_tries = 60;
 
-  KARI_INLINE void judge(CellWork cell, CellProgress& own) const {
+  KARI_INLINE void decide(CellWork cell, CellProgress& own) const {
     const Workspace& work = cell.work;
     collect_status(cell);
     if (own.status.request == Request::capacity) return;
@@ -126,7 +126,7 @@ class Judge {
     own.clock.step_to(end, attempt_.control);
     own.round = attempt_.round;
     for (int i = 0; i < work.equation.state_size; ++i) {
-      work.states(i, cell.cell) = work.next_states(i, cell.place);
+      work.states(i, cell.cell) = work.next_states(i, cell.cell_slot);
     }
     accept_fields(cell);
   }

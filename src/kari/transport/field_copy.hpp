@@ -21,10 +21,10 @@ constexpr std::array<double, 4> upwind_backward(double limiter) {
 struct CopyFields {
   const Workspace* work;
   PlasmaTable plasma;
-  Borrowed<const int**> positions;  // of the first axis's rows, by species
-  Borrowed<const double*> electric;
-  Borrowed<const FieldCopy*> copies;
-  Borrowed<HaloHeader*> headers;
+  Unmanaged<const int**> positions;  // of the first axis's rows, by species
+  Unmanaged<const double*> electric;
+  Unmanaged<const FieldCopy*> copies;
+  Unmanaged<HaloHeader*> headers;
 
   template <class Worker>
   KOKKOS_FUNCTION void operator()(Worker worker, Index item) const {
@@ -52,7 +52,7 @@ struct CopyFields {
   KARI_INLINE void copy(Worker worker, const FieldCopy& own, int s, Block U, Block V) const {
     const Block first = panel(work->fields.vectors[0], own.source);
     const Block second = panel(work->fields.vectors[1], own.source);
-    const Small S = work->fields.core(own.source).values;
+    const SmallMatrix S = work->fields.core(own.source).values;
     const auto copy_columns = [&](Block to, Block from, bool weighed) {
       each_row_block(worker, static_cast<int>(stride(to)), [&](auto lanes, int i) {
         for (int j = 0; j < width(to); ++j)

@@ -64,12 +64,12 @@ KARI_ROUTINE Face face_below(const HaloHeader* cell, int step, double mass) {
 
 /// Finds a stage's stencils, and moves the moments. An item is a field.
 struct MoveMoments {
-  Borrowed<const PlasmaTable::Species*> species;
-  Borrowed<const HaloHeader*> first_headers;  // of the step's start
-  Borrowed<const HaloHeader*> headers;
-  Borrowed<const double*> electric;
-  Borrowed<Upwinding*> stencils;
-  Borrowed<Budget*> budgets;
+  Unmanaged<const PlasmaTable::Species*> species;
+  Unmanaged<const HaloHeader*> first_headers;  // of the step's start
+  Unmanaged<const HaloHeader*> headers;
+  Unmanaged<const double*> electric;
+  Unmanaged<Upwinding*> stencils;
+  Unmanaged<Budget*> budgets;
   std::array<Index, 2> wall_cells;  // those beside each wall, if this rank has them
   double width;
   double dt;

@@ -164,18 +164,18 @@ void Halo::post_factors() {
   network_.begin_exchange(out, in);
 }
 
-void Halo::begin(const Borrowed<const double*>& electric) {
+void Halo::begin(const Unmanaged<const double*>& electric) {
   place_own();
-  scheduler_.lend();
-  copies_.lend_to_read();
-  headers_.lend();
+  scheduler_.modify_device();
+  copies_.sync_device();
+  headers_.modify_device();
   scheduler_.device.launch("kari::transport::copies", length(copies_.view()),
                            CopyFields{scheduler_.work_on_device(), model_.table(), positions_,
                                       electric, copies_.view(), headers_.view()});
   fill_headers();
   post_factors();
-  copies_.lend_to_read();
-  headers_.lend_to_read();
+  copies_.sync_device();
+  headers_.sync_device();
 }
 
 Halo::Variation Halo::variation(int s) const {

@@ -29,7 +29,7 @@ class Halo {
        Scheduler& scheduler, Network& network);
 
   /// Copies the fields, exchanges their headers, and starts on their factors.
-  void begin(const Borrowed<const double*>& electric);
+  void begin(const Unmanaged<const double*>& electric);
   /// Until then the ghosts have no factors, and only cells two from either end can be stepped.
   void finish();
 
@@ -41,8 +41,8 @@ class Halo {
   double view_bytes() const {
     return static_cast<double>(sizeof(double) * (own_.size() + received_.size()));
   }
-  Borrowed<const FieldCopy*> copies() const { return copies_.view(); }
-  Borrowed<const HaloHeader*> headers() const { return headers_.view(); }
+  Unmanaged<const FieldCopy*> copies() const { return copies_.view(); }
+  Unmanaged<const HaloHeader*> headers() const { return headers_.view(); }
 
  private:
   static constexpr int ghosts = 2;

@@ -180,7 +180,7 @@ struct Keep {
   template <class Worker>
   KARI_INLINE void operator()(Worker worker, AxisWork axis) const {
     if (!WhileLeft::applies(axis)) return;
-    const Small found = Locate()(axis).result();
+    const SmallMatrix found = Locate()(axis).result();
     add(worker, source_coordinates(axis, found.rows(), found.cols()), 1, found);
     assign(worker, basis_coefficients(axis, found.cols()), -1, found);
   }

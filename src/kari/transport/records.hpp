@@ -86,8 +86,8 @@ struct Budget {
 
 /// The cells at one time, and how they enter a stage's source.
 struct Level {
-  Borrowed<const FieldCopy*> copies;  // with two ghosts at each end
-  Borrowed<const Upwinding*> stencils;
+  Unmanaged<const FieldCopy*> copies;  // with two ghosts at each end
+  Unmanaged<const Upwinding*> stencils;
   double kept = 0;  // of the field itself
   double time = 0;  // of its rate
 };
@@ -95,7 +95,7 @@ struct Level {
 struct TransportViews {
   std::array<Level, 2> levels;
   int level_count = 0;
-  Borrowed<Budget*> budgets;
+  Unmanaged<Budget*> budgets;
 };
 
 }  // namespace kari::detail

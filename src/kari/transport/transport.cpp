@@ -29,7 +29,7 @@ Transport::Transport(Stretch stretch, const Plasma& plasma, TransportedCollision
     views_.levels[level] = {halo.copies(), stencils_[level]};
   }
   views_.budgets = budgets_.view();
-  views_.publish(scheduler.device.exec);
+  views_.sync(scheduler.device.exec);
 }
 
 void Transport::start(const Measurement* measured) {
@@ -156,10 +156,10 @@ void Transport::follow_variation(double dt) {
 void Transport::prepare_stage(int stage, double dt, const ElectricField& before) {
   const Device& device = stepper_.scheduler.device;
   std::copy(field_.faces.begin(), field_.faces.end(), electric_.write());
-  electric_.lend_to_read();
+  electric_.sync_device();
   halos_[stage]->begin(electric_.view());
   if (stage == 0) follow_variation(dt);
-  budgets_.lend();
+  budgets_.modify_device();
   const std::array<Index, 2> wall_cells = {stretch_.has_wall(0) ? 0 : -1,
                                            stretch_.has_wall(1) ? stretch_.count() - 1 : -1};
   device.launch("kari::transport::moments", length(reports_),
@@ -177,7 +177,7 @@ void Transport::prepare_stage(int stage, double dt, const ElectricField& before)
   views_.levels[0].time = dt * (stage == 0 ? Ars::gamma : Ars::delta - Ars::carry * Ars::gamma);
   views_.levels[1].kept = Ars::carry - 1;
   views_.levels[1].time = dt * (1 - Ars::delta);
-  views_.publish(device.exec);
+  views_.sync(device.exec);
 }
 
 void Transport::collide(int stage, double dt) {
@@ -192,7 +192,7 @@ void Transport::collide(int stage, double dt) {
     try {
       std::vector<bool> mask(stretch_.count());
       for (Index cell = 0; cell < stretch_.count(); ++cell) mask[cell] = is_inner(cell) == inner;
-      budgets_.lend();
+      budgets_.modify_device();
       stepper_.step(Ars::gamma * dt, mask);
     } catch (const StepFailure& own) {
       if (!failure || own.field < failure->field)

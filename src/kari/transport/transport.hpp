@@ -14,7 +14,7 @@ class Transport {
   Transport(Stretch stretch, const Plasma& plasma, TransportedCollisions& collisions,
             Stepper& stepper, Network& network, double dt, double end, double charge_unit);
 
-  /// From the settled fields.
+  /// From the orthonormalized fields.
   void start(const Measurement* measured);
   /// All ranks, after that: finds the field, and chooses the step or throws InputError for it.
   void connect();
@@ -63,7 +63,7 @@ class Transport {
   Mirrored<Budget> budgets_;
   Mirrored<double> electric_;
   ElectricField field_;
-  Resident<TransportViews>& views_;
+  DeviceCopy<TransportViews>& views_;
   std::vector<StepReport> reports_;
   double shortened_to_ = 0;
 };

@@ -8,7 +8,7 @@ TransportedCollisions::TransportedCollisions(const Device& device, LenardBernste
     : model(collisions) {
   equation = model.equation;
   equation.source.form = Source::Form::projected;
-  views.publish(device.exec);
+  views.sync(device.exec);
   physics = {{}, model.physics, views.on_device()};
 }
 

@@ -27,7 +27,7 @@ struct AfterTransport {
   /// between species. Without them its origin is realizable, and backward Euler keeps it so.
   template <class Worker>
   KARI_INLINE Status step(Worker worker, const PlasmaTable& plasma, CellWork cell,
-                          const Borrowed<Fluid**>& fluids,
+                          const Unmanaged<Fluid**>& fluids,
                           MomentEquations<Worker>& equations) const {
     const Budget* budgets = budgets_of(cell);
     KARI_ROLLED
@@ -99,7 +99,7 @@ class TransportedCollisions final : public PhysicsProblem<Transported<CollisionP
 
   LenardBernstein& model;
   double start_time = 0;  // of the backward Euler step that is the stage in hand
-  Resident<TransportViews> views;
+  DeviceCopy<TransportViews> views;
 };
 
 }  // namespace kari::detail

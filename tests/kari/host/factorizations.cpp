@@ -5,7 +5,7 @@
 
 namespace kari::testing {
 
-TEST_CASE("Small and large matrix products agree with a plain loop") {
+TEST_CASE("SmallMatrix and large matrix products agree with a plain loop") {
   const Index n = GENERATE(1, 5, 40);
   const Matrix a = random_matrix(n + 1, n, 1), b = random_matrix(n, n + 2, 2),
                expected = plain_product(a, b);

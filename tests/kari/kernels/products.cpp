@@ -14,7 +14,7 @@ struct Picks {
 
   explicit Picks(int width) {
     list.write()[0] = width - 1;
-    list.lend_to_read();
+    list.sync_device();
   }
 
   static Matrix of(const Matrix& x) {

@@ -18,7 +18,7 @@ Plasma ions_and_electrons() {
 struct BackwardEuler {
   PlasmaTable plasma;
   Invariants conserved;
-  Borrowed<Fluid**> fluids;
+  Unmanaged<Fluid**> fluids;
   Block memory;
   Tableau tableau;
   double dt;
@@ -39,11 +39,11 @@ std::vector<Fluid> step_moments(const Plasma& plasma, const std::vector<Fluid>& 
     fluids.write()[2 * MomentMemory::start + s] = start[s];
     energy += start[s].temperature + plasma.species[s].mass * square(start[s].drift[0]) / 2;
   }
-  fluids.lend();
+  fluids.modify_device();
   const BackwardEuler step{
       PlasmaTable::of(rig.device, plasma),
       {0, 0, energy},
-      Borrowed<Fluid**>(fluids.view().data(), 2, MomentMemory::fluid_columns(2, 2)),
+      Unmanaged<Fluid**>(fluids.view().data(), 2, MomentMemory::fluid_columns(2, 2)),
       rig.block(MomentMemory::arena_size(2, 2), 1),
       make_tableau(Scheme::backward_euler),
       dt};
@@ -60,11 +60,11 @@ TEST_CASE("Chang-Cooper columns sum to zero and a sampled Maxwellian is a null v
   const Operators operators{rig.put(Matrix(grid.n, Operator::column_count))};
   Mirrored<Collision> collision({}, "test", 1);
   collision.write()[0] = Collision::on(grid, 2, drift, variance);
-  collision.lend_to_read();
+  collision.sync_device();
   rig.run(ChangCooper{rig.device.row_order(grid.n),
                       grid,
                       {},
-                      Borrowed<const Collision**>(collision.view().data(), 1, 1),
+                      Unmanaged<const Collision**>(collision.view().data(), 1, 1),
                       operators,
                       {}});
   const Matrix D = dense_from_flux_form(rig.get(grid.n, operators.values));

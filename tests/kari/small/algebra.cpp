@@ -9,9 +9,9 @@ namespace {
 struct SmallCall {
   enum Routine { product, inverse, svd, cholesky, series, terms } routine;
   Block memory;
-  Small answer;  // what the routine returns
+  SmallMatrix answer;  // what the routine returns
   double parameter;
-  Small a, b, c, d;
+  SmallMatrix a, b, c, d;
 
   template <class Worker>
   KOKKOS_FUNCTION void operator()(Worker worker, Index /*item*/) const {
@@ -21,7 +21,7 @@ struct SmallCall {
     if (routine == inverse) invert(worker, a, arena);
     if (routine == svd) result = truncated_svd(worker, a, parameter, b, c, d, arena);
     if (routine == cholesky) {
-      const Small L = arena.take(a.rows(), a.rows());
+      const SmallMatrix L = arena.take(a.rows(), a.rows());
       result = pivoted_cholesky(worker, a, parameter, L, c, arena);
       whiten(worker, {columns(b.values(), 0, result), result}, L, c);
     }
@@ -42,9 +42,9 @@ struct SmallCall {
 struct SmallRig : Rig {
   SmallRig() : Rig({any_shape()}) {}
 
-  int call(SmallCall::Routine routine, double parameter, Small a, Small b = {}, Small c = {},
-           Small d = {}) {
-    const Small answer = put_small(Matrix(1, 1));
+  int call(SmallCall::Routine routine, double parameter, SmallMatrix a, SmallMatrix b = {},
+           SmallMatrix c = {}, SmallMatrix d = {}) {
+    const SmallMatrix answer = put_small(Matrix(1, 1));
     device.launch("test", 1, SmallCall{routine, block(1 << 17, 1), answer, parameter, a, b, c, d});
     return static_cast<int>(get(answer)(0, 0));
   }
@@ -57,7 +57,7 @@ TEST_CASE("The small product and inverse agree with a plain loop and with LAPACK
   for (const Index n : {1, 2, 5, 12, 16, 19, 37}) {
     const Matrix a = random_matrix(n, n, 1), b = random_matrix(n + 2, n, 2),
                  c = random_matrix(n, n + 2, 3);
-    const Small A = rig.put_small(a), C = rig.put_small(c);
+    const SmallMatrix A = rig.put_small(a), C = rig.put_small(c);
     rig.call(SmallCall::product, -2, A, rig.put_small(b), C);
     CHECK(distance(rig.get(C), c - 2.0 * plain_product(a, transpose(b))) < 1e-14);
     rig.call(SmallCall::inverse, 0, A);
@@ -74,8 +74,8 @@ TEST_CASE("The small SVD has LAPACK's values, whether graded, repeated or of any
     for (Index j = 0; j < most; ++j) exact.S[j] = scale * std::pow(0.03, j / (1 + seed % 2));
     const Matrix x = exact.dense();
     const Factors expected = Factors::of(truncated_svd(x, 1e-10));
-    const Small U = rig.put_small(Matrix(rows, most)), S = rig.put_small(Matrix(most, 1)),
-                V = rig.put_small(Matrix(cols, most));
+    const SmallMatrix U = rig.put_small(Matrix(rows, most)), S = rig.put_small(Matrix(most, 1)),
+                      V = rig.put_small(Matrix(cols, most));
     const int rank = rig.call(SmallCall::svd, 1e-10, rig.put_small(x), U, S, V);
     CAPTURE(seed);
     REQUIRE(rank == expected.rank());
@@ -91,7 +91,7 @@ TEST_CASE("The small SVD has LAPACK's values, whether graded, repeated or of any
 TEST_CASE("Pivoted Cholesky finds the rank of a block, and whitens it") {
   SmallRig rig;
   const Matrix Z = random_matrix(30, 4, 1) * random_matrix(4, 9, 2);
-  const Small T = rig.put_small(Matrix(9, 9)), pivots = rig.put_small(Matrix(9, 1));
+  const SmallMatrix T = rig.put_small(Matrix(9, 9)), pivots = rig.put_small(Matrix(9, 1));
   REQUIRE(rig.call(SmallCall::cholesky, 1e-10, rig.put_small(transpose_times(Z, Z)), T, pivots) ==
           4);
   const Matrix order = rig.get(pivots);
@@ -105,7 +105,7 @@ TEST_CASE("Matrices of every size up to a team's scratch are inverted, with exch
   for (Index n = 1; n <= 34; ++n) {
     for (const double diagonal : {0.5, 8.0}) {
       const Matrix a = random_matrix(n, n, 4) + diagonal * Matrix::identity(n);
-      const Small A = rig.put_small(a);
+      const SmallMatrix A = rig.put_small(a);
       rig.call(SmallCall::inverse, 0, A);
       CAPTURE(n, diagonal);
       CHECK(distance(rig.get(A), lapack_solve(a, Matrix::identity(n))) < 1e-11);
@@ -118,7 +118,7 @@ TEST_CASE("The series for mild equations meets its tolerance, or leaves the data
   const Matrix D1 = Bands(13, 3, -4, 1, true).dense(), D2 = Bands(6, 5, -2, -3, false).dense(),
                B = random_matrix(13, 6, 1);
   for (const double weight : {0.0, -1e-9, -0.02, 0.02, -2.0, -1e3, 0.125}) {
-    const Small X = rig.put_small(B);
+    const SmallMatrix X = rig.put_small(B);
     CAPTURE(weight);
     const bool solved =
         rig.call(SmallCall::terms, weight, rig.put_small(D1), rig.put_small(D2), X) != 0;
@@ -133,7 +133,7 @@ TEST_CASE("Smith's series solves stable equations of any stiffness, and reports 
   const Matrix D1 = Bands(13, 3, -4, 1, true).dense(), D2 = Bands(6, 5, -2, -3, false).dense(),
                B = random_matrix(13, 6, 1);
   for (const double weight : {-1e-9, -1.0, -1e3, -1e6, 1.0}) {
-    const Small X = rig.put_small(B);
+    const SmallMatrix X = rig.put_small(B);
     CAPTURE(weight);
     const bool converged =
         rig.call(SmallCall::series, weight, rig.put_small(D1), rig.put_small(D2), X) != 0;

@@ -34,7 +34,7 @@ TEST_CASE("A block LU factorisation solves a sum of Kronecker products") {
   };
   const Matrix A = wavy(m, Index{m} * terms), B = wavy(n, Index{n} * terms),
                C = wavy(m, Index{n} * sides);
-  const Small solved = rig.put_small(C);
+  const SmallMatrix solved = rig.put_small(C);
   const BlockLuCall call{{rig.put_small(A).data(), m, m, terms},
                          {rig.put_small(B).data(), n, n, terms},
                          {solved.data(), m, n, sides},

@@ -10,7 +10,7 @@ struct CoreCall {
   Block memory;
   Core core;
   Core out;
-  PerAxis<Small> matrices;
+  PerAxis<SmallMatrix> matrices;
   double parameter;
 
   template <class Worker>
@@ -22,7 +22,7 @@ struct CoreCall {
       transform(worker, out, matrices, core, arena);
     } else if (routine == unfold) {
       const auto axis = static_cast<int>(parameter);
-      const Small fibres = arena.take(core.fibres(axis));
+      const SmallMatrix fibres = arena.take(core.fibres(axis));
       fill(worker, fibres, [](int f, int) { return static_cast<double>(f); });
       factor_unfolding(worker, matrices[0], 1, core, axis, fibres, 0, arena);
     } else {
@@ -42,14 +42,14 @@ struct CoreRig : Rig {
             per_axis(3, [&](int axis) { return static_cast<int>(values.sizes()[axis]); })};
   }
 
-  void call(CoreCall::Routine routine, const PerAxis<Small>& matrices, const Core& core = {},
+  void call(CoreCall::Routine routine, const PerAxis<SmallMatrix>& matrices, const Core& core = {},
             double parameter = 0, const Core& out = {}) {
     device.launch("test", 1, CoreCall{routine, block(1 << 16, 1), core, out, matrices, parameter});
   }
 
   /// Q and T
   std::pair<Matrix, Matrix> schur_of(const Matrix& A) {
-    const Small Q = put_small(A), T = put_small(A);
+    const SmallMatrix Q = put_small(A), T = put_small(A);
     call(CoreCall::schur, {put_small(A), Q, T});
     return {get(Q), get(T)};
   }
@@ -138,8 +138,8 @@ TEST_CASE("A compact unfolding keeps singular values that a Gram matrix would lo
     graded.add_term(std::pow(0.01, t), random_field(n, 1, t).vectors);
   const Tensor X = graded.dense();
   for (int axis = 0; axis < 3; ++axis) {
-    const Small L = rig.put_small(Matrix(n[axis], n[axis]));
-    rig.call(CoreCall::unfold, PerAxis<Small>::filled(1, L), rig.put_core(X), axis);
+    const SmallMatrix L = rig.put_small(Matrix(n[axis], n[axis]));
+    rig.call(CoreCall::unfold, PerAxis<SmallMatrix>::filled(1, L), rig.put_core(X), axis);
     const Svd found = truncated_svd(rig.get(L), 1e-14),
               wanted = truncated_svd(X.unfolded(axis), 1e-14);
     REQUIRE(found.S.size() == 7);

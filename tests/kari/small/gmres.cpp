@@ -7,9 +7,9 @@ namespace {
 
 /// X + A X Bᵀ, with no preconditioner.
 struct SteinSystem {
-  Small A;
-  Small B;
-  Small half;
+  SmallMatrix A;
+  SmallMatrix B;
+  SmallMatrix half;
 
   template <class Worker>
   KARI_INLINE void apply(Worker worker, const Core& to, const Core& from, double /*slack*/) const {
@@ -28,7 +28,7 @@ struct GmresCall {
   Core C;
   Block krylov;
   Block memory;
-  Small converged;
+  SmallMatrix converged;
   int most;
 
   template <class Worker>

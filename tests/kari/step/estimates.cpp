@@ -78,7 +78,7 @@ TEST_CASE("The sketched estimate is within a small factor of the true error", "[
   }
   Mirrored<Product> product({}, "test", 1);
   *product.write() = {{table.general_factor(0), table.general_factor(0), Product::none}, 1, 0};
-  product.lend_to_read();
+  product.sync_device();
   cells.problem.equation.products = product.view();
 
   const Matrix A = factors[0].dense(), B = factors[1].dense();

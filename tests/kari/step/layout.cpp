@@ -13,22 +13,22 @@ TEST_CASE("As the fields fill a GPU, the workspace keeps a third of what they le
       2, GENERATE(PerAxis<Index>{512, 512}, PerAxis<Index>{128, 128, 128}));
   const bool fused = GENERATE(true, false);
   const Tableau tableau = make_tableau(Scheme::dirk3);
-  const auto bytes = [&](Index cells, Index places) {
-    return reserved_bytes({{Shape::team}, cells, rows, static_cast<int>(places), fused}, tableau,
-                          false);
+  const auto bytes = [&](Index cells, Index cell_slots) {
+    return reserved_bytes({{Shape::team}, cells, rows, static_cast<int>(cell_slots), fused},
+                          tableau, false);
   };
   Index before = 0;
   for (int percent = 85; percent >= 10; percent -= 5) {
     const auto cells = static_cast<Index>(percent * card.bytes / 100 / bytes(1, 0));
-    const Index places =
-        places_in_memory({{Shape::team}, cells, rows, 1, fused}, false, card.bytes, card.stacks);
-    const double fields = bytes(cells, 0), all = bytes(cells, places);
-    CAPTURE(card.bytes, percent, places, before);
+    const Index cell_slots = cell_slots_in_memory({{Shape::team}, cells, rows, 1, fused}, false,
+                                                  card.bytes, card.stacks);
+    const double fields = bytes(cells, 0), all = bytes(cells, cell_slots);
+    CAPTURE(card.bytes, percent, cell_slots, before);
     CHECK(all - fields >= (card.bytes - fields) / 3);
     CHECK(all + card.stacks < card.bytes);
-    CHECK(places > before);
-    CHECK((before == 0 || places <= 2 * before));
-    before = places;
+    CHECK(cell_slots > before);
+    CHECK((before == 0 || cell_slots <= 2 * before));
+    before = cell_slots;
   }
 }
 

@@ -19,7 +19,7 @@ const Counted number;
 std::array<double, kernel_count> seen_flops, seen_calls;
 
 template <class Loops>
-void tally(Kernel kernel, Index rows, const Loops& loops) {
+void history(Kernel kernel, Index rows, const Loops& loops) {
   Counted::operations = 0;
   loops();
   seen_flops[static_cast<int>(kernel)] += static_cast<double>(rows) * Counted::operations;
@@ -41,7 +41,7 @@ struct CountingApply : ApplyVariant {
 
   void apply(const std::vector<Application>& batch) override {
     for (const Application& one : batch) {
-      tally(kernel, one.order.n, [&] {
+      history(kernel, one.order.n, [&] {
         for (int j = 0; j < width(one.x); ++j) stencil_row();
       });
     }
@@ -51,7 +51,7 @@ struct CountingApply : ApplyVariant {
   void project(const std::vector<Projection>& batch) override {
     for (const Projection& p : batch) {
       const int size = width(p.U), known = size - width(p.y);
-      tally(kernel, p.order.n, [&] {
+      history(kernel, p.order.n, [&] {
         for (int k = 0; k < p.operators.count(); ++k) {
           for (int j = known; j < size; ++j) {
             stencil_row();
@@ -68,7 +68,7 @@ struct CountingApply : ApplyVariant {
 
   void residual(const std::vector<Residual>& batch) override {
     for (const Residual& r : batch) {
-      tally(kernel, r.order.n, [&] {
+      history(kernel, r.order.n, [&] {
         for (int j = 0; j < width(r.R); ++j) {
           stencil_row();
           for (int i = 0; i < 2 * width(r.U); ++i) multiply_add();
@@ -86,7 +86,7 @@ struct CountingSolve : SolveVariant {
 
   void solve(const std::vector<ShiftedSystem>& batch) override {
     for (const ShiftedSystem& system : batch) {
-      tally(kernel, system.order.n, [&] {
+      history(kernel, system.order.n, [&] {
         // The Thomas algorithm: a multiplier and a pivot with its inverse; then down and up.
         for (int g = 0; g < system.shifts.groups; ++g) (number + number * number * number) * number;
         for (int j = 0; j < width(system.b); ++j)
@@ -105,7 +105,7 @@ struct CountingOrthogonalize : OrthogonalizeVariant {
   void orthogonalize(std::vector<CandidateBlock>& batch) override {
     inner->orthogonalize(batch);
     for (const CandidateBlock& block : batch) {
-      tally(kernel, block.order.n, [&] {
+      history(kernel, block.order.n, [&] {
         // Each column meets the basis and the columns up to itself: in the Gram matrix, and then in
         // the product.
         for (const int count : {width(block.Z), block.found}) {

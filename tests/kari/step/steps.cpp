@@ -51,7 +51,7 @@ TEST_CASE(
     expected = kronecker_solve(1, -weight, dense, known);
     slopes.push_back(reshaped(kronecker_sum(dense) * reshaped(expected, G.size()), n[0]) + G);
   }
-  weights.lend_to_read();
+  weights.sync_device();
   Cells cells;
   Equation& equation = cells.problem.equation;
   for (int axis = 0; axis < n.size(); ++axis) {
@@ -61,7 +61,7 @@ TEST_CASE(
     equation.source.columns[axis] = 1;
   }
   equation.source.form = Source::Form::terms;
-  equation.source.weights = Borrowed<double***>(weights.view().data(), 1, tableau.stages, 1);
+  equation.source.weights = Unmanaged<double***>(weights.view().data(), 1, tableau.stages, 1);
 
   for (const Method method : {Method::adaptive, Method::extended, Method::full_rank}) {
     const SolverSettings settings{method, {1e-10, 1e-12}, 1e-9};
@@ -157,14 +157,14 @@ TEST_CASE("A source of far more terms than the basis has columns fits its arena"
   const Matrix vectors = random_matrix(n, 3, 1) * random_matrix(3, terms, 2);
   Mirrored<double> weights({}, "test", terms);
   std::fill_n(weights.write(), terms, 1.0);
-  weights.lend_to_read();
+  weights.sync_device();
   Cells cells;
   Equation& equation = cells.problem.equation;
   set_operators(rig, equation, Bands(n, 0, 0, 0, true));
   equation.source = {Source::Form::terms,
                      {rig.own(vectors), rig.own(vectors)},
                      {terms, terms},
-                     Borrowed<double***>(weights.view().data(), terms, 1, 1),
+                     Unmanaged<double***>(weights.view().data(), terms, 1, 1),
                      {}};
   const Factors start = random_start(n, 1);
   Stepper& stepper = cells.start({}, make_tableau(Scheme::backward_euler), {}, {start});

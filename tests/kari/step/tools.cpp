@@ -45,13 +45,13 @@ void listen() {
 
 /// The events of the start and the first steps, and of a later step with its measurement.
 std::pair<Events, Events> watch_steps(Index n, Index cells, Shape shape, Schedule schedule,
-                                      Index places = 0) {
+                                      Index cell_slots = 0) {
   const Grid grid{n, -10, 10};
   Plasma plasma;
   plasma.species = {{"a", 1, 1, {grid, grid}}, {"b", 2, 1, {grid, grid}}};
   const Physics physics = plasma;
-  const Layout layout =
-      plan_layout({shape, "native", schedule}, Method::adaptive, cells, {{n, n}, {n, n}}, places);
+  const Layout layout = plan_layout({shape, "native", schedule}, Method::adaptive, cells,
+                                    {{n, n}, {n, n}}, cell_slots);
   listen();
   Solver solver(physics, layout, {Scheme::dirk3, {0.1}, {}, true});
   for (Index cell = 0; cell < cells; ++cell) {

@@ -21,7 +21,7 @@ struct Loopback final : Network {
 };
 
 template <class T>
-std::vector<T> downloaded(const Device& device, const Borrowed<const T*>& view) {
+std::vector<T> downloaded(const Device& device, const Unmanaged<const T*>& view) {
   std::vector<T> all(view.size());
   copy_to_host(device.exec, all.data(), view.data(), all.size() * sizeof(T));
   device.exec.fence();
@@ -50,7 +50,7 @@ TEST_CASE("A halo's ghosts are the cells beyond each end, around a ring or in a 
     fields.push_back(plasma.species[0].initial(beams).dense());
     stepper.assign(cell, plasma.species[0].initial(beams));
   }
-  stepper.settle();
+  stepper.orthonormalize();
   start_cells(model, stepper);
 
   const Stretch stretch{{{shared ? 2 * cells : cells}, walls}, {0, cells}, {}};

@@ -11,8 +11,9 @@ Block ApplyVariant::applied(const RowOrder& order, Operator D, Block x, bool tra
 void ApplyVariant::project(const std::vector<Projection>& batch) {
   for (const Projection& p : batch) {
     if (width(p.y) == 0) continue;
-    // A Small is padded with zeros.
-    Kokkos::deep_copy(device.exec, Borrowed<double*>(p.sums.data(), p.partial_sums().entries), 0.0);
+    // A SmallMatrix is padded with zeros.
+    Kokkos::deep_copy(device.exec, Unmanaged<double*>(p.sums.data(), p.partial_sums().entries),
+                      0.0);
     for (int k = 0; k < p.products(); ++k) {
       gemm_.inner(device, "kari::apply::project", p.order.stored(),
                   columns(p.U, 0, p.wanted_rows(k, width(p.y))),

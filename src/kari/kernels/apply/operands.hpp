@@ -79,7 +79,7 @@ struct Projection {
   KARI_INLINE PartialSums partial_sums() const {
     return {sums, products() * product_size(), order.blocks};
   }
-  KARI_INLINE Small result(int product) const {
+  KARI_INLINE SmallMatrix result(int product) const {
     return {Block(sums.data() + product * product_size(), padded(width(U)), width(y)), width(U)};
   }
 
@@ -108,8 +108,8 @@ struct Residual {
   RowOrder order;
   Block U;
   Operators operators;
-  Small P;
-  Small S;
+  SmallMatrix P;
+  SmallMatrix S;
   PerStage<int> ends;
   Block R;
   bool summed = false;
@@ -117,7 +117,7 @@ struct Residual {
   // Of the columns of R that operator k serves.
   KARI_INLINE int first_of(int k) const { return k == 0 || summed ? 0 : ends[k - 1]; }
   KARI_INLINE int count_of(int k) const { return summed ? width(R) : ends[k] - first_of(k); }
-  KARI_INLINE Small S_of(int k) const {
+  KARI_INLINE SmallMatrix S_of(int k) const {
     return S.columns(summed ? k * width(R) : first_of(k), count_of(k));
   }
 

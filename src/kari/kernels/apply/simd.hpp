@@ -17,17 +17,17 @@ namespace kari::detail {
 /// The 8 chunks of a tile are the lanes of a vector. Only the first inflow crosses lanes:
 ///
 ///     lane       0    1    2  …  7
-///     line 0     x₀ ╭▶x₃ ╭▶x₆         the inflow comes from the last line of the lane before,
-///     line 1     x₁ │ x₄ │ x₇         and from then on is the outflow of the line above
-///     line 2     x₂ ╯ x₅ ╯ x₈
+///     stripe 0     x₀ ╭▶x₃ ╭▶x₆         the inflow comes from the last stripe of the lane before,
+///     stripe 1     x₁ │ x₄ │ x₇         and from then on is the outflow of the stripe above
+///     stripe 2     x₂ ╯ x₅ ╯ x₈
 class TileStencil {
  public:
   /// Columns that share the loads of the operator.
   static constexpr int most_columns = larger(1, register_width / 2);
 
-  /// One column's lines in the tile, and its entries in the rows on either side.
+  /// One column's stripes in the tile, and its entries in the rows on either side.
   struct Input {
-    const double* lines;
+    const double* stripes;
     double before;
     double after;
   };
@@ -67,9 +67,9 @@ class TileStencil {
  private:
   using Lanes = AllLanes;
 
-  /// The last line, moved up by a lane: what comes before each chunk.
-  KARI_INLINE Lanes entering(const double* lines, double edge) const {
-    const double* last = lines + (depth_ - 1) * simd_lanes;
+  /// The last stripe, moved up by a lane: what comes before each chunk.
+  KARI_INLINE Lanes entering(const double* stripes, double edge) const {
+    const double* last = stripes + (depth_ - 1) * simd_lanes;
     return Lanes::generate([&](int k) { return k == 0 ? edge : last[k - 1]; });
   }
 
@@ -84,16 +84,16 @@ class TileStencil {
     const double open = first_row_ == 0 ? 1 : 0;
     const Lanes entry_diffusion = entering(diffusions + start, open * diffusions[before]),
                 entry_drift = entering(drifts + start, open * drifts[before]);
-    const double* lines[cols];
+    const double* stripes[cols];
     Lanes here[cols], inflow[cols];
     KARI_UNROLL
     for (int c = 0; c < cols; ++c) {
-      lines[c] = x[c].lines;
-      here[c] = Lanes::load(lines[c]);
-      inflow[c] = flux(entry_diffusion, entry_drift, entering(lines[c], x[c].before), here[c]);
+      stripes[c] = x[c].stripes;
+      here[c] = Lanes::load(stripes[c]);
+      inflow[c] = flux(entry_diffusion, entry_drift, entering(stripes[c], x[c].before), here[c]);
     }
     const Index size = depth_ * simd_lanes, tile = start;
-    const auto line = [&](Index p, const auto& next_of) KARI_INLINED {
+    const auto stripe = [&](Index p, const auto& next_of) KARI_INLINED {
       const Lanes diffusion = Lanes::load_once(diffusions + tile + p),
                   drift = Lanes::load_once(drifts + tile + p);
       prefetch(diffusions + tile + p, size);
@@ -113,15 +113,15 @@ class TileStencil {
     };
     KARI_UNROLL_TWICE
     for (Index p = 0; p < size - simd_lanes; p += simd_lanes) {
-      line(p, [&](int c) { return Lanes::load_once(lines[c] + p + simd_lanes); });
+      stripe(p, [&](int c) { return Lanes::load_once(stripes[c] + p + simd_lanes); });
     }
-    line(size - simd_lanes, [&](int c) {
+    stripe(size - simd_lanes, [&](int c) {
       return Lanes::generate(
-          [&](int k) { return k + 1 < simd_lanes ? lines[c][k + 1] : x[c].after; });
+          [&](int k) { return k + 1 < simd_lanes ? stripes[c][k + 1] : x[c].after; });
     });
     for (int c = 0; c < cols && first_row_ > 0; ++c) {
       y[first_row_ + c * y_stride] -=
-          flux(diffusions[before], drifts[before], x[c].before, lines[c][first_row_]);
+          flux(diffusions[before], drifts[before], x[c].before, stripes[c][first_row_]);
     }
   }
 
@@ -129,7 +129,7 @@ class TileStencil {
   int first_row_;  // its position in the tile
 };
 
-/// The entries that a buffer keeps for a column of a tile. As in a panel, its lines are odd.
+/// The entries that a buffer keeps for a column of a tile. As in a panel, its cache lines are odd.
 inline constexpr int buffer_stride = (RowOrder::max_depth + 1) * simd_lanes;
 
 /// visit(first, inputs, count) for a few columns of x at a time.
@@ -206,14 +206,14 @@ KARI_TUNED void Residual::operator()(SimdWorker worker, Tile tile) const {
   if (width(R) == 0) return;
   Combine::product(order, U, P, R)(worker, tile);
   const TileStencil stencil(order, tile);
-  alignas(64) double t[LineProduct::block_cols][buffer_stride];
+  alignas(64) double t[StripeProduct::block_cols][buffer_stride];
   const ProductTerm term(U, stencil.start, S);
   const int all = summed ? operators.count() * width(R) : width(R);
-  each_column_block<LineProduct::block_cols>(all, [&](auto constant, int col, int, int) {
+  each_column_block<StripeProduct::block_cols>(all, [&](auto constant, int col, int, int) {
     constexpr int cols = decltype(constant)::value;
     ProductTerm part = term;
     part.C += col * part.C_stride;
-    LineProduct{part, {}, {t[0], buffer_stride, cols}}(order.depth);
+    StripeProduct{part, {}, {t[0], buffer_stride, cols}}(order.depth);
     // The neighbouring tiles get the same bits for these rows, or the flux between would leak.
     using Edges = Pack<Register, divide_up(2, register_width)>;
     Edges edges[cols] = {};

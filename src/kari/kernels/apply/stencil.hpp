@@ -38,15 +38,17 @@ struct Neighbours {
   int here;
   Index after;
 
-  KARI_INLINE Neighbours(const RowOrder& order, Index tile, int line, int lane)
-      : here(line * order.lanes + lane) {
+  KARI_INLINE Neighbours(const RowOrder& order, Index tile, int stripe, int lane)
+      : here(stripe * order.lanes + lane) {
     const int size = order.tile_size();
-    before = line > 0   ? here - order.lanes
+    before = stripe > 0 ? here - order.lanes
              : lane > 0 ? here + size - order.lanes - 1
              : tile > 0 ? -1
                         : 0;
     if (tile == 0 && here == order.origin) before = order.stored() - 1;
-    after = line + 1 < order.depth ? here + order.lanes : lane + 1 < order.lanes ? lane + 1 : size;
+    after = stripe + 1 < order.depth ? here + order.lanes
+            : lane + 1 < order.lanes ? lane + 1
+                                     : size;
     if (tile + 1 == order.tiles && after == size) after = order.origin - tile * size;
   }
 
@@ -60,10 +62,10 @@ struct Neighbours {
 /// One row of an operator, with the places of the three entries that it reads.
 class OperatorRow {
  public:
-  KARI_INLINE OperatorRow(const RowOrder& order, Index tile, int line, int lane, Operator D,
+  KARI_INLINE OperatorRow(const RowOrder& order, Index tile, int stripe, int lane, Operator D,
                           bool transposed)
       : start_(tile * order.tile_size()),
-        at_(order, tile, line, lane),
+        at_(order, tile, stripe, lane),
         stencil_(at_.of(D, transposed, start_)) {}
 
   KARI_INLINE double operator()(const double* x) const {

@@ -9,14 +9,14 @@ namespace kari::detail {
 
 /// out(i, j) += Σₚ U(p, i) (D y)(p, j) on a tile. The columns of all products stand side by side,
 /// and are covered by patches. Each product is filled up to whole groups of columns, which share
-/// the loads of its operator. For each line of the tile:
+/// the loads of its operator. For each stripe of the tile:
 ///
 ///     U ──▶ registers ──▶ scratch x ──╮             D₀y │ D₁y │ D₀ᵀy
 ///                                     ├──▶ patch   ┌────┴─────┴────┐
 ///     y ───── stencil ──▶ scratch y ──╯          U │  ≤ 32 × 32    │
-class ProjectionLines {
+class ProjectionStripes {
  public:
-  KARI_INLINE ProjectionLines(TeamWorker worker, const Projection& form, Tile tile)
+  KARI_INLINE ProjectionStripes(TeamWorker worker, const Projection& form, Tile tile)
       : worker_(worker),
         form_(form),
         tile_(tile),
@@ -52,15 +52,15 @@ class ProjectionLines {
     const RowOrder order = form_.order;
     const Operators operators = form_.operators;
     const int first_transposed = form_.plain_products * filled_ - part.col;
-    PerMember<StagedLine> left;
+    PerMember<StagedStripe> left;
     worker_.members([&](int t) { left[t].load(t, scratch.columns, part.rows, 0); });
     KARI_ROLLED
-    for (int line = 0; line < order.depth; ++line) {
+    for (int stripe = 0; stripe < order.depth; ++stripe) {
       worker_.members([&](int t) {
         left[t].store(t, part.rows, scratch.x());
-        // The next line of U is, as a rule, also what the stencil needs of y.
-        if (line + 1 < order.depth) left[t].load(t, scratch.columns, part.rows, line + 1);
-        const Neighbours at(order, tile_.index, line, t & 31);
+        // The next stripe of U is, as a rule, also what the stencil needs of y.
+        if (stripe + 1 < order.depth) left[t].load(t, scratch.columns, part.rows, stripe + 1);
+        const Neighbours at(order, tile_.index, stripe, t & 31);
         group_ == 2 ? form_images<2>(t, at, operators, part.cols, first_transposed)
                     : form_images<4>(t, at, operators, part.cols, first_transposed);
       });
@@ -77,7 +77,7 @@ class ProjectionLines {
     patch.store(column, 1, !tile_.opens_block());
   }
 
-  /// One line of D y, into scratch. A warp takes a group at a time.
+  /// One stripe of D y, into scratch. A warp takes a group at a time.
   template <int group>
   KARI_INLINE void form_images(int t, const Neighbours& at, Operators operators, int cols,
                                int first_transposed) const {
@@ -112,19 +112,21 @@ class ProjectionLines {
 };
 
 /// R(p, j) = Σᵢ U(p, i) P(i, j) + (D U)(p, i) S(i, j) for some columns of a tile, or R += that. P
-/// and S wait in scratch. A member takes two lines of its chunk, so four loads serve two stencils:
+/// and S wait in scratch. A member takes two stripes of its chunk, so four loads serve two
+/// stencils:
 ///
-///     line - 1   ○ ╮
-///     line       ● ┤ ╮ ──▶ 12 sums in registers
-///     line + 1   ● ╯ ┤ ──▶ 12 more
-///     line + 2   ○   ╯
-class ResidualLines {
+///     stripe - 1   ○ ╮
+///     stripe       ● ┤ ╮ ──▶ 12 sums in registers
+///     stripe + 1   ● ╯ ┤ ──▶ 12 more
+///     stripe + 2   ○   ╯
+class ResidualStripes {
  public:
   static constexpr int most_cols = 12;
   static constexpr int most_inputs = 80;
 
   /// P may be empty.
-  KARI_INLINE ResidualLines(TeamWorker worker, Block U, Small P, Small S, int first_input)
+  KARI_INLINE ResidualStripes(TeamWorker worker, Block U, SmallMatrix P, SmallMatrix S,
+                              int first_input)
       : worker_(worker),
         U_(columns(U, first_input, smaller(most_inputs, width(U) - first_input))),
         cols_(S.cols()) {
@@ -132,7 +134,7 @@ class ResidualLines {
     worker.all([&](int t) {
       const int j = t & 15, count = width(U_);
       KARI_ROLLED
-      for (int first = t >> 4; first < count + batch && j < most_cols; first += 2 * step) {
+      for (int first = t >> 4; first < count + in_flight && j < most_cols; first += 2 * step) {
         Pair both[2] = {};
         KARI_UNROLLED
         for (int u = 0; u < 2; ++u) {
@@ -142,50 +144,52 @@ class ResidualLines {
         }
         KARI_UNROLLED
         for (int u = 0; u < 2; ++u) {
-          if (first + u * step < count + batch) both[u].store(coefficients(first + u * step, j));
+          if (first + u * step < count + in_flight)
+            both[u].store(coefficients(first + u * step, j));
         }
       }
     });
   }
 
-  /// `upwards` starts with the last lines, where the call before ended. It has no barrier.
+  /// `upwards` starts with the last stripes, where the call before ended. It has no barrier.
   KARI_INLINE void operator()(const RowOrder& order, Tile tile, Operator D, Block R, bool adds,
                               bool upwards) const {
     with_constant<most_cols / 2>(divide_up<unsigned>(cols_, 2), [&](auto twos) {
       worker_.members([&](int t) {
         KARI_ROLLED
         for (int down = 2 * (t >> 5); down < order.depth; down += 2 * TeamWorker::warps) {
-          const int line = upwards ? ((order.depth - 1) & ~1) - down : down;
-          two_lines<2 * decltype(twos)::value>(order, tile.index, line, t & 31, D, R, adds);
+          const int stripe = upwards ? ((order.depth - 1) & ~1) - down : down;
+          two_stripes<2 * decltype(twos)::value>(order, tile.index, stripe, t & 31, D, R, adds);
         }
       });
     });
   }
 
  private:
-  static constexpr int batch = 2;  // the inputs whose loads are on their way while others are used
-  static_assert(2 * most_cols * (most_inputs + batch) <= TeamScratch::entries);
+  static constexpr int in_flight =
+      2;  // the inputs whose loads are on their way while others are used
+  static_assert(2 * most_cols * (most_inputs + in_flight) <= TeamScratch::entries);
 
   KARI_INLINE double* coefficients(int i, int j) const {
     return worker_.scratch().values + 2 * (i * most_cols + j);
   }
 
   template <int cols>
-  KARI_INLINE void two_lines(const RowOrder& order, Index tile, int line, int lane, Operator D,
-                             Block R, bool adds) const {
+  KARI_INLINE void two_stripes(const RowOrder& order, Index tile, int stripe, int lane, Operator D,
+                               Block R, bool adds) const {
     const Index start = tile * order.tile_size();
-    // An odd last line is the lower of a pair whose upper one is dropped.
-    const bool paired = line + 1 < order.depth;
-    const Neighbours upper(order, tile, line, lane),
-        lower(order, tile, paired ? line + 1 : line, lane);
+    // An odd last stripe is the lower of a pair whose upper one is dropped.
+    const bool paired = stripe + 1 < order.depth;
+    const Neighbours upper(order, tile, stripe, lane),
+        lower(order, tile, paired ? stripe + 1 : stripe, lane);
     const Stencil<double> first = upper.of(D, false, start), second = lower.of(D, false, start);
-    // Where the lower line is row 0, the upper one is padding, and the last row is read in its
+    // Where the lower stripe is row 0, the upper one is padding, and the last row is read in its
     // place.
     const bool is_padding = lower.before != upper.here;
     const double* const input = &U_(start, 0);
-    const auto load = [&](double(&x)[batch][4], int from) {
+    const auto load = [&](double(&x)[in_flight][4], int from) {
       KARI_UNROLLED
-      for (int u = 0; u < batch; ++u) {
+      for (int u = 0; u < in_flight; ++u) {
         const double* column = input + smaller(from + u, width(U_) - 1) * stride(U_);
         x[u][0] = column[upper.before];
         x[u][1] = column[lower.before];
@@ -193,22 +197,22 @@ class ResidualLines {
         x[u][3] = column[lower.after];
       }
     };
-    double sums[cols][2] = {}, next[batch][4];
+    double sums[cols][2] = {}, next[in_flight][4];
     load(next, 0);
     KARI_ROLLED
-    for (int from = 0; from < width(U_); from += batch) {
-      double values[batch][2], images[batch][2];
+    for (int from = 0; from < width(U_); from += in_flight) {
+      double values[in_flight][2], images[in_flight][2];
       KARI_UNROLLED
-      for (int u = 0; u < batch; ++u) {
+      for (int u = 0; u < in_flight; ++u) {
         const double* x = next[u];
         values[u][0] = x[1];
         values[u][1] = x[2];
         images[u][0] = first(x[0], x[1], x[2]);
         images[u][1] = second(x[1], x[2], x[3]);
       }
-      load(next, from + batch);
+      load(next, from + in_flight);
       KARI_UNROLLED
-      for (int u = 0; u < batch; ++u) {
+      for (int u = 0; u < in_flight; ++u) {
         KARI_UNROLLED
         for (int j = 0; j < cols; ++j) {
           const Pair c = Pair::load(coefficients(from + u, j));
@@ -241,7 +245,7 @@ KARI_TUNED void Application::operator()(TeamWorker worker, Tile tile) const {
 }
 
 KARI_TUNED void Projection::operator()(TeamWorker worker, Tile tile) const {
-  if (width(y) > 0) ProjectionLines(worker, *this, tile)();
+  if (width(y) > 0) ProjectionStripes(worker, *this, tile)();
 }
 
 KARI_TUNED void Residual::operator()(TeamWorker worker, Tile tile) const {
@@ -251,16 +255,16 @@ KARI_TUNED void Residual::operator()(TeamWorker worker, Tile tile) const {
   for (int k = 0; k < operators.count() && width(R) > 0; ++k) {
     const bool later = summed && k > 0;
     const int count = count_of(k), own = first_of(k);
-    const int blocks = divide_up(count, ResidualLines::most_cols),
+    const int blocks = divide_up(count, ResidualStripes::most_cols),
               step = blocks > 1 ? divide_up(count, blocks) : count;
     KARI_ROLLED
     for (int col = 0; col < count; col += step) {
       const int cols = smaller(step, count - col);
       KARI_ROLLED
-      for (int input = 0; input < width(U); input += ResidualLines::most_inputs) {
-        const ResidualLines lines(worker, U, later ? Small() : P.columns(own + col, cols),
-                                  S_of(k).columns(col, cols), input);
-        lines(rows, tile, operators[k], columns(R, own + col, cols), later || input > 0, upwards);
+      for (int input = 0; input < width(U); input += ResidualStripes::most_inputs) {
+        const ResidualStripes stripes(worker, U, later ? SmallMatrix() : P.columns(own + col, cols),
+                                      S_of(k).columns(col, cols), input);
+        stripes(rows, tile, operators[k], columns(R, own + col, cols), later || input > 0, upwards);
         upwards = !upwards;
       }
     }

@@ -18,9 +18,9 @@ using Crs =
 /// Three entries for each stored row, which are zeros in the padding.
 struct WriteCrs {
   Application one;
-  Borrowed<int*> starts;
-  Borrowed<int*> columns;
-  Borrowed<double*> values;
+  Unmanaged<int*> starts;
+  Unmanaged<int*> columns;
+  Unmanaged<double*> values;
 
   KOKKOS_FUNCTION void operator()(Index item) const {
     const RowOrder& order = one.order;
@@ -66,15 +66,15 @@ void VendorApply::apply(const std::vector<Application>& batch) {
       starts_ = Array<int*>(Kokkos::view_alloc(device.exec, "kari::variant::starts"), rows + 1);
       columns_ = Array<int*>(Kokkos::view_alloc(device.exec, "kari::variant::columns"), 3 * rows);
     }
-    const WriteCrs crs{one, Borrowed<int*>(starts_.data(), rows + 1),
-                       Borrowed<int*>(columns_.data(), 3 * rows),
-                       Borrowed<double*>(values_.take(device, rows, 3).data(), 3 * rows)};
+    const WriteCrs crs{one, Unmanaged<int*>(starts_.data(), rows + 1),
+                       Unmanaged<int*>(columns_.data(), 3 * rows),
+                       Unmanaged<double*>(values_.take(device, rows, 3).data(), 3 * rows)};
     Kokkos::parallel_for("kari::apply::compress_rows", range(rows), crs);
     const Crs D("kari::apply::matrix", rows, rows, 3 * rows, crs.values, crs.starts, crs.columns);
     Kokkos::Profiling::pushRegion("kari::apply::spmv");
     for (int c = 0; c < width(one.x); ++c) {
-      spmv(device.exec, D, Borrowed<double*>(one.x.data() + c * stride(one.x), rows),
-           Borrowed<double*>(one.y.data() + c * stride(one.y), rows));
+      spmv(device.exec, D, Unmanaged<double*>(one.x.data() + c * stride(one.x), rows),
+           Unmanaged<double*>(one.y.data() + c * stride(one.y), rows));
     }
     Kokkos::Profiling::popRegion();
   }

@@ -19,7 +19,7 @@ struct Tile {
 struct Joined {
   Block head;
   Block tail = {};
-  Borrowed<const int*> picks = {};
+  Unmanaged<const int*> picks = {};
 
   KARI_INLINE int tail_count() const {
     return picks.data() != nullptr ? static_cast<int>(picks.size()) : width(tail);

@@ -7,7 +7,8 @@ namespace {
 
 using Entries = Kokkos::RangePolicy<ExecutionSpace, Kokkos::IndexType<Index>>;
 
-void plain_inner(const Device& device, const char* label, Index rows, Block x, Block y, Small C) {
+void plain_inner(const Device& device, const char* label, Index rows, Block x, Block y,
+                 SmallMatrix C) {
   Kokkos::parallel_for(
       label, Entries(device.exec, 0, Index{width(x)} * width(y)), KOKKOS_LAMBDA(Index entry) {
         const int i = entry % width(x), j = entry / width(x);
@@ -18,7 +19,7 @@ void plain_inner(const Device& device, const char* label, Index rows, Block x, B
 }
 
 void plain_combine(const Device& device, const char* label, Index rows, double factor, Block x,
-                   Small C, Block y, bool accumulate) {
+                   SmallMatrix C, Block y, bool accumulate) {
   Kokkos::parallel_for(
       label, Entries(device.exec, 0, rows), KOKKOS_LAMBDA(Index p) {
         for (int j = 0; j < width(y); ++j) {
@@ -47,14 +48,15 @@ void blas_gemm(const Device& device, const char* label, const char* transpose, d
   Kokkos::Profiling::popRegion();
 }
 
-void blas_inner(const Device& device, const char* label, Index rows, Block x, Block y, Small C) {
+void blas_inner(const Device& device, const char* label, Index rows, Block x, Block y,
+                SmallMatrix C) {
   if (width(x) == 0 || width(y) == 0) return;
   blas_gemm(device, label, "T", 1, leading_rows(x, rows), leading_rows(y, rows), 0,
             leading_rows(C.values(), width(x)));
 }
 
 void blas_combine(const Device& device, const char* label, Index rows, double factor, Block x,
-                  Small C, Block y, bool accumulate) {
+                  SmallMatrix C, Block y, bool accumulate) {
   if (width(y) == 0) return;
   if (width(x) == 0) return plain_combine(device, label, rows, factor, x, C, y, accumulate);
   blas_gemm(device, label, "N", factor, leading_rows(x, rows), leading_rows(C.values(), width(x)),

@@ -9,10 +9,11 @@ namespace kari::detail {
 /// The two products of a panel, with `rows` rows stored.
 struct Gemm {
   /// C = xᵀ y
-  void (*inner)(const Device& device, const char* label, Index rows, Block x, Block y, Small C);
+  void (*inner)(const Device& device, const char* label, Index rows, Block x, Block y,
+                SmallMatrix C);
   /// y = factor x C, or y += that
   void (*combine)(const Device& device, const char* label, Index rows, double factor, Block x,
-                  Small C, Block y, bool accumulate);
+                  SmallMatrix C, Block y, bool accumulate);
 
   /// A parallel_for over the entries of the result.
   static const Gemm plain;

@@ -4,7 +4,7 @@
 #include "kari/small/team/patch.hpp"
 
 // The innermost loops of the products xᵀ y of two panels, in the `team` shape. A tile passes
-// through scratch line by line.
+// through scratch stripe by stripe.
 namespace kari::detail {
 
 /// A part of the result that fits a team's scratch.
@@ -49,13 +49,13 @@ KARI_INLINE void note_columns(TeamWorker worker, GramPatch patch, const Left& le
   });
 }
 
-/// A member's share of one line of some of those columns, on its way into scratch. Sixteen members
-/// take a column.
-class StagedLine {
+/// A member's share of one stripe of some of those columns, on its way into scratch. Sixteen
+/// members take a column.
+class StagedStripe {
  public:
-  KARI_INLINE void load(int t, const double* const* from, int columns, int line) {
+  KARI_INLINE void load(int t, const double* const* from, int columns, int stripe) {
     each_load(columns, [&](int u) {
-      values_[u] = Pair::load(from[(t >> 4) + u * step] + line * team_lanes + 2 * (t & 15));
+      values_[u] = Pair::load(from[(t >> 4) + u * step] + stripe * team_lanes + 2 * (t & 15));
     });
   }
 

@@ -9,15 +9,15 @@ namespace kari::detail {
 struct Combine {
   RowOrder order;
   Joined x;
-  Small head;
-  Small tail;
+  SmallMatrix head;
+  SmallMatrix tail;
   Block y;
   bool triangular = false;  // `tail` is square, with zeros below its diagonal
   Block base = {};
   Block via = {};  // as wide as y; a few rows of it hold results until their inputs are spent
 
   /// y = x C
-  KARI_INLINE static Combine product(const RowOrder& order, Block x, Small C, Block y) {
+  KARI_INLINE static Combine product(const RowOrder& order, Block x, SmallMatrix C, Block y) {
     return {order, {x}, C, {}, y};
   }
   /// This, with a base to add to. That may be y.
@@ -55,7 +55,7 @@ class Gram {
     return {sums_, padded(x_.count()) * y_.count(), order.blocks};
   }
   /// Once those are added up.
-  KARI_INLINE Small result() const {
+  KARI_INLINE SmallMatrix result() const {
     return {Block(sums_.data(), padded(x_.count()), y_.count()), x_.count()};
   }
 

@@ -16,7 +16,7 @@ struct ProductTerm {
   int C_stride = 0;
 
   ProductTerm() = default;
-  KARI_INLINE ProductTerm(const double* inputs, Index input_stride, Small coefficients,
+  KARI_INLINE ProductTerm(const double* inputs, Index input_stride, SmallMatrix coefficients,
                           const int* picked = nullptr)
       : x(inputs),
         stride(input_stride),
@@ -25,7 +25,7 @@ struct ProductTerm {
         C(coefficients.values().data()),
         C_stride(coefficients.stride()) {}
 
-  KARI_INLINE ProductTerm(Block inputs, Index position, Small coefficients,
+  KARI_INLINE ProductTerm(Block inputs, Index position, SmallMatrix coefficients,
                           const int* picked = nullptr)
       : ProductTerm(coefficients.rows() > 0 ? &inputs(position, 0) : nullptr,
                     detail::stride(inputs), coefficients, picked) {}
@@ -85,28 +85,28 @@ KARI_INLINE void each_column_block(int count, const Visit& visit) {
   }
 }
 
-/// It takes a few lines: so few that all blocks of columns find them in L1.
-struct LineProduct {
-  static constexpr int max_lines = 8;
+/// It takes a few stripes: so few that all blocks of columns find them in L1.
+struct StripeProduct {
+  static constexpr int max_stripes = 8;
   static constexpr int block_cols = 6;
   static constexpr int accumulators = register_width == 8 ? 24 : 12;
-  static constexpr int lookahead = 2 * max_lines * simd_lanes;
+  static constexpr int lookahead = 2 * max_stripes * simd_lanes;
 
   ProductTerm first;
   ProductTerm second;
   ProductResult result;
   bool triangular = false;  // the second term's coefficients
 
-  KOKKOS_FUNCTION void operator()(int lines) const;
+  KOKKOS_FUNCTION void operator()(int stripes) const;
 
  private:
-  template <int lines, int cols>
-  KARI_INLINE void multiply(int line, int col, bool fetches) const {
-    using Rows = Pack<Register, lines * simd_lanes / register_width>;
-    const int row = line * simd_lanes;
+  template <int stripes, int cols>
+  KARI_INLINE void multiply(int stripe, int col, bool fetches) const {
+    using Rows = Pack<Register, stripes * simd_lanes / register_width>;
+    const int row = stripe * simd_lanes;
     const auto fetch = [](const double* rows, Index distance) {
       KARI_UNROLL
-      for (int k = 0; k < lines; ++k) prefetch(rows, distance + k * simd_lanes);
+      for (int k = 0; k < stripes; ++k) prefetch(rows, distance + k * simd_lanes);
     };
     const Index distance = fetches ? lookahead : 0;
     const auto load = [&](const double* input) {

@@ -16,21 +16,21 @@ class PairProduct {
   template <class Input, class Coefficient>
   KARI_INLINE PairProduct(TeamWorker worker, int inputs, int cols, const Input& input,
                           const Coefficient& coefficient)
-      : worker_(worker), inputs_((inputs + batch - 1) & -batch), cols_(cols) {
+      : worker_(worker), inputs_((inputs + in_flight - 1) & -in_flight), cols_(cols) {
     constexpr int step = team_members / most_cols;
     TeamScratch& scratch = worker.scratch();
     worker.all([&](int t) {
       if (t < inputs_) scratch.columns[t] = input(smaller(t, inputs - 1));
       const int j = t & (most_cols - 1);
       KARI_ROLLED
-      for (int first = t >> 4; first < inputs_; first += batch * step) {
-        double values[batch];
+      for (int first = t >> 4; first < inputs_; first += in_flight * step) {
+        double values[in_flight];
         KARI_UNROLLED
-        for (int u = 0; u < batch; ++u) {
+        for (int u = 0; u < in_flight; ++u) {
           values[u] = first + u * step < inputs && j < cols ? *coefficient(first + u * step, j) : 0;
         }
         KARI_UNROLLED
-        for (int u = 0; u < batch; ++u)
+        for (int u = 0; u < in_flight; ++u)
           scratch.values[(first + u * step) * most_cols + j] = values[u];
       }
     });
@@ -50,17 +50,17 @@ class PairProduct {
   }
 
  private:
-  static constexpr int batch = 4;  // the loads that are on their way at once
+  static constexpr int in_flight = 4;  // the loads that are on their way at once
 
   template <int cols>
   KARI_INLINE void two_rows(int row, const double* base, Index base_stride, double* y,
                             Index stride) const {
     const TeamScratch& scratch = worker_.scratch();
-    const auto load = [&](Pair(&x)[batch], int first) {
+    const auto load = [&](Pair(&x)[in_flight], int first) {
       KARI_UNROLLED
-      for (int u = 0; u < batch; ++u) x[u] = Pair::load(scratch.columns[first + u] + row);
+      for (int u = 0; u < in_flight; ++u) x[u] = Pair::load(scratch.columns[first + u] + row);
     };
-    Pair sums[cols] = {}, next[batch] = {};
+    Pair sums[cols] = {}, next[in_flight] = {};
     if (inputs_ > 0) load(next, 0);
     if (base != nullptr) {
       KARI_UNROLLED
@@ -68,13 +68,13 @@ class PairProduct {
         sums[j] = Pair::load(base + smaller(j, cols_ - 1) * base_stride + row);
     }
     KARI_ROLLED
-    for (int first = 0; first < inputs_; first += batch) {
-      Pair x[batch];
+    for (int first = 0; first < inputs_; first += in_flight) {
+      Pair x[in_flight];
       KARI_UNROLLED
-      for (int u = 0; u < batch; ++u) x[u] = next[u];
-      if (first + batch < inputs_) load(next, first + batch);
+      for (int u = 0; u < in_flight; ++u) x[u] = next[u];
+      if (first + in_flight < inputs_) load(next, first + in_flight);
       KARI_UNROLLED
-      for (int u = 0; u < batch; ++u) {
+      for (int u = 0; u < in_flight; ++u) {
         KARI_UNROLLED
         for (int j = 0; j < cols; j += 2) {
           const Pair c = Pair::load(scratch.values + (first + u) * most_cols + j);
@@ -91,7 +91,7 @@ class PairProduct {
   }
 
   TeamWorker worker_;
-  int inputs_;  // up to a whole batch
+  int inputs_;  // up to a whole group of those
   int cols_;
 };
 

@@ -4,44 +4,44 @@
 #include "kari/kernels/dense/operands.hpp"
 #include "kari/kernels/dense/product.hpp"
 
-// The dense operations in the `simd` shape. A line of a tile is one vector of 8 lanes.
+// The dense operations in the `simd` shape. A stripe of a tile is one vector of 8 lanes.
 namespace kari::detail {
 
-/// y(p, j) = base(p, j) + Σᵢ x(p, i) C(i, j). Up to 4 lines of 6 columns of y stay in registers
-/// while the columns of x pass by, and 8 lines of x stay in L1 for all such blocks:
+/// y(p, j) = base(p, j) + Σᵢ x(p, i) C(i, j). Up to 4 stripes of 6 columns of y stay in registers
+/// while the columns of x pass by, and 8 stripes of x stay in L1 for all such blocks:
 ///
 ///          x: i ──▶           C            y
 ///     ┌──────────────┐   ┌──────┬───   ┌──────┬───
-///     │ 1 to 4 lines │ × │ ≤ 6  │    = │ sums │
+///     │ 1 to 4 stripes │ × │ ≤ 6  │    = │ sums │
 ///     ├──────────────┤   │      │      ├──────┼───
-KARI_TUNED void LineProduct::operator()(int lines) const {
+KARI_TUNED void StripeProduct::operator()(int stripes) const {
   each_column_block<block_cols>(result.count, [&](auto constant, int col, int block, int blocks) {
     constexpr int cols = decltype(constant)::value;
     constexpr int fit = accumulators * register_width / (cols * simd_lanes);
     constexpr int tall = fit >= 4 ? 4 : fit >= 2 ? 2 : 1;
-    int line = 0;
+    int stripe = 0;
     // The blocks take turns to prefetch, so that the loads overlap all of the work.
-    const int turn = lines * block / blocks, end = lines * (block + 1) / blocks;
-    for (; line + tall <= lines; line += tall) {
-      multiply<tall, cols>(line, col, line + tall > turn && line < end);
+    const int turn = stripes * block / blocks, end = stripes * (block + 1) / blocks;
+    for (; stripe + tall <= stripes; stripe += tall) {
+      multiply<tall, cols>(stripe, col, stripe + tall > turn && stripe < end);
     }
-    for (; line < lines; ++line) multiply<1, cols>(line, col, true);
+    for (; stripe < stripes; ++stripe) multiply<1, cols>(stripe, col, true);
   });
 }
 
 KARI_TUNED void Combine::operator()(SimdWorker /*worker*/, Tile tile) const {
-  for (int line = 0; line < order.depth && width(y) > 0; line += LineProduct::max_lines) {
-    const Index p = tile.index * order.tile_size() + line * simd_lanes;
-    const int lines = smaller(LineProduct::max_lines, order.depth - line);
-    // All lines of a block go by the same rows, so they never leave the cache.
+  for (int stripe = 0; stripe < order.depth && width(y) > 0; stripe += StripeProduct::max_stripes) {
+    const Index p = tile.index * order.tile_size() + stripe * simd_lanes;
+    const int stripes = smaller(StripeProduct::max_stripes, order.depth - stripe);
+    // All stripes of a block go by the same rows, so they never leave the cache.
     const bool direct = width(via) == 0;
     const ProductResult out{direct ? &y(p, 0) : &via(tile.first_of_block * order.tile_size(), 0),
                             stride(direct ? y : via), width(y),
                             width(base) > 0 ? &base(p, 0) : nullptr, stride(base)};
-    LineProduct{{x.head, p, head}, {x.tail, p, tail, x.picks.data()}, out, triangular}(lines);
+    StripeProduct{{x.head, p, head}, {x.tail, p, tail, x.picks.data()}, out, triangular}(stripes);
     for (int j = 0; j < width(via); ++j) {
       double* to = &y(p, j);
-      for (int i = 0; i < lines * simd_lanes; i += simd_lanes) {
+      for (int i = 0; i < stripes * simd_lanes; i += simd_lanes) {
         AllLanes::load(out.y + i + j * out.stride).store(to + i);
       }
     }

@@ -4,23 +4,23 @@
 #include "kari/kernels/dense/operands.hpp"
 #include "kari/kernels/dense/product_pairs.hpp"
 
-// The dense operations in the `team` shape. A line of a tile has 32 rows.
+// The dense operations in the `team` shape. A stripe of a tile has 32 rows.
 namespace kari::detail {
 
 /// to = from on one tile.
 KARI_INLINE void copy_tile(TeamWorker worker, const RowOrder& order, Tile tile, Block from,
                            Block to) {
-  constexpr int batch = 8;
+  constexpr int in_flight = 8;
   const Index start = tile.index * order.tile_size();
   worker.each(order.tile_size() / 2, [&](int pair) {
     KARI_ROLLED
-    for (int first = 0; first < width(to); first += batch) {
-      Pair values[batch];
+    for (int first = 0; first < width(to); first += in_flight) {
+      Pair values[in_flight];
       KARI_UNROLLED
-      for (int u = 0; u < batch; ++u)
+      for (int u = 0; u < in_flight; ++u)
         values[u] = Pair::load(&from(start + 2 * pair, smaller(first + u, width(to) - 1)));
       KARI_UNROLLED
-      for (int u = 0; u < batch; ++u) {
+      for (int u = 0; u < in_flight; ++u) {
         if (first + u < width(to)) values[u].store(&to(start + 2 * pair, first + u));
       }
     }
@@ -36,7 +36,7 @@ KARI_INLINE void copy_tile(TeamWorker worker, const RowOrder& order, Tile tile, 
 ///        ⋮                         └─────────┘
 KARI_TUNED void Combine::operator()(TeamWorker worker, Tile tile) const {
   const Index p = tile.index * order.tile_size();
-  const Small first_C = head, second_C = tail;
+  const SmallMatrix first_C = head, second_C = tail;
   const int rows = order.tile_size(), cols = width(y), inputs = first_C.rows() + second_C.rows();
   const bool at_once = cols <= PairProduct::most_cols && inputs <= PairProduct::most_inputs;
   const Block out = width(via) == 0 || at_once ? y : via;
@@ -64,10 +64,10 @@ KARI_TUNED void Combine::operator()(TeamWorker worker, Tile tile) const {
 }
 
 /// out(i, j) += Σₚ x(p, i) y(p, j). A patch of up to 32 × 32 sums is spread over the members'
-/// registers, and the tile passes through scratch line by line:
+/// registers, and the tile passes through scratch stripe by stripe:
 ///
 ///     memory ──▶ registers ──▶ scratch [x | y] ──▶ patch += xᵀ y
-///                line + 1      line
+///                stripe + 1      stripe
 KARI_TUNED void Gram::operator()(TeamWorker worker, Tile tile) const {
   if (y_.count() == 0) return;
   TeamScratch& scratch = worker.scratch();
@@ -86,18 +86,18 @@ KARI_TUNED void Gram::operator()(TeamWorker worker, Tile tile) const {
             [&](int i) { return i < x_.count() ? x_.at(start, i) : y_.at(start, i - x_.count()); },
             [&](int j) { return y_.at(start, j); });
         Patch<> patch(worker, part.rows, part.cols);
-        // The next line of x is on its way while this one is used.
-        PerMember<StagedLine> left;
+        // The next stripe of x is on its way while this one is used.
+        PerMember<StagedStripe> left;
         worker.members([&](int t) { left[t].load(t, scratch.columns, staged, 0); });
         KARI_ROLLED
-        for (int line = 0; line < depth; ++line) {
+        for (int stripe = 0; stripe < depth; ++stripe) {
           worker.members([&](int t) {
             left[t].store(t, staged, scratch.x());
             if (shared < 0) {
-              left[t].load(t, scratch.columns + TeamScratch::side, part.cols, line);
+              left[t].load(t, scratch.columns + TeamScratch::side, part.cols, stripe);
               left[t].store(t, part.cols, scratch.y());
             }
-            if (line + 1 < depth) left[t].load(t, scratch.columns, staged, line + 1);
+            if (stripe + 1 < depth) left[t].load(t, scratch.columns, staged, stripe + 1);
           });
           worker.barrier();
           patch.add(scratch.x(), shared < 0 ? scratch.y() : scratch.x(shared), team_lanes);
@@ -110,7 +110,7 @@ KARI_TUNED void Gram::operator()(TeamWorker worker, Tile tile) const {
 }
 
 KARI_TUNED void Squares::operator()(TeamWorker worker, Tile tile) const {
-  constexpr int batch = 8, sharing = 8;  // loads on their way, and members to a column
+  constexpr int in_flight = 8, sharing = 8;  // loads on their way, and members to a column
   double* const partial = worker.scratch().values;
   const Block columns = x;
   const int size = order.tile_size();
@@ -121,10 +121,10 @@ KARI_TUNED void Squares::operator()(TeamWorker worker, Tile tile) const {
           &columns(tile.index * size, smaller(first + (t >> 3), width(columns) - 1));
       double even = 0, odd = 0;
       KARI_ROLLED
-      for (int p = 2 * (t & 7); p < size; p += 2 * sharing * batch) {
-        Pair values[batch] = {};
+      for (int p = 2 * (t & 7); p < size; p += 2 * sharing * in_flight) {
+        Pair values[in_flight] = {};
         KARI_UNROLLED
-        for (int u = 0; u < batch; ++u) {
+        for (int u = 0; u < in_flight; ++u) {
           if (p + 2 * sharing * u < size) values[u] = Pair::load(column + p + 2 * sharing * u);
         }
         KARI_UNROLLED

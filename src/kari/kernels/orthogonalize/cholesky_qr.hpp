@@ -23,7 +23,7 @@ KARI_INLINE Block waiting(const Orthogonalization& o) {
   return columns(o.scratch, start_of_waiting(o), o.extension().after_first_pass);
 }
 
-KARI_INLINE Small leading(Block memory, int rows, int cols) {
+KARI_INLINE SmallMatrix leading(Block memory, int rows, int cols) {
   return Arena(memory).take(rows, cols);
 }
 

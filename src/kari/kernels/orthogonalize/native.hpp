@@ -19,11 +19,12 @@ inline constexpr int max_rounds = 8;
 /// above `floor`, and the coefficients of (Z - Q QᵀZ) L⁻ᵀ. `pivots` gets the columns of Z that they
 /// need.
 template <class Worker>
-KARI_INLINE int factor(Worker worker, const Orthogonalization& o, Small overlaps, Small scales,
-                       double floor, int limit, Small pivots, Arena arena) {
+KARI_INLINE int factor(Worker worker, const Orthogonalization& o, SmallMatrix overlaps,
+                       SmallMatrix scales, double floor, int limit, SmallMatrix pivots,
+                       Arena arena) {
   const int size = o.state->size, count = overlaps.cols();
-  const Small inside = arena.take(count, size), G = arena.take(count, count),
-              L = arena.take(count, limit);
+  const SmallMatrix inside = arena.take(count, size), G = arena.take(count, count),
+                    L = arena.take(count, limit);
   fill(worker, inside, [&](int j, int i) { return overlaps(i, j) * scales(j); });
   fill(worker, G, [&](int i, int j) {
     return overlaps(size + smaller(i, j), larger(i, j)) * scales(i) * scales(j);
@@ -33,7 +34,7 @@ KARI_INLINE int factor(Worker worker, const Orthogonalization& o, Small overlaps
   if (taken == 0 || o.state->first + size + taken > o.capacity().basis) return taken;
 
   const auto pivot = [&](int k) { return static_cast<int>(pivots(k)); };
-  const Small T = leading(o.of_Z, taken, taken), along = arena.take(size, taken);
+  const SmallMatrix T = leading(o.of_Z, taken, taken), along = arena.take(size, taken);
   whiten(worker, T, L, pivots);
   fill(worker, T, [&](int i, int j) { return T(i, j) * scales(pivot(i)); });
   fill(worker, along, [&](int i, int k) { return overlaps(i, pivot(k)); });
@@ -44,7 +45,8 @@ KARI_INLINE int factor(Worker worker, const Orthogonalization& o, Small overlaps
 /// One pass multiplies the Gram matrix's rounding errors by at most this: ‖T‖₁ ‖T‖∞ for
 /// candidates of unit length.
 template <class Worker>
-KARI_INLINE double amplification(Worker worker, Small T, Small overlaps, Small pivots) {
+KARI_INLINE double amplification(Worker worker, SmallMatrix T, SmallMatrix overlaps,
+                                 SmallMatrix pivots) {
   const int count = T.cols(), size = overlaps.rows() - overlaps.cols();
   const auto length = [&](int k) {
     const auto j = static_cast<int>(pivots(k));
@@ -86,7 +88,7 @@ KARI_TUNED_BODY void FirstPass::Plan::on(Worker worker, const Orthogonalization&
     return worker.once([&] { extension.after_first_pass = extension.after_second_pass = 0; });
   }
   const int size = state.size, count = extension.picked;
-  const Small overlaps = Overlaps::of(o).result(), scales = leading(o.scales, count, 1);
+  const SmallMatrix overlaps = Overlaps::of(o).result(), scales = leading(o.scales, count, 1);
   const auto length = [&](int j) { return overlaps(size + j, j); };
   if (!is_finite(sum_of(worker, count, length)))
     return worker.once([&] { state.fail(Failure::bad_vector); });
@@ -105,7 +107,7 @@ KARI_TUNED_BODY void FirstPass::Plan::on(Worker worker, const Orthogonalization&
   const int limit = o.limit();
 
   Arena arena(o.arena);
-  const Small pivots = arena.take(count);
+  const SmallMatrix pivots = arena.take(count);
   const int taken =
       factor(worker, o, overlaps, scales, larger(wanted, resolved), limit, pivots, arena);
   const Capacity needed{state.first + size + taken, start_of_waiting(o) + taken};
@@ -131,7 +133,7 @@ KARI_TUNED_BODY void SecondPass::Plan::on(Worker worker, const Orthogonalization
   if (count == 0) return;
   if (!extension.needs_second_pass) return worker.once([&] { o.state->size += count; });
   Arena arena(o.arena);
-  const Small ones = arena.take(count), pivots = arena.take(count);
+  const SmallMatrix ones = arena.take(count), pivots = arena.take(count);
   fill(worker, ones, [](int, int) { return 1.0; });
   const int taken = factor(worker, o, Overlaps::of(o).result(), ones, 0.25, count, pivots, arena);
   worker.once([&] {

@@ -60,9 +60,9 @@ struct BasisState {
 /// A basis Q with its candidates Z, on one axis of one field.
 struct Orthogonalization {
   RowOrder order;
-  Block vectors;         // the field's columns: Q is among them, with free ones behind it
-  Block Z;               // left unchanged
-  Borrowed<int*> picks;  // the columns of Z that count
+  Block vectors;          // the field's columns: Q is among them, with free ones behind it
+  Block Z;                // left unchanged
+  Unmanaged<int*> picks;  // the columns of Z that count
   BasisState* state;
   // The native kernel's memory. With r columns of `vectors` and w of `scratch`:
   Block scratch;
@@ -77,8 +77,8 @@ struct Orthogonalization {
 
   KARI_INLINE Extension& extension() const { return state->extension; }
   KARI_INLINE Block Q() const { return columns(vectors, state->first, state->size); }
-  KARI_INLINE Borrowed<const int*> picked() const {
-    return Borrowed<const int*>(picks.data(), extension().picked);
+  KARI_INLINE Unmanaged<const int*> picked() const {
+    return Unmanaged<const int*>(picks.data(), extension().picked);
   }
   /// The most columns that the basis can take.
   KARI_INLINE int limit() const {

@@ -51,11 +51,11 @@ class VendorOrthogonalize : public OrthogonalizeVariant {
     const Index rows = block.order.stored();
     for (const Block& Q : {block.Q, columns(found, 0, block.found)}) {
       if (width(Q) == 0) continue;
-      const Small C = small(width(Q), width(Z));
+      const SmallMatrix C = small(width(Q), width(Z));
       Gemm::kokkos_blas.inner(device, label, rows, Q, Z, C);
       Gemm::kokkos_blas.combine(device, label, rows, -1, Q, C, Z, true);
     }
-    const Small G = small(width(Z), width(Z));
+    const SmallMatrix G = small(width(Z), width(Z));
     Gemm::kokkos_blas.inner(device, label, rows, Z, Z, G);
     return download_plain(device, G.rows(), G.values());
   }
@@ -63,14 +63,14 @@ class VendorOrthogonalize : public OrthogonalizeVariant {
   /// Y = Z L⁻ᵀ, for the pivots of G = L Lᵀ above the floor. Returns their number.
   int whiten(const RowOrder& order, Block Z, const Matrix& G, double floor, int limit, Block Y) {
     const Matrix T = inverse_cholesky_factor(G, floor, limit);
-    const Small held = small(width(Z), static_cast<int>(T.cols()));
+    const SmallMatrix held = small(width(Z), static_cast<int>(T.cols()));
     upload_plain(device, T, held.values());
     Gemm::kokkos_blas.combine(device, label, order.stored(), 1, Z, held, columns(Y, 0, held.cols()),
                               false);
     return held.cols();
   }
 
-  Small small(int rows, int cols) { return {small_.take(device, rows, cols), rows}; }
+  SmallMatrix small(int rows, int cols) { return {small_.take(device, rows, cols), rows}; }
 
   Scratch found_;
   Scratch first_pass_;

@@ -77,12 +77,13 @@ KARI_TUNED void Eliminate::operator()(Worker worker, Tile tile) const {
 //
 //            simd: 3 or 4 columns at once        team: 1 to 3 columns at once
 //            lanes ──▶                           members ──▶
-//     line   ████████  a line's loads            █ █ █ █ █ █ █ █  eight lines' loads, and then
+//     stripe   ████████  a stripe's loads            █ █ █ █ █ █ █ █  eight stripes' loads, and
+//     then
 //       ↓    ········  and then its sums         █ █ █ █ █ █ █ █  their sums
 
-/// The lines whose loads a walk down a chunk issues together. A CPU runs ahead by itself.
+/// The stripes whose loads a walk down a chunk issues together. A CPU runs ahead by itself.
 template <class Lanes>
-inline constexpr int lines_ahead = Lanes::width == 1 ? GpuTuning::lines_ahead : 1;
+inline constexpr int stripes_ahead = Lanes::width == 1 ? GpuTuning::stripes_ahead : 1;
 
 /// visit(strip, factors, first column, columns as a constant) for a few columns at a time, which
 /// share the factors and hide each other's latency.
@@ -116,14 +117,14 @@ KARI_INLINE void condense(const ShiftedSystem& system, const Strip<Lanes> strip,
     in[c] = &system.b(0, first + c);
     y[c] = Lanes::load(in[c] + p);
   }
-  constexpr int ahead = lines_ahead<Lanes>;
+  constexpr int ahead = stripes_ahead<Lanes>;
   const int interior = strip.order.depth - 1;
-  for (int first_line = 0; first_line < interior; first_line += ahead) {
+  for (int first_stripe = 0; first_stripe < interior; first_stripe += ahead) {
     Lanes inverse[ahead], forward[ahead], backward[ahead], next[ahead][count];
     KARI_UNROLL
     for (int u = 0; u < ahead; ++u) {
       const Index at =
-          p + (ahead > 1 ? smaller(first_line + u, interior - 1) : first_line) * strip.step;
+          p + (ahead > 1 ? smaller(first_stripe + u, interior - 1) : first_stripe) * strip.step;
       inverse[u] = Lanes::load(f.inverse_pivot + at);
       forward[u] = Lanes::load(f.forward + at);
       backward[u] = Lanes::load(f.backward + at);
@@ -137,7 +138,7 @@ KARI_INLINE void condense(const ShiftedSystem& system, const Strip<Lanes> strip,
     for (int u = 0; u < ahead; ++u) {
       // Past the end of the chunk nothing changes. A branch would let the loads above sink to
       // here.
-      const bool inside = first_line + u < interior;
+      const bool inside = first_stripe + u < interior;
       const Lanes reach = inside ? up * inverse[u] : Lanes(0.0);
       KARI_UNROLL
       for (int c = 0; c < count; ++c) {
@@ -170,7 +171,7 @@ KARI_INLINE void expand(const ShiftedSystem& system, const Strip<Lanes> strip,
   const double* in[count];
   double* out[count];
   const int interior = strip.order.depth - 1;
-  constexpr int ahead = lines_ahead<Lanes>;
+  constexpr int ahead = stripes_ahead<Lanes>;
   Lanes link = Lanes::load(f.entry_down + strip.chunk());
   Lanes y[count], last[count];
   KARI_UNROLL

@@ -32,9 +32,9 @@ struct VendorSolve : SolveVariant {
       all_pivots =
           Array<int*>(Kokkos::view_alloc(device.exec, "kari::variant::pivots"), n * groups);
     }
-    const Borrowed<int**> pivots(all_pivots.data(), n, groups);
+    const Unmanaged<int**> pivots(all_pivots.data(), n, groups);
     // LAPACK's band storage: room for fill, and then column i of T from top to bottom.
-    const Borrowed<double***> bands(all_bands.take(device, 4 * n, groups).data(), 4, n, groups);
+    const Unmanaged<double***> bands(all_bands.take(device, 4 * n, groups).data(), 4, n, groups);
     const Block z = all_z.take(device, n, groups), y = all_y.take(device, n, width(system.b));
 
     Kokkos::parallel_for(

@@ -52,8 +52,8 @@ KARI_INLINE Lanes upper_weight_of_small(const Lanes& w) {
 struct ChangCooper {
   RowOrder order;
   Grid grid;
-  Block radial;                            // empty on a Cartesian axis
-  Borrowed<const Collision**> collisions;  // stage, partner
+  Block radial;                             // empty on a Cartesian axis
+  Unmanaged<const Collision**> collisions;  // stage, partner
   Operators operators;
   MaxwellianModes modes;
 
@@ -84,7 +84,7 @@ struct ChangCooper {
 
     /// The weights come from the last stage alone, since weights that change within a step cost
     /// order.
-    KARI_INLINE Faces(const Borrowed<const Collision**>& collisions, const Lanes& v) {
+    KARI_INLINE Faces(const Unmanaged<const Collision**>& collisions, const Lanes& v) {
       for (int b = 0; b < static_cast<int>(collisions.extent(1)); ++b) {
         const Collision& last = collisions(stages - 1, b);
         const Lanes w = (v - last.drift) * last.peclet;

@@ -10,8 +10,8 @@ namespace kari::detail {
 struct CollisionViews {
   PlasmaTable plasma;
   Panels radial;                    // by species, on the second axis
-  Array<Fluid***> fluids;           // species, MomentMemory::Fluids, place
-  Panels arena;                     // by place
+  Array<Fluid***> fluids;           // species, MomentMemory::Fluids, cell slot
+  Panels arena;                     // by cell slot
   Array<Collision****> collisions;  // stage, partner, axis, slot
 };
 
@@ -25,7 +25,7 @@ struct Isolated {
   /// Returns why it failed, if it did.
   template <class Worker>
   KARI_INLINE static Status step(Worker /*worker*/, const PlasmaTable& /*plasma*/, CellWork cell,
-                                 const Borrowed<Fluid**>& /*fluids*/,
+                                 const Unmanaged<Fluid**>& /*fluids*/,
                                  MomentEquations<Worker>& equations) {
     const bool found = equations.step(cell.work.tableau, cell.field(0).progress.dt);
     return found ? Status() : Status::of_model(CollisionFailure::no_moment_root);
@@ -52,13 +52,13 @@ struct StepMoments {
   KARI_ROUTINE void step(Worker worker, CellWork cell) const {
     const Workspace& work = cell.work;
     const CollisionState state{&work.states(0, cell.cell), work.axes.size()};
-    const CollisionState next{&work.next_states(0, cell.place), state.axes};
-    const Borrowed<Fluid**> fluids =
-        Kokkos::subview(Borrowed<Fluid***>(views->fluids), Kokkos::ALL, Kokkos::ALL, cell.place);
+    const CollisionState next{&work.next_states(0, cell.cell_slot), state.axes};
+    const Unmanaged<Fluid**> fluids = Kokkos::subview(Unmanaged<Fluid***>(views->fluids),
+                                                      Kokkos::ALL, Kokkos::ALL, cell.cell_slot);
     worker.each(work.species, [&](int s) { fluids(s, int{MomentMemory::start}) = state.fluid(s); });
     const Invariants invariants = origin.invariants(views->plasma, cell);
     MomentEquations<Worker> equations(worker, views->plasma, invariants, fluids,
-                                      Arena(panel(views->arena, cell.place)), cell.cell);
+                                      Arena(panel(views->arena, cell.cell_slot)), cell.cell);
     const Status status = origin.step(worker, views->plasma, cell, fluids, equations);
     const double error = status.fine() ? equations.time_error(work.tableau) : 0;
     worker.each(work.species, [&](int s) {
@@ -80,12 +80,12 @@ struct StepMoments {
     const Coupling c = collision_law::coupling(views->plasma, field.species(), partner, fluids);
     for (int axis = 0; axis < field.axes(); ++axis) {
       const Grid& grid = views->plasma.species(field.species()).grids[axis];
-      views->collisions(stage, partner, axis, field.slot) =
+      views->collisions(stage, partner, axis, field.field_slot) =
           Collision::on(grid, c.frequency, c.drift[axis], c.diffusion);
     }
   }
 
-  KARI_INLINE void set_targets(FieldWork field, const Borrowed<Fluid**>& fluids) const {
+  KARI_INLINE void set_targets(FieldWork field, const Unmanaged<Fluid**>& fluids) const {
     const PlasmaTable& plasma = views->plasma;
     const int s = field.species();
     const PerAxis<Grid>& grids = plasma.species(s).grids;
@@ -110,14 +110,15 @@ struct AssembleCollisions : WhileIterating {
     const int s = axis.species();
     const PlasmaTable::Species& species = views->plasma.species(s);
     const Grid& grid = species.grids[axis.index];
-    const Fluid& end = views->fluids(s, axis.work.tableau.last(), axis.slot / axis.work.species);
+    const Fluid& end =
+        views->fluids(s, axis.work.tableau.last(), axis.field_slot / axis.work.species);
     const Block radial = grid.radial ? panel(views->radial, s) : Block();
     const double speed = MaxwellianModes::speed_on(grid, end.temperature / species.mass);
     return {axis.order(),
             grid,
             radial,
-            Kokkos::subview(Borrowed<Collision****>(views->collisions), Kokkos::ALL, Kokkos::ALL,
-                            axis.index, axis.slot),
+            Kokkos::subview(Unmanaged<Collision****>(views->collisions), Kokkos::ALL, Kokkos::ALL,
+                            axis.index, axis.field_slot),
             axis.own_operators(),
             MaxwellianModes::of(axis.order(), grid, root_weights_in(radial), end.drift[axis.index],
                                 speed, axis.modes())};

@@ -16,19 +16,19 @@ LenardBernstein::LenardBernstein(const Device& device, const Layout& layout, con
                                  const Plasma& plasma, bool conserve)
     : PhysicsProblem(device, layout, tableau, plasma,
                      ForceOperators::table_for(tableau.stages, plasma.forces.turns()), conserve) {
-  const int species = layout.species(), slots = layout.places * species;
+  const int species = layout.species(), slots = layout.cell_slots * species;
   if (plasma_.forces.turns()) set_products(device);
   views_.plasma = table();
   views_.radial = radial_;
   views_.fluids = uninitialized<Array<Fluid***>>(
       "kari::collisions::fluids", species, MomentMemory::fluid_columns(species, layout.axes()),
-      layout.places);
+      layout.cell_slots);
   views_.arena =
       allocate_panels("kari::collisions::arena", MomentMemory::arena_size(species, layout.axes()),
-                      1, layout.places);
+                      1, layout.cell_slots);
   views_.collisions = uninitialized<Array<Collision****>>(
       "kari::collisions::partners", tableau.stages, species, layout.axes(), slots);
-  views_.publish(device.exec);
+  views_.sync(device.exec);
   physics = {{}, views_.on_device(), plasma_.forces.any()};
 }
 
@@ -45,7 +45,7 @@ void LenardBernstein::set_products(const Device& device) {
   }
   products_.emplace(device.exec, "kari::collisions::products", length(products));
   std::copy(products.begin(), products.end(), products_->write());
-  products_->lend_to_read();
+  products_->sync_device();
   equation.products = products_->view();
 }
 

@@ -19,7 +19,7 @@ class LenardBernstein final : public PhysicsProblem<CollisionPhysics, PlasmaMode
   /// Of the magnetic force.
   void set_products(const Device& device);
 
-  Resident<CollisionViews> views_;
+  DeviceCopy<CollisionViews> views_;
 
   std::optional<Mirrored<Product>> products_;
 };

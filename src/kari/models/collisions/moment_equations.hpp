@@ -27,7 +27,7 @@ struct PlasmaTable {
   Forces forces;
   std::array<bool, max_axes + 1> kept;  // of the Invariants
   bool keeps_all;
-  Borrowed<const Components**> electric = {};  // stage, cell; empty if it is constant
+  Unmanaged<const Components**> electric = {};  // stage, cell; empty if it is constant
 
   static PlasmaTable of(const Device& device, const Plasma& plasma);
 
@@ -63,7 +63,7 @@ template <class Worker>
 class MomentEquations : public MomentMemory {
  public:
   KARI_INLINE MomentEquations(Worker worker, const PlasmaTable& plasma, const Invariants& conserved,
-                              const Borrowed<Fluid**>& fluids, Arena arena, Index cell = 0)
+                              const Unmanaged<Fluid**>& fluids, Arena arena, Index cell = 0)
       : worker_(worker),
         plasma_(plasma),
         cell_(cell),
@@ -130,7 +130,7 @@ class MomentEquations : public MomentMemory {
     return y;
   }
 
-  KARI_INLINE void integrate(int column, Small y) const {
+  KARI_INLINE void integrate(int column, SmallMatrix y) const {
     worker_.each(plasma_.size(), [&](int a) {
       const Invariants own = specific(a, fluids_(a, column));
       for (int i = 0; i <= axes_; ++i) y(row(a, i)) = own[i];
@@ -274,15 +274,15 @@ class MomentEquations : public MomentMemory {
   Index cell_;
   int stage_ = 0;
   Invariants conserved_;
-  Borrowed<Fluid**> fluids_;
+  Unmanaged<Fluid**> fluids_;
   int axes_;
   int n_;
-  Small system_;  // the Jacobian, and then the defect or the change
-  Small slopes_;
-  Small origin_;
-  Small target_;  // what the stage knows
-  Small anchor_;
-  Small known_;  // what the stage in hand knows, on the way there
+  SmallMatrix system_;  // the Jacobian, and then the defect or the change
+  SmallMatrix slopes_;
+  SmallMatrix origin_;
+  SmallMatrix target_;  // what the stage knows
+  SmallMatrix anchor_;
+  SmallMatrix known_;  // what the stage in hand knows, on the way there
   double weight_ = 0;
 };
 

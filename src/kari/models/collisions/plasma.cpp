@@ -18,15 +18,15 @@ Factors PlasmaSpecies::initial(const Mixture& maxwellians) const {
     return scaled;
   }
   Factors factors = Factors::zero(rows_of(grids));
-  for (const Bell& bell : maxwellians) {
+  for (const Gaussian& gaussian : maxwellians) {
     const auto column = [&](int axis) {
-      const double variance = bell.shape[axis] / mass, center = bell.center[axis];
+      const double variance = gaussian.shape[axis] / mass, center = gaussian.center[axis];
       const double height = std::pow(2 * pi * variance, grids[axis].radial ? -1 : -0.5);
       return sample(grids[axis], [&](double v) {
-        return height * bell_tail((v - center) * (v - center) / (2 * variance));
+        return height * gaussian_tail((v - center) * (v - center) / (2 * variance));
       });
     };
-    factors.add_term(bell.amount, per_axis(grids.size(), column));
+    factors.add_term(gaussian.amount, per_axis(grids.size(), column));
   }
   return factors;
 }
@@ -34,22 +34,24 @@ Factors PlasmaSpecies::initial(const Mixture& maxwellians) const {
 namespace {
 
 /// From the sums of f times 1, v and v² on each axis. Its amount is zero if there is none.
-Bell maxwellian_with(const Tensor& all, const PlasmaSpecies& species) {
-  Bell bell{all(0, 0)};
+Gaussian maxwellian_with(const Tensor& all, const PlasmaSpecies& species) {
+  Gaussian gaussian{all(0, 0)};
   for (int axis = 0; axis < all.axes(); ++axis) {
     const Matrix moments = all.unfolded(axis);
     const bool radial = species.grids[axis].radial;
-    bell.center[axis] = radial ? 0 : moments(1, 0) / bell.amount;
-    bell.shape[axis] =
-        species.mass * (moments(2, 0) / bell.amount - square(bell.center[axis])) / (radial ? 2 : 1);
-    if (!(bell.amount > 0 && bell.shape[axis] > 0 && std::isfinite(bell.shape[axis]))) return {};
+    gaussian.center[axis] = radial ? 0 : moments(1, 0) / gaussian.amount;
+    gaussian.shape[axis] = species.mass *
+                           (moments(2, 0) / gaussian.amount - square(gaussian.center[axis])) /
+                           (radial ? 2 : 1);
+    if (!(gaussian.amount > 0 && gaussian.shape[axis] > 0 && std::isfinite(gaussian.shape[axis])))
+      return {};
   }
-  return bell;
+  return gaussian;
 }
 
 }  // namespace
 
-std::vector<Bell> equivalent_maxwellians(const PlasmaSpecies& species) {
+std::vector<Gaussian> equivalent_maxwellians(const PlasmaSpecies& species) {
   Factors integrals = *species.data;
   for (int axis = 0; axis < species.grids.size(); ++axis) {
     const Grid& grid = species.grids[axis];
@@ -63,15 +65,15 @@ std::vector<Bell> equivalent_maxwellians(const PlasmaSpecies& species) {
   }
   const Tensor all = integrals.dense();
   const bool on_line = all.axes() > species.grids.size();
-  std::vector<Bell> bells;
+  std::vector<Gaussian> gaussians;
   for (Index cell = 0; cell < (on_line ? all.slices() : 1); ++cell) {
-    bells.push_back(maxwellian_with(on_line ? Tensor(all.slice(cell)) : all, species));
-    bells.back().cell = cell;
-    if (bells.back().amount > 0) continue;
+    gaussians.push_back(maxwellian_with(on_line ? Tensor(all.slice(cell)) : all, species));
+    gaussians.back().cell = cell;
+    if (gaussians.back().amount > 0) continue;
     throw InputError("the data have no positive density and temperature" +
                      (on_line ? " in cell " + std::to_string(cell) : ""));
   }
-  return bells;
+  return gaussians;
 }
 
 Forces Plasma::forces_at(double time) const {
@@ -143,16 +145,18 @@ Fluid Plasma::fluid(Index a, const MomentValues& moments) const {
 
 Fluid Plasma::fluid(Index a, const Mixture& mixture) const {
   Fluid total;
-  for (const Bell& bell : mixture) total.density += bell.amount;
-  for (const Bell& bell : mixture) {
+  for (const Gaussian& gaussian : mixture) total.density += gaussian.amount;
+  for (const Gaussian& gaussian : mixture) {
     for (int axis = 0; axis < axes(); ++axis)
-      total.drift[axis] += bell.amount / total.density * bell.center[axis];
+      total.drift[axis] += gaussian.amount / total.density * gaussian.center[axis];
   }
-  for (const Bell& bell : mixture) {
-    const double thermal = bell.shape[0] + bell.shape[1] + bell.shape[axisymmetric ? 1 : 2];
-    const double kinetic = species[a].mass * collision_law::slip_squared(total, {0, bell.center});
+  for (const Gaussian& gaussian : mixture) {
+    const double thermal =
+        gaussian.shape[0] + gaussian.shape[1] + gaussian.shape[axisymmetric ? 1 : 2];
+    const double kinetic =
+        species[a].mass * collision_law::slip_squared(total, {0, gaussian.center});
     total.temperature +=
-        bell.amount / total.density * (thermal + kinetic) / collision_law::dimensions(*this);
+        gaussian.amount / total.density * (thermal + kinetic) / collision_law::dimensions(*this);
   }
   return total;
 }

@@ -40,7 +40,7 @@ struct PlasmaSpecies {
 
 /// The Maxwellian with the density, the drift and the temperatures of the species' data: one, or
 /// one for each cell of a line.
-std::vector<Bell> equivalent_maxwellians(const PlasmaSpecies& species);
+std::vector<Gaussian> equivalent_maxwellians(const PlasmaSpecies& species);
 
 struct Fluid {
   double density = 0;

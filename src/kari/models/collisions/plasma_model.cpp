@@ -57,7 +57,7 @@ PlasmaTable PlasmaTable::of(const Device& device, const Plasma& plasma) {
     species.write()[s] = {own.mass, own.charge, own.grids, own.fixed, plasma.mobility(s)};
     for (Index b = 0; b < plasma.size(); ++b) strengths(s, b) = plasma.strength(s, b);
   }
-  species.lend();
+  species.modify_device();
   const auto by_pair = [&](const char* label, const Matrix& values) {
     Array<double**> view(std::string(label), plasma.size(), plasma.size());
     upload_plain(device, values, view);
@@ -92,7 +92,7 @@ PlasmaModel::PlasmaModel(const Device& device, const Layout& layout, const Table
                 plasma_.forces_vary() ? tableau.stages * layout.cells : 0) {
   if (plasma_.forces_vary())
     table_.electric =
-        Borrowed<const Components**>(electric_.view().data(), tableau.stages, layout.cells);
+        Unmanaged<const Components**>(electric_.view().data(), tableau.stages, layout.cells);
   const int species = layout.species();
   for (int axis = 0; axis < layout.axes(); ++axis) {
     const bool radial = plasma_.species[0].grids[axis].radial;
@@ -137,7 +137,7 @@ void PlasmaModel::evaluate_from(double origin, Mirrored<CellProgress>& cells,
       electric_.write()[cell * tableau_.stages + k] = plasma_.forces_at(origin + time).electric;
     }
   }
-  electric_.lend_to_read();
+  electric_.sync_device();
 }
 
 Block PlasmaModel::root_weights(int species) const {

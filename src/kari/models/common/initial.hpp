@@ -6,16 +6,16 @@
 
 namespace kari::detail {
 
-/// One separable bell of initial data. For heat: amplitude, centre and sharpness. For a plasma:
+/// One separable Gaussian of initial data. For heat: amplitude, centre and sharpness. For a plasma:
 /// density, drift and temperature.
-struct Bell {
+struct Gaussian {
   double amount = 0;
   Components center = {};
   Components shape = {};
   Index cell = 0;  // of a line, if it stands for a species' data there
 };
 
-using Mixture = std::vector<Bell>;
+using Mixture = std::vector<Gaussian>;
 using CellState = std::vector<Mixture>;  // by field
 
 /// A column of values at the cells' centres.
@@ -27,7 +27,7 @@ Matrix sample(const Grid& grid, const Function& function) {
 }
 
 /// exp(-x), cut off before squares of it turn subnormal and slow.
-inline double bell_tail(double x) { return x < 300 ? std::exp(-x) : 0; }
+inline double gaussian_tail(double x) { return x < 300 ? std::exp(-x) : 0; }
 
 inline PerAxis<Index> rows_of(const PerAxis<Grid>& grids) {
   return per_axis(grids.size(), [&](int axis) { return grids[axis].n; });

@@ -14,7 +14,7 @@ struct KeepMoments {
   KARI_INLINE void operator()(Worker worker, CellWork cell) const {
     const Workspace& work = cell.work;
     worker.each(work.equation.state_size, [&](int i) {
-      cell.field(0).progress.targets[i] = work.next_states(i, cell.place) =
+      cell.field(0).progress.targets[i] = work.next_states(i, cell.cell_slot) =
           work.states(i, cell.cell);
     });
   }

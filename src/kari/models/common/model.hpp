@@ -15,7 +15,7 @@ class Model : public Problem {
   virtual void start(const Measurement* measured, double* state) const = 0;
 };
 
-/// Starts every cell from its settled fields. Throws StartFailure.
+/// Starts every cell from its orthonormalized fields. Throws StartFailure.
 inline void start_cells(const Model& model, Stepper& stepper) {
   const Layout& layout = stepper.scheduler.layout;
   const Measurement* measured = stepper.measure(false);

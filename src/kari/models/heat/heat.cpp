@@ -41,7 +41,7 @@ Heat::Heat(const Device& device, const Layout& layout, const Tableau& tableau, c
   }
   equation.source.form = sources_.empty() ? Source::Form::none : Source::Form::terms;
   equation.source.weights =
-      Borrowed<double***>(source_weights_->view().data(), sources_.size(), tableau.stages, cells_);
+      Unmanaged<double***>(source_weights_->view().data(), sources_.size(), tableau.stages, cells_);
   equation.moments.add(0, {});
   equation.conserve = conserve && conservative_;
   equation.state_size = 1;
@@ -77,7 +77,7 @@ void Heat::set_products(const Device& device, const std::vector<HeatProduct>& pr
     conservative_ = conservative_ && std::any_of(factors.begin(), factors.end(), keeps_mass);
     fastest_rate_ += 4 * max_abs(factors[0]) * max_abs(factors[1]);
   }
-  products_->lend_to_read();
+  products_->sync_device();
   equation.products = products_->view();
 }
 
@@ -109,7 +109,7 @@ void Heat::evaluate(Mirrored<CellProgress>& cells, const Attempt& attempt) {
       }
     }
   }
-  source_weights_->lend_to_read();
+  source_weights_->sync_device();
 }
 
 Observables Heat::observe(int /*species*/, const Measurement& measured) const {

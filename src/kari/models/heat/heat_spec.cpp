@@ -14,13 +14,14 @@ Factors HeatSpec::sum(const std::vector<SeparableTerm>& list, std::optional<doub
 Factors HeatSpec::initial(const Mixture& gaussians) const {
   if (data) return *data;
   Factors factors = sum(terms, 0.0);
-  for (const Bell& bell : gaussians) {
+  for (const Gaussian& gaussian : gaussians) {
     const auto column = [&](int axis) {
       return sample(axes[axis].grid, [&](double x) {
-        return bell_tail(bell.shape[axis] * (x - bell.center[axis]) * (x - bell.center[axis]));
+        return gaussian_tail(gaussian.shape[axis] * (x - gaussian.center[axis]) *
+                             (x - gaussian.center[axis]));
       });
     };
-    factors.add_term(bell.amount, per_axis(axes.size(), column));
+    factors.add_term(gaussian.amount, per_axis(axes.size(), column));
   }
   return factors;
 }

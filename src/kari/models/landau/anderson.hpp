@@ -17,8 +17,8 @@ class MixPasses {
   template <class Worker>
   KARI_INLINE void operator()(Worker worker, CellWork cell) const {
     const Progress& first = cell.field(0).progress;
-    if (!first.unsettled) return;
-    worker.once([&] { stand_together(cell); });
+    if (!first.unconverged) return;
+    worker.once([&] { propagate_failure(cell); });
     if (first.iterating()) mix(worker, cell);
   }
 
@@ -34,13 +34,13 @@ class MixPasses {
 
   template <class Worker>
   KARI_ROUTINE void mix(Worker worker, CellWork cell) const {
-    LandauCell& own = views_->cells(cell.place);
+    LandauCell& own = views_->cells(cell.cell_slot);
     Arena arena = LandauField(views_, cell.field(0)).scratch();
-    const Small gamma = find_weights(worker, cell, own.pass, arena);
+    const SmallMatrix gamma = find_weights(worker, cell, own.pass, arena);
     double asked = 0, moved = 0;
     each_moving(cell, [&](const LandauField& field) {
-      const Small change = field.kept(LandauField::change),
-                  move = field.kept(LandauField::last_move);
+      const SmallMatrix change = field.kept(LandauField::change),
+                        move = field.kept(LandauField::last_move);
       assign(worker, move, 1, change);
       multiply(worker, flattened(move), field.kept(LandauField::image_steps, gamma.rows()).flat(),
                gamma, Right::plain, -1, true);
@@ -50,11 +50,11 @@ class MixPasses {
     const double size = math::sqrt(larger(asked, moved));
     if (!is_finite(asked + moved)) {
       LandauField(views_, cell.field(0)).fail(worker, LandauFailure::no_convergence);
-      return worker.once([&] { stand_together(cell); });
+      return worker.once([&] { propagate_failure(cell); });
     }
     const double share = safe_share(worker, cell, 1 / larger(1.0, 2 * size));
     each_moving(cell, [&](const LandauField& field) {
-      const Small move = field.kept(LandauField::last_move);
+      const SmallMatrix move = field.kept(LandauField::last_move);
       assign(worker, move, share, move);
       add(worker, field.core(stage_).values, 1, move);
     });
@@ -63,16 +63,17 @@ class MixPasses {
 
   /// Extends the differences to so many, and returns γ. It is empty if they tell nothing.
   template <class Worker>
-  KARI_ROUTINE Small find_weights(Worker worker, CellWork cell, int count, Arena& arena) const {
-    const Small system = arena.take(count, count + 1), part = arena.take(count, count + 1);
+  KARI_ROUTINE SmallMatrix find_weights(Worker worker, CellWork cell, int count,
+                                        Arena& arena) const {
+    const SmallMatrix system = arena.take(count, count + 1), part = arena.take(count, count + 1);
     clear(worker, system);
     each_moving(cell, [&](const LandauField& field) {
-      const Small change = field.kept(LandauField::change),
-                  last = field.kept(LandauField::last_change);
+      const SmallMatrix change = field.kept(LandauField::change),
+                        last = field.kept(LandauField::last_change);
       if (count > 0) {
         const Stack steps = field.kept(LandauField::change_steps, count);
-        const Small step = steps[count - 1],
-                    image = field.kept(LandauField::image_steps + count - 1);
+        const SmallMatrix step = steps[count - 1],
+                          image = field.kept(LandauField::image_steps + count - 1);
         assign(worker, step, 1, change);
         add(worker, step, -1, last);
         assign(worker, image, 1, step);
@@ -108,7 +109,7 @@ class MixPasses {
   /// For one thread.
   KARI_INLINE void conclude_pass(CellWork cell, double size, double moved) const {
     constexpr double stale = 0.2;
-    LandauCell& own = views_->cells(cell.place);
+    LandauCell& own = views_->cells(cell.cell_slot);
     const bool goes_on = size > own.goal && ++own.pass < LandauMemory::most_passes;
     if (!goes_on) own.change = larger(own.change, size);
     own.has_coefficients = true;
@@ -117,7 +118,7 @@ class MixPasses {
     if (renews) own.moved = 0;
     for (int s = 0; s < cell.work.species; ++s) {
       const LandauField field(views_, cell.field(s));
-      field.progress.unsettled = goes_on;
+      field.progress.unconverged = goes_on;
       if (renews) field.state().solver = LandauProgress::Solver::none;
     }
   }

@@ -32,7 +32,7 @@ struct FreezeCoefficients {
   template <class Worker>
   KARI_INLINE void operator()(Worker worker, FieldWork own) const {
     const LandauField field(views, own);
-    if (!field.is_unsettled()) return;
+    if (!field.needs_pass()) return;
     Arena arena = field.scratch();
     const LogSlope z = fit_maxwellian(worker, field, stage, arena);
     if (!(z.variance > 0)) return field.fail(worker, LandauFailure::no_maxwellian);
@@ -50,7 +50,7 @@ struct FreezeCoefficients {
                                            : field.pair_with(b).strength > 0 &&
                                                  !field.partner(b).particles().fixed;
       if (!acts) {
-        worker.once([&] { views->exchanges(b, own.slot) = {}; });
+        worker.once([&] { views->exchanges(b, own.field_slot) = {}; });
         continue;
       }
       if (b != own.species()) take_coefficients(worker, field, b, stage, part, false, arena);
@@ -61,8 +61,8 @@ struct FreezeCoefficients {
     if (!is_finite(squares(worker, total.wide())))
       return field.fail(worker, LandauFailure::no_convergence);
     if (!separate(worker, field, stage, total, arena))
-      return field.fail(worker, LandauFailure::too_many_lines);
-    project_lines(worker, field);
+      return field.fail(worker, LandauFailure::rank_too_high);
+    project_vectors(worker, field);
   }
 
  private:
@@ -81,7 +81,7 @@ struct FreezeCoefficients {
         field.particles().mobility * views->plasma.electric_at(stage, field.cell())[0];
     if (push == 0) return any;
     if (!any) clear(worker, C.wide());
-    const Small A = C[drag_along];
+    const SmallMatrix A = C[drag_along];
     fill(worker, A, [&](int i, int j) { return A(i, j) + push; });
     return true;
   }

@@ -7,7 +7,7 @@
 namespace kari::detail {
 
 /// Since the last pass, the core that others feel has changed by source(0) source(1)ᵀ.
-KARI_INLINE Small source_terms(const LandauField& field, int k, int count) {
+KARI_INLINE SmallMatrix source_terms(const LandauField& field, int k, int count) {
   return Arena(field.own(field.memory(k).source)).take(field.size(k), count);
 }
 
@@ -22,15 +22,15 @@ struct DescribeIterate {
   template <class Worker>
   KARI_INLINE void operator()(Worker worker, FieldWork own) const {
     const LandauField field(views, own);
-    if (!own.progress.iterating() || !own.progress.unsettled) return;
+    if (!own.progress.iterating() || !own.progress.unconverged) return;
 
     Arena arena = field.scratch();
-    const Small S = field.core(stage).values, consumed = field.new_core(arena);
+    const SmallMatrix S = field.core(stage).values, consumed = field.new_core(arena);
     Moments3 moments = weigh(worker, field.by_moment(LandauField::tests), S);
     for (double& moment : moments) moment *= own.progress.unit;
-    const Small felt = field.felt({S.rows(), S.cols()});
+    const SmallMatrix source_core = field.source_core({S.rows(), S.cols()});
     assign(worker, consumed, 1, S);
-    add(worker, consumed, -1, felt);
+    add(worker, consumed, -1, source_core);
     // An error in the source moves the solution by no more than its own size. What is left out of
     // a move is small beside the next one, and is taken up with it.
     const LandauCell& cell = field.cell_state();
@@ -39,7 +39,7 @@ struct DescribeIterate {
     const int most = smaller(S.rows(), S.cols());
     const int terms = pivoted_lq(worker, consumed, negligible, source_terms(field, 0, most),
                                  source_terms(field, 1, most), arena, Trust::lower_only);
-    multiply(worker, felt, source_terms(field, 0, terms), source_terms(field, 1, terms),
+    multiply(worker, source_core, source_terms(field, 0, terms), source_terms(field, 1, terms),
              Right::transposed, 1, true);
     worker.once([&] {
       const Fluid fluid =
@@ -76,11 +76,11 @@ KARI_ROUTINE void convolve(Worker worker, const LandauField& field, int b, Arena
     const int count = smaller(LandauMemory::terms_at_once, terms - first);
     Arena own = arena;
     // One more on the second axis, for s Q′.
-    const Stack P = Stack::take(own, field.nodes(0), pair.gaussians * count, kernel_kinds(0)),
-                Q = Stack::take(own, field.nodes(1), pair.gaussians * count, kernel_kinds(1) + 1);
+    const Stack P = Stack::take(own, field.nodes(0), pair.terms * count, kernel_kinds(0)),
+                Q = Stack::take(own, field.nodes(1), pair.terms * count, kernel_kinds(1) + 1);
     KARI_ROLLED
     for (int k = 0; k < 2; ++k) {
-      const int rows = padded(field.nodes(k)) * pair.gaussians;
+      const int rows = padded(field.nodes(k)) * pair.terms;
       KARI_ROLLED
       for (int kind = 0; kind < kernel_kinds(k); ++kind) {
         multiply(worker, {Block((k == 0 ? P : Q)[kind].data(), rows, count), rows},
@@ -88,14 +88,14 @@ KARI_ROUTINE void convolve(Worker worker, const LandauField& field, int b, Arena
                  source_terms(partner, k, terms).columns(first, count));
       }
     }
-    const Small slopes = Q[slope_of], scaled = Q[kernel_kinds(1)];
+    const SmallMatrix slopes = Q[slope_of], scaled = Q[kernel_kinds(1)];
     worker.each(slopes.cols(), [&](int j) {
       using Lanes = typename Worker::Lanes;
-      const double s = pair.variances(j % pair.gaussians, 0);
+      const double s = pair.variances(j % pair.terms, 0);
       for (int i = 0; i < slopes.rows(); i += Lanes::width)
         (s * Lanes::load(&slopes(i, j))).store(&scaled(i, j));
     });
-    const auto sum = [&](Coefficient c, double factor, KernelKind kind, Small second) {
+    const auto sum = [&](Coefficient c, double factor, KernelKind kind, SmallMatrix second) {
       multiply(worker, C[c], P[kind], second, Right::transposed, factor, true);
     };
     sum(along, -strength, widened, Q[curved_both]);
@@ -111,7 +111,7 @@ KARI_ROUTINE void convolve(Worker worker, const LandauField& field, int b, Arena
 template <class Worker>
 KARI_ROUTINE void take_coefficients(Worker worker, const LandauField& field, int b, int stage,
                                     const Stack& C, bool adds, Arena arena) {
-  const Small to = C.part(0, coefficient_count).wide();
+  const SmallMatrix to = C.part(0, coefficient_count).wide();
   if (field.pair_with(b).strength == 0) return adds ? void() : clear(worker, to);
   convolve(worker, field, b, arena);
   double logarithm = 1;

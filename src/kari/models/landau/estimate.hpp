@@ -25,8 +25,9 @@ struct SketchFluxes {
     constexpr int most = LandauMemory::vertices_at_once;
     const LatticeView& lattice = field.lattice(k);
     const int cols = sketched_columns(field.axis(k)), below = padded(cols);
-    const Small fluxes = vertex_fluxes(field, k, cols),
-                buffer = Arena(field.own(field.memory(k).buffers, part)).take(2 * below, most);
+    const SmallMatrix fluxes = vertex_fluxes(field, k, cols),
+                      buffer =
+                          Arena(field.own(field.memory(k).buffers, part)).take(2 * below, most);
     const Range own = share_of(lattice.vertex_count(), part, parts);
     KARI_ROLLED
     for (auto start = static_cast<int>(own.first); start < own.last; start += most) {
@@ -37,8 +38,8 @@ struct SketchFluxes {
       for (int p = lattice.first_node(start); p < last_node; ++p) {
         const int first = larger(start, static_cast<int>(lattice.support(p).first)),
                   count = smaller(end, static_cast<int>(lattice.support(p).last)) - first;
-        const Small images = field.images(k).columns(first, count),
-                    found = buffer.columns(0, count), sum = fluxes.columns(first, count);
+        const SmallMatrix images = field.images(k).columns(first, count),
+                          found = buffer.columns(0, count), sum = fluxes.columns(first, count);
         KARI_ROLLED
         for (int pairing = 0; pairing < 4; ++pairing) {
           const bool tests_slope = pairing >= 2, takes_slope = pairing % 2 == 1;
@@ -88,7 +89,7 @@ struct WriteResidual {
     template <class Worker>
     KARI_INLINE void write_divergence(Worker worker, Tile tile, Block R) const {
       const Block vertices = field.lattice(k).vertices;
-      const Small fluxes = vertex_fluxes(field, k, width(R));
+      const SmallMatrix fluxes = vertex_fluxes(field, k, width(R));
       const int below = padded(width(R));
       const double per_length = 1 / field.particles().grids[k].spacing();
       worker.each(order.lanes, [&](int lane) {
@@ -119,7 +120,7 @@ struct WriteResidual {
         double upper_gain;
       };
       const LatticeView& lattice = field.lattice(k);
-      const Small averages = FrozenStage::averages(field, k);
+      const SmallMatrix averages = FrozenStage::averages(field, k);
       const double per_length = 1 / field.particles().grids[k].spacing();
       const auto face = [&](int i) -> Face {
         if (i < 0 || i >= lattice.vertex_count()) return {};
@@ -181,13 +182,13 @@ struct PlanProjection {
   KARI_INLINE void operator()(Worker worker, AxisWork axis) const {
     if (!WriteResidual::applies(axis)) return;
     const WeighModes weighed{views};
-    const Small found = WeighResidual()(axis).result(), weights = weighed.weights(axis),
-                modes = weighed.modes(axis);
+    const SmallMatrix found = WeighResidual()(axis).result(), weights = weighed.weights(axis),
+                      modes = weighed.modes(axis);
     const int cols = found.rows(), size = axis.own.size, count = modes.cols(),
               sketched = sketched_columns(axis);
     Arena arena = LandauField(views, axis).scratch(axis.index);
-    const Small inside = arena.take(cols, size), lack = arena.take(cols, count),
-                responses = arena.take(count, count), amounts = arena.take(cols, count);
+    const SmallMatrix inside = arena.take(cols, size), lack = arena.take(cols, count),
+                      responses = arena.take(count, count), amounts = arena.take(cols, count);
     assign(worker, inside, 1, found.columns(0, size));
     assign(worker, lack, 1, found.columns(size, count));
     multiply(worker, lack, inside, weights, Right::plain, -1, true);

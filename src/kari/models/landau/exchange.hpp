@@ -11,11 +11,11 @@ template <class Worker>
 KARI_ROUTINE void moment_forms(Worker worker, const LandauField& field, const Stack& C, int begin,
                                int end, const Stack& forms, Arena arena) {
   const auto weighed = [&](int k, const Family& family, bool by_velocity) {
-    const Small all = field.node_moments(k).flat();
+    const SmallMatrix all = field.node_moments(k).flat();
     return field.means_or_slopes(
         k, rows_from(all, by_velocity ? all.rows() / 2 : 0, all.rows() / 2), family.takes_slope(k));
   };
-  const Small half = arena.take(field.nodes(0), field.size(1));
+  const SmallMatrix half = arena.take(field.nodes(0), field.size(1));
   clear(worker, forms.wide());
   KARI_ROLLED
   for (int number = begin; number < end; ++number) {
@@ -36,15 +36,16 @@ template <class Worker>
 KARI_ROUTINE void record_exchange(Worker worker, const LandauField& field, int b, int stage,
                                   const Stack& C, Arena arena) {
   const Stack forms = Stack::take(arena, field.size(0), field.size(1), landau_moments);
-  const Small M = field.kept(LandauField::maxwellians + stage),
-              rest = field.kept(LandauField::departures + stage);
+  const SmallMatrix M = field.kept(LandauField::maxwellians + stage),
+                    rest = field.kept(LandauField::departures + stage);
   moment_forms(worker, field, C, 0, Family::count, forms, arena);
   add(worker, field.by_moment(LandauField::forms).wide(), 1, forms.wide());
   const Moments3 of_rest = weigh(worker, forms, rest);
   moment_forms(worker, field, C, Family::count, RateTerm::count, forms, arena);
   const Moments3 of_maxwellian = weigh(worker, forms, M);
   worker.each(landau_moments, [&](int m) {
-    field.views.exchanges(b, field.slot)[m] = (of_rest[m] + of_maxwellian[m]) * field.progress.unit;
+    field.views.exchanges(b, field.field_slot)[m] =
+        (of_rest[m] + of_maxwellian[m]) * field.progress.unit;
   });
 }
 

@@ -19,20 +19,20 @@ class FrozenStage {
 
   KARI_INLINE double weight() const { return weight_; }
 
-  /// Each term becomes a product for each line of the second axis.
+  /// Each term becomes a product for each coefficient vector of the second axis.
   template <class Worker>
   KARI_ROUTINE void combine(Worker worker) const {
     KARI_ROLLED
     for (int number = 0; number < RateTerm::count; ++number) {
       const RateTerm term{number};
-      const Small W = field_.weights(stage_, term);
+      const SmallMatrix W = field_.weights(stage_, term);
       multiply(worker, left(term).flat(), field_.factors(0, term.family(), W.rows()).flat(), W);
     }
   }
 
   /// to += Σₚ Aₚ X Bₚᵀ, over the terms from `begin` to `end`.
   template <class Worker>
-  KARI_ROUTINE void add_terms(Worker worker, Small to, Small X, int begin, int end,
+  KARI_ROUTINE void add_terms(Worker worker, SmallMatrix to, SmallMatrix X, int begin, int end,
                               Arena arena) const {
     KARI_ROLLED
     for (int number = begin; number < end; ++number) {
@@ -47,7 +47,7 @@ class FrozenStage {
 
   /// Adds the lifts that give a rate these moments.
   template <class Worker>
-  KARI_ROUTINE void correct(Worker worker, Small rate, Moments3 wanted) const {
+  KARI_ROUTINE void correct(Worker worker, SmallMatrix rate, Moments3 wanted) const {
     const Moments3 found = weigh(worker, field_.by_moment(LandauField::tests), rate);
     for (int m = 0; m < landau_moments; ++m) wanted[m] -= found[m];
     add_by_moment(worker, rate, field_.by_moment(LandauField::lifts), wanted);
@@ -57,32 +57,32 @@ class FrozenStage {
   /// their other factors replaced by their means. This leaves it on the basis and at the nodes.
   template <class Worker>
   KARI_ROUTINE void average(Worker worker, int k, Arena arena) const {
-    const Small sum = arena.take(field_.size(k), field_.size(k));
+    const SmallMatrix sum = arena.take(field_.size(k), field_.size(k));
     KARI_ROLLED
     for (int part = 0; part < 2; ++part) {
       const RateTerm term{Family::owned_by(k, part)};
-      const Small W = field_.weights(stage_, term);
+      const SmallMatrix W = field_.weights(stage_, term);
       const int own = k == 0 ? W.rows() : W.cols();
       const Stack others = field_.factors(1 - k, term.family(), k == 0 ? W.cols() : W.rows());
-      const Small means = arena.take(others.count), amounts = arena.take(own);
+      const SmallMatrix means = arena.take(others.count), amounts = arena.take(own);
       fill(worker, means, [&](int j, int) { return mean_diagonal(others[j]); });
       k == 0 ? multiply(worker, amounts, W, means) : inner(worker, amounts, W, means);
       multiply(worker, flattened(sum), field_.factors(k, term.family(), own).flat(), amounts,
                Right::plain, 1, part > 0);
       multiply(worker, averages(field_, k).columns(part, 1),
-               field_.lines(k, term.coefficient(), own), amounts);
+               field_.coefficient_vectors(k, term.coefficient(), own), amounts);
     }
     assign(worker, field_.axis(k).reduced(0), 1, sum);
   }
 
   /// Its diffusion, negated, and its drag.
-  KARI_INLINE static Small averages(const LandauField& field, int k) {
+  KARI_INLINE static SmallMatrix averages(const LandauField& field, int k) {
     return Arena(field.own(field.memory(k).averages)).take(field.nodes(k), 2);
   }
 
   /// X ← J⁻¹ X, to a few digits. Returns whether that worked.
   template <class Worker>
-  KARI_ROUTINE bool solve(Worker worker, Small X, Arena arena) const {
+  KARI_ROUTINE bool solve(Worker worker, SmallMatrix X, Arena arena) const {
     using Solver = LandauProgress::Solver;
     LandauProgress& state = field_.state();
     if (state.solver != Solver::lu && lu_pays()) {
@@ -98,8 +98,8 @@ class FrozenStage {
   struct System {
     const FrozenStage& stage;
     TriangularSum nearest;
-    PerAxis<Small> into_schur;
-    PerAxis<Small> out_of_schur;
+    PerAxis<SmallMatrix> into_schur;
+    PerAxis<SmallMatrix> out_of_schur;
     Arena arena;
 
     template <class Worker>
@@ -160,7 +160,7 @@ class FrozenStage {
   /// J X = R means (I - w T) X = R + Σ μₘ liftₘ, with the μ for which ⟨test - w form, X⟩ = ⟨test,
   /// R⟩.
   template <class Worker>
-  KARI_ROUTINE bool solve_by_lu(Worker worker, Small X, Arena arena) const {
+  KARI_ROUTINE bool solve_by_lu(Worker worker, SmallMatrix X, Arena arena) const {
     const Stack tests = field_.by_moment(LandauField::tests),
                 solved = field_.by_moment(LandauField::solved_lifts),
                 rows = Stack::take(arena, X.rows(), X.cols(), landau_moments);
@@ -169,7 +169,7 @@ class FrozenStage {
     assign(worker, rows.wide(), 1, tests.wide());
     add(worker, rows.wide(), -weight_, field_.by_moment(LandauField::forms).wide());
     const Moments3 found = weigh(worker, rows, X);
-    const Small system = arena.take(landau_moments, landau_moments + 1);
+    const SmallMatrix system = arena.take(landau_moments, landau_moments + 1);
     inner_products(worker, system.columns(0, landau_moments), rows, solved);
     worker.each(landau_moments, [&](int m) { system(m, landau_moments) = wanted[m] - found[m]; });
     if (!solve_augmented(worker, system, landau_moments)) return false;
@@ -179,12 +179,12 @@ class FrozenStage {
   }
 
   template <class Worker>
-  KARI_ROUTINE bool solve_by_gmres(Worker worker, Small X, Arena arena) const {
+  KARI_ROUTINE bool solve_by_gmres(Worker worker, SmallMatrix X, Arena arena) const {
     // A looser solve costs more in passes than it saves.
     constexpr double tolerance = 1e-4;
     constexpr int most_iterations = 900;
     LandauProgress& state = field_.state();
-    PerAxis<Small> forms, into_schur, out_of_schur;
+    PerAxis<SmallMatrix> forms, into_schur, out_of_schur;
     KARI_ROLLED
     for (int k = 0; k < 2; ++k) {
       const Stack schur =

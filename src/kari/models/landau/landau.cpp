@@ -24,8 +24,8 @@ class LandauModel final : public PhysicsProblem<LandauPhysics, PlasmaModel> {
       equation.axes[k].has_gain = true;
       set_up_axis(k);
     }
-    lattices_.lend_to_read();
-    pairs_.lend_to_read();
+    lattices_.sync_device();
+    pairs_.sync_device();
     for (const auto& rows : layout.rows) {
       for (const Index n : rows) blocks_ = std::max(blocks_, device.row_order(n).blocks);
     }
@@ -39,11 +39,11 @@ class LandauModel final : public PhysicsProblem<LandauPhysics, PlasmaModel> {
         lattices_.view(),
         pairs_.view(),
         Array<LandauProgress*>(unwritten("kari::landau::fields"), layout.scratch_slots()),
-        Array<LandauCell*>(unwritten("kari::landau::cells"), layout.places),
+        Array<LandauCell*>(unwritten("kari::landau::cells"), layout.cell_slots),
         Array<Moments3**>(Kokkos::view_alloc(device.exec, "kari::landau::exchanges"), plasma.size(),
                           layout.scratch_slots()),
         {}};
-    views_.publish(device.exec);
+    views_.sync(device.exec);
     physics = {views_.on_device()};
   }
 
@@ -54,7 +54,7 @@ class LandauModel final : public PhysicsProblem<LandauPhysics, PlasmaModel> {
     const int slots = work.capacity.basis > 0 ? work.scratch_slots() : 0;
     slots_bytes_ = slots * allocate(views_.memory, sizes_, work.capacity.basis, blocks_, slots);
     columns_ = work.capacity.basis;
-    views_.publish(device_.exec);
+    views_.sync(device_.exec);
   }
 
   double view_bytes() const override {
@@ -71,9 +71,9 @@ class LandauModel final : public PhysicsProblem<LandauPhysics, PlasmaModel> {
                shorter_step;
       case LandauFailure::frozen_solve:
         return "the Landau operator's linear equation could not be solved: " + shorter_step;
-      case LandauFailure::too_many_lines:
+      case LandauFailure::rank_too_high:
         return "a coefficient of the Landau operator has a rank above " +
-               std::to_string(LandauMemory::most_lines) + ": raise collisions.tolerance, or " +
+               std::to_string(LandauMemory::most_vectors) + ": raise collisions.tolerance, or " +
                shorter_step;
       case LandauFailure::misfit:
         return "the Landau operator's fit misses over 3% of the field: lower the species' "
@@ -105,11 +105,12 @@ class LandauModel final : public PhysicsProblem<LandauPhysics, PlasmaModel> {
         nodes(p, LatticeView::first_vertex) = static_cast<double>(own.support(p).first);
         nodes(p, LatticeView::last_vertex) = static_cast<double>(own.support(p).last);
       }
-      const Block blobs = panel(
-          constants_.emplace_back(upload(device_, "kari::landau::blobs", own.orthonormalize())), 0);
-      lattices_.write()[2 * a + k] = {static_cast<int>(own.nodes()),
-                                      keep("kari::landau::nodes", nodes),
-                                      keep("kari::landau::vertices", own.vertex_table()), blobs};
+      const Block gaussians = panel(
+          constants_.emplace_back(upload(device_, "kari::landau::gaussians", own.orthonormalize())),
+          0);
+      lattices_.write()[2 * a + k] = {
+          static_cast<int>(own.nodes()), keep("kari::landau::nodes", nodes),
+          keep("kari::landau::vertices", own.vertex_table()), gaussians};
     }
     for (Index a = 0; a < plasma_.size(); ++a) {
       Index first_row = 0;
@@ -118,7 +119,7 @@ class LandauModel final : public PhysicsProblem<LandauPhysics, PlasmaModel> {
         pair.strength = landau_strength(plasma_, a, b);
         if (pair.strength == 0) continue;
         const GaussianSum sum(plasma_, a, b);
-        pair.gaussians = static_cast<int>(sum.weights.size());
+        pair.terms = static_cast<int>(sum.weights.size());
         if (k == 0) pair.variances = keep("kari::landau::variances", Matrix(sum.variances));
         pair.kernels[k] =
             keep("kari::landau::kernels", stack_kernels(lattices[a], lattices[b], sum));
@@ -147,7 +148,7 @@ class LandauModel final : public PhysicsProblem<LandauPhysics, PlasmaModel> {
   Mirrored<LatticeView> lattices_;
   Mirrored<PairView> pairs_;
   std::vector<Panels> constants_;
-  Resident<LandauViews> views_;
+  DeviceCopy<LandauViews> views_;
   int blocks_ = 1;
   int columns_ = 0;
   double slots_bytes_ = 0;

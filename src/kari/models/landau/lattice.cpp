@@ -10,12 +10,12 @@
 namespace kari::detail {
 namespace {
 
-constexpr double blobs_per_speed = 3;
-constexpr double blob_width = 1.4;  // in their spacing
+constexpr double gaussians_per_speed = 3;
+constexpr double gaussian_width = 1.4;  // in their spacing
 constexpr Index most_points = 1024;
 
-double blob_spacing(const PlasmaSpecies& species, int axis) {
-  return std::max(species.finest_speed / blobs_per_speed, species.grids[axis].spacing());
+double gaussian_spacing(const PlasmaSpecies& species, int axis) {
+  return std::max(species.finest_speed / gaussians_per_speed, species.grids[axis].spacing());
 }
 
 [[noreturn]] void refuse_lattice(const PlasmaSpecies& species, const char* points) {
@@ -28,9 +28,9 @@ double blob_spacing(const PlasmaSpecies& species, int axis) {
 
 Lattice::Lattice(const Plasma& plasma, Index species, int axis)
     : grid(plasma.species[species].grids[axis]),
-      spacing_(blob_spacing(plasma.species[species], axis)) {
+      spacing_(gaussian_spacing(plasma.species[species], axis)) {
   const double count = std::max(1.0, std::ceil((grid.hi - grid.lo) / spacing_ - 0.75));
-  if (count > most_points) refuse_lattice(plasma.species[species], "blobs");
+  if (count > most_points) refuse_lattice(plasma.species[species], "Gaussians");
   for (Index k = 0; k < static_cast<Index>(count); ++k) {
     // Rings fit a smooth field to rounding only at the zeros of J₀.
     centers_.push_back(grid.radial ? bessel_j0_zero(k) * spacing_ / pi
@@ -40,8 +40,8 @@ Lattice::Lattice(const Plasma& plasma, Index species, int axis)
   if (nodes() > most_points) refuse_lattice(plasma.species[species], "nodes");
 }
 
-/// They are as dense as the blobs of any species there, thin out away from its domain, and crowd at
-/// the walls, where interpolation is one-sided.
+/// They are as dense as the Gaussians of any species there, thin out away from its domain, and
+/// crowd at the walls, where interpolation is one-sided.
 void Lattice::choose_nodes(const Plasma& plasma, int axis) {
   constexpr double grading = 0.15;
   const Index last = grid.n - 2;
@@ -51,7 +51,7 @@ void Lattice::choose_nodes(const Plasma& plasma, int axis) {
     for (const PlasmaSpecies& source : plasma.species) {
       const Grid& own = source.grids[axis];
       gap = std::min(
-          gap, blob_spacing(source, axis) + grading * std::max({own.lo - v, v - own.hi, 0.0}));
+          gap, gaussian_spacing(source, axis) + grading * std::max({own.lo - v, v - own.hi, 0.0}));
     }
     gap = std::min(gap, std::sqrt(gap * std::min(v - grid.lo, grid.hi - v) / 5));
     const double vertices = std::clamp(std::round(gap / grid.spacing()), 1.0,
@@ -93,26 +93,26 @@ Matrix Lattice::vertex_table() const {
   return table;
 }
 
-/// By KernelKind. On v⊥ a blob is a Gaussian averaged around a ring of that radius.
-std::array<double, 4> Lattice::blob(double v, double center, double variance) const {
-  const double own = square(blob_width * spacing_), s = variance, all = own + s;
-  const double bell = bell_tail(square(v - center) / (2 * all));
-  if (bell < 1e-60) return {};  // its products would turn subnormal
+/// By KernelKind. On v⊥ a Gaussian is a Gaussian averaged around a ring of that radius.
+std::array<double, 4> Lattice::gaussian(double v, double center, double variance) const {
+  const double own = square(gaussian_width * spacing_), s = variance, all = own + s;
+  const double gaussian = gaussian_tail(square(v - center) / (2 * all));
+  if (gaussian < 1e-60) return {};  // its products would turn subnormal
   if (!grid.radial) {
-    const double g = bell / std::sqrt(2 * pi * all);
+    const double g = gaussian / std::sqrt(2 * pi * all);
     return {g, g * (center - v) / all, g * (own + s * square(v - center) / all) / all};
   }
-  const double g = bell / (2 * pi * all) * scaled_bessel_i(0, v * center / all),
-               odd = bell / (2 * pi * all) * scaled_bessel_i(1, v * center / all) * center;
+  const double g = gaussian / (2 * pi * all) * scaled_bessel_i(0, v * center / all),
+               odd = gaussian / (2 * pi * all) * scaled_bessel_i(1, v * center / all) * center;
   return {g, (odd - v * g) / all, (own * g + s * odd / v) / all,
           (2 * own * g + s * ((v * v + center * center) * g - 2 * v * odd) / all) / all};
 }
 
 Matrix Lattice::orthonormalize() {
-  Matrix sampled(grid.n, blobs()), Q(grid.n, 0);
-  for (Index k = 0; k < blobs(); ++k) {
+  Matrix sampled(grid.n, gaussians()), Q(grid.n, 0);
+  for (Index k = 0; k < gaussians(); ++k) {
     for (Index i = 0; i < grid.n; ++i)
-      sampled(i, k) = grid.root_weight(i) * blob(grid.center(i), centers_[k], 0)[widened];
+      sampled(i, k) = grid.root_weight(i) * gaussian(grid.center(i), centers_[k], 0)[widened];
   }
   const double size = max_abs(sampled);
   const std::vector<Index> kept = extend_orthonormal(Q, (1 / size) * sampled, 1e-9);
@@ -120,21 +120,21 @@ Matrix Lattice::orthonormalize() {
   Matrix R(Q.cols(), 0);
   for (const Index k : kept) R.append_columns(all.columns(k, 1));
   const Matrix inverse = Lu(R).solve(Matrix::identity(Q.cols()));
-  blobs_of_Q_ = Matrix(blobs(), Q.cols());
+  gaussians_of_Q_ = Matrix(gaussians(), Q.cols());
   for (Index k = 0; k < length(kept); ++k)
-    blobs_of_Q_.set_block(kept[k], 0, inverse.block(k, 0, 1, Q.cols()));
+    gaussians_of_Q_.set_block(kept[k], 0, inverse.block(k, 0, 1, Q.cols()));
   return Q;
 }
 
 std::vector<Matrix> Lattice::kernels(const Lattice& target, double variance) const {
-  std::vector<Matrix> kinds(kernel_kinds(grid.radial ? 1 : 0), Matrix(target.nodes(), blobs()));
-  for (Index k = 0; k < blobs(); ++k) {
+  std::vector<Matrix> kinds(kernel_kinds(grid.radial ? 1 : 0), Matrix(target.nodes(), gaussians()));
+  for (Index k = 0; k < gaussians(); ++k) {
     for (Index p = 0; p < target.nodes(); ++p) {
-      const std::array<double, 4> values = blob(target.node(p), centers_[k], variance);
+      const std::array<double, 4> values = gaussian(target.node(p), centers_[k], variance);
       for (Index kind = 0; kind < length(kinds); ++kind) kinds[kind](p, k) = values[kind];
     }
   }
-  for (Matrix& kind : kinds) kind = kind * blobs_of_Q_;
+  for (Matrix& kind : kinds) kind = kind * gaussians_of_Q_;
   return kinds;
 }
 
@@ -146,7 +146,7 @@ GaussianSum::GaussianSum(const Plasma& plasma, Index target, Index source) {
     return std::max(a.grids[axis].hi - b.grids[axis].lo, b.grids[axis].hi - a.grids[axis].lo);
   };
   const double L = std::hypot(farthest(0), farthest(1)) / 2;
-  const double end = std::asinh(10 * L / std::min(blob_spacing(b, 0), blob_spacing(b, 1)));
+  const double end = std::asinh(10 * L / std::min(gaussian_spacing(b, 0), gaussian_spacing(b, 1)));
   for (double y = step / 2; y < end || weights.empty(); y += step) {
     variances.push_back(square(L / std::sinh(y)));
     weights.push_back(4 * pi * step * variances.back() / std::tanh(y));

@@ -5,7 +5,7 @@
 // What the Landau operator makes once a run, on the host.
 namespace kari::detail {
 
-/// The columns that a kernel has for each Gaussian, with g the blob widened by its variance s.
+/// The columns that a kernel has for each Gaussian, with g the Gaussian widened by its variance s.
 enum KernelKind {
   widened,     // g
   slope_of,    // ∂g/∂v
@@ -29,14 +29,14 @@ struct Vertex {
   };
 };
 
-/// One axis of a species. Its field acts on others as a sum of Gaussian *blobs*, and the
+/// One axis of a species. Its field acts on others as a sum of Gaussian *Gaussians*, and the
 /// coefficients that act on it are computed at a few of its vertices, the *nodes*.
 class Lattice {
  public:
-  /// This much is cheap. Throws InputError if finest_speed asks for too many blobs or nodes.
+  /// This much is cheap. Throws InputError if finest_speed asks for too many Gaussians or nodes.
   Lattice(const Plasma& plasma, Index species, int axis);
 
-  Index blobs() const { return length(centers_); }
+  Index gaussians() const { return length(centers_); }
   Index nodes() const { return length(nodes_); }
   double spacing() const { return spacing_; }
   double node(Index p) const { return grid.face(nodes_[p]); }
@@ -46,7 +46,7 @@ class Lattice {
   /// The vertices that a node has a weight in.
   Range support(Index p) const;
 
-  /// Returns orthonormal columns Q that span the blobs, as a field is stored.
+  /// Returns orthonormal columns Q that span the Gaussians, as a field is stored.
   Matrix orthonormalize();
   /// After that: what the columns of Q become at the nodes of `target`, once widened by a variance.
   std::vector<Matrix> kernels(const Lattice& target, double variance) const;
@@ -57,12 +57,12 @@ class Lattice {
   void choose_nodes(const Plasma& plasma, int axis);
   Index stencil() const { return std::min<Index>(Vertex::stencil, nodes()); }
   Index first_node_of(Index vertex) const;
-  std::array<double, 4> blob(double v, double center, double variance) const;
+  std::array<double, 4> gaussian(double v, double center, double variance) const;
 
   double spacing_;
   std::vector<double> centers_;
   std::vector<Index> nodes_;
-  Matrix blobs_of_Q_;
+  Matrix gaussians_of_Q_;
 };
 
 /// Landau's tensor as a sum over Gaussians gₛ of variance s:

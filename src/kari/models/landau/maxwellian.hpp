@@ -8,7 +8,7 @@ namespace kari::detail {
 /// A core for each moment, from each axis's columns of weights or of modes.
 template <class Worker>
 KARI_ROUTINE void cores_by_moment(Worker worker, const MomentTerms& terms, const Stack& cores,
-                                  Small first, Small second) {
+                                  SmallMatrix first, SmallMatrix second) {
   KARI_ROLLED
   for (int m = 0; m < landau_moments; ++m) {
     fill(worker, cores[m], [&](int i, int j) {
@@ -35,7 +35,7 @@ struct WriteModes {
   bool for_all = false;
 
   KARI_INLINE bool applies(AxisWork axis) const {
-    return for_all ? axis.progress.iterating() : LandauField(views, axis).is_unsettled();
+    return for_all ? axis.progress.iterating() : LandauField(views, axis).needs_pass();
   }
   KARI_INLINE MaxwellianModes operator()(AxisWork axis) const {
     const LandauField field(views, axis);
@@ -58,10 +58,10 @@ KARI_ROUTINE LogSlope fit_maxwellian(Worker worker, const LandauField& field, in
                                      Arena arena) {
   const MomentTerms& terms = field.work.equation.moments;
   const WeighModes weighed{&field.views};
-  PerAxis<Small> responses;
+  PerAxis<SmallMatrix> responses;
   KARI_ROLLED
   for (int k = 0; k < 2; ++k) {
-    const Small modes = weighed.modes(field.axis(k));
+    const SmallMatrix modes = weighed.modes(field.axis(k));
     responses.push_back(arena.take(modes.cols(), modes.cols()));
     inner(worker, responses[k], weighed.weights(field.axis(k)), modes);
   }
@@ -69,7 +69,7 @@ KARI_ROUTINE LogSlope fit_maxwellian(Worker worker, const LandauField& field, in
               lifts = field.by_moment(LandauField::lifts);
   cores_by_moment(worker, terms, shapes, weighed.modes(field.axis(0)),
                   weighed.modes(field.axis(1)));
-  const Small mixes = arena.take(landau_moments, landau_moments);
+  const SmallMatrix mixes = arena.take(landau_moments, landau_moments);
   worker.each(landau_moments, [&](int m) {
     MomentValues amounts = {};
     amounts[m] = 1;
@@ -83,10 +83,10 @@ KARI_ROUTINE LogSlope fit_maxwellian(Worker worker, const LandauField& field, in
     moments[m] /= field.progress.unit;
     for (int i = 0; i < landau_moments; ++i) amounts[i] += mixes(i, m) * moments[m];
   }
-  const Small M = field.kept(LandauField::maxwellians + stage);
+  const SmallMatrix M = field.kept(LandauField::maxwellians + stage);
   clear(worker, M);
   add_by_moment(worker, M, shapes, amounts);
-  const Small departure = field.kept(LandauField::departures + stage);
+  const SmallMatrix departure = field.kept(LandauField::departures + stage);
   assign(worker, departure, 1, field.core(stage).values);
   add(worker, departure, -1, M);
   if (!is_usable(math::fabs(amounts[density_moment]))) return {0, -1};

@@ -18,16 +18,16 @@ LandauSizes::LandauSizes(const Plasma& plasma) : species(plasma.size()) {
       const int points = padded(static_cast<int>(own.nodes()));
       rows[k] = std::max(rows[k], own.grid.n);
       nodes[k] = std::max(nodes[k], points);
-      blobs[k] = std::max(blobs[k], padded(static_cast<int>(own.blobs())));
-      shared_entries += static_cast<double>(own.grid.n * (own.blobs() + Vertex::row_count));
+      gaussians[k] = std::max(gaussians[k], padded(static_cast<int>(own.gaussians())));
+      shared_entries += static_cast<double>(own.grid.n * (own.gaussians() + Vertex::row_count));
       Index all = 0;
       for (Index b = 0; b < plasma.size(); ++b) {
         if (landau_strength(plasma, a, b) == 0) continue;
         const Index count = length(GaussianSum(plasma, a, b).weights),
                     of_pair = kernel_kinds(k) * count * points;
-        gaussians = std::max(gaussians, count);
+        kernel_terms = std::max(kernel_terms, count);
         all += of_pair;
-        shared_entries += static_cast<double>(of_pair * lattices[b].blobs());
+        shared_entries += static_cast<double>(of_pair * lattices[b].gaussians());
       }
       kernel_rows[k] = std::max(kernel_rows[k], all);
     }
@@ -36,7 +36,8 @@ LandauSizes::LandauSizes(const Plasma& plasma) : species(plasma.size()) {
 
 double allocate(LandauMemory& memory, const LandauSizes& sizes, int columns, int blocks,
                 Index slots) {
-  constexpr Index lines = LandauMemory::most_lines, sketch = padded(LandauMemory::sketch_columns);
+  constexpr Index vectors = LandauMemory::most_vectors,
+                  sketch = padded(LandauMemory::sketch_columns);
   const Index r = padded(columns), core = r * r;
   double bytes = 0;
   const auto panels = [&](const char* label, Index entries, Index parts = 1) {
@@ -51,11 +52,11 @@ double allocate(LandauMemory& memory, const LandauSizes& sizes, int columns, int
         panels("kari::landau::images", 2 * r, sizes.rows[k]),
         panels("kari::landau::node_matrices", core * nodes, 3),
         panels("kari::landau::node_moments", 4 * r * nodes),
-        panels("kari::landau::blob_sums", sizes.blobs[k] * r, blocks),
+        panels("kari::landau::gaussian_sums", sizes.gaussians[k] * r, blocks),
         panels("kari::landau::constraint_sums", r * 2 * landau_moments, blocks),
         panels("kari::landau::convolved", sizes.kernel_rows[k] * r),
-        panels("kari::landau::lines", nodes * nodes, coefficient_count),
-        panels("kari::landau::factors", core * lines, Family::count),
+        panels("kari::landau::coefficient_vectors", nodes * nodes, coefficient_count),
+        panels("kari::landau::factors", core * vectors, Family::count),
         panels("kari::landau::averages", 2 * nodes),
         panels("kari::landau::node_sketches", sketch * r * nodes, 4),
         panels("kari::landau::fluxes", 2 * sketch, sizes.rows[k]),
@@ -64,15 +65,15 @@ double allocate(LandauMemory& memory, const LandauSizes& sizes, int columns, int
                (2 * std::max(r, sketch) + 2) * LandauMemory::vertices_at_once, parts_for(blocks)),
         // A Schur form; the signs; and three stacks of the sketch.
         panels("kari::landau::axis_arena", (5 + SchurFactorization::squares) * core +
-                                               sketch * r * (1 + max_stages + 3 * lines))};
+                                               sketch * r * (1 + max_stages + 3 * vectors))};
   }
-  memory.felt = panels("kari::landau::felt", core);
+  memory.source_core = panels("kari::landau::source_core", core);
   memory.coefficients =
       panels("kari::landau::coefficients",
              Index{coefficient_count} * sizes.nodes[0] * sizes.nodes[1], sizes.species);
-  memory.weights =
-      panels("kari::landau::weights", padded(lines) * lines, Index{max_stages} * rate_coefficients);
-  memory.combined = panels("kari::landau::combined", core * lines, RateTerm::count);
+  memory.weights = panels("kari::landau::weights", padded(vectors) * vectors,
+                          Index{max_stages} * rate_coefficients);
+  memory.combined = panels("kari::landau::combined", core * vectors, RateTerm::count);
   memory.cores = panels("kari::landau::cores", core, LandauField::kept_count);
 
   Index factored = 0;
@@ -85,10 +86,10 @@ double allocate(LandauMemory& memory, const LandauSizes& sizes, int columns, int
   const Index most_nodes = std::max(sizes.nodes[0], sizes.nodes[1]),
               plane = Index{sizes.nodes[0]} * sizes.nodes[1];
   const Index convolution =
-                  sizes.gaussians * LandauMemory::terms_at_once *
+                  sizes.kernel_terms * LandauMemory::terms_at_once *
                   (kernel_kinds(0) * sizes.nodes[0] + (kernel_kinds(1) + 1) * sizes.nodes[1]),
-              separation = 2 * plane + 2 * most_nodes * (lines + r + 1);
-  const Index solve = (lines + 24) * core + r * std::max(sizes.blobs[0], sizes.blobs[1]);
+              separation = 2 * plane + 2 * most_nodes * (vectors + r + 1);
+  const Index solve = (vectors + 24) * core + r * std::max(sizes.gaussians[0], sizes.gaussians[1]);
   memory.arena = panels("kari::landau::arena", Index{2} * rate_coefficients * plane +
                                                    std::max(convolution, separation) + solve);
   return bytes;

@@ -10,9 +10,9 @@ struct LandauSizes {
 
   std::array<Index, 2> rows = {};
   std::array<int, 2> nodes = {};          // padded
-  std::array<int, 2> blobs = {};          // likewise
+  std::array<int, 2> gaussians = {};      // likewise
   std::array<Index, 2> kernel_rows = {};  // of all its partners
-  Index gaussians = 0;
+  Index kernel_terms = 0;
   Index species;
   double shared_entries = 0;  // of all lattices and kernels
 };

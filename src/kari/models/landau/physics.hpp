@@ -46,7 +46,7 @@ class ReviewCell {
   template <class Worker>
   KARI_INLINE void operator()(Worker worker, CellWork cell) const {
     worker.once([&] {
-      if (stand_together(cell) && !views_->cells(cell.place).done) review(cell);
+      if (propagate_failure(cell) && !views_->cells(cell.cell_slot).done) review(cell);
     });
   }
 
@@ -54,7 +54,7 @@ class ReviewCell {
   static constexpr int most_setbacks = 8;
 
   KARI_ROUTINE void review(CellWork cell) const {
-    LandauCell& own = views_->cells(cell.place);
+    LandauCell& own = views_->cells(cell.cell_slot);
     double estimate = 0, attainable = cell.work.tolerances.error;
     bool all_pass = true;
     for (int s = 0; s < cell.work.species; ++s) {
@@ -69,7 +69,7 @@ class ReviewCell {
 
     if (own.change > larger(own.goal, attainable) && ++own.setbacks > most_setbacks) {
       cell.field(0).progress.fail(Status::of_model(LandauFailure::no_convergence));
-      return void(stand_together(cell));
+      return void(propagate_failure(cell));
     }
     own.goal = larger(attainable, goal_for(cell.work, all_pass ? 0 : estimate));
     own.change = own.moved = 0;
@@ -82,7 +82,7 @@ class ReviewCell {
     const Workspace& work = cell.work;
     const Tableau& tableau = work.tableau;
     const CollisionState state{&work.states(0, cell.cell), 2},
-        next{&work.next_states(0, cell.place), 2};
+        next{&work.next_states(0, cell.cell_slot), 2};
     constexpr int momentum = 0, energy = 2;  // among the invariants
     Invariants total = state.invariants(), found = {};
     double mass = 0, density = 0;
@@ -111,7 +111,7 @@ class ReviewCell {
     }
     if (!closed) total = found;
     next.set(total);
-    last_estimate(next.values, work.species) = views_->cells(cell.place).first_estimate;
+    last_estimate(next.values, work.species) = views_->cells(cell.cell_slot).first_estimate;
     for (int s = 0; s < work.species; ++s) {
       const LandauField field(views_, cell.field(s));
       const Fluid old = state.fluid(s);

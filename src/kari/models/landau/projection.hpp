@@ -6,7 +6,7 @@
 namespace kari::detail {
 
 /// One thread's check that all fields of a cell still stand. If one has failed, the others stop.
-KARI_ROUTINE bool stand_together(CellWork cell) {
+KARI_ROUTINE bool propagate_failure(CellWork cell) {
   bool all = !is_interrupted();
   for (int s = 0; s < cell.work.species; ++s) {
     cell.field(s).progress.collect();
@@ -28,7 +28,7 @@ struct AdoptBases {
   template <class Worker>
   KARI_INLINE void operator()(Worker worker, CellWork cell) const {
     worker.once([&] {
-      if (!stand_together(cell)) return;
+      if (!propagate_failure(cell)) return;
       for (int s = 0; s < cell.work.species && cell.field(s).progress.iterating(); ++s) {
         const LandauField field(views, cell.field(s));
         for (int k = 0; k < 2; ++k) {
@@ -51,30 +51,30 @@ struct WhenWidened {
   }
 };
 
-/// Qᵀ U, for the orthonormal blobs Q: the least-squares fit of each vector.
-struct FitBlobs : WhenWidened {
+/// Qᵀ U, for the orthonormal Gaussians Q: the least-squares fit of each vector.
+struct FitGaussians : WhenWidened {
   static constexpr const char* label = "kari::assemble::fit";
 
   const LandauViews* views;
 
   KARI_INLINE Gram operator()(AxisWork axis) const {
     const LandauField field(views, axis);
-    return Gram::of(axis.order(), field.lattice(axis.index).blobs,
+    return Gram::of(axis.order(), field.lattice(axis.index).gaussians,
                     {columns(axis.basis(), 0, axis.own.projected)},
-                    field.own(field.memory(axis.index).blob_sums));
+                    field.own(field.memory(axis.index).gaussian_sums));
   }
 };
 
-/// The largest share of a core's field that the blobs of an axis miss.
+/// The largest share of a core's field that the Gaussians of an axis miss.
 template <class Worker>
-KARI_ROUTINE double misfit_of(Worker worker, const LandauField& field, Small core) {
+KARI_ROUTINE double misfit_of(Worker worker, const LandauField& field, SmallMatrix core) {
   const double all = squares(worker, core);
   double least = all;
   KARI_ROLLED
   for (int k = 0; k < 2; ++k) {
     Arena arena = field.scratch();
-    const Small fit = FitBlobs{{}, &field.views}(field.axis(k)).result(),
-                held = arena.take(fit.rows(), field.size(1 - k));
+    const SmallMatrix fit = FitGaussians{{}, &field.views}(field.axis(k)).result(),
+                      held = arena.take(fit.rows(), field.size(1 - k));
     multiply(worker, held, fit, core, k == 0 ? Right::plain : Right::transposed);
     least = smaller(least, squares(worker, held));
   }
@@ -96,10 +96,10 @@ struct WeighModes {
                     field.own(field.memory(axis.index).constraint_sums));
   }
 
-  KARI_INLINE Small weights(AxisWork axis) const {
+  KARI_INLINE SmallMatrix weights(AxisWork axis) const {
     return (*this)(axis).result().columns(0, width(axis.weights()));
   }
-  KARI_INLINE Small modes(AxisWork axis) const {
+  KARI_INLINE SmallMatrix modes(AxisWork axis) const {
     return (*this)(axis).result().columns(width(axis.weights()), width(axis.modes()));
   }
 };
@@ -147,7 +147,7 @@ struct TakeImages : WhenMovingAndWidened {
                                int parts) {
     const Block U = field.axis(k).basis(), vertices = field.lattice(k).vertices;
     const RowOrder order = field.progress.axes[k].order;
-    const Small images = field.images(k);
+    const SmallMatrix images = field.images(k);
     const int m = field.size(k), below = padded(m);
     const double per_length = 1 / field.particles().grids[k].spacing();
     const Range own = share_of(width(vertices), part, parts);
@@ -182,9 +182,9 @@ struct ProjectNodes : WhenMovingAndWidened {
     constexpr int most = LandauMemory::vertices_at_once;
     const LatticeView& lattice = field.lattice(k);
     const Grid& grid = field.particles().grids[k];
-    const Small images = field.images(k);
+    const SmallMatrix images = field.images(k);
     Arena arena(field.own(field.memory(k).buffers, part));
-    const Small weighed = arena.take(images.rows(), most), powers = arena.take(most, 2);
+    const SmallMatrix weighed = arena.take(images.rows(), most), powers = arena.take(most, 2);
     const Range own = share_of(lattice.nodes, part, parts);
     KARI_ROLLED
     for (auto p = static_cast<int>(own.first); p < own.last; ++p) {
@@ -193,7 +193,7 @@ struct ProjectNodes : WhenMovingAndWidened {
       KARI_ROLLED
       for (auto first = static_cast<int>(support.first); first < support.last; first += most) {
         const int count = smaller(most, static_cast<int>(support.last) - first);
-        const Small plain = images.columns(first, count), scaled = weighed.columns(0, count);
+        const SmallMatrix plain = images.columns(first, count), scaled = weighed.columns(0, count);
         worker.each(count, [&](int j) {
           const double weight = lattice.weight(p, first + j);
           for (int i = 0; i < plain.rows(); i += Lanes::width)
@@ -217,7 +217,7 @@ struct ProjectNodes : WhenMovingAndWidened {
 };
 
 /// A pair's kernels, times the fit of the partner's basis.
-KARI_INLINE Small convolved_basis(const LandauField& field, int b, int k) {
+KARI_INLINE SmallMatrix convolved_basis(const LandauField& field, int b, int k) {
   const PairView& pair = field.pair_with(b);
   const Index rows = stride(pair.kernels[k]);
   double* first =
@@ -244,8 +244,8 @@ struct ConvolveBases {
       const int known = source.own.guessed, count = source.own.projected - known;
       if (field.pair_with(b).strength == 0 || count == 0) continue;
       const Block kernels = field.pair_with(b).kernels[axis.index];
-      const Small to = convolved_basis(field, b, axis.index).columns(known, count),
-                  fit = FitBlobs{{}, views}(source).result();
+      const SmallMatrix to = convolved_basis(field, b, axis.index).columns(known, count),
+                        fit = FitGaussians{{}, views}(source).result();
       constexpr int rows_at_once = 192;  // which stay in cache for all the new columns
       KARI_ROLLED
       for (int first = 0; first < to.rows(); first += rows_at_once) {
@@ -262,7 +262,7 @@ KARI_SCHEDULED
 template <class Run>
 KARI_INLINE void project_for_landau(const Run& run, const LandauViews* views) {
   run.cells(AdoptBases{views});
-  run.rows(FitBlobs{{}, views});
+  run.rows(FitGaussians{{}, views});
   run.rows(WeighModes{views});
   run.parts(InParts<TakeImages>{views});
   run.parts(InParts<ProjectNodes>{views});

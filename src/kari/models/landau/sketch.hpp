@@ -22,7 +22,7 @@ KARI_INLINE Stack node_sketches(const LandauField& field, int k, int cols, bool 
 }
 
 /// Those two fluxes, one above the other, with a column for each vertex.
-KARI_INLINE Small vertex_fluxes(const LandauField& field, int k, int cols) {
+KARI_INLINE SmallMatrix vertex_fluxes(const LandauField& field, int k, int cols) {
   return Arena(field.own(field.memory(k).fluxes))
       .take(2 * padded(cols), field.lattice(k).vertex_count());
 }
@@ -62,7 +62,7 @@ class PlanLandauSketch {
     std::array<double, most_groups> least = {};
     std::array<double, most_groups> most = {};
 
-    KARI_INLINE explicit Groups(Small shifts) {
+    KARI_INLINE explicit Groups(SmallMatrix shifts) {
       const double all = most_of(SimdWorker(), shifts.rows(), [&](int j) { return shifts(j); });
       const double span = larger(6.0, 1.001 * math::pow(all, 1.0 / most_groups));
       for (double done = 0; done < all && count < most_groups; done = most[count++]) {
@@ -90,8 +90,8 @@ class PlanLandauSketch {
     const Pencil pencil = field.pencil(tableau.last());
     const int n = field.size(1 - k);
     Arena arena = field.scratch(k);
-    const Small mean = field.axis(1 - k).reduced(0), A = arena.take(n, n), Q = arena.take(n, n),
-                T = arena.take(n, n), own_shifts = arena.take(n);
+    const SmallMatrix mean = field.axis(1 - k).reduced(0), A = arena.take(n, n),
+                      Q = arena.take(n, n), T = arena.take(n, n), own_shifts = arena.take(n);
     fill(worker, A, [&](int i, int j) { return pencil.weight * (mean(i, j) + mean(j, i)) / 2; });
     if (!SchurFactorization::find(worker, Q, T, A, arena)) {
       set_identity(worker, Q);
@@ -110,7 +110,7 @@ class PlanLandauSketch {
     shifts.pencils[count] = {1, 0};
     shifts.ends[count] = cols + tableau.stages;
 
-    const Small signs = arena.take(cols, n);
+    const SmallMatrix signs = arena.take(cols, n);
     const Stack mixes = Stack::take(arena, cols, n, tableau.stages);
     const double height = safety * pencil.weight / field.progress.scale / math::sqrt(1.0 * each);
     KARI_ROLLED
@@ -133,14 +133,14 @@ class PlanLandauSketch {
   KARI_ROUTINE static void add_family(Worker worker, const LandauField& field, int k, int f,
                                       const Stack& mixes, Arena arena) {
     const Family family = Family::number(f);
-    const int cols = mixes.rows, lines = field.state().lines[family.coefficient][k];
-    const Stack x = Stack::take(arena, cols, field.size(k), lines);
+    const int cols = mixes.rows, vectors = field.state().vectors[family.coefficient][k];
+    const Stack x = Stack::take(arena, cols, field.size(k), vectors);
     clear(worker, x.wide());
     KARI_ROLLED
     for (int stage = 0; stage < mixes.count; ++stage) {
       Arena own = arena;
-      const Small M = field.kept(LandauField::maxwellians + stage),
-                  rest = field.kept(LandauField::departures + stage);
+      const SmallMatrix M = field.kept(LandauField::maxwellians + stage),
+                        rest = field.kept(LandauField::departures + stage);
       const Stack others =
                       field.factors(1 - k, f, field.state().used[stage][family.coefficient][1 - k]),
                   tested = Stack::take(own, cols, others.cols, others.count),
@@ -154,14 +154,15 @@ class PlanLandauSketch {
         KARI_ROLLED
         for (int j = 0; j < others.count; ++j)
           multiply(worker, halves[j], tested[j], term.on_maxwellian() ? M : rest, turn);
-        const Small W = field.weights(stage, term);
+        const SmallMatrix W = field.weights(stage, term);
         multiply(worker, x.part(0, k == 0 ? W.rows() : W.cols()).flat(), halves.flat(), W, turn, 1,
                  true);
       }
     }
     const auto to_nodes = [&](bool tests_slope, bool takes_slope, double factor) {
       multiply(worker, node_sketches(field, k, cols, tests_slope, takes_slope).flat(), x.flat(),
-               field.lines(k, family.coefficient, lines), Right::transposed, factor, true);
+               field.coefficient_vectors(k, family.coefficient, vectors), Right::transposed, factor,
+               true);
     };
     to_nodes(family.tests_slope(k), family.takes_slope(k), 1);
     if (family.pairings[k] == Pairing::means)

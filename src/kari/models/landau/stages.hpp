@@ -7,10 +7,11 @@
 
 namespace kari::detail {
 
-/// Above this share of a field that its blobs miss, a step fails.
+/// Above this share of a field that its Gaussians miss, a step fails.
 inline constexpr double most_misfit = 0.03;
 
-/// Brings the start, the guesses, what others have felt and the tests into the present bases.
+/// Brings the start, the guesses, the cores that are the sources of the coefficients and the tests
+/// into the present bases.
 struct OpenCores {
   static constexpr const char* label = "kari::reduced::open_cores";
 
@@ -28,8 +29,10 @@ struct OpenCores {
     for (int k = 0; k <= stages; ++k) {
       Arena arena = field.scratch();
       const Core copy = Core::take(arena, before);
-      assign(worker, copy.values, 1, k < stages ? own.core(k, before).values : field.felt(before));
-      assign(worker, k < stages ? own.core(k).values : field.felt(start.ranks), 1, copy.values);
+      assign(worker, copy.values, 1,
+             k < stages ? own.core(k, before).values : field.source_core(before));
+      assign(worker, k < stages ? own.core(k).values : field.source_core(start.ranks), 1,
+             copy.values);
     }
     const WeighModes weighed{views};
     cores_by_moment(worker, own.work.equation.moments, field.by_moment(LandauField::tests),
@@ -53,7 +56,7 @@ struct OpenStage {
 
   template <class Worker>
   KARI_INLINE void operator()(Worker worker, CellWork cell) const {
-    worker.once([&] { stand_together(cell); });
+    worker.once([&] { propagate_failure(cell); });
     const Tableau& tableau = cell.work.tableau;
     KARI_ROLLED
     for (int s = 0; s < cell.work.species && cell.field(s).progress.iterating(); ++s) {
@@ -66,7 +69,7 @@ struct OpenStage {
                field.core(stage == 0 ? tableau.stages : stage - 1).values);
       }
       worker.once([&] {
-        field.progress.unsettled = true;
+        field.progress.unconverged = true;
         field.cell_state().pass = 0;
       });
     }
@@ -83,12 +86,12 @@ struct SolveFrozen {
   template <class Worker>
   KARI_INLINE void operator()(Worker worker, FieldWork own) const {
     const LandauField field(views, own);
-    if (!field.is_unsettled()) return;
+    if (!field.needs_pass()) return;
     const FrozenStage frozen(field, stage);
     const Arena arena = field.scratch();
-    const Small S = own.core(stage).values, M = field.kept(LandauField::maxwellians + stage),
-                X = field.kept(LandauField::change),
-                rest = field.kept(LandauField::departures + stage);
+    const SmallMatrix S = own.core(stage).values, M = field.kept(LandauField::maxwellians + stage),
+                      X = field.kept(LandauField::change),
+                      rest = field.kept(LandauField::departures + stage);
     frozen.combine(worker);
     clear(worker, X);
     frozen.add_terms(worker, X, rest, 0, Family::count, arena);
@@ -111,10 +114,10 @@ struct SolveFrozen {
       const double share =
           partner.particles().mass / (field.particles().mass + partner.particles().mass);
       for (int m = 0; m < landau_moments; ++m) {
-        const double own = views->exchanges(b, field.slot)[m];
-        sum[m] +=
-            (mutual ? share * (own - views->exchanges(field.species(), partner.slot)[m]) : own) /
-            field.progress.unit;
+        const double own = views->exchanges(b, field.field_slot)[m];
+        sum[m] += (mutual ? share * (own - views->exchanges(field.species(), partner.field_slot)[m])
+                          : own) /
+                  field.progress.unit;
       }
     }
     return sum;
@@ -132,7 +135,7 @@ struct CloseStage {
   KARI_INLINE void operator()(Worker worker, FieldWork own) const {
     if (!own.progress.iterating()) return;
     const LandauField field(views, own);
-    const Small S = own.core(stage).values, slope = field.kept(LandauField::slopes + stage);
+    const SmallMatrix S = own.core(stage).values, slope = field.kept(LandauField::slopes + stage);
     if (field.moves())
       add(worker, field.kept(LandauField::departures + stage), 1,
           field.kept(LandauField::last_move));
@@ -149,7 +152,7 @@ struct CloseStage {
   KARI_ROUTINE void report(Worker worker, const LandauField& field) const {
     const Tableau& tableau = field.work.tableau;
     const FrozenStage frozen(field, stage);
-    const Small S = field.core(stage).values;
+    const SmallMatrix S = field.core(stage).values;
     StageResults results{true, field.state().start_norm, norm(worker, S)};
     const double misfit = field.is_source() ? misfit_of(worker, field, S) : 0;
     Arena arena = field.scratch();
@@ -177,9 +180,9 @@ struct CloseStage {
   }
 };
 
-struct Unsettled {
+struct Unconverged {
   KARI_INLINE bool operator()(const Progress& progress) const {
-    return progress.iterating() && progress.unsettled;
+    return progress.iterating() && progress.unconverged;
   }
 };
 
@@ -192,7 +195,7 @@ KARI_INLINE void solve_landau_stages(const Run& run, const LandauViews* views) {
   KARI_ROLLED
   for (int k = 0; k < run.work.tableau.stages; ++k) {
     run.cells(OpenStage{views, k});
-    while (run.any(Unsettled())) {
+    while (run.any(Unconverged())) {
       // the density, drift and temperature of S, and a few terms for its change
       run.fields(DescribeIterate{views, k});
       // Uᵀ times the modes of that Maxwellian

@@ -15,8 +15,8 @@ struct LatticeView {
 
   int nodes;
   Block node_table;
-  Block vertices;  // see Vertex
-  Block blobs;     // orthonormal
+  Block vertices;   // see Vertex
+  Block gaussians;  // orthonormal
 
   KARI_INLINE Range support(int p) const {
     return {static_cast<Index>(node_table(p, first_vertex)),
@@ -35,25 +35,25 @@ struct LatticeView {
 /// What the field of species b does to species a.
 struct PairView {
   double strength = 0;  // see landau_strength(); nothing else is set if it is zero
-  int gaussians = 0;
+  int terms = 0;
   Block variances;
   /// By axis. A row for each of a's nodes, Gaussian and KernelKind, with the nodes fastest; a
-  /// column for each of b's orthonormal blobs. The first axis has the Gaussians' weights.
+  /// column for each of b's orthonormal Gaussians. The first axis has the terms' weights.
   std::array<Block, 2> kernels;
   std::array<Index, 2> first_row = {};  // among those of all a's partners
 };
 
 using Moments3 = std::array<double, landau_moments>;
-using LineCounts = std::array<std::array<int, 2>, coefficient_count>;  // by coefficient and axis
+using VectorCounts = std::array<std::array<int, 2>, coefficient_count>;  // by coefficient and axis
 
 /// What the bodies of an attempt keep of one field.
 struct LandauProgress {
-  LineCounts lines = {};
-  LineCounts factored = {};         // those that are projected on the present bases
-  PerStage<LineCounts> used = {};   // those that a stage's weights cover
-  PerStage<Fluid> fluids = {};      // of each stage's latest iterate
-  PerStage<Moments3> moments = {};  // likewise, and in the unit of the field itself
-  int terms = 0;                    // of its change, which the coefficients have yet to take in
+  VectorCounts vectors = {};
+  VectorCounts factored = {};        // those that are projected on the present bases
+  PerStage<VectorCounts> used = {};  // those that a stage's weights cover
+  PerStage<Fluid> fluids = {};       // of each stage's latest iterate
+  PerStage<Moments3> moments = {};   // likewise, and in the unit of the field itself
+  int terms = 0;                     // of its change, which the coefficients have yet to take in
   double start_norm = 0;
 
   // The solver of the frozen equation, which goes stale as the iterate moves.
@@ -75,7 +75,7 @@ struct LandauCell {
 
 /// By slot. docs/landau.md defines the terms.
 struct LandauMemory {
-  static constexpr int most_lines = 48;
+  static constexpr int most_vectors = 48;
   static constexpr int most_passes = 12;
   static constexpr int most_factored = 1280;  // unknowns
   static constexpr int vertices_at_once = 32;
@@ -86,12 +86,12 @@ struct LandauMemory {
     Panels images;         // the basis's means and slopes at the vertices
     Panels node_matrices;  // three pairings
     Panels node_moments;
-    Panels blob_sums;
+    Panels gaussian_sums;
     Panels constraint_sums;
-    Panels convolved;  // the partners' bases, through the kernels
-    Panels lines;      // by coefficient
-    Panels factors;    // by family
-    Panels averages;   // the mean operator's coefficients at the nodes
+    Panels convolved;            // the partners' bases, through the kernels
+    Panels coefficient_vectors;  // by coefficient
+    Panels factors;              // by family
+    Panels averages;             // the mean operator's coefficients at the nodes
     Panels node_sketches;
     Panels fluxes;
     Panels source;
@@ -101,7 +101,7 @@ struct LandauMemory {
   };
 
   std::array<OfAxis, 2> axes;
-  Panels felt;
+  Panels source_core;
   Panels coefficients;  // by partner
   Panels weights;       // by stage and coefficient of the rate
   Panels combined;      // by RateTerm
@@ -118,18 +118,12 @@ struct LandauViews {
   Array<PairView*> pairs;        // b, and then a
 
   Array<LandauProgress*> fields;  // by slot
-  Array<LandauCell*> cells;       // by place
-  Array<Moments3**> exchanges;    // partner, slot: its rate of change of the moments
+  Array<LandauCell*> cells;       // by cell slot
+  Array<Moments3**> exchanges;    // partner, field slot: its rate of change of the moments
   LandauMemory memory;
 };
 
-enum class LandauFailure {
-  no_convergence = 1,
-  frozen_solve,
-  too_many_lines,
-  misfit,
-  no_maxwellian
-};
+enum class LandauFailure { no_convergence = 1, frozen_solve, rank_too_high, misfit, no_maxwellian };
 
 /// A field in its slot, with the names of what the Landau operator keeps for it.
 struct LandauField : FieldWork {
@@ -156,13 +150,13 @@ struct LandauField : FieldWork {
   KARI_INLINE LandauField(const LandauViews* all, FieldWork field)
       : FieldWork(field), views(*all) {}
 
-  KARI_INLINE LandauProgress& state() const { return views.fields(slot); }
-  KARI_INLINE LandauCell& cell_state() const { return views.cells(slot / work.species); }
+  KARI_INLINE LandauProgress& state() const { return views.fields(field_slot); }
+  KARI_INLINE LandauCell& cell_state() const { return views.cells(field_slot / work.species); }
   KARI_INLINE const PlasmaTable::Species& particles() const {
     return views.plasma.species(species());
   }
   KARI_INLINE LandauField partner(int b) const {
-    return {&views, in_slot(work, slot - species() + b)};
+    return {&views, in_slot(work, field_slot - species() + b)};
   }
   KARI_INLINE const PairView& pair_with(int b) const {
     return views.pairs(species() * work.species + b);
@@ -176,12 +170,12 @@ struct LandauField : FieldWork {
       any = any || partner(a).pair_with(species()).strength > 0;
     return any;
   }
-  KARI_INLINE bool is_unsettled() const { return moves() && progress.unsettled; }
+  KARI_INLINE bool needs_pass() const { return moves() && progress.unconverged; }
   KARI_INLINE int size(int k) const { return progress.axes[k].projected; }
   KARI_INLINE int nodes(int k) const { return lattice(k).nodes; }
 
   KARI_INLINE const LandauMemory::OfAxis& memory(int k) const { return views.memory.axes[k]; }
-  KARI_INLINE Block own(const Panels& panels) const { return panel(panels, slot); }
+  KARI_INLINE Block own(const Panels& panels) const { return panel(panels, field_slot); }
   KARI_INLINE Block own(const Panels& panels, int part) const {
     return columns(own(panels), part, 1);
   }
@@ -191,23 +185,23 @@ struct LandauField : FieldWork {
   KARI_INLINE Stack kept(int first, int count) const {
     return Stack::in(own(views.memory.cores), size(0), size(1), kept_count).part(first, count);
   }
-  KARI_INLINE Small kept(int number) const { return kept(number, 1)[0]; }
+  KARI_INLINE SmallMatrix kept(int number) const { return kept(number, 1)[0]; }
   KARI_INLINE Stack by_moment(Kept first) const { return kept(first, landau_moments); }
   /// The core that the other species' coefficients are of. It is close to the iterate.
-  KARI_INLINE Small felt(const PerAxis<int>& sizes) const {
-    return Arena(own(views.memory.felt)).take(sizes[0], sizes[1]);
+  KARI_INLINE SmallMatrix source_core(const PerAxis<int>& sizes) const {
+    return Arena(own(views.memory.source_core)).take(sizes[0], sizes[1]);
   }
   /// At the nodes, in the field of one partner, but for a logarithm that follows the temperatures.
   KARI_INLINE Stack coefficients_from(int b) const {
     return Stack::in(own(views.memory.coefficients, b), nodes(0), nodes(1), coefficient_count);
   }
-  KARI_INLINE Small new_core(Arena& arena) const { return arena.take(size(0), size(1)); }
+  KARI_INLINE SmallMatrix new_core(Arena& arena) const { return arena.take(size(0), size(1)); }
 
   /// A column for each vertex: the means of the basis's vectors, and below them the slopes.
-  KARI_INLINE Small images(int k) const {
+  KARI_INLINE SmallMatrix images(int k) const {
     return Arena(own(memory(k).images)).take(2 * padded(size(k)), lattice(k).vertex_count());
   }
-  KARI_INLINE Small means_or_slopes(int k, Small both, bool wants_slopes) const {
+  KARI_INLINE SmallMatrix means_or_slopes(int k, SmallMatrix both, bool wants_slopes) const {
     return rows_from(both, wants_slopes ? padded(size(k)) : 0, size(k));
   }
   /// For each node, the factor on the basis of a coefficient that is 1 there and 0 at the others.
@@ -220,15 +214,15 @@ struct LandauField : FieldWork {
     return Stack::in(own(memory(k).node_moments), 2 * padded(size(k)), 2, nodes(k));
   }
 
-  KARI_INLINE Small lines(int k, int coefficient, int count) const {
-    return Arena(own(memory(k).lines, coefficient)).take(nodes(k), count);
+  KARI_INLINE SmallMatrix coefficient_vectors(int k, int coefficient, int count) const {
+    return Arena(own(memory(k).coefficient_vectors, coefficient)).take(nodes(k), count);
   }
-  /// On the basis, for the first so many lines of the family's coefficient.
+  /// On the basis, for the first so many vectors of the family's coefficient.
   KARI_INLINE Stack factors(int k, int family, int count) const {
     return Stack::in(own(memory(k).factors, family), size(k), size(k), count);
   }
-  /// A term's coefficient is lines(0) W lines(1)ᵀ at the nodes.
-  KARI_INLINE Small weights(int stage, RateTerm term) const {
+  /// A term's coefficient is vectors(0) W vectors(1)ᵀ at the nodes.
+  KARI_INLINE SmallMatrix weights(int stage, RateTerm term) const {
     const std::array<int, 2>& counts = state().used[stage][term.coefficient()];
     return Arena(own(views.memory.weights, stage * rate_coefficients + term.values()))
         .take(counts[0], counts[1]);
@@ -253,7 +247,7 @@ struct LandauField : FieldWork {
 
 /// The inner products of a core with three others.
 template <class Worker>
-KARI_ROUTINE Moments3 weigh(Worker worker, const Stack& by, Small core) {
+KARI_ROUTINE Moments3 weigh(Worker worker, const Stack& by, SmallMatrix core) {
   Moments3 result;
   for (int m = 0; m < landau_moments; ++m) result[m] = inner_product(worker, by[m], core);
   return result;
@@ -261,7 +255,8 @@ KARI_ROUTINE Moments3 weigh(Worker worker, const Stack& by, Small core) {
 
 /// to += Σ amounts[m] cores[m]
 template <class Worker>
-KARI_ROUTINE void add_by_moment(Worker worker, Small to, const Stack& cores, Moments3 amounts) {
+KARI_ROUTINE void add_by_moment(Worker worker, SmallMatrix to, const Stack& cores,
+                                Moments3 amounts) {
   KARI_ROLLED
   for (int m = 0; m < landau_moments; ++m) add(worker, to, amounts[m], cores[m]);
 }

@@ -8,7 +8,7 @@
 namespace kari::detail {
 
 template <class Worker>
-KARI_TUNED void assign(Worker worker, Small to, double factor, Small from) {
+KARI_TUNED void assign(Worker worker, SmallMatrix to, double factor, SmallMatrix from) {
   count_work(worker, Cost::of(from.entries(), from.entries() + to.entries()));
   if constexpr (is_team<Worker>) {
     map_entries<false, false>(worker, to, factor, from);
@@ -25,7 +25,7 @@ KARI_TUNED void assign(Worker worker, Small to, double factor, Small from) {
 }
 
 template <class Worker>
-KARI_TUNED void add(Worker worker, Small to, double factor, Small from) {
+KARI_TUNED void add(Worker worker, SmallMatrix to, double factor, SmallMatrix from) {
   count_work(worker, Cost::of(2 * to.entries(), 2 * to.entries()));
   if constexpr (is_team<Worker>) {
     map_entries<true, false>(worker, to, factor, from);
@@ -41,7 +41,7 @@ KARI_TUNED void add(Worker worker, Small to, double factor, Small from) {
 }
 
 template <class Worker>
-KARI_TUNED void transpose(Worker worker, Small to, double factor, Small from) {
+KARI_TUNED void transpose(Worker worker, SmallMatrix to, double factor, SmallMatrix from) {
   count_work(worker, Cost::of(to.entries(), 2 * to.entries()));
   if constexpr (is_team<Worker>) {
     map_entries<false, true>(worker, to, factor, from);

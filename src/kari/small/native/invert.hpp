@@ -6,13 +6,13 @@
 namespace kari::detail {
 
 template <class Worker>
-KARI_TUNED void invert(Worker worker, Small a, Arena arena) {
+KARI_TUNED void invert(Worker worker, SmallMatrix a, Arena arena) {
   const int n = a.rows();
   count_work(worker, Cost::of(2 * a.entries() * n, a.entries()));
   if constexpr (is_team<Worker>) {
     if (invert_in_registers(worker, a)) return;
   }
-  const Small swaps = arena.take(n), row = arena.take(n);
+  const SmallMatrix swaps = arena.take(n), row = arena.take(n);
   for (int k = 0; k < n; ++k) {
     worker.each(n, [&](int j) { row(j) = a(k, j); });
     int best = k;

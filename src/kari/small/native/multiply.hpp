@@ -57,8 +57,8 @@ struct SmallProduct {
 };
 
 template <class Worker>
-KARI_TUNED void multiply(Worker worker, Small c, Small a, Small b, Right right, double factor,
-                         bool accumulate) {
+KARI_TUNED void multiply(Worker worker, SmallMatrix c, SmallMatrix a, SmallMatrix b, Right right,
+                         double factor, bool accumulate) {
   const int down = right == Right::plain ? 1 : b.stride(),
             across = right == Right::plain ? b.stride() : 1;
   const int cols = c.cols();
@@ -66,8 +66,8 @@ KARI_TUNED void multiply(Worker worker, Small c, Small a, Small b, Right right, 
   if (a.cols() == 0 || c.rows() == 0 || cols == 0) {
     if (!accumulate) clear(worker, c);
   } else if constexpr (is_team<Worker>) {
-    multiply_lines(worker, c, {a.data(), c.rows(), a.cols(), 1, a.stride()},
-                   {b.data(), cols, a.cols(), across, down}, factor, accumulate);
+    multiply_in_scratch(worker, c, {a.data(), c.rows(), a.cols(), 1, a.stride()},
+                        {b.data(), cols, a.cols(), across, down}, factor, accumulate);
   } else {
     constexpr int block_cols = SmallProduct::block_cols;
     const SmallProduct product{c.data(), a.data(), b.data(), c.stride(), a.stride(),
@@ -82,7 +82,7 @@ KARI_TUNED void multiply(Worker worker, Small c, Small a, Small b, Right right, 
 }
 
 template <class Worker>
-KARI_TUNED void inner(Worker worker, Small c, Small a, Small b) {
+KARI_TUNED void inner(Worker worker, SmallMatrix c, SmallMatrix a, SmallMatrix b) {
   count_work(worker, product_cost(c, a.rows()));
   fill(worker, c, [&](int i, int j) { return dot<typename Worker::Lanes>(a, i, b, j); });
 }

@@ -7,7 +7,7 @@
 namespace kari::detail {
 
 /// The first of the largest entries of a column.
-KARI_INLINE int place_of_largest(Small values) {
+KARI_INLINE int argmax(SmallMatrix values) {
   int best = 0;
   double largest = values(0);
   for (int i = 1; i < values.rows(); ++i) {
@@ -19,7 +19,7 @@ KARI_INLINE int place_of_largest(Small values) {
 }
 
 template <class Worker>
-KARI_TUNED void sort_places(Worker worker, Small values, double sign, Small order) {
+KARI_TUNED void argsort(Worker worker, SmallMatrix values, double sign, SmallMatrix order) {
   // With a NaN among them the order must still be a permutation.
   const auto key = [&](int i) { return smaller(infinity, sign * values(i)); };
   worker.each(values.rows(), [&](int j) {
@@ -31,7 +31,7 @@ KARI_TUNED void sort_places(Worker worker, Small values, double sign, Small orde
 
 /// Some rows of X q.
 template <class Rows>
-KARI_INLINE Rows combine_columns(Small X, int first_row, const double* q) {
+KARI_INLINE Rows combine_columns(SmallMatrix X, int first_row, const double* q) {
   Rows even = 0.0, odd = 0.0;
   const double* column = X.data() + first_row;
   int j = 0;
@@ -46,9 +46,9 @@ KARI_INLINE Rows combine_columns(Small X, int first_row, const double* q) {
 /// Makes the unit vector in column k of Q orthogonal to those before it. Returns false if that
 /// leaves only rounding errors.
 template <class Worker>
-KARI_ROUTINE bool reorthogonalize(Worker worker, Small Q, int k, Small overlaps) {
+KARI_ROUTINE bool reorthogonalize(Worker worker, SmallMatrix Q, int k, SmallMatrix overlaps) {
   using Lanes = typename Worker::Lanes;
-  const Small q = Q.columns(k, 1);
+  const SmallMatrix q = Q.columns(k, 1);
   for (double size = 0; k > 0 && size < 0.7;) {
     count_work(worker, Cost::of_rows(Q.rows(), 4 * k + 3, 0));
     worker.each(k, [&](int l) { overlaps(l) = dot<Lanes>(Q, l, Q, k); });
@@ -65,8 +65,8 @@ KARI_ROUTINE bool reorthogonalize(Worker worker, Small Q, int k, Small overlaps)
 
 /// Vectors run across the rows, so no long sum is horizontal.
 template <class Worker>
-KARI_TUNED int pivoted_lq(Worker worker, Small X, double threshold, Small L, Small Q, Arena arena,
-                          Trust trust, int known) {
+KARI_TUNED int pivoted_lq(Worker worker, SmallMatrix X, double threshold, SmallMatrix L,
+                          SmallMatrix Q, Arena arena, Trust trust, int known) {
   const int cols = X.cols(), most = smaller(known + X.rows(), cols);
   if constexpr (is_team<Worker>) {
     if (const ScratchLq in_scratch(worker, X, Q, trust == Trust::both, known); in_scratch.fits()) {
@@ -76,7 +76,7 @@ KARI_TUNED int pivoted_lq(Worker worker, Small X, double threshold, Small L, Sma
       return found;
     }
   }
-  const Small lengths = arena.take(X.rows()), overlaps = arena.take(cols);
+  const SmallMatrix lengths = arena.take(X.rows()), overlaps = arena.take(cols);
   each_row_block(worker, X.rows(), [&](auto rows, int i) {
     along_rows<decltype(rows)>(X, i, [](auto sum, auto x) {
       return sum + x * x;
@@ -84,7 +84,7 @@ KARI_TUNED int pivoted_lq(Worker worker, Small X, double threshold, Small L, Sma
   });
   count_work(worker, Cost::of(2 * X.entries(), X.entries()));
   for (int k = known; k < most; ++k) {
-    const int best = place_of_largest(lengths);
+    const int best = argmax(lengths);
     if (!(lengths(best) > threshold * threshold)) return k;
     const double scale = 1 / math::sqrt(lengths(best));
     fill(worker, Q.columns(k, 1), [&](int j, int) { return scale * X(best, j); });
@@ -112,21 +112,21 @@ KARI_TUNED int pivoted_lq(Worker worker, Small X, double threshold, Small L, Sma
 }
 
 template <class Worker>
-KARI_TUNED int extend_frame(Worker worker, Small Q, int known, Small X, double threshold,
-                            Arena arena) {
-  const Small old = Q.columns(0, known), L = arena.take(X.rows(), X.cols());
+KARI_TUNED int extend_frame(Worker worker, SmallMatrix Q, int known, SmallMatrix X,
+                            double threshold, Arena arena) {
+  const SmallMatrix old = Q.columns(0, known), L = arena.take(X.rows(), X.cols());
   multiply(worker, L.columns(0, known), X, old);
   multiply(worker, X, L.columns(0, known), old, Right::transposed, -1, true);
   return pivoted_lq(worker, X, threshold, L, Q, arena, Trust::both, known);
 }
 
 template <class Worker>
-KARI_TUNED int pivoted_cholesky(Worker worker, Small G, double floor, Small L, Small pivots,
-                                Arena arena) {
-  const Small left = arena.take(G.rows());
+KARI_TUNED int pivoted_cholesky(Worker worker, SmallMatrix G, double floor, SmallMatrix L,
+                                SmallMatrix pivots, Arena arena) {
+  const SmallMatrix left = arena.take(G.rows());
   fill(worker, left, [&](int i, int) { return G(i, i); });
   for (int k = 0; k < L.cols(); ++k) {
-    const int best = place_of_largest(left);
+    const int best = argmax(left);
     if (!(left(best) > floor)) return k;
     const double scale = 1 / math::sqrt(left(best));
     count_work(worker, Cost::of_rows(G.rows(), 2 * k + 3, 2));
@@ -145,7 +145,7 @@ KARI_TUNED int pivoted_cholesky(Worker worker, Small G, double floor, Small L, S
 }
 
 template <class Worker>
-KARI_TUNED void whiten(Worker worker, Small T, Small L, Small pivots) {
+KARI_TUNED void whiten(Worker worker, SmallMatrix T, SmallMatrix L, SmallMatrix pivots) {
   clear(worker, T);
   count_work(worker, Cost::of(T.entries() * T.cols() / 3, T.entries() / 2));
   worker.each(T.cols(), [&](int j) {

@@ -9,11 +9,11 @@ namespace kari::detail {
 template <class Worker>
 class QrIteration {
  public:
-  KARI_INLINE QrIteration(Worker worker, Small Q, Small H)
+  KARI_INLINE QrIteration(Worker worker, SmallMatrix Q, SmallMatrix H)
       : worker_(worker), Q_(Q), H_(H), n_(H.rows()) {}
 
   /// `v` is a column to work in. Returns false if the iteration does not converge.
-  KARI_INLINE bool operator()(Small v) const {
+  KARI_INLINE bool operator()(SmallMatrix v) const {
     reduce_to_hessenberg(v);
     for (int last = n_ - 1, sweeps = 0; last > 0;) {
       int first = last;
@@ -37,7 +37,7 @@ class QrIteration {
 
   KARI_INLINE static int pack_of(int row) { return row / Lanes::width * Lanes::width; }
 
-  KARI_INLINE void reduce_to_hessenberg(Small v) const {
+  KARI_INLINE void reduce_to_hessenberg(SmallMatrix v) const {
     KARI_ROLLED
     for (int k = 0; k + 2 < n_; ++k) {
       fill(worker_, v, [&](int i, int) { return i > k ? H_(i, k) : 0; });
@@ -57,7 +57,7 @@ class QrIteration {
   }
 
   /// H += factor v vᵀ H from column `first` on, where v starts.
-  KARI_INLINE void reflect_rows(Small v, double factor, int first) const {
+  KARI_INLINE void reflect_rows(SmallMatrix v, double factor, int first) const {
     worker_.each(n_ - first, [&](int later) {
       const int j = first + later;
       Lanes sum = 0.0;
@@ -71,10 +71,10 @@ class QrIteration {
   }
 
   /// a += factor a v vᵀ, for H and for Q.
-  KARI_INLINE void reflect_columns(Small v, double factor, int first) const {
+  KARI_INLINE void reflect_columns(SmallMatrix v, double factor, int first) const {
     KARI_ROLLED
     for (int which = 0; which < 2; ++which) {
-      const Small a = which == 0 ? H_ : Q_, touched = a.columns(first, n_ - first);
+      const SmallMatrix a = which == 0 ? H_ : Q_, touched = a.columns(first, n_ - first);
       each_row_block(worker_, n_, [&](auto rows, int i) {
         using Rows = decltype(rows);
         const Rows w = factor * combine_columns<Rows>(touched, i, &v(first));
@@ -184,18 +184,19 @@ class QrIteration {
   static constexpr double negligible = 1e-140;  // its square is still exact
 
   Worker worker_;
-  Small Q_;
-  Small H_;
+  SmallMatrix Q_;
+  SmallMatrix H_;
   int n_;
 };
 
 template <class Worker>
-KARI_TUNED bool SchurFactorization::find(Worker worker, Small Q, Small T, Small A, Arena arena) {
+KARI_TUNED bool SchurFactorization::find(Worker worker, SmallMatrix Q, SmallMatrix T, SmallMatrix A,
+                                         Arena arena) {
   const int n = T.rows();
   count_work(worker, cost(n));
   worker.counter = nullptr;
 
-  Small Z = Q, H = T, v = Arena(arena).take(n);
+  SmallMatrix Z = Q, H = T, v = Arena(arena).take(n);
   if constexpr (is_team<Worker>) {
     if (n <= TeamScratch::side) {
       // An odd stride spreads a row over the banks.
@@ -218,7 +219,7 @@ KARI_TUNED bool SchurFactorization::find(Worker worker, Small Q, Small T, Small 
       T(i, j) = H(i, j);
     });
   }
-  const Small AQ = arena.take(n, n), Qt = arena.take(n, n), turned = arena.take(n, n);
+  const SmallMatrix AQ = arena.take(n, n), Qt = arena.take(n, n), turned = arena.take(n, n);
   multiply(worker, AQ, A, Q);
   transpose(worker, Qt, 1, Q);
   multiply(worker, turned, Qt, AQ);

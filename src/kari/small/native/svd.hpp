@@ -8,7 +8,7 @@ namespace kari::detail {
 /// One-sided Jacobi: rotates the columns of U, and those of V alike, until U's are orthogonal.
 /// The pairs of a round are disjoint, so their square roots overlap in time.
 template <class Worker>
-KARI_ROUTINE void rotate_apart(Worker worker, Small U, Small V, Arena arena) {
+KARI_ROUTINE void rotate_apart(Worker worker, SmallMatrix U, SmallMatrix V, Arena arena) {
   using Lanes = typename Worker::Lanes;
   const int count = U.cols(), left_packs = packs(worker, U);
   // As if every pair turned.
@@ -18,8 +18,8 @@ KARI_ROUTINE void rotate_apart(Worker worker, Small U, Small V, Arena arena) {
     if (ScratchJacobi::fits(U, V))
       return count_work(worker, {ScratchJacobi(worker, count)(U, V) * sweep_flops, 0});
   }
-  const Small lengths = arena.take(count), cosines = arena.take(count), sines = arena.take(count),
-              moved = arena.take(count);
+  const SmallMatrix lengths = arena.take(count), cosines = arena.take(count),
+                    sines = arena.take(count), moved = arena.take(count);
   for (int sweep = 0; sweep < max_jacobi_sweeps; ++sweep) {
     count_work(worker, {sweep_flops, 0});
     worker.each(count, [&](int j) {
@@ -54,8 +54,8 @@ KARI_ROUTINE void rotate_apart(Worker worker, Small U, Small V, Arena arena) {
 }
 
 template <class Worker>
-KARI_TUNED int truncated_svd(Worker worker, Small X, double threshold, Small U, Small S, Small V,
-                             Arena arena) {
+KARI_TUNED int truncated_svd(Worker worker, SmallMatrix X, double threshold, SmallMatrix U,
+                             SmallMatrix S, SmallMatrix V, Arena arena) {
   using Lanes = typename Worker::Lanes;
   const int most = smaller(X.rows(), X.cols());
   if (most == 0) return 0;
@@ -67,14 +67,15 @@ KARI_TUNED int truncated_svd(Worker worker, Small X, double threshold, Small U, 
     return 1;
   }
   // At norm 1 no square underflows.
-  const Small unit = arena.take(X.rows(), X.cols()), L = arena.take(X.rows(), most),
-              Q = arena.take(X.cols(), most), values = arena.take(most), order = arena.take(most);
+  const SmallMatrix unit = arena.take(X.rows(), X.cols()), L = arena.take(X.rows(), most),
+                    Q = arena.take(X.cols(), most), values = arena.take(most),
+                    order = arena.take(most);
   assign(worker, unit, 1 / size, X);
   const int count = pivoted_lq(worker, unit, larger(0.01 * threshold, 0.1 * epsilon), L, Q, arena);
   rotate_apart(worker, L.columns(0, count), Q.columns(0, count), arena);
 
   worker.each(count, [&](int j) { values(j) = math::sqrt(dot<Lanes>(L, j, L, j)); });
-  sort_places(worker, {values.values(), count}, -1, order);
+  argsort(worker, {values.values(), count}, -1, order);
   const auto at = [&](int place) { return static_cast<int>(order(place)); };
   int rank = 1;
   while (rank < count && values(at(rank)) > threshold * values(at(0))) ++rank;

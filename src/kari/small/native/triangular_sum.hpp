@@ -11,7 +11,7 @@ template <class Worker>
 KARI_INLINE void TriangularSum::collect(const Core& X, const Bundle& own, int band_end,
                                         int row) const {
   using Lanes = typename Worker::Lanes;
-  const Small &U2 = axes_[1].upper, &U3 = axes_[2].upper;
+  const SmallMatrix &U2 = axes_[1].upper, &U3 = axes_[2].upper;
   const int stride = X.step(1), slice = X.step(2), rows = is_team<Worker> ? row + 1 : X.ranks[0];
   for (int e = 0; e < own.j.count * own.k.count; ++e) {
     const int j = own.j.first + e % own.j.count, k = own.k.first + e / own.j.count;
@@ -102,11 +102,11 @@ KARI_TUNED void TriangularSum::solve(Worker worker, const Core& X, Arena arena) 
   // Within a band of slices, the fibres on each antidiagonal are independent. A thread takes a
   // narrow band, so that most of the work is the product between bands.
   const int band = is_team<Worker> ? third.blocks : 4;
-  const Small known = arena.take(X.ranks[0], 4 * band);
+  const SmallMatrix known = arena.take(X.ranks[0], 4 * band);
   KARI_ROLLED
   for (int end = third.blocks; end > 0 && !worker.may_stop(); end -= band) {
     const int begin = larger(0, end - band), first = third.start(begin), last = third.start(end);
-    const Small all = X.by_slices();
+    const SmallMatrix all = X.by_slices();
     count_work(worker, Cost::of(1.0 * X.ranks[0] * X.ranks[1] * (last - first) *
                                     (X.ranks[0] + X.ranks[1] + last - first - 1),
                                 0));

@@ -10,13 +10,13 @@ namespace kari::detail {
 class RowFactor {
  public:
   /// A few columns of G, as rows. They stay in a CPU's first cache.
-  KARI_INLINE static Small take_panel(Arena& arena, int size) {
+  KARI_INLINE static SmallMatrix take_panel(Arena& arena, int size) {
     return arena.take(larger(32, smaller(most_panel_rows, 3072 / larger(size, 1) / 16 * 16)), size);
   }
 
   /// Adds the panel, which is consumed. Remainders shorter than `floor` are dropped.
   template <class Worker>
-  KARI_ROUTINE static void absorb(Worker worker, Small L, Small panel, double floor) {
+  KARI_ROUTINE static void absorb(Worker worker, SmallMatrix L, SmallMatrix panel, double floor) {
     using Lanes = typename Worker::Lanes;
     constexpr int group = is_team<Worker> ? 1 : 4;
     const int n = L.rows(), rows = panel.rows(), stride = panel.stride();
@@ -59,9 +59,9 @@ class RowFactor {
 };
 
 template <class Worker>
-KARI_TUNED void factor_unfolding(Worker worker, Small L, double factor, const Core& core, int axis,
-                                 Small fibres, double floor, Arena arena) {
-  const Small panel = RowFactor::take_panel(arena, L.rows());
+KARI_TUNED void factor_unfolding(Worker worker, SmallMatrix L, double factor, const Core& core,
+                                 int axis, SmallMatrix fibres, double floor, Arena arena) {
+  const SmallMatrix panel = RowFactor::take_panel(arena, L.rows());
   const int step = core.step(axis);
   clear(worker, L);
   if constexpr (is_team<Worker>) {
@@ -73,14 +73,15 @@ KARI_TUNED void factor_unfolding(Worker worker, Small L, double factor, const Co
         worker.each(ScratchPanel::rows, [&](int i) {
           const bool inside = first + i < fibres.rows();
           const double* from = core.fibre(axis, inside ? static_cast<int>(fibres(first + i)) : 0);
-          constexpr int batch = 8;
+          constexpr int in_flight = 8;
           KARI_ROLLED
-          for (int j = 0; j < L.rows(); j += batch) {
-            double values[batch];
+          for (int j = 0; j < L.rows(); j += in_flight) {
+            double values[in_flight];
             KARI_UNROLLED
-            for (int u = 0; u < batch; ++u) values[u] = from[smaller(j + u, L.rows() - 1) * step];
+            for (int u = 0; u < in_flight; ++u)
+              values[u] = from[smaller(j + u, L.rows() - 1) * step];
             KARI_UNROLLED
-            for (int u = 0; u < batch; ++u) part(i, j + u) = inside ? factor * values[u] : 0;
+            for (int u = 0; u < in_flight; ++u) part(i, j + u) = inside ? factor * values[u] : 0;
           }
         });
         part.absorb_into(L, floor);
@@ -90,7 +91,7 @@ KARI_TUNED void factor_unfolding(Worker worker, Small L, double factor, const Co
   }
   KARI_ROLLED
   for (int first = 0; first < fibres.rows() && !worker.may_stop(); first += panel.rows()) {
-    const Small part(panel.values(), smaller(panel.rows(), fibres.rows() - first));
+    const SmallMatrix part(panel.values(), smaller(panel.rows(), fibres.rows() - first));
     worker.each(packs(worker, part) * Worker::Lanes::width, [&](int i) {
       const bool inside = i < part.rows();
       const double* from = core.fibre(axis, inside ? static_cast<int>(fibres(first + i)) : 0);

@@ -9,7 +9,7 @@ namespace kari::detail {
 template <int n>
 class RegisterInverse {
  public:
-  KARI_INLINE RegisterInverse(TeamWorker worker, Small a) : worker_(worker), a_(a) {}
+  KARI_INLINE RegisterInverse(TeamWorker worker, SmallMatrix a) : worker_(worker), a_(a) {}
 
   /// Returns false, with the matrix as it was, if a pivot is under a quarter of the rest of its
   /// row.
@@ -116,12 +116,12 @@ class RegisterInverse {
   }
 
   TeamWorker worker_;
-  Small a_;
+  SmallMatrix a_;
   PerMember<Own> own_;
 };
 
 /// Returns false, with the matrix as it was, if it is too large or needs exchanges.
-KARI_INLINE bool invert_in_registers(TeamWorker worker, Small a) {
+KARI_INLINE bool invert_in_registers(TeamWorker worker, SmallMatrix a) {
   if (a.rows() == 0 || a.rows() > TeamScratch::side) return false;
   bool done = false;
   with_constant<TeamScratch::side / 8>(divide_up<unsigned>(a.rows(), 8), [&](auto n) {

@@ -8,14 +8,14 @@ namespace kari::detail {
 /// rotate_apart() for a team, in its scratch. Eight members share a pair of columns.
 class ScratchJacobi {
  public:
-  KARI_INLINE static bool fits(Small U, Small V) {
+  KARI_INLINE static bool fits(SmallMatrix U, SmallMatrix V) {
     return U.cols() <= most_cols && larger(U.rows(), V.rows()) <= side;
   }
 
   KARI_INLINE ScratchJacobi(TeamWorker worker, int count) : worker_(worker), count_(count) {}
 
   /// Returns the sweeps.
-  KARI_INLINE int operator()(Small U, Small V) const {
+  KARI_INLINE int operator()(SmallMatrix U, SmallMatrix V) const {
     TeamScratch& scratch = worker_.scratch();
     worker_.each(side, count_, [&](int i, int j) {
       const double u = U(smaller(i, U.rows() - 1), j), v = V(smaller(i, V.rows() - 1), j);

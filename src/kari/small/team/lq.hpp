@@ -11,7 +11,7 @@ namespace kari::detail {
 class ScratchLq {
  public:
   /// `both` says whether Q is to be orthonormal to rounding.
-  KARI_INLINE ScratchLq(TeamWorker worker, Small X, Small Q, bool both, int known)
+  KARI_INLINE ScratchLq(TeamWorker worker, SmallMatrix X, SmallMatrix Q, bool both, int known)
       : worker_(worker),
         X_(X),
         Q_(Q),
@@ -29,7 +29,7 @@ class ScratchLq {
   }
 
   /// Returns the columns of Q.
-  KARI_INLINE int operator()(double threshold, Small L) const {
+  KARI_INLINE int operator()(double threshold, SmallMatrix L) const {
     worker_.all([&](int t) { stage(t); });
     worker_.members([&](int t) {
       for (int i = t; i < keyed_; i += team_members) {
@@ -105,19 +105,19 @@ class ScratchLq {
   }
 
   KARI_INLINE void stage(int t) const {
-    constexpr int step = team_members / 16, batch = divide_up(8, step);
+    constexpr int step = team_members / 16, in_flight = divide_up(8, step);
     KARI_ROLLED
-    for (int first = t >> 4; first < length_; first += batch * step) {
+    for (int first = t >> 4; first < length_; first += in_flight * step) {
       KARI_ROLLED
       for (int top = t & 15; top < X_.rows(); top += 32) {
-        double values[2 * batch];
+        double values[2 * in_flight];
         KARI_UNROLLED
-        for (int e = 0; e < 2 * batch; ++e) {
+        for (int e = 0; e < 2 * in_flight; ++e) {
           values[e] = X_(smaller(top + e % 2 * 16, X_.rows() - 1),
                          smaller(first + e / 2 * step, X_.cols() - 1));
         }
         KARI_UNROLLED
-        for (int e = 0; e < 2 * batch; ++e) {
+        for (int e = 0; e < 2 * in_flight; ++e) {
           const int i = top + e % 2 * 16, j = first + e / 2 * step;
           if (i < X_.rows()) row(i)[j] = j < X_.cols() ? values[e] : 0;
         }
@@ -206,8 +206,8 @@ class ScratchLq {
   }
 
   TeamWorker worker_;
-  Small X_;
-  Small Q_;
+  SmallMatrix X_;
+  SmallMatrix Q_;
   bool both_;
   int known_;
   int most_;

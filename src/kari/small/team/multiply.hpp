@@ -4,8 +4,9 @@
 
 namespace kari::detail {
 
-/// Up to 32 lines of a matrix, as a Patch wants them: entry k of line i is at[i apart + k along].
-struct Lines {
+/// Up to 32 vectors of a matrix, as a Patch wants them: entry k of vector i is at[i apart + k
+/// along].
+struct Vectors {
   const double* at;
   int count;
   int depth;
@@ -13,31 +14,31 @@ struct Lines {
   int along;
 };
 
-/// A member's share of such lines on their way into scratch, where there are at most 8 n of at most
-/// 8 n entries. All its loads are issued before the first is needed.
+/// A member's share of such vectors on their way into scratch, where there are at most 8 n of at
+/// most 8 n entries. All its loads are issued before the first is needed.
 template <int n>
 class Staged {
  public:
   static constexpr int members = 64;
 
   /// Neighbouring members follow whichever index is contiguous.
-  KARI_INLINE Staged(int t, const Lines& lines)
-      : line_(lines.along == 1 ? t >> 3 : t & 7),
-        entry_(lines.along == 1 ? t & 7 : t >> 3),
-        depth_(lines.depth) {
+  KARI_INLINE Staged(int t, const Vectors& vectors)
+      : vector_(vectors.along == 1 ? t >> 3 : t & 7),
+        entry_(vectors.along == 1 ? t & 7 : t >> 3),
+        depth_(vectors.depth) {
     KARI_UNROLLED
     for (int i = 0; i < n; ++i) {
-      const double* line = lines.at + smaller(line_ + 8 * i, lines.count - 1) * lines.apart;
+      const double* run = vectors.at + smaller(vector_ + 8 * i, vectors.count - 1) * vectors.apart;
       KARI_UNROLLED
       for (int k = 0; k < n; ++k) {
-        values_[i][k] = line[smaller(entry_ + 8 * k, lines.depth - 1) * lines.along];
+        values_[i][k] = run[smaller(entry_ + 8 * k, vectors.depth - 1) * vectors.along];
       }
     }
   }
 
-  /// Past the end of a line come zeros, or else copies of its last entry.
+  /// Past the end of a vector come zeros, or else copies of its last entry.
   KARI_INLINE void store(double* to, bool with_zeros) const {
-    to += line_ * TeamScratch::pitch + entry_;
+    to += vector_ * TeamScratch::pitch + entry_;
     KARI_UNROLLED
     for (int i = 0; i < n; ++i) {
       KARI_UNROLLED
@@ -48,16 +49,16 @@ class Staged {
   }
 
  private:
-  int line_;
+  int vector_;
   int entry_;
   int depth_;
   double values_[n][n];
 };
 
-/// Brings up to `side` lines of as many entries into each square of scratch. Those of x end in
+/// Brings up to `side` vectors of as many entries into each square of scratch. Those of x end in
 /// zeros.
 template <int side>
-KARI_INLINE void stage(TeamWorker worker, const Lines& x, const Lines& y) {
+KARI_INLINE void stage(TeamWorker worker, const Vectors& x, const Vectors& y) {
   using Share = Staged<side / 8>;
   worker.all([&](int t) {
     if (team_members > Share::members && t >= Share::members) return;
@@ -68,8 +69,8 @@ KARI_INLINE void stage(TeamWorker worker, const Lines& x, const Lines& y) {
 }
 
 /// For a team: c(i, j) = factor Σₖ left(i, k) right(j, k), or c += that.
-KARI_INLINE void multiply_lines(TeamWorker worker, Small c, const Lines& left, const Lines& right,
-                                double factor, bool accumulate) {
+KARI_INLINE void multiply_in_scratch(TeamWorker worker, SmallMatrix c, const Vectors& left,
+                                     const Vectors& right, double factor, bool accumulate) {
   constexpr int side = TeamScratch::side;
   TeamScratch& scratch = worker.scratch();
   // As a rule all of it fits, and one size serves for rows, columns and depth.
@@ -83,7 +84,7 @@ KARI_INLINE void multiply_lines(TeamWorker worker, Small c, const Lines& left, c
     });
     return worker.barrier();
   }
-  const auto part = [](const Lines& all, int first, int k) -> Lines {
+  const auto part = [](const Vectors& all, int first, int k) -> Vectors {
     return {all.at + first * all.apart + k * all.along, smaller(side, all.count - first),
             smaller(side, all.depth - k), all.apart, all.along};
   };

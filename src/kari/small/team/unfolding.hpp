@@ -17,7 +17,7 @@ class ScratchPanel {
     return worker_.scratch().values[i + j * pitch];
   }
 
-  KARI_INLINE void absorb_into(Small L, double floor) const {
+  KARI_INLINE void absorb_into(SmallMatrix L, double floor) const {
     const int n = L.rows();
     double* const partial = &(*this)(0, most_cols);
     PerMember<Pair> known;  // of L: the diagonal entry, and the one in this member's row

@@ -62,7 +62,7 @@ struct PlanImages {
     // Of an indefinite equation, no other shift is known to be safe.
     if (number % 2 == 1 || is_on_host(axis.progress.solver) || axis.progress.indefinite)
       return slowest;
-    const Small D = axis.reduced_of(axis.work.tableau.last());
+    const SmallMatrix D = axis.reduced_of(axis.work.tableau.last());
     const double scale = most_of(SimdWorker(), D.rows(), [&](int i) {
       return math::fabs(slowest.weight * D(i, D.cols() - 1));
     });

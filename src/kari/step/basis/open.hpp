@@ -58,7 +58,7 @@ struct KeepCoordinates {
   template <class Worker>
   KARI_INLINE void operator()(Worker worker, AxisWork axis) const {
     if (!axis.progress.iterating()) return;
-    const Small found = Locate()(axis).result();
+    const SmallMatrix found = Locate()(axis).result();
     assign(worker, source_coordinates(axis, axis.work.capacity.basis, found.cols()), 1, found);
   }
 };
@@ -147,12 +147,12 @@ struct Reweigh {
     Core scaled = stored;
     scaled.values = arena.take(stored.values.rows(), stored.values.cols());
     assign(worker, scaled.values, 1 / unit, stored.values);
-    PerAxis<Small> places;
+    PerAxis<SmallMatrix> coordinates;
     for (int index = 0; index < field.axes(); ++index) {
-      places.push_back(Locate()(field.axis(index)).result());
+      coordinates.push_back(Locate()(field.axis(index)).result());
     }
     const Core result = field.core(field.work.tableau.last());
-    transform(worker, result, places, scaled, arena);
+    transform(worker, result, coordinates, scaled, arena);
     const double scale = norm(worker, result.values);
     worker.once([&] { progress.scale = scale; });
   }

@@ -11,13 +11,14 @@ namespace kari::detail {
 KARI_INLINE int band_start(int band, int bands, int size) { return band * size / bands; }
 
 /// Of a symmetric matrix, by rising sign times the eigenvalue.
-KARI_ROUTINE void sorted_eigenvectors(Small A, double sign, Small vectors, Arena arena) {
+KARI_ROUTINE void sorted_eigenvectors(SmallMatrix A, double sign, SmallMatrix vectors,
+                                      Arena arena) {
   const int n = A.rows();
-  const Small Q = arena.take(n, n), T = arena.take(n, n), values = arena.take(n),
-              order = arena.take(n);
+  const SmallMatrix Q = arena.take(n, n), T = arena.take(n, n), values = arena.take(n),
+                    order = arena.take(n);
   SchurFactorization::find(SimdWorker(), Q, T, A, arena);
   fill(SimdWorker(), values, [&](int i, int) { return T(i, i); });
-  sort_places(SimdWorker(), values, sign, order);
+  argsort(SimdWorker(), values, sign, order);
   fill(SimdWorker(), vectors, [&](int i, int j) { return Q(i, static_cast<int>(order(j))); });
 }
 
@@ -28,18 +29,19 @@ constexpr Index band_entries(const Bounds& most) {
 
 /// For one thread. `frame` gets the eigenvectors of the other axis's position, in order. A
 /// band's blend is of its smoothest direction, which can only overstate the others' errors.
-KARI_ROUTINE void cut_bands(AxisWork axis, AxisWork other, int bands, Small frame, Arena arena) {
+KARI_ROUTINE void cut_bands(AxisWork axis, AxisWork other, int bands, SmallMatrix frame,
+                            Arena arena) {
   const Equation& equation = axis.work.equation;
   const int n = frame.rows(), last = axis.work.tableau.last();
   sorted_eigenvectors(other.reduced(other.table().position()), 1, frame, arena);
-  const Small images = arena.take(n, n), leaders = arena.take(n, bands),
-              amounts = Sketch{axis}.blend_amounts(bands);
+  const SmallMatrix images = arena.take(n, n), leaders = arena.take(n, bands),
+                    amounts = Sketch{axis}.blend_amounts(bands);
   multiply(SimdWorker(), images, preconditioner(other), frame);
   const double sign = axis.pencil(last).weight * (axis.progress.separation < 0 ? -1 : 1);
   for (int g = 0; g < bands; ++g) {
     const int first = band_start(g, bands, n), count = band_start(g + 1, bands, n) - first;
     Arena own = arena;
-    const Small block = own.take(count, count), vectors = own.take(count, count);
+    const SmallMatrix block = own.take(count, count), vectors = own.take(count, count);
     fill(SimdWorker(), block, [&](int i, int j) {
       return dot<OneLane>(frame, first + i, images, first + j) +
              dot<OneLane>(frame, first + j, images, first + i);

@@ -15,7 +15,8 @@ KARI_INLINE Pencil pencil_of_nearest(AxisWork axis) {
 }
 
 /// For one thread: adds that much of an operator to a group's blend.
-KARI_INLINE void blend_in(AxisWork axis, Small amounts, int group, int factor, double weight) {
+KARI_INLINE void blend_in(AxisWork axis, SmallMatrix amounts, int group, int factor,
+                          double weight) {
   const int k = factor == Product::none ? axis.table().identity() : factor;
   for (int c = 0; c < Operator::column_count; ++c) {
     amounts(Operator::column_count * k + c, Operator::column_count * group + c) += weight;
@@ -25,7 +26,7 @@ KARI_INLINE void blend_in(AxisWork axis, Small amounts, int group, int factor, d
 /// Makes the one blend the axis's part of the preconditioner.
 template <class Worker>
 KARI_ROUTINE void blend_nearest(Worker worker, AxisWork axis) {
-  const Small amounts = Sketch{axis}.blend_amounts(1);
+  const SmallMatrix amounts = Sketch{axis}.blend_amounts(1);
   clear(worker, amounts);
   worker.once([&] {
     each_owned_term(axis, [&](int k, double weight) { blend_in(axis, amounts, 0, k, weight); });

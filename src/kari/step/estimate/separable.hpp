@@ -51,7 +51,7 @@ class PlanSeparableEstimate {
     const Tableau& tableau = axis.work.tableau;
     const int last = tableau.last(), size = axis.own.size, across = unfolded_width(axis);
     Arena arena = axis.own_arena();
-    const Small cores = arena.take(size, tableau.stages * across);
+    const SmallMatrix cores = arena.take(size, tableau.stages * across);
     for (int k = 0; k <= last; ++k) {
       const double weight = tableau.a[k][k] / tableau.a[last][last] / axis.progress.scale;
       unfold(worker, axis, cores.columns(k * across, across), weight, k);
@@ -63,8 +63,9 @@ class PlanSeparableEstimate {
 
   /// Compact unfoldings come in groups.
   template <class Worker>
-  KARI_INLINE static void adopt_groups(Worker worker, AxisWork axis, Small cores, Plan& plan) {
-    const Small rows = error_spectrum(axis);
+  KARI_INLINE static void adopt_groups(Worker worker, AxisWork axis, SmallMatrix cores,
+                                       Plan& plan) {
+    const SmallMatrix rows = error_spectrum(axis);
     const int n = axis.own.size, groups = plan.shifts.groups = axis.own.groups;
     for (int g = 0; g < groups; ++g) {
       plan.shifts.pencils[g] = {rows(g, shift), axis.pencil(axis.work.tableau.last()).weight};
@@ -77,11 +78,11 @@ class PlanSeparableEstimate {
 
   /// From the other one of two axes.
   template <class Worker>
-  KARI_INLINE static void find_groups(Worker worker, AxisWork axis, Small cores, Plan& plan,
+  KARI_INLINE static void find_groups(Worker worker, AxisWork axis, SmallMatrix cores, Plan& plan,
                                       Arena arena) {
     const Tableau& tableau = axis.work.tableau;
     const Pencil pencil = axis.pencil(tableau.last());
-    const Small other = axis.axis(1 - axis.index).reduced_of(tableau.last());
+    const SmallMatrix other = axis.axis(1 - axis.index).reduced_of(tableau.last());
     if (!is_on_host(axis.progress.solver) && !tableau.steady &&
         math::fabs(pencil.weight) * row_norm(worker, other) < Grouping::mild) {
       plan.shifts.groups = 1;
@@ -96,12 +97,13 @@ class PlanSeparableEstimate {
   /// Pivoted Gram-Schmidt on an operator finds its fast directions first, much as its eigenvectors
   /// would, and Rayleigh quotients stand in for the eigenvalues.
   template <class Worker>
-  KARI_ROUTINE static void find_directions(Worker worker, AxisWork axis, Small other, Arena arena) {
+  KARI_ROUTINE static void find_directions(Worker worker, AxisWork axis, SmallMatrix other,
+                                           Arena arena) {
     const int n = other.rows();
     const Pencil pencil = axis.pencil(axis.work.tableau.last());
     const double separation = axis.progress.separation, sign = separation < 0 ? -1 : 1;
-    const Small Q = error_directions(axis), rows = error_spectrum(axis), X = arena.take(n, n),
-                L = arena.take(n, n);
+    const SmallMatrix Q = error_directions(axis), rows = error_spectrum(axis), X = arena.take(n, n),
+                      L = arena.take(n, n);
     const double identity = axis.work.tableau.steady ? separation : pencil.shift;
     const double unit = math::fabs(identity) + math::fabs(pencil.weight) * row_norm(worker, other);
     transpose(worker, X, pencil.weight / unit, other);
@@ -127,12 +129,13 @@ class PlanSeparableEstimate {
   /// Turns the cores to the directions, sorted by gap. A group shares the shift of its smallest
   /// gap, which can only overstate the others' errors.
   template <class Worker>
-  KARI_ROUTINE static void group(Worker worker, AxisWork axis, Small cores, Plan& plan,
+  KARI_ROUTINE static void group(Worker worker, AxisWork axis, SmallMatrix cores, Plan& plan,
                                  Arena arena) {
     const int n = unfolded_width(axis);
-    const Small rows = error_spectrum(axis), Q = error_directions(axis), order = arena.take(n),
-                sorted = arena.take(n, n), turned = arena.take(cores.rows(), n);
-    sort_places(worker, rows.columns(gap, 1), 1, order);
+    const SmallMatrix rows = error_spectrum(axis), Q = error_directions(axis),
+                      order = arena.take(n), sorted = arena.take(n, n),
+                      turned = arena.take(cores.rows(), n);
+    argsort(worker, rows.columns(gap, 1), 1, order);
     const auto at = [&](int place) { return static_cast<int>(order(place)); };
     const double smallest = rows(at(0), gap), range = rows(at(n - 1), gap) / smallest;
     if (!(smallest > 0)) return;
@@ -158,21 +161,21 @@ class PlanSeparableEstimate {
   /// For each operator and group, as few columns as have the span and norm of its stages' cores.
   /// They span nine decades, which a Gram matrix could not hold.
   template <class Worker>
-  KARI_ROUTINE static void compress(Worker worker, AxisWork axis, Small cores, Plan& plan,
+  KARI_ROUTINE static void compress(Worker worker, AxisWork axis, SmallMatrix cores, Plan& plan,
                                     Arena arena) {
     const Workspace& work = axis.work;
     const int size = cores.rows(), across = unfolded_width(axis),
               operators = axis.own_operators().count();
     const double weight = axis.pencil(work.tableau.last()).weight;
-    const Small block = arena.take(size, cores.cols()), L = arena.take(size, size),
-                Q = arena.take(cores.cols(), size);
+    const SmallMatrix block = arena.take(size, cores.cols()), L = arena.take(size, size),
+                      Q = arena.take(cores.cols(), size);
     Shifts& shifts = plan.shifts;
     shifts.runs = 0;
     for (int op = 0; op < operators; ++op) {
       for (int g = 0; g < shifts.groups; ++g) {
         const int first = g == 0 ? 0 : plan.group_ends[g - 1], count = plan.group_ends[g] - first;
         // The stages that have this operator: one, or all.
-        Small own = cores.columns(op * across + first, count);
+        SmallMatrix own = cores.columns(op * across + first, count);
         if (operators == 1 && count == across) {
           own = cores;
         } else if (operators == 1) {
@@ -188,7 +191,7 @@ class PlanSeparableEstimate {
         if (shifts.groups > 1 || op == 0) ++shifts.runs;
         shifts.ends[shifts.runs - 1] = plan.columns;
         if (plan.columns > work.capacity.scratch) continue;
-        const Small applied = residual_S(axis, plan.columns).columns(start, kept);
+        const SmallMatrix applied = residual_S(axis, plan.columns).columns(start, kept);
         assign(worker, applied, weight, L);
         multiply(worker, residual_P(axis, plan.columns).columns(start, kept),
                  axis.reduced(op, size), applied, Right::plain, -1);

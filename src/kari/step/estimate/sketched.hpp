@@ -40,8 +40,8 @@ class PlanSketch {
   /// The columns' signs on another axis, as rows.
   struct Test {
     int axis;
-    Small of_basis;
-    Small of_probes;
+    SmallMatrix of_basis;
+    SmallMatrix of_probes;
   };
 
   template <class Worker>
@@ -52,7 +52,7 @@ class PlanSketch {
     const int cols =
         bands == 1 ? 2 * Sketch::most_columns / 3 : Sketch::most_columns / bands * bands;
     Arena arena = axis.own_arena();
-    const Small frame = arena.take(across, across);
+    const SmallMatrix frame = arena.take(across, across);
     shifts.groups = shifts.runs = bands;
     for (int g = 0; g < bands; ++g) {
       shifts.pencils[g] =
@@ -66,7 +66,7 @@ class PlanSketch {
       worker.once([&] { cut_bands(axis, axis.axis(other), bands, frame, arena); });
     }
 
-    const Small sketches = Sketch{axis}.S(cols), P = residual_P(axis, cols);
+    const SmallMatrix sketches = Sketch{axis}.S(cols), P = residual_P(axis, cols);
     clear(worker, sketches);
     KARI_ROLLED
     for (int stage = 0; stage < axis.work.tableau.stages; ++stage) {
@@ -86,7 +86,7 @@ class PlanSketch {
   /// With no bands, the signs are those of a third axis: they need no frame, and no share of 1.
   template <class Worker>
   KARI_ROUTINE static Test draw(Worker worker, AxisWork axis, int other, int stage, int cols,
-                                int bands, Small frame, Arena& arena) {
+                                int bands, SmallMatrix frame, Arena& arena) {
     const int n = axis.axis(other).own.size,
               seed = 1 + other + max_axes * (axis.index + max_axes * stage);
     Test test{other, arena.take(cols, n), arena.take(cols, Sketch::probes)};
@@ -99,7 +99,7 @@ class PlanSketch {
       return test;
     }
     Arena own = arena;
-    const Small signs = own.take(cols, n);
+    const SmallMatrix signs = own.take(cols, n);
     const double height = share * math::sqrt(1.0 * bands);
     fill(worker, signs, [&](int c, int j) {
       const int band = c / (cols / bands);
@@ -112,20 +112,21 @@ class PlanSketch {
 
   /// What the columns make of each basis vector's image under a factor, as rows.
   template <class Worker>
-  KARI_ROUTINE static Small tested(Worker worker, AxisWork other, const Test& test, int factor,
-                                   Arena& arena) {
-    Small result = arena.take(test.of_basis.rows(), test.of_basis.cols());
+  KARI_ROUTINE static SmallMatrix tested(Worker worker, AxisWork other, const Test& test,
+                                         int factor, Arena& arena) {
+    SmallMatrix result = arena.take(test.of_basis.rows(), test.of_basis.cols());
     const bool plain = factor == Product::none;
     plain ? assign(worker, result, 1, test.of_basis)
           : multiply(worker, result, test.of_basis, other.reduced(factor));
-    const Small probed = WeighProbes()(other).result(plain ? other.table().identity() : factor);
+    const SmallMatrix probed =
+        WeighProbes()(other).result(plain ? other.table().identity() : factor);
     multiply(worker, result, test.of_probes, probed, Right::transposed, 1, true);
     return result;
   }
 
   template <class Worker>
   KARI_ROUTINE static void add_stage(Worker worker, AxisWork axis, int stage, const Test* tests,
-                                     Small sketches, Arena arena) {
+                                     SmallMatrix sketches, Arena arena) {
     const Equation& equation = axis.work.equation;
     const Core core = axis.core(stage);
     const int cols = tests[0].of_basis.rows(), first = tests[0].axis;
@@ -141,7 +142,7 @@ class PlanSketch {
       multiply_along(worker, half, first,
                      tested(worker, axis.axis(first), tests[0], term.factors[first], own), core,
                      term.weight * axis.pencil(stage).weight / axis.progress.scale);
-      const Small sum = sketches.columns(factor * cols, cols);
+      const SmallMatrix sum = sketches.columns(factor * cols, cols);
       const int down = half.step(axis.index), across = half.step(first);
       const double* entries = &half.values(0);
       if (axis.axes() == 2) {
@@ -149,7 +150,8 @@ class PlanSketch {
         continue;
       }
       const int second = tests[1].axis, deep = half.step(second);
-      const Small signs = tested(worker, axis.axis(second), tests[1], term.factors[second], own);
+      const SmallMatrix signs =
+          tested(worker, axis.axis(second), tests[1], term.factors[second], own);
       fill(worker, sum, [&](int i, int c) {
         return sum(i, c) + sum_of(SimdWorker(), signs.cols(), [&](int j) {
                  return signs(c, j) * entries[i * down + c * across + j * deep];

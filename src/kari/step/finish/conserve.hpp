@@ -73,20 +73,20 @@ class Conserve {
 
  private:
   struct Frames {
-    PerAxis<Small> vectors;
-    PerAxis<Small> weights;  // in the coordinates of those, as rows
-    PerAxis<Small> modes;    // likewise, as columns
+    PerAxis<SmallMatrix> vectors;
+    PerAxis<SmallMatrix> weights;  // in the coordinates of those, as rows
+    PerAxis<SmallMatrix> modes;    // likewise, as columns
   };
 
   template <class Worker>
   KARI_ROUTINE static void widen(Worker worker, AxisWork axis, Frames& frames, Arena& arena) {
     const int size = axis.own.size, rank = axis.own.rank, count = width(axis.weights());
-    const Small both = ProjectConstraints()(axis).result(),
-                modes = both.columns(count, both.cols() - count);
-    const Small vectors = arena.take(size, size), rows = transposed(worker, modes, arena);
+    const SmallMatrix both = ProjectConstraints()(axis).result(),
+                      modes = both.columns(count, both.cols() - count);
+    const SmallMatrix vectors = arena.take(size, size), rows = transposed(worker, modes, arena);
     assign(worker, vectors.columns(0, rank), 1, result_vectors(axis, rank));
     const int kept = extend_frame(worker, vectors, rank, rows, 1e-10 * norm(worker, modes), arena);
-    const Small framed = arena.take(kept, both.cols());
+    const SmallMatrix framed = arena.take(kept, both.cols());
     inner(worker, framed, vectors, both);
     frames.vectors.push_back(vectors.columns(0, kept));
     frames.weights.push_back(transposed(worker, framed.columns(0, count), arena));
@@ -97,7 +97,7 @@ class Conserve {
   KARI_ROUTINE static void find_change(Worker worker, FieldWork field, const Frames& frames,
                                        const Core& F, const Core& change, Arena arena) {
     PerAxis<int> counts;
-    PerAxis<Small> responses;
+    PerAxis<SmallMatrix> responses;
     KARI_ROLLED
     for (int axis = 0; axis < field.axes(); ++axis) {
       counts.push_back(frames.modes[axis].cols());
@@ -126,8 +126,8 @@ class Conserve {
   /// A field of two axes is stored as its SVD.
   template <class Worker>
   KARI_INLINE static PerAxis<int> diagonalize(Worker worker, FieldWork field, const Frames& frames,
-                                              Small F, Arena arena) {
-    const Small U = arena.take(F.rows(), F.rows()), V = arena.take(F.cols(), F.cols());
+                                              SmallMatrix F, Arena arena) {
+    const SmallMatrix U = arena.take(F.rows(), F.rows()), V = arena.take(F.cols(), F.cols());
     const int rank = truncated_svd(worker, F, epsilon, U,
                                    field.result_core({F.rows(), F.rows()}).values, V, arena);
     multiply(worker, result_vectors(field.axis(0), rank), frames.vectors[0], U.columns(0, rank));

@@ -26,7 +26,7 @@ class InspectFit {
     GridFit fit;
     if (is_usable(size)) {
       Arena arena = field.arena();
-      PerAxis<Small> samples;
+      PerAxis<SmallMatrix> samples;
       KARI_ROLLED
       for (int index = 0; index < field.axes(); ++index)
         samples.push_back(inspect_axis(worker, field.axis(index), size, fit, arena));
@@ -44,19 +44,19 @@ class InspectFit {
 
   /// Returns some rows of the basis from where the field is, times their volumes.
   template <class Worker>
-  KARI_ROUTINE static Small inspect_axis(Worker worker, AxisWork axis, double size, GridFit& fit,
-                                         Arena& kept) {
+  KARI_ROUTINE static SmallMatrix inspect_axis(Worker worker, AxisWork axis, double size,
+                                               GridFit& fit, Arena& kept) {
     using Lanes = typename Worker::Lanes;
     const RowOrder& order = axis.order();
     const Block U = axis.basis();
     const Core core = axis.stored();
     const int rows = static_cast<int>(smaller<Index>(order.n, most_rows)),
               run = order.n > most_rows ? run_length : rows;
-    const Small samples = kept.take(smaller(rows, most_samples(axis.axes())), width(U));
+    const SmallMatrix samples = kept.take(smaller(rows, most_samples(axis.axes())), width(U));
     Arena arena = kept;
-    const Small weights = arena.take(width(U)), positions = arena.take(rows),
-                squares = arena.take(rows), teeth = arena.take(rows),
-                X = arena.take(rows + simd_lanes + 4, width(U));
+    const SmallMatrix weights = arena.take(width(U)), positions = arena.take(rows),
+                      squares = arena.take(rows), teeth = arena.take(rows),
+                      X = arena.take(rows + simd_lanes + 4, width(U));
     worker.each(width(U), [&](int j) {
       weights(j) = math::sqrt(sum_of(SimdWorker(), core.fibres(axis.index), [&](int f) {
         return square(core.fibre(axis.index, f)[j * core.step(axis.index)] / size);
@@ -107,7 +107,7 @@ class InspectFit {
         static_cast<int>(most_of(worker, rows, [&](int i) { return holds(i) ? i + 1 : 0; }));
     const int first = rows - static_cast<int>(most_of(
                                  worker, rows, [&](int i) { return holds(i) ? rows - i : 0; }));
-    Small taken(samples.values(), larger(0, smaller(samples.rows(), end - first)));
+    SmallMatrix taken(samples.values(), larger(0, smaller(samples.rows(), end - first)));
     const Block volumes = axis.weights();
     fill(worker, taken, [&](int k, int j) {
       const Index p = position(first + (2 * k + 1) * (end - first) / (2 * taken.rows()));
@@ -118,24 +118,20 @@ class InspectFit {
 
   template <class Worker>
   KARI_ROUTINE static double negative_share(Worker worker, const Core& stored,
-                                            const PerAxis<Small>& samples, double size,
+                                            const PerAxis<SmallMatrix>& samples, double size,
                                             Arena arena) {
     PerAxis<int> counts;
-    for (const Small& own : samples) counts.push_back(own.rows());
+    for (const SmallMatrix& own : samples) counts.push_back(own.rows());
     const Core F = Core::take(arena, counts);
     if (F.empty()) return 0;
     transform(worker, F, samples, stored, arena, 1 / size);
-    const double all =
-        sum_over_rows(worker, F.values, [](auto sum, auto x) { return sum + magnitude(x); });
-    const double below = sum_over_rows(
-        worker, F.values, [](auto sum, auto x) { return sum + if_less(x, 0.0, 0.0 - x, 0.0); });
-    return all > 0 ? below / all : 0;
+    return detail::negative_share(worker, F.values);
   }
 
   /// Of two axes.
   template <class Worker>
   KARI_ROUTINE static double alternating_sum(Worker worker, FieldWork field) {
-    const Small S = field.stored().values;
+    const SmallMatrix S = field.stored().values;
     return sum_of(worker, S.rows(), [&](int j) {
       double product = S(j);
       for (int index = 0; index < 2; ++index) {

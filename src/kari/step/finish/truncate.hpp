@@ -40,7 +40,7 @@ struct Truncate {
                                          double threshold) {
     const AxisWork first = field.axis(0), second = field.axis(1);
     Arena arena = field.arena();
-    const Small S = arena.take(first.own.size, second.own.size);
+    const SmallMatrix S = arena.take(first.own.size, second.own.size);
     assign(worker, S, 1, core.values);
     const int rank = truncated_svd(worker, S, threshold, result_vectors(first, S.rows()),
                                    field.result_core({S.rows(), S.rows()}).values,
@@ -56,14 +56,15 @@ struct Truncate {
     const int last = field.work.tableau.last();
     Arena arena = field.arena();
     PerAxis<int> ranks;
-    PerAxis<Small> maps;
+    PerAxis<SmallMatrix> maps;
     KARI_ROLLED
     for (int index = 0; index < field.axes(); ++index) {
       const AxisWork axis = field.axis(index);
       const int n = axis.own.projected;
-      const Small map = arena.take(n, n);
+      const SmallMatrix map = arena.take(n, n);
       Arena own = arena;
-      const Small U = own.take(n, n), values = own.take(n), V = own.take(unfolded_width(axis), n);
+      const SmallMatrix U = own.take(n, n), values = own.take(n),
+                        V = own.take(unfolded_width(axis), n);
       const int rank =
           truncated_svd(worker, compact_unfolding(axis, last), threshold, U, values, V, own);
       assign(worker, result_vectors(axis, rank), 1, U);
@@ -94,7 +95,8 @@ struct KeepSpares {
     const int size = axis.own.size, across = unfolded_width(axis),
               stages = axis.work.tableau.stages;
     Arena arena = axis.own_arena();
-    const Small cores = arena.take(size, stages * across), visited = arena.take(cores.cols(), size);
+    const SmallMatrix cores = arena.take(size, stages * across),
+                      visited = arena.take(cores.cols(), size);
     for (int k = 0; k < stages; ++k) unfold(worker, axis, cores.columns(k * across, across), 1, k);
     transpose(worker, visited, 1 / progress.scale, cores);
     const int kept = extend_frame(worker, result_vectors(axis, size), axis.own.rank, visited,

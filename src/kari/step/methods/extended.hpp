@@ -167,7 +167,7 @@ struct PlanResidual {
     const bool wanted = progress.iterating() && (stage == 0 || progress.passing);
     const int count = wanted && is_usable(progress.scale) ? unfolded_width(axis) : 0;
     if (count > 0) {
-      const Small applied = residual_S(axis, count);
+      const SmallMatrix applied = residual_S(axis, count);
       unfold(worker, axis, applied, axis.pencil(stage).weight / progress.scale, stage);
       multiply(worker, residual_P(axis, count), axis.reduced_of(stage), applied, Right::plain, -1);
     }

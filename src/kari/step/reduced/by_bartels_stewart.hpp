@@ -56,8 +56,8 @@ class BartelsStewartStages {
   template <class Worker>
   KARI_ROUTINE bool solve_in_place(Worker worker, int stage, const Core& X, Arena arena) {
     const double data = norm(worker, X.values);
-    PerAxis<Small> turns;
-    for (const Small Q : Q_) turns.push_back(transposed(worker, Q, arena));
+    PerAxis<SmallMatrix> turns;
+    for (const SmallMatrix Q : Q_) turns.push_back(transposed(worker, Q, arena));
     const TriangularSum equation(worker, T_, field_.pencil(stage), arena);
     transform(worker, X, turns, X, arena);
     equation.solve(worker, X, arena);
@@ -71,8 +71,8 @@ class BartelsStewartStages {
   }
 
   FieldWork field_;
-  PerAxis<Small> Q_;
-  PerAxis<Small> T_;
+  PerAxis<SmallMatrix> Q_;
+  PerAxis<SmallMatrix> T_;
 
   double round_off_ = 0;
 };

@@ -33,15 +33,15 @@ KARI_INLINE void each_owned_term(AxisWork axis, const Visit& visit) {
 /// N⁻¹, for the axis's projected mass matrix over its mean. It is empty if there is none, or if
 /// that is nearly singular.
 template <class Worker>
-KARI_ROUTINE Small inverse_mass(Worker worker, AxisWork axis, Arena& arena) {
+KARI_ROUTINE SmallMatrix inverse_mass(Worker worker, AxisWork axis, Arena& arena) {
   const int mass = axis.work.equation.axes[axis.index].mass;
   if (mass == Product::none) return {};
-  const Small N = axis.reduced(mass);
-  Small inverse = arena.take(N.rows(), N.rows());
+  const SmallMatrix N = axis.reduced(mass);
+  SmallMatrix inverse = arena.take(N.rows(), N.rows());
   assign(worker, inverse, 1 / mean_diagonal(N), N);
   const double size = norm(worker, inverse);
   invert(worker, inverse, arena);
-  return size * norm(worker, inverse) < 1e7 ? inverse : Small();
+  return size * norm(worker, inverse) < 1e7 ? inverse : SmallMatrix();
 }
 
 struct PreparePreconditioner {
@@ -54,19 +54,19 @@ struct PreparePreconditioner {
   template <class Worker>
   KARI_INLINE void operator()(Worker worker, AxisWork axis) const {
     if (!axis.progress.iterating() || axis.core(0).empty()) return;
-    const Small sum = preconditioner(axis);
+    const SmallMatrix sum = preconditioner(axis);
     clear(worker, sum);
     each_owned_term(axis, [&](int factor, double weight) {
       if (factor != Product::none) return add(worker, sum, weight, axis.reduced(factor));
       worker.each(sum.rows(), [&](int i) { sum(i, i) += weight; });
     });
     Arena arena = axis.own_arena();
-    if (const Small inverse = inverse_mass(worker, axis, arena); inverse.rows() > 0) {
-      const Small M = arena.take(sum.rows(), sum.rows());
+    if (const SmallMatrix inverse = inverse_mass(worker, axis, arena); inverse.rows() > 0) {
+      const SmallMatrix M = arena.take(sum.rows(), sum.rows());
       assign(worker, M, 1, sum);
       multiply(worker, sum, inverse, M);
     }
-    const Small Q = schur_vectors(axis, 0);
+    const SmallMatrix Q = schur_vectors(axis, 0);
     if (SchurFactorization::find(worker, Q, schur_form(axis, 0), sum, arena)) return;
     worker.once([&] { Q(0, 0) = infinity; });  // the solve then fails
   }
@@ -88,7 +88,7 @@ class CoupledSystem {
       out_of_schur_.push_back(schur_vectors(field.axis(index), 0));
       into_schur_.push_back(transposed(worker, out_of_schur_[index], arena));
       Arena own = arena;
-      const Small inverse = inverse_mass(worker, field.axis(index), own);
+      const SmallMatrix inverse = inverse_mass(worker, field.axis(index), own);
       if (inverse.rows() > 0) inner(worker, into_schur_[index], out_of_schur_[index], inverse);
     }
     arena_ = arena;
@@ -150,10 +150,10 @@ class CoupledSystem {
   Pencil pencil_;
   TriangularSum nearest_;
   Gap gap_;
-  Small sizes_;  // of the terms
-  Arena arena_;  // what is left of it
-  PerAxis<Small> into_schur_;
-  PerAxis<Small> out_of_schur_;
+  SmallMatrix sizes_;  // of the terms
+  Arena arena_;        // what is left of it
+  PerAxis<SmallMatrix> into_schur_;
+  PerAxis<SmallMatrix> out_of_schur_;
   double size_;
 };
 

@@ -23,7 +23,7 @@ struct Triangularize {
     if (!axis.progress.iterating() || n == 0) return;
     KARI_ROLLED
     for (int k = 0; k < count; ++k) {
-      const Small Q = schur_vectors(axis, k);
+      const SmallMatrix Q = schur_vectors(axis, k);
       if (SchurFactorization::find(worker, Q, schur_form(axis, k), axis.reduced(k, n),
                                    axis.own_arena()))
         continue;
@@ -72,7 +72,7 @@ class SolveBySchurForms {
     KARI_ROLLED
     for (int k = 0; k <= last; ++k) {
       Arena own = arena;
-      const PerAxis<Small> turns = enter_stage(worker, field, k, difference, own);
+      const PerAxis<SmallMatrix> turns = enter_stage(worker, field, k, difference, own);
       const TriangularSum equation(worker, schur_forms(field, k), field.pencil(k), own);
       const Core S = field.core(k);
       const bool needs_slope = k < last || estimates;
@@ -108,11 +108,11 @@ class SolveBySchurForms {
 
   /// Brings all that is still to be solved into a stage's Schur vectors. Returns their transposes.
   template <class Worker>
-  KARI_ROUTINE static PerAxis<Small> enter_stage(Worker worker, FieldWork field, int stage,
-                                                 const Core& difference, Arena& arena) {
+  KARI_ROUTINE static PerAxis<SmallMatrix> enter_stage(Worker worker, FieldWork field, int stage,
+                                                       const Core& difference, Arena& arena) {
     const int stages = field.work.tableau.stages;
     const Equation& equation = field.work.equation;
-    PerAxis<Small> turns, maps;
+    PerAxis<SmallMatrix> turns, maps;
     for (int index = 0; index < field.axes(); ++index) {
       turns.push_back(transposed(worker, schur_vectors(field.axis(index), stage), arena));
     }
@@ -120,7 +120,7 @@ class SolveBySchurForms {
     Arena rest = arena;
     for (int index = 0; index < field.axes(); ++index) {
       const AxisWork axis = field.axis(index);
-      const Small& turn = turns[index];
+      const SmallMatrix& turn = turns[index];
       maps.push_back(stage == 0 ? turn.columns(0, axis.stored_rank())
                                 : rest.take(turn.rows(), turn.cols()));
       if (stage > 0) multiply(worker, maps[index], turn, schur_vectors(axis, stage - 1));

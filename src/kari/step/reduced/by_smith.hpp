@@ -53,12 +53,12 @@ class SmithStages {
   }
 
  private:
-  KARI_INLINE PerAxis<Small> operators(int stage) const {
+  KARI_INLINE PerAxis<SmallMatrix> operators(int stage) const {
     return {field_.axis(0).reduced_of(stage), field_.axis(1).reduced_of(stage)};
   }
 
   template <class Worker>
-  KARI_ROUTINE bool solve_in_place(Worker worker, int stage, Small X, double tolerance,
+  KARI_ROUTINE bool solve_in_place(Worker worker, int stage, SmallMatrix X, double tolerance,
                                    Arena arena) {
     if (mild_) {
       mild_ = neumann_.solve(worker, X, tolerance, arena);
@@ -78,9 +78,9 @@ class SmithStages {
 
   /// The least Rayleigh quotient of a steady equation, with the sign of its spectrum. It is zero
   /// if the diagonals already show the equation to be indefinite.
-  KARI_INLINE static double least_quotient(const PerAxis<Small>& D) {
+  KARI_INLINE static double least_quotient(const PerAxis<SmallMatrix>& D) {
     double least = 0, most = 0;
-    for (const Small& own : D) {
+    for (const SmallMatrix& own : D) {
       double low = infinity, high = -infinity;
       for (int i = 0; i < own.rows(); ++i) {
         low = smaller(low, own(i, i));
@@ -96,7 +96,7 @@ class SmithStages {
   /// must grow, and more columns remove that value.
   template <class Worker>
   KARI_INLINE bool converges(Worker worker, int stage, Arena arena) {
-    const PerAxis<Small> D = operators(stage);
+    const PerAxis<SmallMatrix> D = operators(stage);
     const double tolerance = field_.work.tolerances.stage;
     if (field_.work.tableau.steady) {
       separation_ = least_quotient(D);

@@ -82,8 +82,8 @@ class DirectSolve {
   struct TooSlow {};
 
  private:
-  Matrix get(Small a) const { return download_plain(device_, a.rows(), a.values()); }
-  void put(const Matrix& a, Small to) const { upload_plain(device_, a, to.values()); }
+  Matrix get(SmallMatrix a) const { return download_plain(device_, a.rows(), a.values()); }
+  void put(const Matrix& a, SmallMatrix to) const { upload_plain(device_, a, to.values()); }
 
   KroneckerSum equation_of(int stage) const {
     const Equation& equation = field_.work.equation;

@@ -12,11 +12,11 @@ KARI_ROUTINE bool gather(Worker worker, AxisWork axis) {
   const int count = found.operators.count(), known = axis.own.projected, size = axis.own.size;
   double sum = 0;
   for (int k = 0; k < count && size > known; ++k) {
-    const Small D = axis.reduced(k, size);
+    const SmallMatrix D = axis.reduced(k, size);
     const int rows = packs(worker, D) * Worker::Lanes::width;
     const bool mirrored = found.is_triangle(k);
     if (known > 0 && !mirrored) {
-      const Small transposed = found.result(count + k);
+      const SmallMatrix transposed = found.result(count + k);
       worker.each(rows - known, known,
                   [&](int i, int j) { D(known + i, j) = known + i < size ? transposed(j, i) : 0; });
     }

@@ -10,28 +10,29 @@ namespace kari::detail {
 /// its Schur vectors.
 template <class Worker>
 KARI_ROUTINE void add_source(Worker worker, FieldWork field, int stage, double factor,
-                             const Core& to, Arena arena, const PerAxis<Small>& turns = {}) {
+                             const Core& to, Arena arena, const PerAxis<SmallMatrix>& turns = {}) {
   const Source& G = field.work.equation.source;
   if (G.form == Source::Form::projected) {
-    const Small known = projected_source(field, to.ranks[0]);
+    const SmallMatrix known = projected_source(field, to.ranks[0]);
     return add(worker, to.values.columns(0, known.cols()), factor / field.progress.dt, known);
   }
   const Source::StageCore& given = G.cores[stage];
   const int terms = G.terms();
   if (terms == 0 && given.ranks.most() == 0) return;
-  PerAxis<Small> places;
+  PerAxis<SmallMatrix> coordinates;
   for (int index = 0; index < field.axes(); ++index) {
     const AxisWork axis = field.axis(index);
-    const Small all = source_coordinates(axis, to.ranks[index], axis.source().count);
-    const Small own = terms > 0 ? all : all.columns(given.first[index], given.ranks[index]);
-    places.push_back(turns.size() > 0 ? arena.take(own.rows(), own.cols()) : own);
-    if (turns.size() > 0) multiply(worker, places[index], turns[index], own);
+    const SmallMatrix all = source_coordinates(axis, to.ranks[index], axis.source().count);
+    const SmallMatrix own = terms > 0 ? all : all.columns(given.first[index], given.ranks[index]);
+    coordinates.push_back(turns.size() > 0 ? arena.take(own.rows(), own.cols()) : own);
+    if (turns.size() > 0) multiply(worker, coordinates[index], turns[index], own);
   }
   const double unit = field.progress.unit;
-  if (terms == 0) return transform(worker, to, places, given.core(), arena, factor / unit, true);
+  if (terms == 0)
+    return transform(worker, to, coordinates, given.core(), arena, factor / unit, true);
   const Index cell = field.cell();
   const auto weight = [&](int t) { return G.weights(t, stage, cell) / unit; };
-  add_terms(worker, to, factor, places, weight, arena);
+  add_terms(worker, to, factor, coordinates, weight, arena);
 }
 
 /// Whether a stage has another equation than the one before it.
@@ -87,8 +88,8 @@ constexpr Index stage_loop_entries(const Bounds& most) {
 
 /// B = sign S⁰ + Σₗ (aₖₗ / aₗₗ) slope(l), over the stages before k.
 template <class Worker, class Slope>
-KARI_INLINE void sum_earlier_stages(Worker worker, const Tableau& tableau, int k, Small B,
-                                    double sign, Small start, const Slope& slope) {
+KARI_INLINE void sum_earlier_stages(Worker worker, const Tableau& tableau, int k, SmallMatrix B,
+                                    double sign, SmallMatrix start, const Slope& slope) {
   assign(worker, B, sign, start);
   KARI_ROLLED
   for (int l = 0; l < k; ++l) add(worker, B, tableau.a[k][l] / tableau.a[l][l], slope(l));
@@ -96,8 +97,8 @@ KARI_INLINE void sum_earlier_stages(Worker worker, const Tableau& tableau, int k
 
 /// The result less that of the embedded scheme.
 template <class Worker, class Slope>
-KARI_INLINE void sum_embedded_difference(Worker worker, const Tableau& tableau, Small difference,
-                                         const Slope& slope) {
+KARI_INLINE void sum_embedded_difference(Worker worker, const Tableau& tableau,
+                                         SmallMatrix difference, const Slope& slope) {
   clear(worker, difference);
   for (int k = 0; k < tableau.stages; ++k) {
     add(worker, difference, tableau.error_weights[k] / tableau.a[k][k], slope(k));
@@ -122,7 +123,7 @@ KARI_INLINE StageResults solve_each_stage(Worker worker, FieldWork field, Solver
   const Core start = field.core(tableau.stages);
   embed(worker, start, 1 / field.progress.unit, field.stored());
   const int cols = start.values.cols();
-  const Small slopes = arena.take(start.ranks[0], tableau.stages * cols);
+  const SmallMatrix slopes = arena.take(start.ranks[0], tableau.stages * cols);
   const auto slope = [&](int k) { return slopes.columns(k * cols, cols); };
   StageResults results;
   results.start_norm = norm(worker, start.values);

@@ -11,7 +11,7 @@ namespace kari::detail {
 namespace {
 
 /// The cells in hand that a CPU's caches hold, where each part of the step is a launch.
-Index places_in_cache(const Device& device, const Layout& layout, bool coupled) {
+Index cell_slots_in_cache(const Device& device, const Layout& layout, bool coupled) {
   constexpr Index columns = 64, cache_of_core = Index{1} << 22;
   const Index matrices = layout.axes() == 3 || coupled ? 1 << 16 : 0;
   Index entries = 0;
@@ -29,20 +29,20 @@ Index fewest_fused_cells(const Device& device, Index blocks) {
 
 }  // namespace
 
-Index places_in_memory(Layout layout, bool coupled, double free, double stacks) {
+Index cell_slots_in_memory(Layout layout, bool coupled, double free, double stacks) {
   const Tableau longest = make_tableau(Scheme::dirk3);
-  layout.places = 0;
+  layout.cell_slots = 0;
   const double fields = reserved_bytes(layout, longest, coupled), left = free - fields;
-  layout.places = 1;
-  const double place = reserved_bytes(layout, longest, coupled) - fields;
+  layout.cell_slots = 1;
+  const double cell_slot = reserved_bytes(layout, longest, coupled) - fields;
   const double workspace = std::min(GpuTuning::workspace_share * left,
                                     GpuTuning::most_workspace_share * (left - stacks));
-  return static_cast<Index>(std::clamp(workspace / place, 1.0, 1e9));
+  return static_cast<Index>(std::clamp(workspace / cell_slot, 1.0, 1e9));
 }
 
 Layout plan_layout(KernelOptions kernels, Method method, Index cells,
-                   const std::vector<PerAxis<Index>>& rows, Index places, bool coupled, int sharers,
-                   ModelBytes model) {
+                   const std::vector<PerAxis<Index>>& rows, Index cell_slots, bool coupled,
+                   int sharers, ModelBytes model) {
   const Device device(ExecutionSpace(), kernels.shape);
   kernels.shape = device.shape;
   Index blocks = 0;  // of a cell
@@ -67,24 +67,26 @@ Layout plan_layout(KernelOptions kernels, Method method, Index cells,
   const bool joint = model.by_slot > 0;
   Layout layout{kernels, cells, rows, 1, fused && !joint, 0, model};
   if (kernels.teams > 0) {
-    places = fused ? kernels.teams : divide_up<Index>(kernels.teams, blocks);
+    cell_slots = fused ? kernels.teams : divide_up<Index>(kernels.teams, blocks);
   } else {
-    if (places == 0 && method != Method::full_rank && cells > 1) {
-      places = !device.is_cpu() ? places_in_memory(layout, coupled, free_gpu_bytes() / sharers,
-                                                   pending_stack_bytes(device.shape))
-               : fused          ? cells
-               : joint          ? device.workers()
-                                : places_in_cache(device, layout, coupled);
+    if (cell_slots == 0 && method != Method::full_rank && cells > 1) {
+      cell_slots = !device.is_cpu()
+                       ? cell_slots_in_memory(layout, coupled, free_gpu_bytes() / sharers,
+                                              pending_stack_bytes(device.shape))
+                   : fused ? cells
+                   : joint ? device.workers()
+                           : cell_slots_in_cache(device, layout, coupled);
     }
-    if (fused) places = std::min(places, device.workers());
+    if (fused) cell_slots = std::min(cell_slots, device.workers());
   }
-  layout.places = static_cast<int>(std::max<Index>(1, std::min(places, cells)));
+  layout.cell_slots = static_cast<int>(std::max<Index>(1, std::min(cell_slots, cells)));
 
   // Turns save memory and cache. They pay where one species alone gives all threads enough rows.
   const Index in_turn = blocks / layout.species();
-  layout.in_turns = !joint && (fused || (method != Method::full_rank && device.is_cpu() &&
-                                         layout.places == 1 && in_turn >= 8 * device.workers()));
-  layout.teams = layout.places * (fused ? 1 : layout.in_turns ? in_turn : blocks);
+  layout.in_turns =
+      !joint && (fused || (method != Method::full_rank && device.is_cpu() &&
+                           layout.cell_slots == 1 && in_turn >= 8 * device.workers()));
+  layout.teams = layout.cell_slots * (fused ? 1 : layout.in_turns ? in_turn : blocks);
   return layout;
 }
 

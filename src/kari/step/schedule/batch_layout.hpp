@@ -20,22 +20,22 @@ struct Layout {
   KernelOptions kernels;  // with nothing left automatic
   Index cells;
   std::vector<PerAxis<Index>> rows;  // by species
-  int places;                        // the cells in hand at once
+  int cell_slots;                    // the cells in hand at once
   bool in_turns = false;             // whether the species of a cell are stepped one after another
   Index teams = 0;                   // the workers of a launch that has work for all
   ModelBytes model = {};
 
   int axes() const { return rows[0].size(); }
   int species() const { return static_cast<int>(rows.size()); }
-  int scratch_slots() const { return in_turns ? places : places * species(); }
+  int scratch_slots() const { return in_turns ? cell_slots : cell_slots * species(); }
   Index fields() const { return cells * species(); }
 };
 
-/// `places` may be zero, to leave the choice. `sharers` processes use this one's GPU. Throws
+/// `cell_slots` may be zero, to leave the choice. `sharers` processes use this one's GPU. Throws
 /// InputError for options that do not go together.
 Layout plan_layout(KernelOptions kernels, Method method, Index cells,
-                   const std::vector<PerAxis<Index>>& rows, Index places = 0, bool coupled = false,
-                   int sharers = 1, ModelBytes model = {});
+                   const std::vector<PerAxis<Index>>& rows, Index cell_slots = 0,
+                   bool coupled = false, int sharers = 1, ModelBytes model = {});
 
 /// The address space that its Views take at the start. A GPU gives them all of it; a CPU only what
 /// is written.
@@ -43,6 +43,6 @@ double reserved_bytes(const Layout& layout, const Tableau& tableau, bool coupled
 
 /// The cells whose workspace a GPU can hold, if `free` bytes must also take the fields and
 /// `stacks`.
-Index places_in_memory(Layout layout, bool coupled, double free, double stacks);
+Index cell_slots_in_memory(Layout layout, bool coupled, double free, double stacks);
 
 }  // namespace kari::detail

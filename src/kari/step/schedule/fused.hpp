@@ -51,8 +51,8 @@ struct Fused {
   const Workspace& work;
   WorkerClocks& clocks;
   Index cell;
-  int place;
-  int first = place * work.species;  // the slots in hand
+  int cell_slot;
+  int first = cell_slot * work.species;  // the slots in hand
   int last = first + work.species;
 
   KARI_INLINE void enter(Phase phase) const { clocks.phases.enter(phase); }
@@ -62,26 +62,28 @@ struct Fused {
   /// As a rule the fields go one after another, so that each finds its columns still in cache.
   KARI_INLINE int turns() const { return work.in_turns ? last - first : 1; }
   KARI_INLINE Fused turn(int k) const {
-    return {worker, work, clocks, cell, place, first + k, work.in_turns ? first + k + 1 : last};
+    return {worker, work, clocks, cell, cell_slot, first + k, work.in_turns ? first + k + 1 : last};
   }
 
   template <class Body>
   KARI_INLINE void cells(const Body& body) const {
     charge<Body>();
-    call_on_cell(worker, work, cell, place, body);
+    call_on_cell(worker, work, cell, cell_slot, body);
   }
 
   template <class Body>
   KARI_INLINE void fields(const Body& body) const {
     charge<Body>();
     KARI_ROLLED
-    for (int slot = first; slot < last; ++slot) call_on_field(worker, work, slot, body);
+    for (int field_slot = first; field_slot < last; ++field_slot)
+      call_on_field(worker, work, field_slot, body);
   }
 
   template <class Body>
   KARI_INLINE void axes(const Body& body) const {
     charge<Body>();
-    each_axis([&](int slot, int axis) { call_on_axis(worker, work, slot, axis, body); });
+    each_axis(
+        [&](int field_slot, int axis) { call_on_axis(worker, work, field_slot, axis, body); });
   }
 
   template <class First, class... Rest>
@@ -93,26 +95,28 @@ struct Fused {
       }
     }
     charge<First>();
-    each_axis([&](int slot, int axis) {
-      const int blocks = work.progress(slot).axes[axis].order.blocks;
+    each_axis([&](int field_slot, int axis) {
+      const int blocks = work.progress(field_slot).axes[axis].order.blocks;
       KARI_ROLLED
       for (int block = 0; block < blocks; ++block) {
-        call_on_block(worker, work, slot, axis, block, head, rest...);
+        call_on_block(worker, work, field_slot, axis, block, head, rest...);
       }
-      if (blocks > 1) (add_up(slot, axis, head), ..., add_up(slot, axis, rest));
+      if (blocks > 1) (add_up(field_slot, axis, head), ..., add_up(field_slot, axis, rest));
     });
   }
 
   template <class Body>
   KARI_INLINE void parts(const Body& body) const {
     charge<Body>();
-    each_axis([&](int slot, int axis) { call_on_part(worker, work, slot, axis, 0, 1, body); });
+    each_axis([&](int field_slot, int axis) {
+      call_on_part(worker, work, field_slot, axis, 0, 1, body);
+    });
   }
 
   template <class Test>
   KARI_INLINE bool any(const Test& test) const {
-    for (int slot = first; slot < last; ++slot) {
-      if (test(work.progress(slot))) return true;
+    for (int field_slot = first; field_slot < last; ++field_slot) {
+      if (test(work.progress(field_slot))) return true;
     }
     return false;
   }
@@ -126,17 +130,17 @@ struct Fused {
   template <class Visit>
   KARI_INLINE void each_axis(const Visit& visit) const {
     KARI_ROLLED
-    for (int slot = first; slot < last; ++slot) {
+    for (int field_slot = first; field_slot < last; ++field_slot) {
       KARI_ROLLED
-      for (int axis = 0; axis < work.axes.size(); ++axis) visit(slot, axis);
+      for (int axis = 0; axis < work.axes.size(); ++axis) visit(field_slot, axis);
     }
   }
 
   template <class Body>
-  KARI_INLINE void add_up([[maybe_unused]] int slot, [[maybe_unused]] int axis,
+  KARI_INLINE void add_up([[maybe_unused]] int field_slot, [[maybe_unused]] int axis,
                           [[maybe_unused]] const Body& body) const {
     if constexpr (leaves_partial_sums<Body>) {
-      call_on_part(worker, work, slot, axis, 0, 1, AddUp<Body>{body});
+      call_on_part(worker, work, field_slot, axis, 0, 1, AddUp<Body>{body});
     }
   }
 };
@@ -144,8 +148,8 @@ struct Fused {
 /// Hands out the cells. Each worker starts on the one with its own number, and takes a ticket for
 /// the next, so a launch takes as many tickets as there are cells.
 struct Queue {
-  Borrowed<Index*> tickets;  // the counter, and then the last that each worker took
-  Borrowed<WorkerSeconds*> seconds;
+  Unmanaged<Index*> tickets;  // the counter, and then the last that each worker took
+  Unmanaged<WorkerSeconds*> seconds;
   Index first_ticket;
 };
 
@@ -157,18 +161,20 @@ struct FusedKernel {
 
   template <class Worker>
   KOKKOS_FUNCTION void operator()(Worker worker, Index item) const {
-    const auto place = static_cast<int>(item);
+    const auto cell_slot = static_cast<int>(item);
     const auto workers = static_cast<Index>(queue.seconds.size());
     const auto cells = static_cast<Index>(work->cells.size());
     WorkerClocks clocks;
     for (Index cell = item; cell < cells;) {
-      program(Fused<Worker>{worker, *work, clocks, cell, place});
-      Index& ticket = queue.tickets(1 + place);
+      program(Fused<Worker>{worker, *work, clocks, cell, cell_slot});
+      Index& ticket = queue.tickets(1 + cell_slot);
       worker.once([&] { ticket = Kokkos::atomic_fetch_add(&queue.tickets(0), Index{1}); });
       cell = workers + ticket - queue.first_ticket;
     }
     if constexpr (kernels_have_a_clock) {
-      worker.once([&] { queue.seconds(place) = {clocks.phases.finish(), clocks.rows.finish()}; });
+      worker.once([&] {
+        queue.seconds(cell_slot) = {clocks.phases.finish(), clocks.rows.finish()};
+      });
     }
   }
 };

@@ -10,7 +10,7 @@
 
 namespace kari::detail {
 
-/// The slots in hand: all of some places, or those of one species.
+/// The slots in hand: all of some cell slots, or those of one species.
 struct Slots {
   int count;
   int first = 0;
@@ -26,8 +26,8 @@ struct OverCells {
   Body body;
 
   template <class Worker>
-  KOKKOS_FUNCTION void operator()(Worker worker, Index place) const {
-    call_on_cell(worker, *work, first + place, static_cast<int>(place), body);
+  KOKKOS_FUNCTION void operator()(Worker worker, Index cell_slot) const {
+    call_on_cell(worker, *work, first + cell_slot, static_cast<int>(cell_slot), body);
   }
 };
 
@@ -66,9 +66,9 @@ struct OnAxis {
   Body body;
 
   template <class Worker>
-  KARI_INLINE void operator()(Worker worker, const Workspace& work, int slot, int axis,
+  KARI_INLINE void operator()(Worker worker, const Workspace& work, int field_slot, int axis,
                               int /*piece*/, int /*pieces*/) const {
-    call_on_axis(worker, work, slot, axis, body);
+    call_on_axis(worker, work, field_slot, axis, body);
   }
 };
 
@@ -77,9 +77,9 @@ struct OnPart {
   Body body;
 
   template <class Worker>
-  KARI_INLINE void operator()(Worker worker, const Workspace& work, int slot, int axis, int part,
-                              int parts) const {
-    call_on_part(worker, work, slot, axis, part, parts, body);
+  KARI_INLINE void operator()(Worker worker, const Workspace& work, int field_slot, int axis,
+                              int part, int parts) const {
+    call_on_part(worker, work, field_slot, axis, part, parts, body);
   }
 };
 
@@ -92,9 +92,9 @@ struct OnBlock {
   explicit OnBlock(const First& head, const Rest&... tail) : first(head), rest(tail...) {}
 
   template <class Worker, class... Earlier>
-  KARI_INLINE void operator()(Worker worker, const Workspace& work, int slot, int axis, int block,
-                              int blocks, const Earlier&... earlier) const {
-    rest(worker, work, slot, axis, block, blocks, earlier..., first);
+  KARI_INLINE void operator()(Worker worker, const Workspace& work, int field_slot, int axis,
+                              int block, int blocks, const Earlier&... earlier) const {
+    rest(worker, work, field_slot, axis, block, blocks, earlier..., first);
   }
 };
 
@@ -105,9 +105,9 @@ struct OnBlock<Last> {
   explicit OnBlock(const Last& body) : last(body) {}
 
   template <class Worker, class... Earlier>
-  KARI_INLINE void operator()(Worker worker, const Workspace& work, int slot, int axis, int block,
-                              int /*blocks*/, const Earlier&... earlier) const {
-    call_on_block(worker, work, slot, axis, block, earlier..., last);
+  KARI_INLINE void operator()(Worker worker, const Workspace& work, int field_slot, int axis,
+                              int block, int /*blocks*/, const Earlier&... earlier) const {
+    call_on_block(worker, work, field_slot, axis, block, earlier..., last);
   }
 };
 
@@ -116,10 +116,10 @@ template <class Test>
 struct Ask {
   static constexpr const char* label = "kari::control::any";
 
-  Borrowed<const Progress*> progress;
+  Unmanaged<const Progress*> progress;
   Slots slots;
   Test test;
-  Borrowed<int*> answer;
+  Unmanaged<int*> answer;
 
   template <class Worker>
   KOKKOS_FUNCTION void operator()(Worker worker, Index /*item*/) const {
@@ -135,7 +135,7 @@ struct Phased {
   static constexpr bool from_host = true;
 
   const Device& device;
-  const Resident<Workspace>& work;
+  const DeviceCopy<Workspace>& work;
   Mirrored<Progress>& progress;
   Mirrored<int>& answer;
   const ChosenVariants& variants;
@@ -143,9 +143,9 @@ struct Phased {
   RowTimer& row_timer;
   int blocks;  // the most on any axis
   Index first_cell;
-  int places;
+  int cell_slots;
   bool falls_back;
-  Slots slots = {places * work.species};
+  Slots slots = {cell_slots * work.species};
 
   void enter(Phase phase) const {
     throw_if_interrupted();  // no phase begins between accepting a step and storing it
@@ -158,13 +158,13 @@ struct Phased {
   int turns() const { return work.in_turns ? work.species : 1; }
   Phased turn(int k) const {
     Phased own = *this;
-    if (work.in_turns) own.slots = {places, k, work.species};
+    if (work.in_turns) own.slots = {cell_slots, k, work.species};
     return own;
   }
 
   template <class Body>
   void cells(const Body& body) const {
-    launch<Body>(places, OverCells<Body>{work.on_device(), first_cell, body});
+    launch<Body>(cell_slots, OverCells<Body>{work.on_device(), first_cell, body});
   }
 
   template <class Body>
@@ -203,7 +203,7 @@ struct Phased {
       }
       return false;
     } else {
-      answer.lend();
+      answer.modify_device();
       launch<Ask<Test>>(1, Ask<Test>{work.progress, slots, test, answer.view()});
       return *answer.read() != 0;
     }
@@ -234,15 +234,15 @@ struct Phased {
   }
 
   /// With the host's copy of the progress. Columns can be named through it, but not read.
-  FieldWork on_host(int slot) const {
-    return FieldWork::in_slot(work, slot, progress.write()[slot]);
+  FieldWork on_host(int field_slot) const {
+    return FieldWork::in_slot(work, field_slot, progress.write()[field_slot]);
   }
 
  private:
   template <class Body, class Functor>
   void launch(Index items, const Functor& functor) const {
     charge(row_of_body<Body>);
-    progress.lend();
+    progress.modify_device();
     device.launch(Body::label, items, functor);
   }
 

@@ -45,12 +45,13 @@ Scheduler::Scheduler(const ExecutionSpace& exec, const Layout& planned, const Ta
       reports(exec, "kari::reports", layout.fields()),
       measurements(exec, "kari::measurements", layout.fields()),
       orders_(exec, "kari::orders", layout.species()),
-      progress_(exec, "kari::step::progress", Index{layout.places} * layout.species()),
+      progress_(exec, "kari::step::progress", Index{layout.cell_slots} * layout.species()),
       answer_(exec, "kari::step::answer", 1),
-      laps_(exec, "kari::step::laps", std::min<Index>(layout.places, layout.cells)),
-      counts_(exec, "kari::step::counts",
-              layout.kernels.profile ? Index{layout.places} * layout.species() * layout.axes() : 0),
-      tickets_(Kokkos::view_alloc(exec, "kari::step::tickets"), 1 + layout.places),
+      laps_(exec, "kari::step::laps", std::min<Index>(layout.cell_slots, layout.cells)),
+      counts_(
+          exec, "kari::step::counts",
+          layout.kernels.profile ? Index{layout.cell_slots} * layout.species() * layout.axes() : 0),
+      tickets_(Kokkos::view_alloc(exec, "kari::step::tickets"), 1 + layout.cell_slots),
       variants_(device, layout.kernels.variants),
       longest_(PerAxis<RowOrder>::filled(layout.axes())) {
   const auto none = PerAxis<int>::filled(layout.axes());
@@ -64,7 +65,7 @@ Scheduler::Scheduler(const ExecutionSpace& exec, const Layout& planned, const Ta
       most_blocks_ = std::max(most_blocks_, order.blocks);
     }
   }
-  orders_.lend_to_read();
+  orders_.sync_device();
   static_cast<Workspace&>(work_) = std::move(spent);
   while (work_.axes.size() < layout.axes()) {
     work_.axes.push_back({});
@@ -79,14 +80,15 @@ Scheduler::Scheduler(const ExecutionSpace& exec, const Layout& planned, const Ta
   work_.fields.widths = widths.view();
   work_.orders = orders_.view();
   work_.cells = cells.view();
-  work_.states = Borrowed<double**>(states.view().data(), equation.state_size, layout.cells);
+  work_.states = Unmanaged<double**>(states.view().data(), equation.state_size, layout.cells);
   work_.reports = reports.view();
   work_.measurements = measurements.view();
   work_.next_states = Array<double**>(Kokkos::view_alloc(exec, "kari::step::next_states"),
-                                      equation.state_size, layout.places);
+                                      equation.state_size, layout.cell_slots);
   work_.progress = progress_.view();
-  work_.counts = Borrowed<KernelProfile**>(layout.kernels.profile ? counts_.view().data() : nullptr,
-                                           layout.axes(), length(work_.progress));
+  work_.counts =
+      Unmanaged<KernelProfile**>(layout.kernels.profile ? counts_.view().data() : nullptr,
+                                 layout.axes(), length(work_.progress));
   set_equation(equation);
 }
 
@@ -96,7 +98,7 @@ void Scheduler::set_equation(const Equation& equation) {
   }
   device.exec.fence();
   work_.equation = equation;
-  work_.publish(device.exec);
+  work_.sync(device.exec);
   if (work_.settings.method == Method::full_rank) return;
   Capacity needed = first_capacity(layout.fields(), layout.axes(), equation.coupled());
   for (const int columns : equation.source.columns) needed = needed.covering({0, columns});
@@ -146,7 +148,7 @@ void Scheduler::reserve(Capacity needed) {
     work_.fields = wider;
   }
   slot_bytes_ = allocate(work_, capacity, longest_, most_blocks_);
-  work_.publish(device.exec);
+  work_.sync(device.exec);
 }
 
 void Scheduler::free_workspace() {
@@ -157,10 +159,10 @@ void Scheduler::free_workspace() {
 }
 
 bool Scheduler::halve_workspace() {
-  if (device.is_cpu() || places_ == 1) return false;
+  if (device.is_cpu() || cell_slots_ == 1) return false;
   free_workspace();
-  places_ /= 2;
-  work_.progress = Kokkos::subview(progress_.view(), std::pair(0, places_ * layout.species()));
+  cell_slots_ /= 2;
+  work_.progress = Kokkos::subview(progress_.view(), std::pair(0, cell_slots_ * layout.species()));
   return true;
 }
 
@@ -173,7 +175,7 @@ double Scheduler::view_bytes() const {
 }
 
 void Scheduler::move_fields(const Fields& wider) {
-  widths.lend();
+  widths.modify_device();
   const Index step = divide_up<Index>(layout.fields(), moved_parts);
   for (Index first = 0; first < layout.fields(); first += step) {
     const Index count = std::min(step, layout.fields() - first);
@@ -191,17 +193,17 @@ void Scheduler::set_accuracy(const Options& accuracy) {
   device.exec.fence();
   held = accuracy;
   work_.tolerances = Tolerances::of(work_.settings);
-  work_.publish(device.exec);
+  work_.sync(device.exec);
 }
 
-void Scheduler::lend() {
-  inspecting_ ? cells.lend_to_read() : cells.lend();
-  states.lend();
-  widths.lend();
-  inspecting_ ? reports.lend_to_read() : reports.lend();
-  measurements.lend();
-  progress_.lend();
-  if (layout.kernels.profile) counts_.lend();
+void Scheduler::modify_device() {
+  inspecting_ ? cells.sync_device() : cells.modify_device();
+  states.modify_device();
+  widths.modify_device();
+  inspecting_ ? reports.sync_device() : reports.modify_device();
+  measurements.modify_device();
+  progress_.modify_device();
+  if (layout.kernels.profile) counts_.modify_device();
 }
 
 KernelProfile Scheduler::profile() const {
@@ -229,7 +231,7 @@ std::vector<Scheduler::Group> Scheduler::groups_with(
       ++first;
       continue;
     }
-    const auto count = static_cast<int>(std::min<Index>(places_, layout.cells - first));
+    const auto count = static_cast<int>(std::min<Index>(cell_slots_, layout.cells - first));
     const auto falls_back = [](const CellProgress& cell) { return cell.fallbacks > 0; };
     groups.push_back({first, count, std::any_of(all + first, all + first + count, falls_back)});
     first += count;

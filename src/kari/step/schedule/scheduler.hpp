@@ -46,12 +46,12 @@ class Scheduler {
 
   template <class Program>
   void run_fused(const char* label, const Program& program) {
-    lend();
+    modify_device();
     const RowTimer::Scope scope(row_timer, ProfileRow::untimed);  // until share_out() knows better
     const Stopwatch watch;
     const Queue queue{
         tickets_,
-        Borrowed<WorkerSeconds*>(laps_.view().data(), std::min<Index>(places_, layout.cells)),
+        Unmanaged<WorkerSeconds*>(laps_.view().data(), std::min<Index>(cell_slots_, layout.cells)),
         first_ticket_};
     device.launch(label, queue.seconds.size(),
                   FusedKernel<Program>{work_.on_device(), queue, program});
@@ -63,7 +63,7 @@ class Scheduler {
   template <class Wanted, class Program>
   void run_phased(const Wanted& wanted, const Program& program) {
     const std::vector<Group> groups = groups_with(wanted);
-    lend();
+    modify_device();
     PhaseTimer timer(device.exec, phase_seconds);
     const RowTimer::Scope scope(row_timer, ProfileRow::control);
     for (const Group& group : groups) {
@@ -73,7 +73,7 @@ class Scheduler {
   }
 
   /// Before a kernel that is no program reads or writes these.
-  void lend();
+  void modify_device();
 
   /// Of all that ran since the last clear_profile(), with the seconds of when row_timer was
   /// running.
@@ -105,7 +105,7 @@ class Scheduler {
   /// Divides a fused launch's time among the phases and rows as its workers spent theirs.
   void share_out(double seconds);
 
-  Resident<Workspace> work_;
+  DeviceCopy<Workspace> work_;
   Mirrored<PerAxis<RowOrder>> orders_;
   Mirrored<Progress> progress_;
   Mirrored<int> answer_;
@@ -115,7 +115,7 @@ class Scheduler {
   Index first_ticket_ = 0;
   ChosenVariants variants_;
   PerAxis<RowOrder> longest_;
-  int places_ = layout.places;
+  int cell_slots_ = layout.cell_slots;
   double slot_bytes_ = 0;
   int most_blocks_ = 1;
   bool inspecting_ = false;

@@ -53,7 +53,7 @@ struct Source {
   Form form = Form::none;
   std::array<Panels, max_axes> vectors;
   std::array<int, max_axes> columns = {};  // of those, in use
-  Borrowed<double***> weights;             // term, stage, cell
+  Unmanaged<double***> weights;            // term, stage, cell
   PerStage<StageCore> cores;
 
   KARI_INLINE bool has_vectors() const { return form == Form::terms || form == Form::cores; }
@@ -67,7 +67,7 @@ struct Equation {
   /// Whether each step writes operators and modes for its own scratch slot. If not, all share one
   /// panel.
   bool assembled = false;
-  Borrowed<const Product*> products;
+  Unmanaged<const Product*> products;
   Source source;
   MomentTerms moments;
   bool conserve = false;  // whether a step corrects the moments to its targets

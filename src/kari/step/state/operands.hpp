@@ -163,8 +163,8 @@ struct Candidates {
 
   KARI_INLINE static bool applies(AxisWork axis) { return axis.own.extension.pending; }
   KARI_INLINE static BasisState& state(AxisWork axis) { return axis.own; }
-  KARI_INLINE static Borrowed<int*> picks(AxisWork axis) {
-    return Kokkos::subview(Borrowed<int**>(axis.memory().orthogonalize.picks), Kokkos::ALL,
+  KARI_INLINE static Unmanaged<int*> picks(AxisWork axis) {
+    return Kokkos::subview(Unmanaged<int**>(axis.memory().orthogonalize.picks), Kokkos::ALL,
                            axis.scratch_slot);
   }
 
@@ -179,7 +179,7 @@ struct Candidates {
             &axis.own,
             panel(memory.shared.scratch, slot),
             axis.partial_sums(),
-            panel(memory.shared.basis_coefficients, axis.slot),
+            panel(memory.shared.basis_coefficients, axis.field_slot),
             panel(memory.shared.other_coefficients, slot),
             panel(memory.orthogonalize.scales, slot),
             panel(memory.shared.arena, slot)};

@@ -81,7 +81,7 @@ struct Progress {
   int retries = 0;           // with other candidates, in that growth
   bool takes_turn = false;   // `extended`: the next stage's operator is to extend the basis
   bool passing = false;      // `extended`: every stage tested so far has passed
-  bool unsettled = false;    // a nonlinear stage needs another pass
+  bool unconverged = false;  // a nonlinear stage needs another pass
   StepReport report;
   PerAxis<AxisProgress> axes;
 

@@ -7,9 +7,9 @@
 
 namespace kari::detail {
 
-/// Each cell in hand has a place, and that has a slot for each species. A field needs its
-/// `basis_coefficients` until it is stored, so they go by slot. The rest goes by scratch slot, of
-/// which the species of a cell share one if they are stepped in turns.
+/// Each cell in hand has a cell slot, and that has a field slot for each species. A field needs its
+/// `basis_coefficients` until it is stored, so they go by field slot. The rest goes by scratch
+/// slot, of which the species of a cell share one if they are stepped in turns.
 struct AxisWorkspace {
   /// For whichever part of the step is running. handovers.hpp names what outlives one body.
   struct Shared {
@@ -59,21 +59,21 @@ struct Workspace {
   Array<PerAxis<RowOrder>*> orders;  // by species
 
   Array<CellProgress*> cells;
-  Borrowed<double**> states;   // entry, cell
+  Unmanaged<double**> states;  // entry, cell
   Array<StepReport*> reports;  // by field
   Array<Measurement*> measurements;
 
-  Array<double**> next_states;  // entry, place
-  Array<Progress*> progress;    // by slot
+  Array<double**> next_states;  // entry, cell slot
+  Array<Progress*> progress;    // by field slot
   PerAxis<AxisWorkspace> axes;
   Panels cores;
   Panels krylov;
-  Panels results;  // by slot
+  Panels results;  // by field slot
   // What the memory for products was sized for.
   int coupled_operators = 0;  // on any axis
   int coupled_terms = 0;
 
-  Borrowed<KernelProfile**> counts;  // axis, slot; empty without a profile
+  Unmanaged<KernelProfile**> counts;  // axis, field slot; empty without a profile
 
   int scratch_slots() const { return static_cast<int>(progress.size()) / (in_turns ? species : 1); }
   KARI_INLINE bool profiled() const { return counts.data() != nullptr; }
@@ -83,7 +83,7 @@ struct Workspace {
 };
 
 /// The first entries of a slot's panel, as a matrix.
-KARI_INLINE Small leading_matrix(const Panels& panels, int slot, int rows, int cols) {
+KARI_INLINE SmallMatrix leading_matrix(const Panels& panels, int slot, int rows, int cols) {
   return Arena(panel(panels, slot)).take(rows, cols);
 }
 
@@ -93,14 +93,14 @@ struct AxisWork;
 struct FieldWork {
   const Workspace& work;
   Progress& progress;
-  int slot;
+  int field_slot;
   int scratch_slot;
 
-  KARI_INLINE static FieldWork in_slot(const Workspace& work, int slot, Progress& progress) {
-    return {work, progress, slot, progress.scratch_slot};
+  KARI_INLINE static FieldWork in_slot(const Workspace& work, int field_slot, Progress& progress) {
+    return {work, progress, field_slot, progress.scratch_slot};
   }
-  KARI_INLINE static FieldWork in_slot(const Workspace& work, int slot) {
-    return in_slot(work, slot, work.progress(slot));
+  KARI_INLINE static FieldWork in_slot(const Workspace& work, int field_slot) {
+    return in_slot(work, field_slot, work.progress(field_slot));
   }
 
   KARI_INLINE int axes() const { return progress.axes.size(); }
@@ -125,7 +125,7 @@ struct FieldWork {
   }
   /// The new field's.
   KARI_INLINE Core result_core(const PerAxis<int>& ranks) const {
-    return Core::stored(panel(work.results, slot), ranks);
+    return Core::stored(panel(work.results, field_slot), ranks);
   }
   KARI_INLINE Core result_core() const { return result_core(progress.each(&AxisProgress::rank)); }
 };
@@ -162,12 +162,12 @@ struct AxisWork : FieldWork {
   KARI_INLINE Block weights() const { return panel(equation().weights, species()); }
 
   // Uᵀ D U, for operator k of the table or for a stage.
-  KARI_INLINE Small reduced(int k, int size) const {
+  KARI_INLINE SmallMatrix reduced(int k, int size) const {
     return {columns(panel(memory().reduced.operators, scratch_slot), k * work.capacity.basis, size),
             size};
   }
-  KARI_INLINE Small reduced(int k) const { return reduced(k, own.projected); }
-  KARI_INLINE Small reduced_of(int stage) const { return reduced(table().of_stage(stage)); }
+  KARI_INLINE SmallMatrix reduced(int k) const { return reduced(k, own.projected); }
+  KARI_INLINE SmallMatrix reduced_of(int stage) const { return reduced(table().of_stage(stage)); }
 
   KARI_INLINE Block at(ColumnRange range) const {
     if (range.count == 0) return {};
@@ -180,11 +180,11 @@ struct AxisWork : FieldWork {
                            : of == Of::weights ? equation().weights
                                                : work.equation.source.vectors[index];
     const bool is_shared = of == Of::source || (of == Of::modes && !work.equation.assembled);
-    const Index place = of == Of::field     ? progress.field
-                        : of == Of::weights ? species()
-                        : is_shared         ? 0
-                                            : scratch_slot;
-    return columns(panel(panels, place), range.first, range.count);
+    const Index cell_slot = of == Of::field     ? progress.field
+                            : of == Of::weights ? species()
+                            : is_shared         ? 0
+                                                : scratch_slot;
+    return columns(panel(panels, cell_slot), range.first, range.count);
   }
 
   /// For one thread: see BasisState::claim.
@@ -193,7 +193,7 @@ struct AxisWork : FieldWork {
   /// For one thread, under a profile.
   KARI_INLINE void count_call(Kernel kernel, const Cost& cost) const {
     if (cost.flops == 0) return;
-    RowTotal& total = work.counts(index, slot)[static_cast<int>(row_of(kernel))];
+    RowTotal& total = work.counts(index, field_slot)[static_cast<int>(row_of(kernel))];
     ++total.calls;
     total.cost += cost;
   }
@@ -213,15 +213,15 @@ KARI_INLINE AxisWork FieldWork::axis(int index) const {
   return {*this, index, progress.axes[index]};
 }
 
-/// A cell in its place.
+/// A cell in its slot.
 struct CellWork {
   const Workspace& work;
   Index cell;
-  int place;
+  int cell_slot;
 
   KARI_INLINE CellProgress& progress() const { return work.cells(cell); }
   KARI_INLINE FieldWork field(int species) const {
-    return FieldWork::in_slot(work, place * work.species + species);
+    return FieldWork::in_slot(work, cell_slot * work.species + species);
   }
 };
 

@@ -6,8 +6,8 @@
 // What the axes' Schur forms say of the spectrum of their sum.
 namespace kari::detail {
 
-KARI_INLINE PerAxis<Small> schur_forms(FieldWork field, int stage) {
-  PerAxis<Small> T;
+KARI_INLINE PerAxis<SmallMatrix> schur_forms(FieldWork field, int stage) {
+  PerAxis<SmallMatrix> T;
   for (int index = 0; index < field.axes(); ++index) {
     T.push_back(schur_form(field.axis(index), stage));
   }
@@ -15,7 +15,8 @@ KARI_INLINE PerAxis<Small> schur_forms(FieldWork field, int stage) {
 }
 
 /// What the other axes' Schur forms add to the equation of a fibre. The second may be empty.
-KARI_INLINE Eigenvalue fibre_shift(Small first, Small second, int fibre, Pencil pencil) {
+KARI_INLINE Eigenvalue fibre_shift(SmallMatrix first, SmallMatrix second, int fibre,
+                                   Pencil pencil) {
   const Eigenvalue a = eigenvalue(first, fibre % first.rows());
   const Eigenvalue b = second.rows() > 0 ? eigenvalue(second, fibre / first.rows()) : Eigenvalue();
   return {pencil.shift + pencil.weight * (a.real + b.real),
@@ -23,7 +24,7 @@ KARI_INLINE Eigenvalue fibre_shift(Small first, Small second, int fibre, Pencil 
 }
 
 /// Of shift + weight T.
-KARI_ROUTINE double distance_from_singular(Small T, double weight, Eigenvalue shift) {
+KARI_ROUTINE double distance_from_singular(SmallMatrix T, double weight, Eigenvalue shift) {
   double gap = infinity;
   for (int i = 0; i < T.rows(); ++i) {
     const double real = math::fabs(shift.real + weight * T(i, i));
@@ -42,9 +43,9 @@ struct Gap {
 };
 
 template <class Worker>
-KARI_ROUTINE Gap gap_of(Worker worker, const PerAxis<Small>& T, Pencil pencil) {
+KARI_ROUTINE Gap gap_of(Worker worker, const PerAxis<SmallMatrix>& T, Pencil pencil) {
   double least = pencil.shift, most = pencil.shift;
-  for (const Small& own : T) {
+  for (const SmallMatrix& own : T) {
     double low = infinity, high = -infinity;
     for (int i = 0; i < own.rows(); ++i) {
       low = smaller(low, pencil.weight * own(i, i));
@@ -54,7 +55,7 @@ KARI_ROUTINE Gap gap_of(Worker worker, const PerAxis<Small>& T, Pencil pencil) {
     most += high;
   }
   if (least > 0 || most < 0) return least > 0 ? Gap{least, 1} : Gap{-most, -1};
-  const Small third = T.size() == 3 ? T[2] : Small();
+  const SmallMatrix third = T.size() == 3 ? T[2] : SmallMatrix();
   const double nearness = most_of(worker, T[1].rows() * larger(1, third.rows()), [&](int fibre) {
     const Eigenvalue shift = fibre_shift(T[1], third, fibre, pencil);
     return 1 / distance_from_singular(T[0], pencil.weight, shift);

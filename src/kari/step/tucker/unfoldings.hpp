@@ -33,8 +33,8 @@ class CompactUnfoldings {
     const int n = axis.own.projected, last = axis.work.tableau.last();
     const int fibres = axis.core(last).fibres(axis.index);
     Arena arena = axis.own_arena();
-    const Small groups = arena.take(fibres, last + 1), members = arena.take(fibres),
-                counted = arena.take(1), L = arena.take(n, n);
+    const SmallMatrix groups = arena.take(fibres, last + 1), members = arena.take(fibres),
+                      counted = arena.take(1), L = arena.take(n, n);
     assign_groups(worker, axis, groups, arena);
     const double scale = is_usable(progress.scale) ? progress.scale : 1;
     const bool stepped = progress.solver != ReducedSolver::none;
@@ -59,7 +59,7 @@ class CompactUnfoldings {
             worker, L, 1 / scale, axis.core(k), axis.index,
             {members.values(), axis.own.groups == 1 ? fibres : static_cast<int>(counted(0))},
             stepped ? floor : square(epsilon), arena);
-        const Small out = compact_unfolding(axis, k).columns(g * n, n);
+        const SmallMatrix out = compact_unfolding(axis, k).columns(g * n, n);
         progress.solver == ReducedSolver::schur
             ? multiply(worker, out, schur_vectors(axis, k), L, Right::plain, scale)
             : assign(worker, out, scale, L);
@@ -69,8 +69,9 @@ class CompactUnfoldings {
 
   /// Numbers each fibre of each stage by its group, and writes the groups' spectrum.
   template <class Worker>
-  KARI_ROUTINE static void assign_groups(Worker worker, AxisWork axis, Small groups, Arena arena) {
-    const Small rows = error_spectrum(axis);
+  KARI_ROUTINE static void assign_groups(Worker worker, AxisWork axis, SmallMatrix groups,
+                                         Arena arena) {
+    const SmallMatrix rows = error_spectrum(axis);
     if (!needs_groups(worker, axis)) {
       clear(worker, groups);
       return worker.once([&] {
@@ -80,7 +81,7 @@ class CompactUnfoldings {
       });
     }
     const int fibres = groups.rows();
-    const Small gaps = arena.take(fibres, groups.cols());
+    const SmallMatrix gaps = arena.take(fibres, groups.cols());
     fill(worker, gaps, [&](int f, int k) { return describe(axis, k, f).gap; });
     const double largest = largest_entry(worker, gaps);
     const double smallest = 1 / most_of(worker, fibres * gaps.cols(),
@@ -109,7 +110,7 @@ class CompactUnfoldings {
     worker.once([&] { axis.own.groups = count; });
   }
 
-  KARI_INLINE static Small other_form(AxisWork axis, int which, int stage) {
+  KARI_INLINE static SmallMatrix other_form(AxisWork axis, int which, int stage) {
     return schur_form(axis.axis(which < axis.index ? which : which + 1), stage);
   }
 
@@ -138,7 +139,7 @@ class CompactUnfoldings {
     // In a time step a shift below the identity's comes from a spurious Ritz value, as a rule.
     const double real = pencil.shift > 0 ? larger(shift.real, pencil.shift) : shift.real;
     if (pencil.shift > 0 && !axis.progress.indefinite) return {real, real, 1};
-    const Small T = schur_form(axis, stage);
+    const SmallMatrix T = schur_form(axis, stage);
     const double noise = epsilon * math::fabs(shift.real) + least_normal;
     const double gap = larger(distance_from_singular(T, pencil.weight, shift), noise);
     // Where the real shift is better conditioned than the true one, the estimate makes up for it.

@@ -6,9 +6,9 @@ namespace kari::app {
 
 /// Above a cell Péclet number of 2, central differences are right only for a field that the grid
 /// resolves. This warns, once an axis, if the field is rough there.
-class WiggleWatch {
+class OscillationCheck {
  public:
-  explicit WiggleWatch(const Simulation& simulation);
+  explicit OscillationCheck(const Simulation& simulation);
 
   /// All ranks call it after each step. It looks at every output, and ever more rarely between.
   void check(bool at_output);

@@ -32,8 +32,8 @@ struct FieldFit {
   double alternation = 0;  // the range of GridFit::alternating along a line, over the most density
 };
 
-/// The course of a run over all cells and ranks: the same on each, but only the root has a history.
-struct Tally {
+/// The course of a run over all cells and ranks: the same on each, but only the root has the text.
+struct History {
   Index step = -1;
   double time = 0;  // of the cell that is furthest behind
   Conserved initial;
@@ -42,12 +42,12 @@ struct Tally {
   double energy_drift = 0;
   double time_errors = 0;      // the sum of each step's largest
   std::vector<FieldFit> fits;  // of the last step
-  std::string history;         // the text of history.csv
+  std::string csv;             // the text of history.csv
 
   /// Counts a step, or the start. All ranks call it, each with its own cells.
   void record(const World& world, const Deck& deck, const std::vector<Sample>& samples);
   /// Takes a checkpoint's history. The columns that its release lacked become NaN.
-  void resume_history(const Deck& deck, const std::string& saved);
+  void resume(const Deck& deck, const std::string& saved);
 };
 
 }  // namespace kari::app

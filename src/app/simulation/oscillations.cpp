@@ -1,4 +1,4 @@
-#include "app/simulation/wiggles.hpp"
+#include "app/simulation/oscillations.hpp"
 
 #include <algorithm>
 
@@ -31,7 +31,7 @@ double roughness(const Factors& field, int axis, const std::vector<bool>& fast, 
 
 }  // namespace
 
-WiggleWatch::WiggleWatch(const Simulation& simulation)
+OscillationCheck::OscillationCheck(const Simulation& simulation)
     : simulation_(simulation), fast_(PerAxis<std::vector<bool>>::filled(simulation.deck.axes())) {
   const auto* heat = std::get_if<HeatSpec>(&simulation.deck.physics);
   for (int axis = 0; heat != nullptr && axis < fast_.size(); ++axis) {
@@ -43,12 +43,12 @@ WiggleWatch::WiggleWatch(const Simulation& simulation)
   }
 }
 
-void WiggleWatch::check(bool at_output) {
-  const Tally& tally = simulation_.tally;
+void OscillationCheck::check(bool at_output) {
+  const History& history = simulation_.history;
   const auto is_calm = [](const std::vector<bool>& faces) { return faces.empty(); };
-  if (std::all_of(fast_.begin(), fast_.end(), is_calm) || (!at_output && tally.step < next_step_))
+  if (std::all_of(fast_.begin(), fast_.end(), is_calm) || (!at_output && history.step < next_step_))
     return;
-  next_step_ = tally.step + 1 + tally.step / 4;
+  next_step_ = history.step + 1 + history.step / 4;
   const auto& heat = std::get<HeatSpec>(simulation_.deck.physics);
   std::vector<double> worst(fast_.size());
   simulation_.session.world.together([&] {
@@ -69,7 +69,7 @@ void WiggleWatch::check(bool at_output) {
         "the cell Péclet number, advection x cell width / diffusivity, reaches {:.3g} on axis {}, "
         "and at t = {:.3g} u varies from cell to cell there, so it will oscillate. Raise grid.n or "
         "heat.diffusivity until the Peclet number is 2",
-        peclet_[axis], axis + 1, tally.time));
+        peclet_[axis], axis + 1, history.time));
   }
 }
 

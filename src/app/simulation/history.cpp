@@ -1,4 +1,4 @@
-#include "app/simulation/tally.hpp"
+#include "app/simulation/history.hpp"
 
 #include <algorithm>
 
@@ -121,11 +121,11 @@ std::string history_header(const Deck& deck) {
       deck.output.diagnostics ? ",entropy,min_f" : "", deck.plasma() != nullptr ? ",at_wall" : "");
 }
 
-std::string history_row(const Deck& deck, const Tally& tally, const std::string& name,
+std::string history_row(const Deck& deck, const History& history, const std::string& name,
                         const Aggregate& field, double field_energy) {
   using A = Aggregate;
   const auto& [sum, most] = field;
-  std::string row = fmt::format("{},{},{},{},{},{},{:.3e},{:.3e},{}", tally.step, tally.time,
+  std::string row = fmt::format("{},{},{},{},{},{},{:.3e},{:.3e},{}", history.step, history.time,
                                 csv_text(name), most[A::rank], most[A::basis], most[A::iterations],
                                 most[A::estimate], most[A::time_error], sum[A::mass]);
   if (deck.plasma() != nullptr) {
@@ -152,20 +152,20 @@ std::string fluid_columns(const Deck& deck) {
                      deck.axes() == 3 ? ",momentum_3" : "");
 }
 
-void Tally::resume_history(const Deck& deck, const std::string& saved) {
-  history = history_header(deck);
+void History::resume(const Deck& deck, const std::string& saved) {
+  csv = history_header(deck);
   const Strings rows = split(saved, '\n');
   const auto commas = [](const std::string& header) {
     return std::count(header.begin(), header.end(), ',');
   };
   std::string ending;
-  for (Index k = commas(rows.at(0)); k < commas(history); ++k) ending += ",nan";
+  for (Index k = commas(rows.at(0)); k < commas(csv); ++k) ending += ",nan";
   for (Index i = 1; i < length(rows); ++i) {
-    if (!rows[i].empty()) history += rows[i] + ending + '\n';
+    if (!rows[i].empty()) csv += rows[i] + ending + '\n';
   }
 }
 
-void Tally::record(const World& world, const Deck& deck, const std::vector<Sample>& samples) {
+void History::record(const World& world, const Deck& deck, const std::vector<Sample>& samples) {
   const Index fields = length(deck.fields);
   const std::vector<Aggregate> totals =
       aggregate(world, fields, deck.cells.line.has_value(), samples);
@@ -197,10 +197,10 @@ void Tally::record(const World& world, const Deck& deck, const std::vector<Sampl
   if (deck.keeps_energy())
     energy_drift = std::max(energy_drift, std::abs(change(fields + deck.axes())));
   if (!world.root()) return;
-  if (step == 0) history = history_header(deck);
+  if (step == 0) csv = history_header(deck);
   for (Index f = 0; f < fields; ++f)
-    history += history_row(deck, *this, deck.fields[f].name, totals[f],
-                           totals[0].sum[Aggregate::field_energy]);
+    csv += history_row(deck, *this, deck.fields[f].name, totals[f],
+                       totals[0].sum[Aggregate::field_energy]);
 }
 
 }  // namespace kari::app
