@@ -94,6 +94,11 @@ struct ImportVectors : Transfer {
 
 /// What the caller's Views get of a stored field.
 struct Exported : Transfer {
+  /// Its entries by their row, at less cost than a View of three strides.
+  KARI_INLINE auto callers_column(int axis, int j, Index cell) const {
+    return [first = &natural.vectors[axis](Index{0}, j, cell), step = static_cast<Index>(natural.vectors[axis].stride(0))](Index row) -> double& { return first[row * step]; };
+  }
+
   /// visit(the caller's entry, its value) for column j of every axis, and that row of the core. The
   /// vectors' unused columns are left out.
   template <class Worker, class Visit>
@@ -101,13 +106,12 @@ struct Exported : Transfer {
     const Core from = core(cell);
     for (int axis = 0; axis < orders.size(); ++axis) {
       if (j >= from.ranks[axis] || j >= natural.widths()[axis]) continue;
-      double* to = &natural.vectors[axis](Index{0}, j, cell);
-      const auto step = static_cast<Index>(natural.vectors[axis].stride(0));
+      const auto to = callers_column(axis, j, cell);
       const double* column = &panel(fields.vectors[axis], slot(cell))(0, j);
       const double* weights = is_weighed(axis) ? natural.root_weights.data() : nullptr;
       each_stored_row(worker, orders[axis], [&](Index row, Index p) {
         if (row >= 0)
-          visit(to[row * step], weights != nullptr ? column[p] / weights[p] : column[p]);
+          visit(to(row), weights != nullptr ? column[p] / weights[p] : column[p]);
       });
     }
     if (j >= extent(0)) return;
@@ -128,9 +132,8 @@ struct Export : Exported {
     each_entry(worker, cell, j, [](double& entry, double value) { entry = value; });
     for (int axis = 0; axis < orders.size(); ++axis) {
       if (j < fields.widths(slot(cell)).ranks[axis] || j >= widths[axis]) continue;
-      double* to = &natural.vectors[axis](Index{0}, j, cell);
-      const auto step = static_cast<Index>(natural.vectors[axis].stride(0));
-      worker.each(static_cast<int>(orders[axis].n), [&](int row) { to[row * step] = 0; });
+      const auto to = callers_column(axis, j, cell);
+      worker.each(static_cast<int>(orders[axis].n), [&](int row) { to(row) = 0; });
     }
   }
 };

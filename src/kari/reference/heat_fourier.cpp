@@ -4,6 +4,7 @@
 #include <complex>
 
 #include "kari/models/formulas/survey.hpp"
+#include "kari/reference/legendre.hpp"
 
 namespace kari::detail {
 namespace {
@@ -116,29 +117,22 @@ Factors synthesize(const PerAxis<Modes>& modes, Factors field) {
   return field;
 }
 
-/// Gauss-Legendre's rule of eight points on [-1, 1]: half its places, each with its weight.
-constexpr std::pair<double, double> gauss[] = {{0.1834346424956498, 0.3626837833783620},
-                                               {0.5255324099163290, 0.3137066458778873},
-                                               {0.7966664774136267, 0.2223810344533745},
-                                               {0.9602898564975363, 0.1012285362903763}};
-
 /// The times before the end, and the weights, that integrate a profile against every mode. The
 /// intervals shorten towards the end, where the fast modes still remember.
 std::optional<std::vector<std::pair<double, double>>> nodes_for(const Profile& profile, double end,
                                                                 Complex fastest) {
   const Survey survey = Survey::of(profile, 0, end);
   if (!survey.complete()) return std::nullopt;
+  const Matrix gauss = gauss_rule(8);
   std::vector<std::pair<double, double>> nodes;
   for (const Survey::Piece& piece : survey.pieces()) {
     for (double age = end - piece.hi, width = 0; piece.peak > 0 && age < end - piece.lo;) {
       const double until = std::min(
           {end - piece.lo, std::max(2 * age, age + 2 / fastest.real()), age + 4 / fastest.imag()});
       width = until - age;
-      for (const auto& [place, weight] : gauss) {
-        for (const double sign : {-1, 1}) {
-          const double own = age + width * (1 + sign * place) / 2;
-          nodes.emplace_back(own, weight * width / 2 * profile(end - own));
-        }
+      for (Index k = 0; k < gauss.rows(); ++k) {
+        const double own = age + width * gauss(k, 0);
+        nodes.emplace_back(own, gauss(k, 1) * width * profile(end - own));
       }
       if (length(nodes) > most_nodes) return std::nullopt;
       age = until;

@@ -3,6 +3,7 @@
 #include <optional>
 
 #include "kari/models/landau/lattice.hpp"
+#include "kari/reference/legendre.hpp"
 
 // Speeds v are in thermal speeds about the species' drift, and μ = cos θ. With M the unit
 // Maxwellian,
@@ -14,35 +15,6 @@ namespace kari::detail {
 namespace {
 
 double unit_maxwellian(double v) { return std::exp(-v * v / 2) / std::pow(2 * pi, 1.5); }
-
-/// P₀(x) to P_degree(x), and their derivatives.
-Matrix legendre_polynomials(Index degree, double x) {
-  Matrix P(degree + 1, 2);
-  P(0, 0) = 1;
-  for (Index k = 0; k < degree; ++k) {
-    const auto l = static_cast<double>(k);
-    P(k + 1, 0) = ((2 * l + 1) * x * P(k, 0) - (k > 0 ? l * P(k - 1, 0) : 0)) / (l + 1);
-    P(k + 1, 1) = (l + 1) * P(k, 0) + x * P(k, 1);
-  }
-  return P;
-}
-
-/// Gauss's points on [0, 1], and their weights.
-Matrix gauss_rule(Index count) {
-  Matrix rule(count, 2);
-  for (Index i = 0; i < count; ++i) {
-    double x = -std::cos(pi * (static_cast<double>(i) + 0.75) / (static_cast<double>(count) + 0.5)),
-           slope = 1;
-    for (int k = 0; k < 6; ++k) {
-      const Matrix P = legendre_polynomials(count, x);
-      slope = P(count, 1);
-      x -= P(count, 0) / slope;
-    }
-    rule(i, 0) = (1 + x) / 2;
-    rule(i, 1) = 1 / ((1 - x * x) * slope * slope);
-  }
-  return rule;
-}
 
 class BurnettBasis {
  public:

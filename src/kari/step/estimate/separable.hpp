@@ -85,8 +85,7 @@ class PlanSeparableEstimate {
     const SmallMatrix other = axis.axis(1 - axis.index).reduced_of(tableau.last());
     if (!is_on_host(axis.progress.solver) && !tableau.steady &&
         math::fabs(pencil.weight) * row_norm(worker, other) < Grouping::mild) {
-      plan.shifts.groups = 1;
-      plan.shifts.pencils[0] = pencil;
+      plan.shifts = Shifts::single(pencil, unfolded_width(axis));
       plan.group_ends[0] = unfolded_width(axis);
     } else {
       if (!is_on_host(axis.progress.solver)) find_directions(worker, axis, other, arena);

@@ -66,9 +66,7 @@ struct PreparePreconditioner {
       assign(worker, M, 1, sum);
       multiply(worker, sum, inverse, M);
     }
-    const SmallMatrix Q = schur_vectors(axis, 0);
-    if (SchurFactorization::find(worker, Q, schur_form(axis, 0), sum, arena)) return;
-    worker.once([&] { Q(0, 0) = infinity; });  // the solve then fails
+    find_schur_form(worker, axis, 0, sum, arena);
   }
 };
 
@@ -164,6 +162,17 @@ KARI_INLINE double separation_of(FieldWork field, Gap gap) {
 
 class GmresStages {
  public:
+  static constexpr ReducedSolver solver = ReducedSolver::gmres;
+  static constexpr const char* label = "kari::reduced::gmres";
+
+  /// The right-hand side and GMRES's two cores; a system with its turns and sizes; and two more
+  /// cores for a product.
+  static constexpr Index arena_entries(const Bounds& most) {
+    const Index squares =
+        TriangularSum::kept_squares + TriangularSum::solve_squares + most.axes + 1;
+    return 5 * most.core() + squares * most.square() + most.terms + stage_loop_entries(most);
+  }
+
   KARI_INLINE GmresStages(FieldWork field, Arena& arena)
       : field_(field),
         known_(Core::take(arena, field.progress.each(&AxisProgress::projected))),
@@ -239,27 +248,6 @@ class GmresStages {
   int most_;  // iterations of one solve
   Gap gap_ = {};
   double noise_ = 0;
-};
-
-struct SolveByGmres {
-  static constexpr const char* label = "kari::reduced::gmres";
-
-  /// The right-hand side and GMRES's two cores; a system with its turns and sizes; and two more
-  /// cores for a product.
-  static constexpr Index arena_entries(const Bounds& most) {
-    const Index squares =
-        TriangularSum::kept_squares + TriangularSum::solve_squares + most.axes + 1;
-    return 5 * most.core() + squares * most.square() + most.terms + stage_loop_entries(most);
-  }
-
-  template <class Worker>
-  KARI_INLINE void operator()(Worker worker, FieldWork field) const {
-    if (!is_solved_by(field, ReducedSolver::gmres)) return;
-    Arena arena = field.arena();
-    GmresStages stages(field, arena);
-    const StageResults results = solve_each_stage(worker, field, stages, arena);
-    worker.once([&] { stages.report(results); });
-  }
 };
 
 }  // namespace kari::detail

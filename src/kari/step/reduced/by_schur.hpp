@@ -4,9 +4,10 @@
 #include "kari/step/reduced/stages.hpp"
 #include "kari/step/tucker/spectra.hpp"
 
-// The reduced stages on three axes. A series would cost three products with the core for each of
-// its doublings. A Schur form for each axis costs little beside one, and the cores then stay in its
-// vectors: no later part of the step minds a rotation of the other axes.
+// The reduced stages by Bartels-Stewart: with D̂ᵢ = Qᵢ Tᵢ Qᵢᵀ, each is triangular in the Schur
+// vectors. On two axes this serves where a series fails. On three a series would cost three products
+// with the core for each of its doublings, and a Schur form for each axis costs little beside one.
+// There the cores stay in those vectors: no later part of the step minds a rotation of the other axes.
 namespace kari::detail {
 
 /// D̂ = Q T Qᵀ
@@ -19,16 +20,10 @@ struct Triangularize {
 
   template <class Worker>
   KARI_INLINE void operator()(Worker worker, AxisWork axis) const {
-    const int n = axis.own.projected, count = axis.own_operators().count();
-    if (!axis.progress.iterating() || n == 0) return;
+    if (!is_solved_by(axis, ReducedSolver::schur)) return;
     KARI_ROLLED
-    for (int k = 0; k < count; ++k) {
-      const SmallMatrix Q = schur_vectors(axis, k);
-      if (SchurFactorization::find(worker, Q, schur_form(axis, k), axis.reduced(k, n),
-                                   axis.own_arena()))
-        continue;
-      worker.once([&] { Q(0, 0) = infinity; });  // the solve then reports an overflow
-    }
+    for (int k = 0; k < axis.own_operators().count(); ++k)
+      find_schur_form(worker, axis, k, axis.reduced(k), axis.own_arena());
   }
 };
 
@@ -94,15 +89,21 @@ class SolveBySchurForms {
     }
     const double before = norm(worker, field.stored().values) / progress.unit;
     const double after = norm(worker, field.core(last).values);
+    const bool is_fallback = field.axes() == 2;
+    KARI_ROLLED
+    for (int k = 0; k <= last && is_fallback; ++k) {
+      transform(worker, field.core(k), {schur_vectors(field.axis(0), k), schur_vectors(field.axis(1), k)},
+                field.core(k), arena);
+    }
     worker.once([&] {
       progress.scale = tableau.error_scale(before, after);
       progress.noise = found.noise;
       progress.report.round_off = found.round_off;
       progress.report.time_error = time_error > 0 ? time_error / larger(progress.scale, before) : 0;
-
+      progress.provisional = is_fallback && !is_trusted(field, found.round_off);
       progress.indefinite = tableau.steady ? found.gap.sign == 0 : found.gap.sign <= 0;
       progress.separation = tableau.steady ? found.gap.sign * found.gap.least : 0;
-      if (!is_finite(after)) progress.fail(Failure::overflow);
+      if (!is_finite(after)) progress.fail(is_fallback ? Status(Request::fallback) : Status(Failure::overflow));
     });
   }
 

@@ -11,6 +11,15 @@ namespace kari::detail {
 /// Each stage is Â₁ S + S Â₂ᵀ = B, with Âᵢ = I/2 - dt aₖₖ D̂ᵢ.
 class SmithStages {
  public:
+  static constexpr ReducedSolver solver = ReducedSolver::smith;
+  static constexpr const char* label = "kari::reduced::smith";
+
+  /// The powers of both axes, and the other series.
+  static constexpr Index arena_entries(const Bounds& most) {
+    return (2 * (Smith::max_doublings + 1) + Neumann::squares) * most.square() +
+           stage_loop_entries(most);
+  }
+
   KARI_INLINE SmithStages(FieldWork field, Arena& arena)
       : field_(field),
         neumann_(field.progress.axes[0].projected, field.progress.axes[1].projected, arena),
@@ -120,25 +129,6 @@ class SmithStages {
   double load_ = 0;  // added to the identity, to make the series converge
   double separation_ = 0;
   double round_off_ = 0;
-};
-
-struct SolveBySmith {
-  static constexpr const char* label = "kari::reduced::smith";
-
-  /// The powers of both axes, and the other series.
-  static constexpr Index arena_entries(const Bounds& most) {
-    return (2 * (Smith::max_doublings + 1) + Neumann::squares) * most.square() +
-           stage_loop_entries(most);
-  }
-
-  template <class Worker>
-  KARI_INLINE void operator()(Worker worker, FieldWork field) const {
-    if (!is_solved_by(field, ReducedSolver::smith)) return;
-    Arena arena = field.arena();
-    SmithStages stages(field, arena);
-    const StageResults results = solve_each_stage(worker, field, stages, arena);
-    worker.once([&] { stages.report(results); });
-  }
 };
 
 }  // namespace kari::detail

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "kari/base/phases.hpp"
-#include "kari/step/reduced/by_bartels_stewart.hpp"
+#include "kari/step/reduced/by_gmres.hpp"
 #include "kari/step/reduced/by_schur.hpp"
 #include "kari/step/reduced/by_smith.hpp"
 #include "kari/step/reduced/on_host.hpp"
@@ -15,12 +15,14 @@ template <class Run>
 KARI_INLINE void solve_stages(const Run& run) {
   switch (run.work.solvers().first) {
     case ReducedSolver::smith:
-      run.fields(SolveBySmith());
-      if (run.has_fallback()) run.fields(SolveByBartelsStewart());
+      run.fields(SolveStages<SmithStages>());
+      if (!run.has_fallback()) break;
+      run.axes(Triangularize());
+      run.fields(SolveBySchurForms());
       break;
     case ReducedSolver::gmres:
       run.axes(PreparePreconditioner());
-      run.fields(SolveByGmres());
+      run.fields(SolveStages<GmresStages>());
       break;
     default:
       run.axes(Triangularize());

@@ -14,7 +14,10 @@ KARI_ROUTINE void add_source(Worker worker, FieldWork field, int stage, double f
   const Source& G = field.work.equation.source;
   if (G.form == Source::Form::projected) {
     const SmallMatrix known = projected_source(field, to.ranks[0]);
-    return add(worker, to.values.columns(0, known.cols()), factor / field.progress.dt, known);
+    factor /= field.progress.dt;
+    if (turns.size() == 0) return add(worker, to.values.columns(0, known.cols()), factor, known);
+    return transform(worker, to, {turns[0], turns[1].columns(0, known.cols())},
+                     {known, {known.rows(), known.cols()}}, arena, factor, true);
   }
   const Source::StageCore& given = G.cores[stage];
   const int terms = G.terms();
@@ -154,5 +157,20 @@ KARI_INLINE StageResults solve_each_stage(Worker worker, FieldWork field, Solver
   results.solved = true;
   return results;
 }
+
+/// The body that runs such a solver, which also has report(results) for one thread.
+template <class Stages>
+struct SolveStages {
+  static constexpr const char* label = Stages::label;
+
+  template <class Worker>
+  KARI_INLINE void operator()(Worker worker, FieldWork field) const {
+    if (!is_solved_by(field, Stages::solver)) return;
+    Arena arena = field.arena();
+    Stages stages(field, arena);
+    const StageResults results = solve_each_stage(worker, field, stages, arena);
+    worker.once([&] { stages.report(results); });
+  }
+};
 
 }  // namespace kari::detail

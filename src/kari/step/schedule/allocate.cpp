@@ -23,11 +23,11 @@ Index arena_entries(const Bounds& most, bool coupled, bool is_first) {
   if (most.axes == 3) of_axis = std::max(of_axis, most_entries<CompactUnfoldings>(most));
   if (coupled) {
     of_axis = std::max(of_axis, most_entries<PreparePreconditioner, PlanSketch>(most));
-    of_field = std::max(of_field, most_entries<SolveByGmres>(most));
+    of_field = std::max(of_field, most_entries<GmresStages>(most));
   } else {
     of_axis = std::max(of_axis, most_entries<Triangularize, PlanSeparableEstimate>(most));
     of_field =
-        std::max(of_field, most.axes == 2 ? most_entries<SolveBySmith, SolveByBartelsStewart>(most)
+        std::max(of_field, most.axes == 2 ? most_entries<SmithStages, SolveBySchurForms>(most)
                                           : most_entries<SolveBySchurForms>(most));
   }
   return is_first ? std::max(of_axis, of_field) : of_axis;
@@ -95,7 +95,7 @@ double allocate(Workspace& work, Capacity capacity, const PerAxis<RowOrder>& lon
     own.reduced = {
         matrices("kari::step::reduced_operators", r, operators * r),
         matrices("kari::step::reduced_source", r, w),
-        matrices("kari::step::schur_forms", r, three || coupled ? 2 * r * max_stages : 0),
+        matrices("kari::step::schur_forms", r, 2 * r * max_stages),
         matrices("kari::step::unfoldings", r, three ? stages * most.across : 0)};
     own.estimate = {
         matrices("kari::step::directions", r, r),

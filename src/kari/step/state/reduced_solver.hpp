@@ -4,23 +4,22 @@
 
 namespace kari::detail {
 
-/// Who solves the reduced stages. An attempt starts with the first of a line, and may fall back on
+/// Who solves the reduced stages. An attempt starts with the first of a row, and may fall back on
 /// the next:
 ///
-///     smith ──▶ bartels_stewart ──▶ host_schur    where the solver diverges, its solution is only
-///                                                 provisional, or the iteration fails
-///     gmres ──▶ host_lu                           where it is too slow, and the core is small
-///     schur
+///     smith ──▶ schur ──▶ host_schur    two axes: where the solver diverges, its solution is only
+///                                       provisional, or the iteration fails
+///     gmres ──▶ host_lu                 products: where it is too slow, and the core is small
+///     schur                             three axes
 ///
-/// A steady equation passes over bartels_stewart, and so does a large core. To fall back, a field
+/// A steady equation on two axes passes over schur, and so does a large core. To fall back, a field
 /// leaves Request::fallback, and its cell repeats the attempt with one more of
 /// CellProgress::fallbacks; for the host's solvers, in the phased schedule. The next attempt starts
 /// with the first again.
 enum class ReducedSolver {
   none,  // there is nothing to solve
   smith,
-  bartels_stewart,
-  schur,  // it leaves each stage's core in its operators' Schur vectors
+  schur,  // on three axes it leaves each stage's core in its operators' Schur vectors
   gmres,
   host_schur,
   host_lu
@@ -48,7 +47,7 @@ struct ReducedSolvers {
   static constexpr ReducedSolvers of(int axes, bool coupled, bool steady) {
     using S = ReducedSolver;
     if (coupled) return {S::gmres, S::host_lu, S::host_lu};
-    if (axes == 2) return {S::smith, steady ? S::host_schur : S::bartels_stewart, S::host_schur};
+    if (axes == 2) return {S::smith, steady ? S::host_schur : S::schur, S::host_schur};
     return {S::schur, S::schur, S::schur};
   }
 
@@ -62,7 +61,7 @@ struct ReducedSolvers {
     }
     const ReducedSolver wanted = after(fallbacks);
     if (wanted == ReducedSolver::host_lu && !can_be_factored(sizes)) return first;
-    return wanted == ReducedSolver::bartels_stewart && sizes.most() > widest_on_device ? first
+    return wanted == ReducedSolver::schur && sizes.most() > widest_on_device ? first
                                                                                        : wanted;
   }
 };

@@ -9,7 +9,7 @@ namespace kari::detail {
 KARI_INLINE void conclude(FieldWork field, Status status) {
   Progress& progress = field.progress;
   const bool can_defer =
-      progress.solver == ReducedSolver::smith || progress.solver == ReducedSolver::bartels_stewart;
+      progress.solver == ReducedSolver::smith || (progress.solver == ReducedSolver::schur && field.axes() == 2);
   if (can_defer && (progress.provisional || !status.fine())) {
     status = Request::fallback;
   } else if (status.fine() && !field.work.equation.conserve && progress.scale != 0 &&

@@ -33,7 +33,7 @@ struct AxisWorkspace {
   struct OfReduced {
     Panels operators;    // Uᵀ D U for each
     Panels source;       // Uᵀ times the source's vectors
-    Panels schur_forms;  // for three axes, or products
+    Panels schur_forms;
     Panels unfoldings;   // for three axes
   } reduced;
 

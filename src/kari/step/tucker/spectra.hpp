@@ -14,6 +14,14 @@ KARI_INLINE PerAxis<SmallMatrix> schur_forms(FieldWork field, int stage) {
   return T;
 }
 
+/// A = Q T Qᵀ, as that stage's. A failure leaves a Q that is not finite, and so fails the solve.
+template <class Worker>
+KARI_INLINE void find_schur_form(Worker worker, AxisWork axis, int stage, SmallMatrix A, Arena arena) {
+  const SmallMatrix Q = schur_vectors(axis, stage);
+  if (SchurFactorization::find(worker, Q, schur_form(axis, stage), A, arena)) return;
+  worker.once([&] { Q(0, 0) = infinity; });
+}
+
 /// What the other axes' Schur forms add to the equation of a fibre. The second may be empty.
 KARI_INLINE Eigenvalue fibre_shift(SmallMatrix first, SmallMatrix second, int fibre,
                                    Pencil pencil) {
