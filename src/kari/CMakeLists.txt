@@ -39,7 +39,7 @@ kari_configure_without_kokkos(kari_host)
 # Each of these holds a whole step, most of which is the same. As one file they compile it once.
 add_library(kari_steps OBJECT
   models/collisions/lenard_bernstein.cpp
-  models/common/linear.cpp
+  models/heat/heat.cpp
   models/landau/landau.cpp
   step/low_rank_stepper.cpp
   transport/transported.cpp)
@@ -82,7 +82,6 @@ add_library(kari STATIC
   kernels/registry.cpp
   models/collisions/plasma.cpp
   models/collisions/plasma_model.cpp
-  models/heat/heat.cpp
   models/landau/memory.cpp
   reference/full_rank.cpp
   step/reduced/on_host.cpp

@@ -5,7 +5,7 @@
 
 #include "kari/device/copies.hpp"
 #include "kari/kernels/batch.hpp"
-#include "kari/models/common/linear.hpp"
+#include "kari/models/heat/heat.hpp"
 #include "support/support.hpp"
 
 namespace kari::testing {
@@ -95,9 +95,13 @@ inline bool has_clean_padding(const Rig& rig, const RowOrder& order, Block x) {
   return true;
 }
 
+inline Factors field_of(Stepper& stepper, Index field) {
+  return stepper.download({field, field + 1}, false)[0];
+}
+
 /// Cells of one field, under the equation that a test gives them.
 struct Cells {
-  Linear<Problem> problem = {};
+  std::unique_ptr<Problem> problem = make_linear_problem();
   std::unique_ptr<Stepper> stepper = {};
 
   template <class Kind = LowRankStepper>
@@ -106,7 +110,7 @@ struct Cells {
     const Layout layout = plan_layout(
         kernels, settings.method, length(fields),
         {per_axis(fields[0].axes(), [&](int axis) { return fields[0].vectors[axis].rows(); })});
-    stepper = std::make_unique<Kind>(ExecutionSpace(), layout, problem, tableau, settings);
+    stepper = std::make_unique<Kind>(ExecutionSpace(), layout, *problem, tableau, settings);
     for (Index field = 0; field < length(fields); ++field) stepper->assign(field, fields[field]);
     stepper->orthonormalize();
     return *stepper;

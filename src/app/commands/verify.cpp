@@ -16,7 +16,7 @@ double isotropisation_error(const Simulation& simulation) {
       PlasmaSpecies species = plasma.species[0];
       species.data = species.initial(simulation.deck.cells.state(simulation.own.first + cell)[0]);
       const Gaussian before = equivalent_maxwellians(species)[0];
-      species.data = simulation.field(cell * simulation.fields());
+      species.data = simulation.field(cell);
       const Gaussian after = equivalent_maxwellians(species)[0];
       const double along = (before.shape[0] + after.shape[0]) / 2,
                    across = (before.shape[1] + after.shape[1]) / 2, a = across / along - 1;

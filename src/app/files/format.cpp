@@ -6,9 +6,9 @@
 
 namespace kari::app {
 
-NewFile::NewFile(const Path& path, int version, double time, Index step)
+NewFile::NewFile(const Path& path, double time, Index step)
     : whole(path), file(hdf5::File::create(whole.draft(), path)) {
-  file.set_number("format_version", version, hdf5::Element::integer);
+  file.set_number("format_version", newest_format, hdf5::Element::integer);
   file.set_number("time", time);
   file.set_number("step", static_cast<double>(step), hdf5::Element::integer);
   file.set_label("kari_version", built_in::version);

@@ -8,16 +8,13 @@ namespace kari::app {
 
 inline constexpr int newest_format = 2;
 
-/// A file has the oldest version that can hold it, so that older releases read what they can.
-constexpr int format_for(int axes) { return axes == 2 ? 1 : 2; }
-
 // Of a field's arrays, by axis.
 inline constexpr const char* vector_names[] = {"/U", "/V", "/W"};
 inline constexpr const char* coordinate_names[] = {"/x1", "/x2", "/x3"};
 
 /// An HDF5 file with the root attributes, as a draft.
 struct NewFile {
-  NewFile(const Path& path, int version, double time, Index step);
+  NewFile(const Path& path, double time, Index step);
 
   WholeFile whole;
   hdf5::File file;

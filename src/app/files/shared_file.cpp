@@ -9,10 +9,10 @@
 
 namespace kari::app {
 
-SharedFile::SharedFile(const World& world, const Path& path, int version, double time, Index step,
+SharedFile::SharedFile(const World& world, const Path& path, double time, Index step,
                        const std::function<void(hdf5::File&)>& lay_out)
     : world_(world), path_(path) {
-  world.on_root([&] { lay_out(draft_.emplace(path, version, time, step).file); });
+  world.on_root([&] { lay_out(draft_.emplace(path, time, step).file); });
   draft_path_ = world.broadcast(draft_ ? absolute(draft_->whole.draft()).string() : "");
   if (!can_be_shared()) return;
   world.on_root([&] {
@@ -105,7 +105,7 @@ void SharedFile::commit() {
 }
 
 bool SharedFile::try_out(const World& world, const Path& path) {
-  SharedFile trial(world, path, format_for(2), 0, 0, [&](hdf5::File& empty) {
+  SharedFile trial(world, path, 0, 0, [&](hdf5::File& empty) {
     empty.add_array("/trial", {world.size()}, {world.size()});
   });
   const double one = 1;

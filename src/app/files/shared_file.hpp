@@ -16,7 +16,7 @@ namespace kari::app {
 class SharedFile {
  public:
   /// The root calls `lay_out`, which adds every array at its full size.
-  SharedFile(const World& world, const Path& path, int version, double time, Index step,
+  SharedFile(const World& world, const Path& path, double time, Index step,
              const std::function<void(hdf5::File&)>& lay_out);
 
   /// A rank with nothing to write gives a count of zero.

@@ -87,7 +87,7 @@ void write_checkpoint(const Simulation& simulation, const Json& snapshots, const
   std::vector<double> ends = {0};  // of this rank's records
   world.together([&] {
     for (Index cell = 0; cell < cells; ++cell) {
-      ends.push_back(ends.back() + static_cast<double>(simulation.save(cell).size()));
+      ends.push_back(ends.back() + static_cast<double>(simulation.saved_size(cell)));
     }
   });
   std::vector<Index> before = {static_cast<Index>(ends.back())};
@@ -95,8 +95,8 @@ void write_checkpoint(const Simulation& simulation, const Json& snapshots, const
               count = simulation.deck.cells.count + 1;
   for (double& end : ends) end += static_cast<double>(before[0]);
 
-  SharedFile file(world, path, format_for(simulation.deck.axes()), simulation.history.time,
-                  simulation.history.step, [&](hdf5::File& empty) {
+  SharedFile file(world, path, simulation.history.time, simulation.history.step,
+                  [&](hdf5::File& empty) {
                     constexpr Index chunk = Index{1} << 14;
                     empty.add_array("/state/records", {total}, {std::min(total, chunk)});
                     empty.add_array("/state/offsets", {count}, {std::min(count, chunk)},
@@ -108,13 +108,7 @@ void write_checkpoint(const Simulation& simulation, const Json& snapshots, const
   file.write("/state/offsets", {simulation.own.first + 1}, {cells}, ends.data() + 1);
   in_pieces(world, cells, own / std::max<Index>(1, cells), [&](Range piece) {
     std::vector<double> records;
-    world.together([&] {
-      for (Index cell = piece.first; cell < piece.last; ++cell) {
-        std::vector<double> record = simulation.save(cell);
-        records.empty() ? records.swap(record)
-                        : void(records.insert(records.end(), record.begin(), record.end()));
-      }
-    });
+    world.together([&] { records = simulation.save(piece); });
     file.write("/state/records", {static_cast<Index>(ends[piece.first])}, {length(records)},
                records.data());
   });

@@ -11,19 +11,19 @@ namespace {
 /// highest rank.
 class FieldWriter {
  public:
-  /// All ranks construct it together.
-  FieldWriter(const Simulation& simulation, Index field)
+  /// All ranks construct it together. `lone` has the fields of a deck of one cell.
+  FieldWriter(const Simulation& simulation, Index field, const std::vector<Factors>& lone)
       : simulation_(simulation),
         deck_(simulation.deck),
         field_(field),
         group_(field_group(deck_.fields[field].name)) {
     std::vector<double> most(deck_.axes(), 1);
     simulation.session.world.together([&] {
-      for (Index cell = 0; cell < simulation.cells(); ++cell) {
-        const Factors factors = field_of(cell);
-        for (int axis = 0; axis < deck_.axes(); ++axis) {
-          most[axis] = std::max(most[axis], static_cast<double>(factors.rank(axis)));
-        }
+      for (Index i = field; i < simulation.layout.fields(); i += simulation.fields()) {
+        const Widths widths = lone.empty() ? simulation.solver().widths(i) : Widths();
+        for (int axis = 0; axis < deck_.axes(); ++axis)
+          most[axis] =
+              std::max<double>(most[axis], lone.empty() ? widths.ranks[axis] : lone[i].rank(axis));
       }
     });
     simulation.session.world.maximize(most);
@@ -50,28 +50,32 @@ class FieldWriter {
     file.set_label("name", deck_.fields[field_].name, group_);
   }
 
-  void fill(SharedFile& file) const {
+  /// The doubles of one cell.
+  Index size() const {
     Index size = widths_[0] * widths_[1] * widths_.back();
     for (int axis = 0; axis < deck_.axes(); ++axis) size += deck_.n[axis] * widths_[axis];
-    in_pieces(simulation_.session.world, simulation_.cells(), size, [&](Range cells) {
-      Blocks blocks;
-      simulation_.session.world.together([&] {
-        for (Index cell = cells.first; cell < cells.last; ++cell) append(field_of(cell), blocks);
-      });
-      const auto write = [&](const std::string& name, hdf5::Sizes sizes,
-                             const std::vector<double>& values) {
-        const hdf5::Sizes start =
-            led_by(simulation_.own.first + cells.first, hdf5::Sizes(sizes.size()));
-        sizes = led_by(cells.last - cells.first, sizes);
-        if (values.empty()) sizes[0] = 0;
-        file.write(name, start, sizes, values.data());
-      };
-      for (int axis = 0; axis < deck_.axes(); ++axis) {
-        write(group_ + vector_names[axis], {deck_.n[axis], widths_[axis]}, blocks.vectors[axis]);
-      }
-      write(core_name(), core_sizes(), blocks.cores);
-      if (deck_.cells.batch) write(group_ + "/rank", rank_sizes(), blocks.ranks);
+    return size;
+  }
+
+  /// `held` has all fields of those cells.
+  void fill(SharedFile& file, Range cells, const std::vector<Factors>& held) const {
+    Blocks blocks;
+    simulation_.session.world.together([&] {
+      for (Index i = field_; i < length(held); i += simulation_.fields()) append(held[i], blocks);
     });
+    const auto write = [&](const std::string& name, hdf5::Sizes sizes,
+                           const std::vector<double>& values) {
+      const hdf5::Sizes start =
+          led_by(simulation_.own.first + cells.first, hdf5::Sizes(sizes.size()));
+      sizes = led_by(cells.last - cells.first, sizes);
+      if (values.empty()) sizes[0] = 0;
+      file.write(name, start, sizes, values.data());
+    };
+    for (int axis = 0; axis < deck_.axes(); ++axis) {
+      write(group_ + vector_names[axis], {deck_.n[axis], widths_[axis]}, blocks.vectors[axis]);
+    }
+    write(core_name(), core_sizes(), blocks.cores);
+    if (deck_.cells.batch) write(group_ + "/rank", rank_sizes(), blocks.ranks);
   }
 
  private:
@@ -103,9 +107,6 @@ class FieldWriter {
     return {column.data(), column.data() + grid.n};
   }
 
-  Factors field_of(Index cell) const {
-    return simulation_.field(cell * simulation_.fields() + field_);
-  }
   bool is_diagonal() const { return deck_.axes() == 2; }
   std::string core_name() const { return group_ + (is_diagonal() ? "/S" : "/core"); }
   hdf5::Sizes core_sizes() const { return is_diagonal() ? hdf5::Sizes{widths_[0]} : widths_; }
@@ -128,14 +129,26 @@ class FieldWriter {
 }  // namespace
 
 void write_snapshot(const Simulation& simulation, const Path& path) {
+  const World& world = simulation.session.world;
+  const bool is_lone = !simulation.deck.cells.batch;
+  std::vector<Factors> held;
+  const auto download = [&](Range cells) {
+    held.clear();
+    world.together([&] { held = simulation.solver().fields(cells); });
+  };
+  if (is_lone) download({0, simulation.cells()});
   std::vector<FieldWriter> writers;
+  Index size = 0;
   for (Index field = 0; field < simulation.fields(); ++field)
-    writers.emplace_back(simulation, field);
-  SharedFile file(simulation.session.world, path, format_for(simulation.deck.axes()),
-                  simulation.history.time, simulation.history.step, [&](hdf5::File& empty) {
+    size += writers.emplace_back(simulation, field, held).size();
+  SharedFile file(world, path, simulation.history.time, simulation.history.step,
+                  [&](hdf5::File& empty) {
                     for (const FieldWriter& writer : writers) writer.lay_out(empty);
                   });
-  for (const FieldWriter& writer : writers) writer.fill(file);
+  in_pieces(world, simulation.cells(), size, [&](Range cells) {
+    if (!is_lone) download(cells);
+    for (const FieldWriter& writer : writers) writer.fill(file, cells, held);
+  });
   file.commit();
 }
 

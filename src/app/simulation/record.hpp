@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "app/common.hpp"
+#include "kari/base/status.hpp"
 #include "kari/host/factors.hpp"
 
 namespace kari::app {
@@ -21,6 +22,14 @@ struct RecordWriter {
     values.insert(values.end(), list.begin(), list.end());
   }
 
+  /// What put_factors() adds.
+  static Index size_of(const PerAxis<Index>& n, const Widths& widths) {
+    const PerAxis<int>& r = widths.ranks;
+    Index size = n.size() == 2 ? 1 + r[0] : 3 + Index{r[0]} * r[1] * r[2];
+    for (int axis = 0; axis < n.size(); ++axis) size += 1 + n[axis] * widths.columns[axis];
+    return size;
+  }
+
   void put_factors(const Factors& factors) {
     if (factors.core) {
       for (const Index rank : factors.core->sizes()) put(rank);
@@ -28,9 +37,6 @@ struct RecordWriter {
     } else {
       put_list(factors.S);
     }
-    Index size = length(values);
-    for (const Matrix& vectors : factors.vectors) size += 1 + vectors.size();
-    values.reserve(size);
     for (const Matrix& vectors : factors.vectors) {
       put(vectors.cols());
       put_entries(vectors);

@@ -9,7 +9,6 @@
 #include "app/simulation/field_checksum.hpp"
 #include "app/simulation/footprint.hpp"
 #include "app/simulation/plasma_checks.hpp"
-#include "app/simulation/record.hpp"
 #include "app/simulation/resolution.hpp"
 #include "app/simulation/streaming.hpp"
 #include "app/text.hpp"
@@ -50,19 +49,19 @@ Simulation::Simulation(Session& shared, Deck read, bool warn)
     });
   }
   if (warn) warn_of_unresolved(deck, session);
-  const Solver::Line part = deck.cells.line ? line() : Solver::Line();
+  const Solver::PartOfLine part = deck.cells.line ? line() : Solver::PartOfLine();
   session.world.together([&] {
     const Solver::Settings settings{
         deck.scheme, deck.control, deck.solver, deck.conserve, deck.end, [this] {
           return Runtime::on_gpu() ? infinity : available_bytes() / session.neighbours();
         }};
-    solver_ = std::make_unique<Solver>(deck.physics, layout, settings, part);
+    solver_ = Solver::make(deck.physics, layout, settings, part);
     peaks.resize(layout.fields());
   });
 }
 
-Solver::Line Simulation::line() {
-  Solver::Line part{own, {}, 0, &ring, uniform_species(deck)};
+Solver::PartOfLine Simulation::line() {
+  Solver::PartOfLine part{own, {}, 0, &ring, uniform_species(deck)};
   std::vector<double> largest = {0};
   session.world.together([&] {
     part.ends = {deck.cells.state(0), deck.cells.state(deck.cells.count - 1)};
@@ -102,7 +101,7 @@ void Simulation::start() {
     }
   });
   if (deck.cells.line) {
-    solver_->connect_line();
+    solver_->connect();
     check_step_count(clock(0).dt);
   }
   ring.traffic = {};
@@ -133,13 +132,14 @@ void Simulation::stepping(const std::function<void()>& work) const {
 void Simulation::step(double until, const Stopwatch& watch) {
   // A line that is cut short loses all since its last checkpoint, so an ordinary step may end.
   const Interruptible interruptible(deck.cells.line ? 2 + 2 * last_step_seconds_ : 1);
+  const auto guard = [&](const std::function<void()>& work) { stepping(work); };
   if (deck.cells.line) {
     const double idle = ring.traffic.seconds();
-    solver_->advance_line(until, [&](const std::function<void()>& work) { stepping(work); });
+    solver_->advance(until, guard);
     timing.busy += watch.seconds() - (ring.traffic.seconds() - idle);
   } else {
     session.world.together([&] {
-      stepping([&] { solver_->advance(until); });
+      solver_->advance(until, guard);
       timing.busy += watch.seconds();
     });
   }
@@ -197,11 +197,10 @@ void Simulation::record() {
 }
 
 void Simulation::each_cell_on_host(const std::function<void(Index, const Factors*)>& visit) const {
-  const Index group = layout.cell_slots;
+  const Index group = std::min(layout.cell_slots, 16 * Runtime::host_threads());
   for (Index first = 0; first < cells(); first += group) {
     const Index count = std::min(group, cells() - first);
-    std::vector<Factors> copies;
-    for (Index i = 0; i < count * fields(); ++i) copies.push_back(field(first * fields() + i));
+    const std::vector<Factors> copies = solver_->fields({first, first + count});
     Runtime::for_each("kari::diagnostics", count,
                       [&](Index i) { visit(first + i, &copies[i * fields()]); });
   }
@@ -248,21 +247,39 @@ std::string Simulation::checksum() const {
   return sum.total(session.world);
 }
 
-std::vector<double> Simulation::save(Index cell) const {
+Index Simulation::saved_size(Index cell) const {
+  RecordWriter rest;
+  save(cell, nullptr, rest);
+  Index size = length(rest.values);
+  for (Index i = cell * fields(); i < (cell + 1) * fields(); ++i)
+    size += RecordWriter::size_of(deck.n, solver_->widths(i, true));
+  return size;
+}
+
+std::vector<double> Simulation::save(Range some) const {
+  const std::vector<Factors> held = solver_->fields(some, true);
+  RecordWriter records;
+  Index size = 0;
+  for (Index cell = some.first; cell < some.last; ++cell) size += saved_size(cell);
+  records.values.reserve(size);
+  for (Index cell = some.first; cell < some.last; ++cell)
+    save(cell, &held[(cell - some.first) * fields()], records);
+  return std::move(records.values);
+}
+
+void Simulation::save(Index cell, const Factors* held, RecordWriter& record) const {
   const Clock& now = clock(cell);
-  RecordWriter record;
   record.put(now.time, now.dt, now.ticks, now.steps, now.rejected);
   record.put_list(solver_->save_state(cell));
   for (Index i = cell * fields(); i < (cell + 1) * fields(); ++i) {
     record.put(peaks[i].basis, peaks[i].iterations, peaks[i].correction);
-    record.put_factors(solver_->save_field(i));
+    if (held != nullptr) record.put_factors(*held++);
   }
   for (Index f = 0; within_step && solver_->has_stepped(cell) && f < fields(); ++f) {
     const StepReport report = solver_->report(cell * fields() + f);
     record.put(report.basis, report.iterations, report.estimate, report.time_error,
                report.correction);
   }
-  return std::move(record.values);
 }
 
 void Simulation::restore(Index cell, const std::vector<double>& record) {

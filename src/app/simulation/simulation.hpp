@@ -4,6 +4,7 @@
 #include "app/machine/session.hpp"
 #include "app/simulation/grid_watch.hpp"
 #include "app/simulation/history.hpp"
+#include "app/simulation/record.hpp"
 
 namespace kari::app {
 
@@ -38,7 +39,8 @@ class Simulation {
   const Solver& solver() const { return *solver_; }
   const Clock& clock(Index cell) const { return solver_->clock(cell); }
 
-  Factors field(Index index) const { return solver_->field(index); }
+  /// Of its first species.
+  Factors field(Index cell) const { return solver_->fields({cell, cell + 1})[0]; }
   std::vector<Sample> samples() const;
   /// Once all cells are at one time: each field's error, with NaNs where there is no exact answer.
   /// All ranks call it. The answer's own error may be about `tolerance`.
@@ -50,8 +52,9 @@ class Simulation {
   /// Of this rank, since it started or restarted.
   KernelProfile kernel_profile() const;
 
-  /// Everything that a cell's next step depends on.
-  std::vector<double> save(Index cell) const;
+  /// A record for each of some cells, with everything that its next step depends on.
+  std::vector<double> save(Range some) const;
+  Index saved_size(Index cell) const;
   void restore(Index cell, const std::vector<double>& record);
 
   Session& session;
@@ -65,11 +68,13 @@ class Simulation {
   bool within_step = false;  // whether some cells may have taken the next step
 
  private:
-  Solver::Line line();
+  Solver::PartOfLine line();
   /// Words a StepFailure of `work`.
   void stepping(const std::function<void()>& work) const;
   void step(double until, const Stopwatch& watch);
   void record();
+  /// Without `held` it leaves the fields out.
+  void save(Index cell, const Factors* held, RecordWriter& record) const;
   void check_step_count(double dt) const;
   std::string in_cell(Index cell) const;
   /// visit(cell, its fields) on the host's threads, with a few cells on the host at a time.

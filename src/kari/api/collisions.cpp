@@ -1,7 +1,6 @@
 #include "kari/collisions.hpp"
 
 #include "kari/api/views.hpp"
-#include "kari/models/collisions/lenard_bernstein.hpp"
 #include "kari/models/landau/footprint.hpp"
 #include "kari/models/landau/landau.hpp"
 
@@ -149,9 +148,8 @@ class CollisionStep {
         plan_layout({}, settings_.method, cells, rows, 0, false, 1, landau_bytes(plasma_, cells));
     const Device device(exec_, layout.kernels.shape);
     model_.reset();
-    model_ = plasma_.landau
-                 ? make_landau(device, layout, tableau_, plasma_)
-                 : std::make_unique<LenardBernstein>(device, layout, tableau_, plasma_, true);
+    model_ = plasma_.landau ? make_landau(device, layout, tableau_, plasma_)
+                            : make_lenard_bernstein(device, layout, tableau_, plasma_, true);
     changed_.emplace(exec_, "kari::collisions::changed", cells);
     stepper_.emplace(exec_, layout, *model_, tableau_, settings_);
   }

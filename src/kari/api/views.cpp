@@ -75,15 +75,15 @@ void check_time_step(double dt) {
 GivenProblem::GivenProblem(const ExecutionSpace& exec, const NaturalFactors& field,
                            const char* name, const Tableau& tableau, const Options& options,
                            Workspace spent)
-    : stepper_(exec, lone_field(field, name), problem_, tableau, make_settings(options, field.axes),
-               std::move(spent)) {
+    : stepper_(exec, lone_field(field, name), *problem_, tableau,
+               make_settings(options, field.axes), std::move(spent)) {
   import_fields(stepper_, 0, field);
   try {
     stepper_.orthonormalize();
   } catch (const StepFailure&) {
     throw InputError(std::string(name) + " holds a NaN, or overflows");
   }
-  Equation& equation = problem_.equation;
+  Equation& equation = problem_->equation;
 
   for (int axis = 0; axis < field.axes; ++axis) {
     equation.axes[axis].table = OperatorTable::separable(tableau.stages);
@@ -98,7 +98,7 @@ void GivenProblem::set_operators(int stage, const std::vector<Tridiagonal>& matr
   for (int axis = 0; axis < length(matrices); ++axis) {
     const Tridiagonal& matrix = matrices[axis];
     check_rows(letter + std::to_string(axis + 1), matrix, scheduler.order(0, axis).n);
-    const Operators operators{panel(problem_.equation.axes[axis].operators, 0)};
+    const Operators operators{panel(problem_->equation.axes[axis].operators, 0)};
     import_operator(scheduler.device, matrix, operators[stage]);
   }
 }
@@ -109,13 +109,14 @@ void GivenProblem::set_products(int stage, const std::vector<KroneckerProduct>& 
     products_.emplace(scheduler.device,
                       PerAxis<RowOrder>(scheduler.order(0, 0), scheduler.order(0, 1)));
   products_->add_stage(stage, products);
-  if (stage == work().tableau.last()) products_->describe(problem_.equation, work().tableau.steady);
+  if (stage == work().tableau.last())
+    products_->describe(problem_->equation, work().tableau.steady);
 }
 
 void GivenProblem::set_source(int stage, const NaturalFactors& source) {
   const Scheduler& scheduler = stepper_.scheduler;
   const Device& device = scheduler.device;
-  Source& G = problem_.equation.source;
+  Source& G = problem_->equation.source;
   Source::StageCore& own = G.cores[stage] = {};
   if (stage == 0) {
     G.form = Source::Form::none;
@@ -155,7 +156,7 @@ void GivenProblem::set_source(int stage, const NaturalFactors& source) {
 }
 
 StepInfo GivenProblem::step(double dt) {
-  stepper_.scheduler.set_equation(problem_.equation);
+  stepper_.scheduler.set_equation(problem_->equation);
   try {
     stepper_.step(dt);
   } catch (const StepFailure& failure) {

@@ -2,7 +2,7 @@
 
 #include "kari/api/products.hpp"
 #include "kari/api/transfer.hpp"
-#include "kari/models/common/linear.hpp"
+#include "kari/models/heat/heat.hpp"
 
 // Between the public Views and the library's own types. Arguments are checked here, and a message
 // calls one by the `name` that it has in the public header.
@@ -41,7 +41,7 @@ class GivenProblem {
   View new_view(const char* label, Sizes... sizes) const;
   MatrixView new_vectors(int axis) const;
 
-  Linear<Problem> problem_;
+  std::unique_ptr<Problem> problem_ = make_linear_problem();
   LowRankStepper stepper_;
   PerStage<Panels> source_cores_;
   std::optional<GivenProducts> products_;

@@ -2,7 +2,7 @@
 
 #include <string>
 
-#include "kari/base/index.hpp"
+#include "kari/base/per_axis.hpp"
 #include "kari/error.hpp"
 
 namespace kari::detail {
@@ -19,6 +19,13 @@ struct Capacity {
   constexpr bool holds(Capacity other) const {
     return basis >= other.basis && scratch >= other.scratch;
   }
+};
+
+/// After a field's own vectors come spare orthonormal columns. They are no part of it, but the last
+/// step needed them and so the next one starts with them.
+struct Widths {
+  PerAxis<int> ranks;
+  PerAxis<int> columns;
 };
 
 /// What the host must change before an attempt is repeated, from the least urgent.

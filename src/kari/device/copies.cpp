@@ -30,14 +30,10 @@ void scatter(const Device& device, const Matrix& values, Block to, const EachRow
 }
 
 template <class EachRow>
-Matrix gather(const Device& device, Index rows, Block from, const EachRow& each_row) {
+Matrix gather(Index rows, Block from, const EachRow& each_row) {
   Matrix values(rows, width(from));
-  if (values.size() == 0) return values;
-  const auto host = mirror_of(from.view());
-  Kokkos::deep_copy(device.exec, host, from.view());
-  device.exec.fence();
-  for (Index j = 0; j < values.cols(); ++j) {
-    each_row([&](Index row, Index position) { values(row, j) = host(position, j); });
+  for (int j = 0; j < width(from); ++j) {
+    each_row([&](Index row, Index position) { values(row, j) = from(position, j); });
   }
   return values;
 }
@@ -52,7 +48,7 @@ auto interleaved(const RowOrder& order) {
   };
 }
 
-auto plain(Index rows) {
+auto consecutive(Index rows) {
   return [rows](const auto& visit) {
     for (Index row = 0; row < rows; ++row) visit(row, row);
   };
@@ -60,12 +56,33 @@ auto plain(Index rows) {
 
 }  // namespace
 
+Download::Download(const Device& device, Block first, Block last)
+    : device_(device),
+      start_(first.data()),
+      copy_(runs_on_host ? 0 : last.data() + last.size() - start_) {
+  copy_to_host(device.exec, copy_.data(), start_, copy_.size() * sizeof(double));
+  device.exec.fence();
+}
+
+Block Download::on_host(Block from) const {
+  return runs_on_host ? from
+                      : Block(copy_.data() + (from.data() - start_), stride(from), width(from));
+}
+
+Matrix Download::in_order(Index n, Block from) const {
+  return gather(n, on_host(from), interleaved(device_.row_order(n)));
+}
+
+Matrix Download::plain(Index rows, Block from) const {
+  return gather(rows, on_host(from), consecutive(rows));
+}
+
 void upload(const Device& device, const Matrix& values, Block to) {
   scatter(device, values, to, interleaved(device.row_order(values.rows())));
 }
 
 Matrix download(const Device& device, Index n, Block from) {
-  return gather(device, n, from, interleaved(device.row_order(n)));
+  return Download(device, from, from).in_order(n, from);
 }
 
 Panels upload(const Device& device, const char* label, const Matrix& values) {
@@ -76,11 +93,11 @@ Panels upload(const Device& device, const char* label, const Matrix& values) {
 }
 
 void upload_plain(const Device& device, const Matrix& values, Block to) {
-  scatter(device, values, to, plain(values.rows()));
+  scatter(device, values, to, consecutive(values.rows()));
 }
 
 Matrix download_plain(const Device& device, Index rows, Block from) {
-  return gather(device, rows, from, plain(rows));
+  return Download(device, from, from).plain(rows, from);
 }
 
 }  // namespace kari::detail

@@ -17,4 +17,21 @@ Panels upload(const Device& device, const char* label, const Matrix& values);
 void upload_plain(const Device& device, const Matrix& values, Block to);
 Matrix download_plain(const Device& device, Index rows, Block from);
 
+/// All memory from one block to the end of a later one in the same View, by a single copy.
+class Download {
+ public:
+  Download(const Device& device, Block first, Block last);
+
+  /// As download() and download_plain(), for a block within it.
+  Matrix in_order(Index n, Block from) const;
+  Matrix plain(Index rows, Block from) const;
+
+ private:
+  Block on_host(Block from) const;
+
+  const Device& device_;
+  const double* start_;
+  mutable std::vector<double> copy_;  // a CPU needs none
+};
+
 }  // namespace kari::detail

@@ -25,8 +25,13 @@ using Physics = std::variant<HeatSpec, Plasma>;
 using ExactAnswer = std::function<std::vector<ExactField>(const CellState&)>;
 ExactAnswer exact_answer(const Physics& physics, double time, double tolerance);
 
-/// The cells of one model. Species s of cell c is field c * species + s, and the factors
-/// of set() and field() are samples of the physical field.
+class Model;
+class Scheduler;
+class Stepper;
+struct LineStage;
+
+/// The cells of one model: a batch, or this rank's part of a line. Species s of cell c is field
+/// c * species + s, and the factors of set() and fields() are samples of the physical field.
 class Solver {
  public:
   struct Settings {
@@ -38,19 +43,21 @@ class Solver {
     std::function<double()> free_bytes = {};  // of the host's memory, if the fields are there
   };
 
-  /// Of a plasma with a space: this rank's part of it.
-  struct Line {
+  struct PartOfLine {
     Range cells;
     std::array<CellState, 2> ends;  // the initial states of the first and the last of all cells
     double largest_charge;          // about the largest charge density of any species, on all ranks
-    Network* network;
-    std::vector<bool> uniform;  // by species: whether only rounding can vary it along x
+    Network* network;               // null for a batch
+    std::vector<bool> uniform;      // by species: whether only rounding can vary it along x
   };
 
+  /// Runs the work that may throw StepFailure.
+  using Guard = std::function<void(const std::function<void()>&)>;
+
   /// `physics` must outlive it.
-  Solver(const Physics& physics, const Layout& layout, const Settings& settings,
-         const Line& line = {});
-  ~Solver();
+  static std::unique_ptr<Solver> make(const Physics& physics, const Layout& layout,
+                                      const Settings& settings, const PartOfLine& part = {});
+  virtual ~Solver();
 
   PerAxis<Grid> grids(Index species) const;
   /// Whether the equations conserve mass at all.
@@ -58,29 +65,29 @@ class Solver {
   /// The Kronecker products in the operator.
   Index products() const;
   /// Of the fields, the workspace and the model, which is nearly all that it holds of a GPU.
-  double view_bytes() const;
+  virtual double view_bytes() const;
 
   void set(Index cell, const CellState& state);
   /// Once all cells are set: takes what they conserve from their fields. Throws StartFailure.
-  void start();
-  /// Takes one accepted step in each cell that is short of `until`. Throws StepFailure, or
-  /// UnfinishedStep.
-  void advance(double until);
+  virtual void start();
+  /// After that, on all ranks of a line.
+  virtual void connect() {}
+  /// Takes one accepted step in each cell that is short of `until`. All ranks of a line call it.
+  /// Throws StepFailure, or UnfinishedStep.
+  virtual void advance(double until, const Guard& guard) = 0;
   /// After an unfinished one: whether a cell has taken its step.
   bool has_stepped(Index cell) const;
   /// After a restart from there: the next one passes over this field's cell.
   void count_as_stepped(Index field, const StepReport& report);
-
-  // For a line, all ranks call these: the first after start(), and the second in place of
-  // advance(). `guard` runs the work that may throw StepFailure.
-  void connect_line();
-  void advance_line(double until, const std::function<void(const std::function<void()>&)>& guard);
   /// The limit that cut a line's last step short, or zero.
-  double shortened_to() const;
+  virtual double shortened_to() const { return 0; }
 
-  const Clock& clock(Index cell) const;
-  StepReport report(Index field) const;
-  Factors field(Index index) const;
+  virtual const Clock& clock(Index cell) const = 0;
+  virtual StepReport report(Index field) const = 0;
+  /// Those of some cells, or with `to_restore` what restore_field() takes.
+  std::vector<Factors> fields(Range cells, bool to_restore = false) const;
+  /// Of what that gives. On a radial axis, rounding may leave a sample of lower rank.
+  Widths widths(Index field, bool to_restore = false) const;
   /// visit(field, what its moments mean, its rank) for every field. The GridFit costs most.
   void observe(bool with_fit,
                const std::function<void(Index, const Observables&, Index)>& visit) const;
@@ -90,15 +97,21 @@ class Solver {
   void profile(ProfileRow rest, const std::function<void()>& work);
   KernelProfile kernel_profile() const;
 
-  /// With the clock, everything that a cell's next step depends on, bit for bit.
-  std::vector<double> save_state(Index cell) const;
-  Factors save_field(Index index) const;
-  void restore_cell(Index cell, const Clock& clock, const std::vector<double>& state);
+  /// With the clock and the fields, everything that a cell's next step depends on, bit for bit.
+  virtual std::vector<double> save_state(Index cell) const;
+  virtual void restore_cell(Index cell, const Clock& clock, const std::vector<double>& state);
   void restore_field(Index index, const Factors& saved);
 
- private:
-  struct Parts;
-  std::unique_ptr<Parts> parts_;
+ protected:
+  Solver(const Physics& physics, const Layout& layout, const Settings& settings,
+         const LineStage* stage);
+  virtual void complete(Index /*field*/, Observables& /*observed*/) const {}
+  Scheduler& scheduler() const;
+
+  const Physics& physics_;
+  int species_;
+  std::unique_ptr<Model> model_;
+  std::unique_ptr<Stepper> stepper_;
 };
 
 }  // namespace kari::detail

@@ -47,10 +47,21 @@ GridFit fit_of(const Tensor& F, const PerAxis<Matrix>& weights, const Equation& 
   return fit;
 }
 
+/// F itself stands as one factor and the identity as the others, which multiply back exactly.
+Factors with_identities(const Tensor& F) {
+  if (F.axes() == 3) {
+    return {per_axis(3, [&](int axis) { return Matrix::identity(F.sizes()[axis]); }), {}, F};
+  }
+  const Index rank = std::min(F.rows(), F.cols());
+  const std::vector<double> ones(rank, 1.0);
+  if (rank == F.cols()) return {{F, Matrix::identity(rank)}, ones};
+  return {{Matrix::identity(rank), transpose(F)}, ones};
+}
+
 }  // namespace
 
 Matrix FullRankStepper::fetch(AxisWork axis, Block block) const {
-  return download(scheduler.device, axis.order().n, block);
+  return detail::download(scheduler.device, axis.order().n, block);
 }
 
 // The Schur form is of D, not of I - a dt D, so it also outlives a change of step.
@@ -97,7 +108,7 @@ void FullRankStepper::solve(FieldWork field, Slot& slot) {
         Kokkos::subview(equation.source.weights, Kokkos::ALL, Kokkos::ALL, field.cell()));
     Factors G{per_axis(field.axes(), [&](int index) {
       const AxisWork axis = field.axis(index);
-      return fetch(axis, axis.at(axis.source()));
+      return fetch(axis, axis.source());
     })};
     for (int k = 0; k < tableau.stages; ++k) {
       G.S.assign(weights.column(k), weights.column(k) + terms);
@@ -180,22 +191,23 @@ void FullRankStepper::assign(Index field, const Factors& factors) {
   fields_[field] = balanced(factors).dense();
 }
 
-Factors FullRankStepper::factors(Index field) {
+std::vector<Factors> FullRankStepper::download(Range fields, bool to_restore) {
   const lapack::AllThreads all_threads;
-  const Tensor& F = fields_[field];
-  return F.axes() == 2 ? Factors::of(truncated_svd(F, epsilon)) : compress(F, epsilon);
+  std::vector<Factors> all;
+  for (Index field = fields.first; field < fields.last; ++field) {
+    const Tensor& F = fields_[field];
+    all.push_back(to_restore      ? with_identities(F)
+                  : F.axes() == 2 ? Factors::of(truncated_svd(F, epsilon))
+                                  : compress(F, epsilon));
+  }
+  return all;
 }
 
-// F itself stands as one factor and the identity as the others, which multiply back exactly.
-Factors FullRankStepper::save(Index field) {
-  const Tensor& F = fields_[field];
-  if (F.axes() == 3) {
-    return {per_axis(3, [&](int axis) { return Matrix::identity(F.sizes()[axis]); }), {}, F};
-  }
-  const Index rank = std::min(F.rows(), F.cols());
-  const std::vector<double> ones(rank, 1.0);
-  if (rank == F.cols()) return {{F, Matrix::identity(rank)}, ones};
-  return {{Matrix::identity(rank), transpose(F)}, ones};
+Widths FullRankStepper::widths(Index field, bool to_restore) {
+  const Factors own = download({field, field + 1}, to_restore)[0];
+  const auto ranks =
+      per_axis(own.axes(), [&](int axis) { return static_cast<int>(own.rank(axis)); });
+  return {ranks, ranks};
 }
 
 void FullRankStepper::restore(Index field, const Factors& saved) { fields_[field] = saved.dense(); }
@@ -207,8 +219,9 @@ const Measurement* FullRankStepper::measure(bool with_fit) {
   for (Index field = 0; field < length(fields_); ++field) {
     const Tensor& F = fields_[field];
     const auto weights = [&](int axis) {
-      return transpose(download(scheduler.device, scheduler.order(field, axis).n,
-                                panel(work.equation.axes[axis].weights, field % work.species)));
+      return transpose(
+          detail::download(scheduler.device, scheduler.order(field, axis).n,
+                           panel(work.equation.axes[axis].weights, field % work.species)));
     };
     measured[field] = {moments_of(F, per_axis(F.axes(), weights), work.equation.moments),
                        static_cast<int>(compress(F, work.settings.accuracy.truncation).rank()),

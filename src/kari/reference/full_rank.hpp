@@ -13,9 +13,9 @@ class FullRankStepper final : public Stepper {
 
   void assign(Index field, const Factors& factors) override;
   void orthonormalize() override {}
-  Factors factors(Index field) override;
+  std::vector<Factors> download(Range fields, bool to_restore) override;
+  Widths widths(Index field, bool to_restore) override;
   const Measurement* measure(bool with_fit) override;
-  Factors save(Index field) override;
   void restore(Index field, const Factors& saved) override;
 
  private:

@@ -132,28 +132,41 @@ const Measurement* LowRankStepper::measure(bool with_fit) {
   return scheduler.measurements.read();
 }
 
-Factors LowRankStepper::download_field(Index field, bool with_spares) {
-  const Widths widths = scheduler.widths.read()[field];
-  const Fields& fields = scheduler.work().fields;
-  Factors result{per_axis(widths.ranks.size(), [&](int axis) {
-    const int count = with_spares ? widths.columns[axis] : widths.ranks[axis];
-    return download(scheduler.device, scheduler.order(field, axis).n,
-                    columns(panel(fields.vectors[axis], field), 0, count));
-  })};
-  const Core core = fields.core(field, widths.ranks);
-  Matrix values = download_plain(scheduler.device, core.values.rows(), core.values.values());
-  if (core.diagonal) {
-    result.S.assign(values.data(), values.data() + values.size());
-  } else {
-    result.core = {per_axis(core.axes(), [&](int axis) { return Index{core.ranks[axis]}; }),
-                   std::move(values)};
-  }
-  return result;
+Widths LowRankStepper::widths(Index field, bool to_restore) {
+  const Widths stored = scheduler.widths.read()[field];
+  return {stored.ranks, to_restore ? stored.columns : stored.ranks};
 }
 
-Factors LowRankStepper::factors(Index field) { return download_field(field, false); }
-
-Factors LowRankStepper::save(Index field) { return download_field(field, true); }
+std::vector<Factors> LowRankStepper::download(Range range, bool to_restore) {
+  if (range.first == range.last) return {};
+  const Fields& fields = scheduler.work().fields;
+  const auto core_of = [&](Index field) { return fields.core(field, widths(field, true).ranks); };
+  std::vector<Factors> all(range.last - range.first);
+  for (int axis = 0; axis < fields.vectors.size(); ++axis) {
+    const auto used = [&](Index field) {
+      return columns(panel(fields.vectors[axis], field), 0,
+                     widths(field, to_restore).columns[axis]);
+    };
+    const Download copy(scheduler.device, used(range.first), used(range.last - 1));
+    for (Index field = range.first; field < range.last; ++field)
+      all[field - range.first].vectors.push_back(
+          copy.in_order(scheduler.order(field, axis).n, used(field)));
+  }
+  const Download copy(scheduler.device, core_of(range.first).values.values(),
+                      core_of(range.last - 1).values.values());
+  for (Index field = range.first; field < range.last; ++field) {
+    const Core core = core_of(field);
+    Matrix values = copy.plain(core.values.rows(), core.values.values());
+    Factors& own = all[field - range.first];
+    if (core.diagonal) {
+      own.S.assign(values.data(), values.data() + values.size());
+    } else {
+      own.core = {per_axis(core.axes(), [&](int axis) { return Index{core.ranks[axis]}; }),
+                  std::move(values)};
+    }
+  }
+  return all;
+}
 
 void LowRankStepper::restore(Index field, const Factors& saved) {
   Widths widths;

@@ -23,33 +23,20 @@ struct WithStoredOperator {
 ///
 /// prepare() has all fields of a cell in hand, and comes before any of them is stepped.
 ///
-/// Each instance holds a whole step. So declare it `extern template`, and instantiate it once.
+/// Each instance holds a whole step. So only its model's own file includes this, and others call a
+/// factory.
 template <class Physics, class Base = Problem>
 class PhysicsProblem : public Base {
  public:
   using Base::Base;
 
-  void prepare(const Phased& run) const final;
-  void assemble(const Phased& run) const final;
-  void attempt_fused(Scheduler& scheduler, const Attempt& attempt) const final;
+  void prepare(const Phased& run) const final { physics.prepare(run); }
+  void assemble(const Phased& run) const final { physics.assemble(run); }
+  void attempt_fused(Scheduler& scheduler, const Attempt& attempt) const final {
+    scheduler.run_fused(Physics::label, AttemptStep<Physics>{physics, attempt});
+  }
 
   Physics physics = {};
 };
-
-template <class Physics, class Base>
-void PhysicsProblem<Physics, Base>::prepare(const Phased& run) const {
-  physics.prepare(run);
-}
-
-template <class Physics, class Base>
-void PhysicsProblem<Physics, Base>::assemble(const Phased& run) const {
-  physics.assemble(run);
-}
-
-template <class Physics, class Base>
-void PhysicsProblem<Physics, Base>::attempt_fused(Scheduler& scheduler,
-                                                  const Attempt& attempt) const {
-  scheduler.run_fused(Physics::label, AttemptStep<Physics>{physics, attempt});
-}
 
 }  // namespace kari::detail

@@ -65,14 +65,14 @@ class Stepper {
   virtual void assign(Index field, const Factors& factors) = 0;
   /// Brings the unmasked cells' fields into the form that a step needs. Throws StepFailure.
   virtual void orthonormalize() = 0;
-  /// With orthonormal vectors. On two axes it is the field's SVD.
-  virtual Factors factors(Index field) = 0;
+  /// With orthonormal vectors, so that on two axes each is the field's SVD. Or else, `to_restore`,
+  /// everything that the next step depends on, bit for bit; the vectors may then outnumber the
+  /// ranks.
+  virtual std::vector<Factors> download(Range fields, bool to_restore) = 0;
+  virtual Widths widths(Index field, bool to_restore) = 0;
+  virtual void restore(Index field, const Factors& saved) = 0;
   /// By field. Without the fit, that part is zeros.
   virtual const Measurement* measure(bool with_fit) = 0;
-
-  /// Everything that the next step depends on, bit for bit. The vectors may outnumber the ranks.
-  virtual Factors save(Index field) = 0;
-  virtual void restore(Index field, const Factors& saved) = 0;
 
   Scheduler scheduler;
 
@@ -96,14 +96,13 @@ class LowRankStepper final : public Stepper {
 
   void assign(Index field, const Factors& factors) override;
   void orthonormalize() override;
-  Factors factors(Index field) override;
+  std::vector<Factors> download(Range fields, bool to_restore) override;
+  Widths widths(Index field, bool to_restore) override;
   const Measurement* measure(bool with_fit) override;
-  Factors save(Index field) override;
   void restore(Index field, const Factors& saved) override;
 
  private:
   void attempt(const Attempt& attempt) override;
-  Factors download_field(Index field, bool with_spares);
 };
 
 }  // namespace kari::detail

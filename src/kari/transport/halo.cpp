@@ -17,10 +17,10 @@ double* reserve(const Device& device, Panels& storage, Index size) {
 
 }  // namespace
 
-Halo::Halo(const Stretch& stretch, const Plasma& plasma, const LenardBernstein& model,
+Halo::Halo(const Stretch& stretch, const Plasma& plasma, const PlasmaTable& table,
            Scheduler& scheduler, Network& network)
     : stretch_(stretch),
-      model_(model),
+      table_(table),
       scheduler_(scheduler),
       network_(network),
       species_(scheduler.layout.species()),
@@ -170,8 +170,8 @@ void Halo::begin(const Unmanaged<const double*>& electric) {
   copies_.sync_device();
   headers_.modify_device();
   scheduler_.device.launch("kari::transport::copies", length(copies_.view()),
-                           CopyFields{scheduler_.work_on_device(), model_.table(), positions_,
-                                      electric, copies_.view(), headers_.view()});
+                           CopyFields{scheduler_.work_on_device(), table_, positions_, electric,
+                                      copies_.view(), headers_.view()});
   fill_headers();
   post_factors();
   copies_.sync_device();

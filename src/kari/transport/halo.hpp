@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kari/models/collisions/lenard_bernstein.hpp"
+#include "kari/step/schedule/scheduler.hpp"
 #include "kari/transport/records.hpp"
 
 namespace kari::detail {
@@ -25,8 +25,8 @@ struct Stretch {
 /// A rank's fields at one time, with the ghost cells at both ends.
 class Halo {
  public:
-  Halo(const Stretch& stretch, const Plasma& plasma, const LenardBernstein& model,
-       Scheduler& scheduler, Network& network);
+  Halo(const Stretch& stretch, const Plasma& plasma, const PlasmaTable& table, Scheduler& scheduler,
+       Network& network);
 
   /// Copies the fields, exchanges their headers, and starts on their factors.
   void begin(const Unmanaged<const double*>& electric);
@@ -63,7 +63,7 @@ class Halo {
   void post_factors();
 
   const Stretch& stretch_;
-  const LenardBernstein& model_;
+  PlasmaTable table_;
   Scheduler& scheduler_;
   Network& network_;
   int species_;

@@ -52,7 +52,7 @@ struct WhileLeft {
 struct LengthsLeft : LengthsOf {
   static constexpr const char* label = "kari::transport::lengths";
 
-  KARI_INLINE LengthsLeft() : LengthsOf{{&AxisProgress::source_left}} {}
+  KARI_INLINE LengthsLeft() : LengthsOf{{&ProjectedSource::source_left}} {}
 };
 
 struct Context {

@@ -4,12 +4,11 @@
 
 namespace kari::detail {
 
-Transport::Transport(Stretch stretch, const Plasma& plasma, TransportedCollisions& collisions,
-                     Stepper& stepper, Network& network, double dt, double end, double charge_unit)
+Transport::Transport(Stretch stretch, const Plasma& plasma, LineStage& stage, Stepper& stepper,
+                     Network& network, double dt, double end, double charge_unit)
     : stretch_(std::move(stretch)),
       plasma_(plasma),
-      collisions_(collisions),
-      model_(collisions.model),
+      table_(PlasmaTable::of(stepper.scheduler.device, plasma)),
       stepper_(stepper),
       network_(network),
       end_(end),
@@ -17,19 +16,19 @@ Transport::Transport(Stretch stretch, const Plasma& plasma, TransportedCollision
       budgets_(stepper.scheduler.device.exec, "kari::transport::budgets",
                stepper.scheduler.layout.fields()),
       electric_(stepper.scheduler.device.exec, "kari::transport::electric", stretch_.count() + 1),
-      views_(collisions.views),
+      stage_(stage),
       reports_(stepper.scheduler.layout.fields()) {
   Scheduler& scheduler = stepper.scheduler;
   clock.dt = dt;
   for (int level = 0; level < 2; ++level) {
-    const Halo& halo = halos_[level].emplace(stretch_, plasma, model_, scheduler, network);
+    const Halo& halo = halos_[level].emplace(stretch_, plasma, table_, scheduler, network);
     stencils_[level] = Array<Upwinding*>(
         Kokkos::view_alloc("kari::transport::stencils", Kokkos::WithoutInitializing),
         scheduler.layout.fields());
-    views_.levels[level] = {halo.copies(), stencils_[level]};
+    stage_.views.levels[level] = {halo.copies(), stencils_[level]};
   }
-  views_.budgets = budgets_.view();
-  views_.sync(scheduler.device.exec);
+  stage_.views.budgets = budgets_.view();
+  stage_.views.sync(scheduler.device.exec);
 }
 
 void Transport::start(const Measurement* measured) {
@@ -163,7 +162,7 @@ void Transport::prepare_stage(int stage, double dt, const ElectricField& before)
   const std::array<Index, 2> wall_cells = {stretch_.has_wall(0) ? 0 : -1,
                                            stretch_.has_wall(1) ? stretch_.count() - 1 : -1};
   device.launch("kari::transport::moments", length(reports_),
-                MoveMoments{model_.table().species, halos_[0]->headers(), halos_[stage]->headers(),
+                MoveMoments{table_.species, halos_[0]->headers(), halos_[stage]->headers(),
                             electric_.view(), stencils_[stage], budgets_.view(), wall_cells,
                             stretch_.space.grid.spacing(), dt, stage});
   if (stretch_.space.poisson) {
@@ -172,16 +171,17 @@ void Transport::prepare_stage(int stage, double dt, const ElectricField& before)
     keep_heat();
   }
   // A source leaves out the field that its stage starts from.
-  views_.level_count = stage + 1;
-  views_.levels[0].kept = stage == 0 ? 0 : 1 - Ars::carry;
-  views_.levels[0].time = dt * (stage == 0 ? Ars::gamma : Ars::delta - Ars::carry * Ars::gamma);
-  views_.levels[1].kept = Ars::carry - 1;
-  views_.levels[1].time = dt * (1 - Ars::delta);
-  views_.sync(device.exec);
+  stage_.views.level_count = stage + 1;
+  stage_.views.levels[0].kept = stage == 0 ? 0 : 1 - Ars::carry;
+  stage_.views.levels[0].time =
+      dt * (stage == 0 ? Ars::gamma : Ars::delta - Ars::carry * Ars::gamma);
+  stage_.views.levels[1].kept = Ars::carry - 1;
+  stage_.views.levels[1].time = dt * (1 - Ars::delta);
+  stage_.views.sync(device.exec);
 }
 
 void Transport::collide(int stage, double dt) {
-  collisions_.start_time = clock.time + (stage == 0 ? 0 : (1 - Ars::gamma) * dt);
+  stage_.start_time = clock.time + (stage == 0 ? 0 : (1 - Ars::gamma) * dt);
   const auto is_inner = [&](Index cell) {
     return (cell >= 2 || !stretch_.has_neighbour(0)) &&
            (cell < stretch_.count() - 2 || !stretch_.has_neighbour(1));

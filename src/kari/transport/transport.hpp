@@ -10,9 +10,10 @@ namespace kari::detail {
 /// Steps a line of cells, with explicit transport and implicit collisions. All share one clock.
 class Transport {
  public:
-  /// `stepper` takes backward Euler steps of `collisions`. A `dt` of zero leaves the choice.
-  Transport(Stretch stretch, const Plasma& plasma, TransportedCollisions& collisions,
-            Stepper& stepper, Network& network, double dt, double end, double charge_unit);
+  /// `stepper` takes backward Euler steps of the model that has this `stage`. A `dt` of zero leaves
+  /// the choice.
+  Transport(Stretch stretch, const Plasma& plasma, LineStage& stage, Stepper& stepper,
+            Network& network, double dt, double end, double charge_unit);
 
   /// From the orthonormalized fields.
   void start(const Measurement* measured);
@@ -52,8 +53,7 @@ class Transport {
 
   Stretch stretch_;
   const Plasma& plasma_;
-  TransportedCollisions& collisions_;
-  const LenardBernstein& model_;
+  PlasmaTable table_;
   Stepper& stepper_;
   Network& network_;
   double end_;
@@ -63,7 +63,7 @@ class Transport {
   Mirrored<Budget> budgets_;
   Mirrored<double> electric_;
   ElectricField field_;
-  DeviceCopy<TransportViews>& views_;
+  LineStage& stage_;
   std::vector<StepReport> reports_;
   double shortened_to_ = 0;
 };

@@ -1,105 +1,21 @@
 #pragma once
 
-#include "kari/models/collisions/lenard_bernstein.hpp"
-#include "kari/transport/neighbours.hpp"
+#include "kari/models/collisions/plasma_model.hpp"
+#include "kari/transport/records.hpp"
 
 namespace kari::detail {
 
-/// Apart from the codes of the collisions.
-enum class TransportFailure { unphysical = -1 };
+/// What Transport tells the collisions of the stage in hand.
+struct LineStage {
+  explicit LineStage(const ExecutionSpace& exec) { views.sync(exec); }
 
-/// In place of Isolated: a cell's moment equations start from the moments that transport left.
-struct AfterTransport {
-  const TransportViews* views;
-
-  KARI_INLINE Invariants invariants(const PlasmaTable& plasma, CellWork cell) const {
-    const Budget* budgets = budgets_of(cell);
-    Invariants total = {};
-    for (int s = 0; s < plasma.size(); ++s) {
-      for (int i = 0; i < 3; ++i) {
-        total[i] += plasma.species(s).mass * budgets[s].moved[moment_of(i)];
-      }
-    }
-    return total;
-  }
-
-  /// The second stage extrapolates the first one's collisions, which can overshoot a fast exchange
-  /// between species. Without them its origin is realizable, and backward Euler keeps it so.
-  template <class Worker>
-  KARI_INLINE Status step(Worker worker, const PlasmaTable& plasma, CellWork cell,
-                          const Unmanaged<Fluid**>& fluids,
-                          MomentEquations<Worker>& equations) const {
-    const Budget* budgets = budgets_of(cell);
-    KARI_ROLLED
-    for (int left_out = 0; left_out < 2; ++left_out) {
-      const auto moved = [&](int s) {
-        return added(budgets[s].moved, -left_out, budgets[s].collided);
-      };
-      for (int s = 0; s < plasma.size(); ++s) {
-        if (!is_usable(moved(s)[0])) return Status::of_model(TransportFailure::unphysical);
-      }
-      worker.each(plasma.size(), [&](int s) {
-        const Moments own = moved(s);
-        fluids(s, int{MomentMemory::start}).density = own[0];
-        for (int i = 0; i < 3; ++i) equations.origin(s, i) = own[moment_of(i)] / own[0];
-      });
-      if (equations.step_from_origin(cell.work.tableau, cell.field(0).progress.dt)) return {};
-    }
-    return Status::of_model(TransportFailure::unphysical);
-  }
-
-  KARI_INLINE void record(FieldWork field) const {
-    for (int m = 0; m < 4; ++m)
-      views->budgets(field.progress.field).now[m] = field.progress.targets[m];
-  }
-
- private:
-  KARI_INLINE const Budget* budgets_of(CellWork cell) const {
-    return &views->budgets(cell.cell * cell.work.species);
-  }
-
-  /// The place in Moments of an invariant of two axes.
-  static constexpr int moment_of(int invariant) { return invariant == 2 ? 1 : 2 + invariant; }
-};
-
-/// A cell's physics, with its neighbours as the source.
-template <class Physics>
-struct Transported : WithStoredOperator {
-  static constexpr const char* label = "kari::transport::step";
-
-  Physics physics;
-  const TransportViews* views;
-
-  KARI_SCHEDULED
-  template <class Run>
-  KARI_INLINE void prepare(const Run& run) const {
-    physics.prepare(run, AfterTransport{views});
-  }
-
-  KARI_SCHEDULED
-  template <class Run>
-  KARI_INLINE void assemble(const Run& run) const {
-    physics.assemble(run);
-    project_neighbours(run, {views, &physics.views->plasma});
-  }
-};
-
-extern template class PhysicsProblem<Transported<CollisionPhysics>>;
-
-/// The implicit part of a stage on a line. Transport fills in `views`.
-class TransportedCollisions final : public PhysicsProblem<Transported<CollisionPhysics>> {
- public:
-  TransportedCollisions(const Device& device, LenardBernstein& collisions);
-
-  void evaluate(Mirrored<CellProgress>& cells, const Attempt& attempt) override {
-    model.evaluate_from(start_time, cells, attempt);
-  }
-
-  std::string describe(int failure) const override;
-
-  LenardBernstein& model;
-  double start_time = 0;  // of the backward Euler step that is the stage in hand
+  double start_time = 0;  // of the backward Euler step that it is
   DeviceCopy<TransportViews> views;
 };
+
+/// The implicit part of a stage on a line. `stage` must outlive it.
+std::unique_ptr<PlasmaModel> make_transported(const Device& device, const Layout& layout,
+                                              const Tableau& tableau, const Plasma& plasma,
+                                              bool conserve, const LineStage& stage);
 
 }  // namespace kari::detail

@@ -40,23 +40,23 @@ long calls_while_stepping(const std::filesystem::path& path, app::Strings settin
   const Index cells = deck.cells.count;
   const app::World world(true);
   app::Ring ring(world, false);
-  const Solver::Line line{{0, cells},
-                          {deck.cells.state(0), deck.cells.state(cells - 1)},
-                          1,
-                          deck.cells.line ? &ring : nullptr,
-                          std::vector<bool>(deck.fields.size())};
+  const Solver::PartOfLine line{{0, cells},
+                                {deck.cells.state(0), deck.cells.state(cells - 1)},
+                                1,
+                                deck.cells.line ? &ring : nullptr,
+                                std::vector<bool>(deck.fields.size())};
   const Layout layout =
       plan_layout({}, deck.solver.method, cells, std::vector(deck.fields.size(), deck.n), 0, false,
                   1, {0, deck.is_landau() ? 1.0 : 0.0});
-  Solver solver(deck.physics, layout,
-                {deck.scheme, deck.control, deck.solver, deck.conserve, deck.end}, line);
-  for (Index cell = 0; cell < cells; ++cell) solver.set(cell, deck.cells.state(cell));
+  const auto solver =
+      Solver::make(deck.physics, layout,
+                   {deck.scheme, deck.control, deck.solver, deck.conserve, deck.end}, line);
+  for (Index cell = 0; cell < cells; ++cell) solver->set(cell, deck.cells.state(cell));
   const long before = library_calls;
-  solver.start();
-  if (deck.cells.line) solver.connect_line();
-  while (solver.clock(0).time < deck.end) {
-    deck.cells.line ? solver.advance_line(deck.end, [](const auto& work) { work(); })
-                    : solver.advance(deck.end);
+  solver->start();
+  solver->connect();
+  while (solver->clock(0).time < deck.end) {
+    solver->advance(deck.end, [](const auto& work) { work(); });
   }
   return library_calls - before;
 }
@@ -71,7 +71,7 @@ TEST_CASE("No step of a shipped deck calls BLAS or LAPACK", "[long]") {
     CHECK(calls_while_stepping(entry.path(), {}) == 0);
   }
   CHECK(calls_while_stepping(inputs / "cells.toml", {"time.dt=10", "time.end=40"}) == 0);
-  CHECK(calls_while_stepping(inputs / "heat.toml", {"grid.n=20", "solver.method=full-rank"}) > 0);
+  CHECK(calls_while_stepping(inputs / "heat.toml", {"grid.n=20", "solver->method=full-rank"}) > 0);
 }
 
 }  // namespace kari::testing

@@ -37,7 +37,7 @@ void check_estimates(Cells& cells, const KernelOptions& kernels, const Matrix& w
                                      {Method::adaptive, {tolerance, 0}}, {bump()});
       stepper.step(dt);
       const double estimate = stepper.report(0).estimate,
-                   error = distance(stepper.factors(0).dense(), exact);
+                   error = distance(field_of(stepper, 0).dense(), exact);
       CAPTURE(dt, tolerance, estimate, error);
       CHECK(estimate <= tolerance);
       CHECK(error <= factor * estimate + 0.05 * tolerance);
@@ -55,7 +55,7 @@ TEST_CASE("The separable estimate is within a small factor of the true error", "
                                 Bands(grid_points[1], 2, -4, 2, false)};
   Cells cells;
   for (int axis = 0; axis < 2; ++axis)
-    cells.problem.equation.axes[axis].operators = rig.own(Rig::flux_form({D[axis]}));
+    cells.problem->equation.axes[axis].operators = rig.own(Rig::flux_form({D[axis]}));
   check_estimates(cells, kernels, kronecker_sum({D[0].dense(), D[1].dense()}), 3);
 }
 
@@ -74,12 +74,12 @@ TEST_CASE("The sketched estimate is within a small factor of the true error", "[
     std::vector<Bands> all = {own[axis], factors[axis]};
     if (with_bands) all.push_back(diagonal_bands(grid_points[axis], [](double x) { return x; }));
     all.push_back(diagonal_bands(grid_points[axis], [](double) { return 1.0; }));
-    cells.problem.equation.axes[axis] = {rig.own(Rig::flux_form(all)), table};
+    cells.problem->equation.axes[axis] = {rig.own(Rig::flux_form(all)), table};
   }
   Mirrored<Product> product({}, "test", 1);
   *product.write() = {{table.general_factor(0), table.general_factor(0), Product::none}, 1, 0};
   product.sync_device();
-  cells.problem.equation.products = product.view();
+  cells.problem->equation.products = product.view();
 
   const Matrix A = factors[0].dense(), B = factors[1].dense();
   const Index m = grid_points[0], size = m * grid_points[1];

@@ -9,7 +9,7 @@ Matrix orthonormalized(const KernelOptions& kernels, const Matrix& block) {
   const Factors given{{block, Matrix::identity(width + 2).columns(0, width)},
                       std::vector<double>(width, 1.0)};
   Cells cells;
-  const Factors held = cells.start(kernels, steady_tableau, {}, {given}).factors(0);
+  const Factors held = field_of(cells.start(kernels, steady_tableau, {}, {given}), 0);
   CHECK(orthogonality_loss(held.vectors[0]) < 1e-13);
   CHECK(norm(held.dense() - given.dense()) <= 1e-13 * norm(block));
   return held.vectors[0];

@@ -129,7 +129,7 @@ KernelProfile profile_of_steps(KernelOptions kernels, Method method) {
     std::vector<Bands> D;
     for (unsigned k = 0; k < 2; ++k)
       D.push_back(Bands(n[axis], 3, -8, 5, axis == 0).jitter(0.1, k));
-    cells.problem.equation.axes[axis] = {rig.own(Rig::flux_form(D)), OperatorTable::separable(2)};
+    cells.problem->equation.axes[axis] = {rig.own(Rig::flux_form(D)), OperatorTable::separable(2)};
   }
   Stepper& stepper = cells.start(kernels, make_tableau(Scheme::dirk2), {method},
                                  {random_field(n, 1, 1), random_field(n, 2, 2)});

@@ -53,7 +53,7 @@ TEST_CASE(
   }
   weights.sync_device();
   Cells cells;
-  Equation& equation = cells.problem.equation;
+  Equation& equation = cells.problem->equation;
   for (int axis = 0; axis < n.size(); ++axis) {
     equation.axes[axis] = {rig.own(Rig::flux_form(D[axis])),
                            OperatorTable::separable(tableau.stages)};
@@ -70,7 +70,7 @@ TEST_CASE(
                            : cells.start(kernels, tableau, settings, {start});
     stepper.step(dt);
     CAPTURE(static_cast<int>(method), tableau.order, n.size());
-    CHECK(distance(stepper.factors(0).dense(), expected) < 1e-9);
+    CHECK(distance(field_of(stepper, 0).dense(), expected) < 1e-9);
   }
 }
 
@@ -81,14 +81,14 @@ TEST_CASE("A cell that runs out of iterations fails alone, and keeps its field")
   SolverSettings settings;
   settings.max_iterations = 1;
   Cells cells;
-  set_operators(rig, cells.problem.equation, Bands(n, 1e4, -2e4 - 1, 1e4, true));
+  set_operators(rig, cells.problem->equation, Bands(n, 1e4, -2e4 - 1, 1e4, true));
   const Matrix ones = tabulate(n, 1, [](Index, Index) { return 1.0; });
   const Factors smooth{{ones, ones}, {1}}, rough = random_start(n, 1);
   Stepper& stepper =
       cells.start(kernels, make_tableau(Scheme::backward_euler), settings, {smooth, rough});
   CHECK(mentions(complaint<StepFailure>([&] { stepper.step(1); }), "iteration limit"));
-  CHECK(distance(3.0 * stepper.factors(0).dense(), smooth.dense()) < 1e-10);
-  CHECK(distance(stepper.factors(1).dense(), rough.dense()) < 1e-14);
+  CHECK(distance(3.0 * field_of(stepper, 0).dense(), smooth.dense()) < 1e-10);
+  CHECK(distance(field_of(stepper, 1).dense(), rough.dense()) < 1e-14);
 }
 
 TEST_CASE("A step that no series solves is taken all the same") {
@@ -98,11 +98,11 @@ TEST_CASE("A step that no series solves is taken all the same") {
   const Bands D = Bands(n, 1, 0.7, 1, false).jitter(0.1, 1);
   const Factors start = random_start(n, 1, axes);
   Cells cells;
-  set_operators(rig, cells.problem.equation, D);
+  set_operators(rig, cells.problem->equation, D);
   Stepper& stepper = cells.start(kernels, make_tableau(Scheme::backward_euler), {}, {start, start});
   stepper.step(1);
   const std::vector<Matrix> A(axes, D.dense());
-  CHECK(distance(stepper.factors(1).dense(), kronecker_solve(1, -1, A, start.dense())) < 1e-7);
+  CHECK(distance(field_of(stepper, 1).dense(), kronecker_solve(1, -1, A, start.dense())) < 1e-7);
 }
 
 TEST_CASE("No bit of a step depends on the schedule, or on the capacity that it started with") {
@@ -112,7 +112,7 @@ TEST_CASE("No bit of a step depends on the schedule, or on the capacity that it 
   const Index n = 70;
   const Factors start = random_start(n, method == Method::split ? 15 : 6);
   Cells cells;
-  set_operators(rig, cells.problem.equation, Bands(n, 3, -8, 5, true).jitter(0.1, 1));
+  set_operators(rig, cells.problem->equation, Bands(n, 3, -8, 5, true).jitter(0.1, 1));
   const auto stepped = [&](Schedule schedule, Capacity capacity) {
     Stepper& stepper = cells.start({shape, "native", schedule}, make_tableau(Scheme::dirk2),
                                    {method}, {start, start});
@@ -121,7 +121,7 @@ TEST_CASE("No bit of a step depends on the schedule, or on the capacity that it 
     stepper.step(0.3);
     if (method == Method::adaptive)
       CHECK(before.holds(stepper.scheduler.work().capacity) == (capacity.basis > 0));
-    return stepper.save(1);
+    return stepper.download({1, 2}, true)[0];
   };
   const Factors roomy = stepped(Schedule::phased, {80, 300});
   CHECK(same_bits(stepped(Schedule::phased, {}), roomy));
@@ -134,7 +134,7 @@ TEST_CASE("Nor does a bit of a step on three axes", "[long]") {
   const Index n = 46;
   const Factors start = random_start(n, 8, 3);
   Cells cells;
-  set_operators(rig, cells.problem.equation, Bands(n, 3, -8, 5, true).jitter(0.1, 1));
+  set_operators(rig, cells.problem->equation, Bands(n, 3, -8, 5, true).jitter(0.1, 1));
   const auto stepped = [&](Schedule schedule, Capacity capacity) {
     Stepper& stepper = cells.start({shape, "native", schedule},
                                    make_tableau(Scheme::backward_euler), {}, {start, start});
@@ -142,7 +142,7 @@ TEST_CASE("Nor does a bit of a step on three axes", "[long]") {
     const Capacity before = stepper.scheduler.work().capacity;
     stepper.step(0.3);
     CHECK(before.holds(stepper.scheduler.work().capacity) == (capacity.basis > 0));
-    return stepper.save(1);
+    return stepper.download({1, 2}, true)[0];
   };
   const Factors roomy = stepped(Schedule::phased, {56, 300});
   CHECK(same_bits(stepped(Schedule::phased, {}), roomy));
@@ -159,7 +159,7 @@ TEST_CASE("A source of far more terms than the basis has columns fits its arena"
   std::fill_n(weights.write(), terms, 1.0);
   weights.sync_device();
   Cells cells;
-  Equation& equation = cells.problem.equation;
+  Equation& equation = cells.problem->equation;
   set_operators(rig, equation, Bands(n, 0, 0, 0, true));
   equation.source = {Source::Form::terms,
                      {rig.own(vectors), rig.own(vectors)},
@@ -169,7 +169,7 @@ TEST_CASE("A source of far more terms than the basis has columns fits its arena"
   const Factors start = random_start(n, 1);
   Stepper& stepper = cells.start({}, make_tableau(Scheme::backward_euler), {}, {start});
   stepper.step(1);
-  CHECK(distance(stepper.factors(0).dense(), start.dense() + times_transpose(vectors, vectors)) <
+  CHECK(distance(field_of(stepper, 0).dense(), start.dense() + times_transpose(vectors, vectors)) <
         1e-7);
 }
 
@@ -178,12 +178,12 @@ TEST_CASE("A cell that is masked keeps its field and its clock") {
   Rig rig(kernels);
   const Factors start = random_start(12, 1);
   Cells cells;
-  set_operators(rig, cells.problem.equation, Bands(12, 0, -1, 0, true));
+  set_operators(rig, cells.problem->equation, Bands(12, 0, -1, 0, true));
   Stepper& stepper = cells.start(kernels, make_tableau(Scheme::backward_euler), {}, {start, start});
   stepper.step(1, {false, true});
   CHECK(stepper.scheduler.cells.read()[0].clock.time == 0);
-  CHECK(distance(stepper.factors(0).dense(), start.dense()) < 1e-14);
-  CHECK(distance(3.0 * stepper.factors(1).dense(), start.dense()) < 1e-9);
+  CHECK(distance(field_of(stepper, 0).dense(), start.dense()) < 1e-14);
+  CHECK(distance(3.0 * field_of(stepper, 1).dense(), start.dense()) < 1e-9);
 }
 
 TEST_CASE("The correction puts the mass on target with one more rank") {
@@ -191,7 +191,7 @@ TEST_CASE("The correction puts the mass on target with one more rank") {
   Rig rig(kernels);
   const Matrix ones = tabulate(10, 1, [](Index, Index) { return 1.0; });
   Cells cells;
-  Equation& equation = cells.problem.equation;
+  Equation& equation = cells.problem->equation;
   set_operators(rig, equation, Bands(10, 0, 0, 0, true));
   for (AxisEquation& axis : equation.axes) axis.weights = axis.modes = rig.own(ones);
   equation.moments.add(0, {});
@@ -201,7 +201,7 @@ TEST_CASE("The correction puts the mass on target with one more rank") {
       cells.start(kernels, make_tableau(Scheme::dirk2), {}, {random_start(10, 2, GENERATE(2, 3))});
   stepper.scheduler.states.write()[0] = 7;
   stepper.step(1);
-  const Factors field = stepper.factors(0);
+  const Factors field = field_of(stepper, 0);
   CHECK(field.rank() == 3);
   const Tensor values = field.dense();
   CHECK(std::abs(std::accumulate(values.data(), values.data() + values.size(), 0.0) - 7) < 1e-12);

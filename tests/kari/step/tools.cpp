@@ -53,14 +53,14 @@ std::pair<Events, Events> watch_steps(Index n, Index cells, Shape shape, Schedul
   const Layout layout = plan_layout({shape, "native", schedule}, Method::adaptive, cells,
                                     {{n, n}, {n, n}}, cell_slots);
   listen();
-  Solver solver(physics, layout, {Scheme::dirk3, {0.1}, {}, true});
+  const auto solver = Solver::make(physics, layout, {Scheme::dirk3, {0.1}, {}, true});
   for (Index cell = 0; cell < cells; ++cell) {
-    solver.set(cell, {{{1, {1, 0}, {1, 1}}}, {{1, {0, 0}, {2, 2}}}});
+    solver->set(cell, {{{1, {1, 0}, {1, 1}}}, {{1, {0, 0}, {2, 2}}}});
   }
-  solver.start();
+  solver->start();
   const auto step = [&] {
-    solver.advance(1);
-    solver.observe(true, [](Index, const Observables&, Index) {});
+    solver->advance(1, [](const auto& work) { work(); });
+    solver->observe(true, [](Index, const Observables&, Index) {});
   };
   for (int k = 0; k < 3; ++k) step();
   const Events early = std::exchange(seen, {});

@@ -41,8 +41,8 @@ TEST_CASE("A halo's ghosts are the cells beyond each end, around a ring or in a 
   plasma.species = {{"a", 1, 1, {{n[0], -7, 7}, {n[1], -7, 7}}}};
   const Layout layout = plan_layout({rig.device.shape}, Method::adaptive, cells, {n});
   const Tableau tableau = make_tableau(Scheme::backward_euler);
-  LenardBernstein model(rig.device, layout, tableau, plasma, true);
-  LowRankStepper stepper({}, layout, model, tableau, {});
+  const auto model = make_lenard_bernstein(rig.device, layout, tableau, plasma, true);
+  LowRankStepper stepper({}, layout, *model, tableau, {});
   std::vector<Matrix> fields;
   Mixture beams;  // one more in each cell, so that the ranks differ
   for (Index cell = 0; cell < cells; ++cell) {
@@ -51,11 +51,11 @@ TEST_CASE("A halo's ghosts are the cells beyond each end, around a ring or in a 
     stepper.assign(cell, plasma.species[0].initial(beams));
   }
   stepper.orthonormalize();
-  start_cells(model, stepper);
+  start_cells(*model, stepper);
 
   const Stretch stretch{{{shared ? 2 * cells : cells}, walls}, {0, cells}, {}};
   Loopback network;
-  Halo halo(stretch, plasma, model, stepper.scheduler, network);
+  Halo halo(stretch, plasma, model->table(), stepper.scheduler, network);
   halo.begin({});
   halo.finish();
   const std::vector<FieldCopy> copies = downloaded(rig.device, halo.copies());

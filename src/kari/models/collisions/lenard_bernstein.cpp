@@ -10,12 +10,10 @@ View uninitialized(const char* label, Sizes... sizes) {
 
 }  // namespace
 
-template class PhysicsProblem<CollisionPhysics, PlasmaModel>;
-
 LenardBernstein::LenardBernstein(const Device& device, const Layout& layout, const Tableau& tableau,
                                  const Plasma& plasma, bool conserve)
-    : PhysicsProblem(device, layout, tableau, plasma,
-                     ForceOperators::table_for(tableau.stages, plasma.forces.turns()), conserve) {
+    : PlasmaModel(device, layout, tableau, plasma,
+                  ForceOperators::table_for(tableau.stages, plasma.forces.turns()), conserve) {
   const int species = layout.species(), slots = layout.cell_slots * species;
   if (plasma_.forces.turns()) set_products(device);
   views_.plasma = table();
@@ -29,7 +27,7 @@ LenardBernstein::LenardBernstein(const Device& device, const Layout& layout, con
   views_.collisions = uninitialized<Array<Collision****>>(
       "kari::collisions::partners", tableau.stages, species, layout.axes(), slots);
   views_.sync(device.exec);
-  physics = {{}, views_.on_device(), plasma_.forces.any()};
+  collisions = {{}, views_.on_device(), plasma_.forces.any()};
 }
 
 void LenardBernstein::set_products(const Device& device) {
@@ -55,6 +53,15 @@ std::string LenardBernstein::describe(int failure) const {
   }
   return "the moment equations have no stage with positive temperatures at this time step: "
          "take a smaller one, use error control, or use backward Euler";
+}
+
+std::unique_ptr<PlasmaModel> make_lenard_bernstein(const Device& device, const Layout& layout,
+                                                   const Tableau& tableau, const Plasma& plasma,
+                                                   bool conserve) {
+  auto model = std::make_unique<PhysicsProblem<CollisionPhysics, LenardBernstein>>(
+      device, layout, tableau, plasma, conserve);
+  model->physics = model->collisions;
+  return model;
 }
 
 }  // namespace kari::detail

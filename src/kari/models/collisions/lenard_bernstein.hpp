@@ -5,22 +5,22 @@
 
 namespace kari::detail {
 
-extern template class PhysicsProblem<CollisionPhysics, PlasmaModel>;
-
-/// The multi-species Fokker-Planck equation with the Lenard-Bernstein operator.
-class LenardBernstein final : public PhysicsProblem<CollisionPhysics, PlasmaModel> {
+/// The multi-species Fokker-Planck equation with the Lenard-Bernstein operator. A cell's Physics
+/// is `collisions`, or is built on that.
+class LenardBernstein : public PlasmaModel {
  public:
   LenardBernstein(const Device& device, const Layout& layout, const Tableau& tableau,
                   const Plasma& plasma, bool conserve);
 
   std::string describe(int failure) const override;
 
+  CollisionPhysics collisions = {};
+
  private:
   /// Of the magnetic force.
   void set_products(const Device& device);
 
   DeviceCopy<CollisionViews> views_;
-
   std::optional<Mirrored<Product>> products_;
 };
 

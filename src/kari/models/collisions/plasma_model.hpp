@@ -14,7 +14,7 @@ class PlasmaModel : public Model {
               const OperatorTable& operators, bool conserve);
 
   /// The electric field at each stage, if it varies.
-  void evaluate(Mirrored<CellProgress>& cells, const Attempt& attempt) final {
+  void evaluate(Mirrored<CellProgress>& cells, const Attempt& attempt) override {
     evaluate_from(0, cells, attempt);
   }
   /// The same for clocks that count from that time.
@@ -38,5 +38,9 @@ class PlasmaModel : public Model {
   Tableau tableau_;
   Mirrored<Components> electric_;
 };
+
+std::unique_ptr<PlasmaModel> make_lenard_bernstein(const Device& device, const Layout& layout,
+                                                   const Tableau& tableau, const Plasma& plasma,
+                                                   bool conserve);
 
 }  // namespace kari::detail

@@ -1,6 +1,9 @@
 #include "kari/models/heat/heat.hpp"
 
 #include "kari/device/copies.hpp"
+#include "kari/models/formulas/survey.hpp"
+#include "kari/models/heat/heat_products.hpp"
+#include "kari/step/physics_problem.hpp"
 
 namespace kari::detail {
 namespace {
@@ -9,7 +12,63 @@ bool keeps_mass(const Matrix& flux_form) {
   return max_abs(flux_form.columns(Operator::gain, 1)) == 0;
 }
 
-}  // namespace
+/// A cell's state, if it has one, is the moments that it keeps.
+struct KeepMoments {
+  static constexpr const char* label = "kari::assemble::targets";
+
+  template <class Worker>
+  KARI_INLINE void operator()(Worker worker, CellWork cell) const {
+    const Workspace& work = cell.work;
+    worker.each(work.equation.state_size, [&](int i) {
+      cell.field(0).progress.targets[i] = work.next_states(i, cell.cell_slot) =
+          work.states(i, cell.cell);
+    });
+  }
+};
+
+/// Of any equation whose operators are known before the step.
+struct GivenOperators : WithStoredOperator {
+  static constexpr const char* label = "kari::linear::step";
+
+  KARI_SCHEDULED
+  template <class Run>
+  KARI_INLINE void prepare(const Run& run) const {
+    run.cells(KeepMoments());
+  }
+
+  template <class Run>
+  KARI_INLINE void assemble(const Run& /*run*/) const {}
+};
+
+/// A cell's state is its mass.
+class Heat final : public PhysicsProblem<GivenOperators, Model> {
+ public:
+  Heat(const Device& device, const Layout& layout, const Tableau& tableau, const HeatSpec& spec,
+       bool conserve, double end, double tolerance);
+
+  void evaluate(Mirrored<CellProgress>& cells, const Attempt& attempt) override;
+
+  Observables observe(int species, const Measurement& measured) const override;
+  bool conservative() const override { return conservative_; }
+  void start(const Measurement* measured, double* state) const override;
+
+ private:
+  /// Appends their factors to the axes' operators.
+  void set_products(const Device& device, const std::vector<HeatProduct>& products,
+                    PerAxis<HeatOperator>& axes);
+  void set_horizon(CellProgress& cell, double until) const;
+
+  Tableau tableau_;
+  Index cells_;
+  PerAxis<Grid> grids_;
+  std::vector<SeparableTerm> sources_;
+  std::vector<double> source_sizes_;
+  std::optional<Mirrored<double>> source_weights_;
+  std::optional<Mirrored<Product>> products_;
+  std::vector<Survey> surveys_;  // of the sources in time, under error control
+  double fastest_rate_ = 0;
+  bool conservative_ = true;
+};
 
 Heat::Heat(const Device& device, const Layout& layout, const Tableau& tableau, const HeatSpec& spec,
            bool conserve, double end, double tolerance)
@@ -128,6 +187,18 @@ Observables Heat::observe(int /*species*/, const Measurement& measured) const {
 
 void Heat::start(const Measurement* measured, double* state) const {
   state[0] = measured->moments[0];
+}
+
+}  // namespace
+
+std::unique_ptr<Problem> make_linear_problem() {
+  return std::make_unique<PhysicsProblem<GivenOperators>>();
+}
+
+std::unique_ptr<Model> make_heat(const Device& device, const Layout& layout, const Tableau& tableau,
+                                 const HeatSpec& spec, bool conserve, double end,
+                                 double tolerance) {
+  return std::make_unique<Heat>(device, layout, tableau, spec, conserve, end, tolerance);
 }
 
 }  // namespace kari::detail

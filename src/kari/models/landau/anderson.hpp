@@ -17,7 +17,7 @@ class MixPasses {
   template <class Worker>
   KARI_INLINE void operator()(Worker worker, CellWork cell) const {
     const Progress& first = cell.field(0).progress;
-    if (!first.unconverged) return;
+    if (!first.nonlinear.unconverged) return;
     worker.once([&] { propagate_failure(cell); });
     if (first.iterating()) mix(worker, cell);
   }
@@ -118,7 +118,7 @@ class MixPasses {
     if (renews) own.moved = 0;
     for (int s = 0; s < cell.work.species; ++s) {
       const LandauField field(views_, cell.field(s));
-      field.progress.unconverged = goes_on;
+      field.progress.nonlinear.unconverged = goes_on;
       if (renews) field.state().solver = LandauProgress::Solver::none;
     }
   }

@@ -22,7 +22,7 @@ struct DescribeIterate {
   template <class Worker>
   KARI_INLINE void operator()(Worker worker, FieldWork own) const {
     const LandauField field(views, own);
-    if (!own.progress.iterating() || !own.progress.unconverged) return;
+    if (!own.progress.iterating() || !own.progress.nonlinear.unconverged) return;
 
     Arena arena = field.scratch();
     const SmallMatrix S = field.core(stage).values, consumed = field.new_core(arena);

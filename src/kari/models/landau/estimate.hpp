@@ -15,7 +15,7 @@ struct SketchFluxes {
   static constexpr const char* label = "kari::estimate::fluxes";
 
   KARI_INLINE static bool applies(const LandauField& field, int k) {
-    return Columns{&AxisProgress::residual}.in_use(field.axis(k));
+    return Columns{&Estimate::residual}.in_use(field.axis(k));
   }
 
   template <class Worker>
@@ -153,7 +153,7 @@ struct WriteResidual {
   const LandauViews* views;
 
   KARI_INLINE static bool applies(AxisWork axis) {
-    return Columns{&AxisProgress::residual}.in_use(axis);
+    return Columns{&Estimate::residual}.in_use(axis);
   }
   KARI_INLINE Operation operator()(AxisWork axis) const {
     return {axis.order(), {views, axis}, axis.index};

@@ -69,7 +69,7 @@ struct OpenStage {
                field.core(stage == 0 ? tableau.stages : stage - 1).values);
       }
       worker.once([&] {
-        field.progress.unconverged = true;
+        field.progress.nonlinear.unconverged = true;
         field.cell_state().pass = 0;
       });
     }
@@ -182,7 +182,7 @@ struct CloseStage {
 
 struct Unconverged {
   KARI_INLINE bool operator()(const Progress& progress) const {
-    return progress.iterating() && progress.unconverged;
+    return progress.iterating() && progress.nonlinear.unconverged;
   }
 };
 

@@ -170,7 +170,7 @@ struct LandauField : FieldWork {
       any = any || partner(a).pair_with(species()).strength > 0;
     return any;
   }
-  KARI_INLINE bool needs_pass() const { return moves() && progress.unconverged; }
+  KARI_INLINE bool needs_pass() const { return moves() && progress.nonlinear.unconverged; }
   KARI_INLINE int size(int k) const { return progress.axes[k].projected; }
   KARI_INLINE int nodes(int k) const { return lattice(k).nodes; }
 

@@ -74,7 +74,7 @@ KARI_SCHEDULED
 template <class Run>
 KARI_INLINE void look_ahead(const Run& run) {
   const ShiftedOperator M{run.work.tableau.last()};
-  const Columns newest{&AxisProgress::block}, images{&AxisProgress::images};
+  const Columns newest{&KrylovSequences::block}, images{&KrylovSequences::images};
   KARI_ROLLED
   for (int number = 0; run.any(LookingAhead()); ++number) {
     run.fields(PlanImages{number});

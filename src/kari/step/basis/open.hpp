@@ -46,8 +46,7 @@ struct Locate : WhileIterating {
   static constexpr const char* label = "kari::basis::locate";
 
   KARI_INLINE Gram operator()(AxisWork axis) const {
-    return Gram::of(axis.order(), axis.basis(), {axis.at(axis.own.candidates)},
-                    axis.partial_sums());
+    return Gram::of(axis.order(), axis.basis(), {axis.own.candidates}, axis.partial_sums());
   }
 };
 
@@ -86,9 +85,7 @@ struct ChooseModes {
     // The correction uses the modes as the basis holds them, so it is exact whatever is left out.
     constexpr double threshold = 1e-6;
     if (axis.progress.state == Progress::State::idle) return;
-    worker.once([&] {
-      set_candidates(axis, {ColumnRange::Of::modes, 0, width(axis.modes())}, threshold, 0);
-    });
+    worker.once([&] { set_candidates(axis, axis.modes(), threshold, 0); });
   }
 };
 
@@ -117,7 +114,8 @@ struct OpenAfresh {
       const ColumnRange vectors{panel, block * rank, rank};
       axis.own.first = rank;
       axis.own.size = 0;
-      set_candidates(axis, vectors, exactly, panel == ColumnRange::Of::scratch ? vectors.end() : 0);
+      set_candidates(axis, axis.at(vectors), exactly,
+                     panel == ColumnRange::Of::scratch ? vectors.end() : 0);
     });
   }
 };

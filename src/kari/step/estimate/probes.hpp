@@ -63,7 +63,7 @@ KARI_SCHEDULED
 template <class Run>
 KARI_INLINE void make_probes(const Run& run) {
   if (!run.any(NeedsProbes())) return;
-  const Columns probes{&AxisProgress::probes};
+  const Columns probes{&Estimate::probes};
   run.axes(PlanProbes());
   run.rows(Blend());
   run.rows(DrawNoise{probes});

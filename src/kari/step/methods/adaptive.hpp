@@ -28,8 +28,8 @@ struct TestEstimate {
         return conclude(field, Status());
       enforce_limits(field);
       if (!progress.iterating()) return;
-      progress.growing = true;
-      progress.retries = 0;
+      progress.adaptive.growing = true;
+      progress.adaptive.retries = 0;
       for (int index = 0; index < field.axes(); ++index) {
         set_dominant_candidates(field.axis(index), Z,
                                 larger(field.work.tolerances.growth, 1e-5 * estimate));
@@ -48,18 +48,19 @@ struct ReviewGrowth {
     Progress& progress = field.progress;
     worker.once([&] {
       progress.collect();
-      if (!progress.growing) return;
+      if (!progress.iterating() || !progress.adaptive.growing) return;
       const double estimate = progress.report.estimate;
       if (progress.grew()) {
-        progress.growing = false;
+        progress.adaptive.growing = false;
         ++progress.report.iterations;
         plan_look_ahead(field);
-      } else if (++progress.retries <= 2 && estimate >= 30 * progress.noise) {
+      } else if (++progress.adaptive.retries <= 2 && estimate >= 30 * progress.noise) {
         for (int index = 0; index < field.axes(); ++index)
           set_fallback_candidates(field.axis(index));
       } else {
         // Z can lie wholly inside the basis when it is rounding error, which no column removes.
         const double noise = larger(1e3 * progress.noise, field.work.tolerances.stalled);
+        progress.adaptive.growing = false;
         conclude(field, estimate > noise ? Status(Failure::stalled) : Status());
       }
     });
@@ -70,15 +71,17 @@ struct ReviewGrowth {
   /// has already. With the weight of mass in the basis too, the residual has no mass. Failing
   /// that, the faint directions of Z are left.
   KARI_INLINE static void set_fallback_candidates(AxisWork axis) {
-    const ColumnRange Z = axis.own.error,
-                      mass{ColumnRange::Of::weights, 0, smaller(1, width(axis.weights()))};
-    const bool first = axis.progress.retries == 1;
-    set_candidates(axis, first ? mass : Z, first ? 1e-12 : 1e-11, Z.end());
+    const ColumnRange Z = axis.own.error;
+    const Block mass = columns(axis.weights(), 0, smaller(1, width(axis.weights())));
+    const bool first = axis.progress.adaptive.retries == 1;
+    set_candidates(axis, first ? mass : axis.at(Z), first ? 1e-12 : 1e-11, Z.end());
   }
 };
 
 struct Growing {
-  KARI_INLINE bool operator()(const Progress& progress) const { return progress.growing; }
+  KARI_INLINE bool operator()(const Progress& progress) const {
+    return progress.iterating() && progress.adaptive.growing;
+  }
 };
 
 /// Appends the candidates to each basis. Returns whether any field goes on.
@@ -133,7 +136,7 @@ KARI_SCHEDULED
 template <class Run, class Form>
 KARI_INLINE void solve_adaptive(const Run& run, const Form& D) {
   const Basis U;
-  const Columns R{&AxisProgress::residual}, Z{&AxisProgress::error};
+  const Columns R{&Estimate::residual}, Z{&Estimate::error};
   const ShiftedOperator M{run.work.tableau.last()};
   const LengthsOf lengths{Z};
 

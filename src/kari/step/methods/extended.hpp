@@ -53,8 +53,8 @@ struct Start {
         const Squares squares = MeasureOperator()(field.axis(index));
         const double sum = squares.result(0) + squares.result(1) + squares.result(2);
         const double typical = math::sqrt(sum / static_cast<double>(squares.order.n));
-        progress.operator_size =
-            larger(progress.operator_size, A.shift + 2 * math::fabs(A.weight) * typical);
+        progress.extended.operator_size =
+            larger(progress.extended.operator_size, A.shift + 2 * math::fabs(A.weight) * typical);
       }
       restart_sequences(progress);
     });
@@ -85,8 +85,8 @@ struct Forward {
   int stage;
 
   KARI_INLINE void operator()(FieldWork field, Progress& progress) const {
-    if (stage == 0) progress.takes_turn = true;
-    if (!progress.takes_turn) return;
+    if (stage == 0) progress.extended.takes_turn = true;
+    if (!progress.extended.takes_turn) return;
     if (stage > 0) restart_sequences(progress);
     for (int index = 0; index < field.axes(); ++index)
       set_image_candidates(field.axis(index), progress.axes[index].forward);
@@ -99,7 +99,7 @@ struct Backward {
   int stage;
 
   KARI_INLINE void operator()(FieldWork field, Progress& progress) const {
-    for (int index = 0; index < field.axes() && progress.takes_turn; ++index) {
+    for (int index = 0; index < field.axes() && progress.extended.takes_turn; ++index) {
       AxisProgress& own = progress.axes[index];
       own.forward.count = own.size - own.forward.first;
       set_image_candidates(field.axis(index), own.backward);
@@ -114,9 +114,9 @@ struct CloseTurn {
   int stage;
 
   KARI_INLINE void operator()(FieldWork /*field*/, Progress& progress) const {
-    if (!progress.takes_turn) return;
+    if (!progress.extended.takes_turn) return;
     for (AxisProgress& own : progress.axes) own.backward.count = own.size - own.backward.first;
-    if (stage == 0) progress.takes_turn = !progress.grew();
+    if (stage == 0) progress.extended.takes_turn = !progress.grew();
   }
 };
 
@@ -124,8 +124,8 @@ struct CloseIteration {
   static constexpr const char* label = "kari::basis::close_iteration";
 
   KARI_INLINE void operator()(FieldWork field, Progress& progress) const {
-    if (progress.takes_turn) restart_sequences(progress);
-    progress.takes_turn = false;
+    if (progress.extended.takes_turn) restart_sequences(progress);
+    progress.extended.takes_turn = false;
     if (!progress.grew() && progress.report.iterations > 0)
       return conclude(field, Failure::stalled);
     ++progress.report.iterations;
@@ -133,11 +133,15 @@ struct CloseIteration {
 };
 
 struct TakesTurn {
-  KARI_INLINE bool operator()(const Progress& progress) const { return progress.takes_turn; }
+  KARI_INLINE bool operator()(const Progress& progress) const {
+    return progress.iterating() && progress.extended.takes_turn;
+  }
 };
 
 struct Passing {
-  KARI_INLINE bool operator()(const Progress& progress) const { return progress.passing; }
+  KARI_INLINE bool operator()(const Progress& progress) const {
+    return progress.iterating() && progress.extended.passing;
+  }
 };
 
 /// y = D x, with a stage's operator.
@@ -164,7 +168,7 @@ struct PlanResidual {
   template <class Worker>
   KARI_INLINE void operator()(Worker worker, AxisWork axis) const {
     const Progress& progress = axis.progress;
-    const bool wanted = progress.iterating() && (stage == 0 || progress.passing);
+    const bool wanted = progress.iterating() && (stage == 0 || progress.extended.passing);
     const int count = wanted && is_usable(progress.scale) ? unfolded_width(axis) : 0;
     if (count > 0) {
       const SmallMatrix applied = residual_S(axis, count);
@@ -189,13 +193,13 @@ struct TestResidual {
   template <class Worker>
   KARI_INLINE void operator()(Worker worker, FieldWork field) const {
     Progress& progress = field.progress;
-    if (!progress.iterating() || (stage > 0 && !progress.passing)) return;
+    if (!progress.iterating() || (stage > 0 && !progress.extended.passing)) return;
     const double start = norm(worker, field.stored().values) / progress.unit;
     worker.once([&] {
       double& estimate = progress.report.estimate;
       estimate = larger(R.norm(field), stage == 0 ? 0 : estimate);
-      progress.passing = !is_usable(progress.scale) || estimate < allowed(field, start);
-      if (!progress.passing) return enforce_limits(field);
+      progress.extended.passing = !is_usable(progress.scale) || estimate < allowed(field, start);
+      if (!progress.extended.passing) return enforce_limits(field);
       if (stage == field.work.tableau.last()) conclude(field, Status());
     });
   }
@@ -205,7 +209,8 @@ struct TestResidual {
   KARI_INLINE static double allowed(FieldWork field, double start) {
     const SolverSettings& settings = field.work.settings;
     const Progress& progress = field.progress;
-    const double floor = 1e-14 * progress.operator_size * larger(start / progress.scale, 1.0);
+    const double floor =
+        1e-14 * progress.extended.operator_size * larger(start / progress.scale, 1.0);
     const double papers =
         settings.lte_constant * math::pow(progress.dt, field.work.tableau.order + 1.0);
     // Being absolute, the paper's tolerance would accept anything for tiny data or a huge step.
@@ -222,7 +227,7 @@ KARI_SCHEDULED
 template <class Run>
 KARI_ROUTINE bool grow_extended(const Run& run) {
   using namespace krylov;
-  const Columns newest{&AxisProgress::block}, images{&AxisProgress::images};
+  const Columns newest{&KrylovSequences::block}, images{&KrylovSequences::images};
   if (!run.any(Iterating())) return false;
   for (int stage = 0; stage < run.work.tableau.stages; ++stage) {
     if (stage > 0 && !run.any(TakesTurn())) break;
@@ -244,7 +249,7 @@ KARI_SCHEDULED
 template <class Run>
 KARI_INLINE void solve_extended(const Run& run) {
   const Basis U;
-  const Columns R{&AxisProgress::residual};
+  const Columns R{&Estimate::residual};
   const LengthsOf lengths{R};
 
   // K1  U = [the field's vectors, the source's vectors], and one block each of A U and A⁻¹ U

@@ -68,7 +68,7 @@ struct SumSplitStages {
 KARI_SCHEDULED
 template <class Run>
 KARI_INLINE void solve_split(const Run& run) {
-  const Columns U_k{&AxisProgress::stage};
+  const Columns U_k{&SplitStage::stage};
   run.enter(Phase::project);
   for (int stage = 0; stage < run.work.tableau.stages; ++stage) {
     run.axes(PlanSplitStage{stage});

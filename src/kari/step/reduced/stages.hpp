@@ -25,7 +25,7 @@ KARI_ROUTINE void add_source(Worker worker, FieldWork field, int stage, double f
   PerAxis<SmallMatrix> coordinates;
   for (int index = 0; index < field.axes(); ++index) {
     const AxisWork axis = field.axis(index);
-    const SmallMatrix all = source_coordinates(axis, to.ranks[index], axis.source().count);
+    const SmallMatrix all = source_coordinates(axis, to.ranks[index], G.columns[index]);
     const SmallMatrix own = terms > 0 ? all : all.columns(given.first[index], given.ranks[index]);
     coordinates.push_back(turns.size() > 0 ? arena.take(own.rows(), own.cols()) : own);
     if (turns.size() > 0) multiply(worker, coordinates[index], turns[index], own);

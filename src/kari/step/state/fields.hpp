@@ -1,15 +1,9 @@
 #pragma once
 
+#include "kari/base/status.hpp"
 #include "kari/small/core.hpp"
 
 namespace kari::detail {
-
-/// After a field's own vectors come spare orthonormal columns. They are no part of it, but the last
-/// step needed them and so the next one starts with them.
-struct Widths {
-  PerAxis<int> ranks;
-  PerAxis<int> columns;
-};
 
 /// The fields of all cells, each a core and orthonormal vectors for every axis. Species s of cell c
 /// is number c * species + s. A step grows its bases in the free columns behind the spares, so it

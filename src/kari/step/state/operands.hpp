@@ -174,7 +174,7 @@ struct Candidates {
     return {axis.order(),
             columns(panel(axis.work.fields.vectors[axis.index], axis.progress.field), 0,
                     axis.work.capacity.basis),
-            axis.at(axis.own.candidates),
+            axis.own.candidates,
             picks(axis),
             &axis.own,
             panel(memory.shared.scratch, slot),
@@ -187,20 +187,20 @@ struct Candidates {
 };
 
 /// For one thread. Scratch columns from `free_scratch` on are at the kernel's disposal.
-KARI_ROUTINE void set_candidates(AxisWork axis, ColumnRange Z, double threshold, int free_scratch,
+KARI_ROUTINE void set_candidates(AxisWork axis, Block Z, double threshold, int free_scratch,
                                  Reach reach = Reach::span) {
   axis.own.candidates = Z;
   axis.own.extension = {threshold, reach, free_scratch,
-                        Z.count > 0 && axis.own.size < axis.order().n, Z.count};
+                        width(Z) > 0 && axis.own.size < axis.order().n, width(Z)};
   const auto picks = Candidates::picks(axis);
-  for (int j = 0; j < Z.count; ++j) picks(j) = j;
+  for (int j = 0; j < width(Z); ++j) picks(j) = j;
 }
 
 /// For one thread: asks for the dominant directions of columns of scratch that were just measured.
 KARI_INLINE void set_dominant_candidates(AxisWork axis, const LengthsOf& measured,
                                          double threshold) {
   const ColumnRange Z = axis.own.*measured.x.range;
-  set_candidates(axis, Z, threshold, Z.end(), Reach::dominant);
+  set_candidates(axis, axis.at(Z), threshold, Z.end(), Reach::dominant);
   // A column that is short already would never be a pivot.
   const Squares lengths = measured(axis);
   const auto picks = Candidates::picks(axis);
@@ -220,7 +220,7 @@ KARI_INLINE void set_image_candidates(AxisWork axis, ColumnRange& newest,
   const int count = axis.claim({0, newest.count}) ? newest.count : 0;
   axis.own.block = {ColumnRange::Of::field, newest.first, count};
   axis.own.images = {ColumnRange::Of::scratch, 0, count};
-  set_candidates(axis, axis.own.images, breakdown, count);
+  set_candidates(axis, axis.at(axis.own.images), breakdown, count);
   newest = {ColumnRange::Of::field, axis.own.size, 0};
 }
 

@@ -10,9 +10,9 @@
 // What the parts of a step tell each other, and at its end the host.
 namespace kari::detail {
 
-/// Some columns of one of the panels that an axis can see.
+/// Some columns of one of the panels that a step writes.
 struct ColumnRange {
-  enum class Of { field, scratch, modes, weights, source, probes };
+  enum class Of { field, scratch, probes };
 
   Of panel = Of::scratch;
   int first = 0;
@@ -21,37 +21,41 @@ struct ColumnRange {
   constexpr int end() const { return first + count; }
 };
 
-struct AxisProgress : BasisState {
-  RowOrder order;
-  ColumnRange candidates;  // for the basis
-  int projected = 0;       // the columns that Uᵀ D U and the stages' cores cover
-  int guessed = 0;         // the columns that they covered in the iteration before
-  int rank = 0;            // of the result
-  int kept = 0;            // its columns, with the spares
-  int groups = 0;          // of the compact unfoldings, if the cores have any
-  Shifts shifts;           // of the next shifted solve
+// Each part of the step has a struct for its own state on an axis, and names its members by it.
 
-  // K3: the residual R, and the estimate Z of the error, which overwrites it.
-  ColumnRange residual;
+/// K3: the residual R, and the estimate Z of the error, which overwrites it.
+struct Estimate {
+  ColumnRange residual, error, probes;
   PerStage<int> residual_ends = {};
-  ColumnRange error;
-  ColumnRange probes;
+};
 
-  // Krylov sequences: the newest blocks of A and of A⁻¹, the one in hand, and its images.
-  ColumnRange forward;
-  ColumnRange backward;
-  ColumnRange block;
-  ColumnRange images;
+/// Of `extended` and of looking ahead: the newest blocks of A and of A⁻¹, the one in hand, and its
+/// images.
+struct KrylovSequences {
+  ColumnRange forward, backward, block, images;
   int goal = 0;    // the size that looking ahead takes the basis to
   Pencil slowest;  // of the last estimate
+};
 
-  ColumnRange stage;  // of the `split` method
+struct SplitStage {
+  ColumnRange stage;
+};
 
-  // A projected source: its terms, the part of it that the basis lacks, and the columns that it has
-  // coordinates in.
-  ColumnRange source_terms;
-  ColumnRange source_left;
+/// Its terms, the part of it that the basis lacks, and the columns that it has coordinates in.
+struct ProjectedSource {
+  ColumnRange source_terms, source_left;
   int source_spanned = 0;
+};
+
+struct AxisProgress : BasisState, Estimate, KrylovSequences, SplitStage, ProjectedSource {
+  RowOrder order;
+  Block candidates;   // for the basis
+  int projected = 0;  // the columns that Uᵀ D U and the stages' cores cover
+  int guessed = 0;    // the columns that they covered in the iteration before
+  int rank = 0;       // of the result
+  int kept = 0;       // its columns, with the spares
+  int groups = 0;     // of the compact unfoldings, if the cores have any
+  Shifts shifts;      // of the next shifted solve
 };
 
 /// Bodies of a field write this, and bodies of an axis only that axis's part.
@@ -66,22 +70,31 @@ struct Progress {
   int scratch_slot = 0;
   double dt = 0;
   MomentValues targets = {};
-  double model_error = 0;    // the time error of what the model steps beside the field
-  double unit = 1;           // cores are held in this unit, so that their squares are safe
-  double scale = 0;          // the norm that errors are relative to, in that unit
-  double noise = 0;          // the relative error that rounding causes as a rule
-  double separation = 0;     // about the least eigenvalue of a steady equation, with its sign
-  double operator_size = 0;  // of `extended`
-  int fallbacks = 0;         // see ReducedSolver
+  double model_error = 0;  // the time error of what the model steps beside the field
+  double unit = 1;         // cores are held in this unit, so that their squares are safe
+  double scale = 0;        // the norm that errors are relative to, in that unit
+  double noise = 0;        // the relative error that rounding causes as a rule
+  double separation = 0;   // about the least eigenvalue of a steady equation, with its sign
+  int fallbacks = 0;       // see ReducedSolver
   ReducedSolver solver = ReducedSolver::none;  // of the present iteration
   int gmres_iterations = 0;                    // of the whole attempt
   bool provisional = false;  // whether its solution may serve only to grow the basis
   bool indefinite = false;   // whether the reduced equation is known to be
-  bool growing = false;      // `adaptive`: the estimate failed, and the basis has yet to grow
-  int retries = 0;           // with other candidates, in that growth
-  bool takes_turn = false;   // `extended`: the next stage's operator is to extend the basis
-  bool passing = false;      // `extended`: every stage tested so far has passed
-  bool unconverged = false;  // a nonlinear stage needs another pass
+
+  // These count only while the field is iterating.
+  struct {
+    bool growing = false;  // the estimate failed, and the basis has yet to grow
+    int retries = 0;       // with other candidates, in that growth
+  } adaptive;
+  struct {
+    double operator_size = 0;
+    bool takes_turn = false;  // the next stage's operator is to extend the basis
+    bool passing = false;     // every stage tested so far has passed
+  } extended;
+  struct {
+    bool unconverged = false;  // the stage needs another pass
+  } nonlinear;
+
   StepReport report;
   PerAxis<AxisProgress> axes;
 
@@ -102,7 +115,6 @@ struct Progress {
   constexpr void fail(Status cause) {
     state = State::idle;
     status = cause;
-    growing = takes_turn = passing = false;
   }
 
   constexpr void collect() {

@@ -8,8 +8,8 @@ namespace kari::detail {
 /// a clear success.
 KARI_INLINE void conclude(FieldWork field, Status status) {
   Progress& progress = field.progress;
-  const bool can_defer =
-      progress.solver == ReducedSolver::smith || (progress.solver == ReducedSolver::schur && field.axes() == 2);
+  const bool can_defer = progress.solver == ReducedSolver::smith ||
+                         (progress.solver == ReducedSolver::schur && field.axes() == 2);
   if (can_defer && (progress.provisional || !status.fine())) {
     status = Request::fallback;
   } else if (status.fine() && !field.work.equation.conserve && progress.scale != 0 &&
@@ -17,7 +17,6 @@ KARI_INLINE void conclude(FieldWork field, Status status) {
     status = field.work.tableau.steady ? Failure::singular_equation : Failure::singular_step;
   }
   progress.state = Progress::State::solved;
-  progress.growing = progress.takes_turn = progress.passing = false;
   if (!status.fine()) progress.fail(status);
 }
 

@@ -31,10 +31,10 @@ struct AxisWorkspace {
   } orthogonalize;
 
   struct OfReduced {
-    Panels operators;    // Uᵀ D U for each
-    Panels source;       // Uᵀ times the source's vectors
+    Panels operators;  // Uᵀ D U for each
+    Panels source;     // Uᵀ times the source's vectors
     Panels schur_forms;
-    Panels unfoldings;   // for three axes
+    Panels unfoldings;  // for three axes
   } reduced;
 
   struct OfEstimate {
@@ -155,8 +155,9 @@ struct AxisWork : FieldWork {
   KARI_INLINE Operator operator_of(int stage) const {
     return own_operators()[table().of_stage(stage)];
   }
-  KARI_INLINE ColumnRange source() const {
-    return {ColumnRange::Of::source, 0, work.equation.source.columns[index]};
+  KARI_INLINE Block source() const {
+    const Source& G = work.equation.source;
+    return columns(panel(G.vectors[index], 0), 0, G.columns[index]);
   }
   KARI_INLINE Block modes() const { return of_equation(equation().modes); }
   KARI_INLINE Block weights() const { return panel(equation().weights, species()); }
@@ -172,19 +173,12 @@ struct AxisWork : FieldWork {
   KARI_INLINE Block at(ColumnRange range) const {
     if (range.count == 0) return {};
     using Of = ColumnRange::Of;
-    const Of of = range.panel;
-    const Panels& panels = of == Of::field     ? work.fields.vectors[index]
-                           : of == Of::scratch ? memory().shared.scratch
-                           : of == Of::probes  ? memory().estimate.probes
-                           : of == Of::modes   ? equation().modes
-                           : of == Of::weights ? equation().weights
-                                               : work.equation.source.vectors[index];
-    const bool is_shared = of == Of::source || (of == Of::modes && !work.equation.assembled);
-    const Index cell_slot = of == Of::field     ? progress.field
-                            : of == Of::weights ? species()
-                            : is_shared         ? 0
-                                                : scratch_slot;
-    return columns(panel(panels, cell_slot), range.first, range.count);
+    const Block all =
+        range.panel == Of::field
+            ? panel(work.fields.vectors[index], progress.field)
+            : panel(range.panel == Of::scratch ? memory().shared.scratch : memory().estimate.probes,
+                    scratch_slot);
+    return columns(all, range.first, range.count);
   }
 
   /// For one thread: see BasisState::claim.
