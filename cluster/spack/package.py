@@ -27,8 +27,10 @@ class Kari(CMakePackage):
     depends_on("hdf5@1.10.2:")
     depends_on("cli11")
     depends_on("fmt")
+    depends_on("icu4c")
     depends_on("muparser")
     depends_on("nlohmann-json")
+    depends_on("pugixml")
     depends_on("tomlplusplus")
     depends_on("mpi", when="+mpi")
 

@@ -1,5 +1,6 @@
 """Runs decks with the `kari` executable that the wheel carries."""
 
+import json
 import os
 import signal
 import subprocess
@@ -17,6 +18,8 @@ from .results import Run, load
 PACKAGE = Path(__file__).resolve().parent
 CHECKOUT = PACKAGE.parents[1]  # if the package is used where it lies
 
+ERRORS = {"input": InputError, "memory": OutOfMemoryError, "solve": SolveError}
+
 
 def executable() -> Path:
     """The one that KARI names, or the wheel's, or the checkout's."""
@@ -27,8 +30,8 @@ def executable() -> Path:
     raise Error(
         f"KARI names {named}, which is no file"
         if named
-        else "this kari has no driver: install HDF5, toml++, CLI11, nlohmann-json, fmt and "
-        "muparser, and then `pip install` it again"
+        else "this kari has no driver: install HDF5, toml++, CLI11, nlohmann-json, fmt, "
+        "muparser, ICU and pugixml, and then `pip install` it again"
     )
 
 
@@ -62,7 +65,7 @@ def run(
     flags += [] if out is None else ["--out", os.fspath(out)]
     flags += [] if threads is None else [f"--threads={threads}"]
     flags += ["--overwrite"] * overwrite + ["--restart"] * restart
-    flags += [f"--progress={0.5 if progress else 0}", "--alone"]
+    flags += [f"--progress={0.5 if progress else 0}", "--alone", "--json-status"]
     with tempfile.TemporaryDirectory() as scratch:
         if isinstance(deck, Mapping):
             path = Path(scratch, "deck.toml")
@@ -71,9 +74,8 @@ def run(
             path.write_text(_toml.document_text(keys), encoding="utf-8")
         else:
             path = _find(deck)
-        printed = _call([str(executable()), "run", *flags, "--", str(path)], Path(scratch))
-    folder = printed.rpartition("results are in ")[2].removesuffix("\n")
-    return load(Path(folder).absolute())
+        folder = _call([str(executable()), "run", *flags, "--", str(path)], Path(scratch))
+    return load(Path(out or folder).absolute())
 
 
 def _find(deck: Any) -> Path:
@@ -88,7 +90,7 @@ def _find(deck: Any) -> Path:
 
 
 def _call(command: list[str], scratch: Path) -> str:
-    """Returns its standard output."""
+    """Returns the folder of the results."""
     told: list[str] = []
     with (
         (scratch / "stdout").open("w+", errors="surrogateescape") as stdout,
@@ -115,16 +117,18 @@ def _call(command: list[str], scratch: Path) -> str:
             raise
         job.wait()
         stdout.seek(0)
-        printed = stdout.read()
+        last = stdout.read().rstrip().rpartition("\n")[2]
     prefix = "kari: warning: "
     for line in told:
         if line.startswith(prefix):
             warnings.warn(line.removeprefix(prefix), RuntimeWarning, stacklevel=3)
-    if job.returncode == 0:
-        return printed
-    message = "\n".join(line for line in told if not line.startswith(prefix))
-    message = message.removeprefix("kari: ").removeprefix("error: ").replace(f"{scratch}/", "")
-    raise _error_for(job.returncode, message)
+    if not last.startswith("{"):  # it crashed, or was killed
+        message = "\n".join(line for line in told if not line.startswith(prefix))
+        raise Error(message or f"the driver ended with status {job.returncode}")
+    status = json.loads(last)
+    if status["status"] == 0:
+        return str(status["folder"])
+    raise ERRORS.get(status["cause"], Error)(status["message"].replace(f"{scratch}/", ""))
 
 
 def _follow(lines: Iterable[str], told: list[str]) -> None:
@@ -141,13 +145,3 @@ def _follow(lines: Iterable[str], told: list[str]) -> None:
     finally:
         if shown:
             print("\r" + " " * shown, end="\r", file=sys.stderr, flush=True)
-
-
-def _error_for(status: int, message: str) -> Error:
-    if status == 2:
-        return InputError(message)
-    if "out of memory" in message:
-        return OutOfMemoryError(message)
-    if status == 1 and not message.startswith("cannot write"):
-        return SolveError(message)
-    return Error(message or f"the driver ended with status {status}")

@@ -26,8 +26,6 @@ class _Linear:
         raise NotImplementedError
 
     def __add__(self, other: Any) -> Any:
-        if type(other) is tuple and isinstance(self, tuple):
-            return (*self, *other)
         if type(other) is not type(self):
             raise TypeError(f"cannot add {type(other).__name__} to {type(self).__name__}")
         return self._plus(other)

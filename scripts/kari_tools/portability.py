@@ -1,7 +1,5 @@
 """Merging the records of several machines, and Pennycook's performance portability."""
 
-import re
-from collections.abc import Iterator
 from pathlib import Path
 from statistics import harmonic_mean
 from textwrap import fill
@@ -10,46 +8,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from . import style
-from .common import Row, ToolError, read_json
-
-USUAL_ACCURACY = 1e-3
-NEWEST_SCHEMA = 1
-
-
-def read_records(paths: list[Path]) -> Iterator[Row]:
-    for path in paths:
-        for file in sorted(path.rglob("*.json")) if path.is_dir() else [path]:
-            record = read_json(file)
-            if (
-                isinstance(record, dict)
-                and {"problem", "fom", "valid", "hardware", "kernels"} <= record.keys()
-            ):
-                if record.get("schema_version", 0) > NEWEST_SCHEMA:
-                    raise ToolError(f"{file} has a newer schema: merge it with that release")
-                yield record
-            elif file == path:
-                raise ToolError(f"{file} is not a record of kari bench")
-
-
-def problem_of(record: Row) -> str:
-    """As kari bench names it. Old records keep the order of --set, and lack the accuracy."""
-    size, *assignments = re.split(r",(?=[\w.]+=(?![^{]*}))", record["problem"])
-    settings = dict(own.split("=", 1) for own in assignments)
-    settings.pop("accuracy", None)
-    name = ",".join([size, *(f"{key}={settings[key]}" for key in sorted(settings))])
-    accuracy = record.get("accuracy", USUAL_ACCURACY)
-    return name if accuracy == USUAL_ACCURACY else f"{name},accuracy={accuracy:g}"
+from .common import Row, ToolError
+from .records import read_records
 
 
 def unit_of(problem: str) -> str:
     """Of the figure of merit."""
     return "GB/s" if problem.split("-")[0] in ("bandwidth", "io") else "cell-steps/s"
-
-
-def application_of(record: Row) -> str:
-    """A record of an earlier release has only the schedule and the shape that ran."""
-    parts = (record.get(key) for key in ("kernels", "schedule", "shape"))
-    return str(record.get("application") or "-".join(["kari", *filter(None, parts)]))
 
 
 def merge(paths: list[Path]) -> list[Row]:
@@ -59,9 +24,9 @@ def merge(paths: list[Path]) -> list[Row]:
     """
     best: dict[tuple[str, str, str], float] = {}
     for record in read_records(paths):
-        platform = record.get("platform") or record["hardware"]["gpu"] or record["hardware"]["cpu"]
-        problem, application = problem_of(record), application_of(record)
-        if record["valid"] and record.get("rules", {}).get("met"):
+        platform = record["platform"] or record["hardware"]["gpu"] or record["hardware"]["cpu"]
+        problem, application = record["problem"], record["application"]
+        if record["valid"] and record["rules"]["met"]:
             problem += ",rules=met"
             application += "-tuned" * (record["rules"]["run"] == "tuned")
         key = problem, platform, application

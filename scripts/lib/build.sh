@@ -36,7 +36,7 @@ configure_kari() {
     if $builds_kokkos; then arch=$(gpu_architecture); fi
   fi
   need_packages g++ cmake ninja-build git xz-utils libopenblas-openmp-dev libhdf5-dev libfmt-dev \
-    libcli11-dev nlohmann-json3-dev libmuparser-dev
+    libcli11-dev nlohmann-json3-dev libmuparser-dev libicu-dev libpugixml-dev
   need_toml
   need_build_tools
   command -v mpicc >/dev/null || need_packages libopenmpi-dev openmpi-bin

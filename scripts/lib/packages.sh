@@ -39,7 +39,7 @@ need_build_tools() {
     command -v "${tool%% *}" >/dev/null || missing+=("$tool")
   done
   ((${#missing[@]} == 0)) || fail "install ${missing[*]}. The build also needs Kokkos, KokkosKernels, \
-LAPACK, HDF5, toml++, CLI11, nlohmann-json, fmt and muparser; the tests add Catch2, Google Benchmark and \
+LAPACK, HDF5, toml++, CLI11, nlohmann-json, fmt, muparser, ICU and pugixml; the tests add Catch2, Google Benchmark and \
 Python with its headers. See docs/building.md, or use the Containerfile."
 }
 

@@ -61,6 +61,7 @@ add_library(kari_app OBJECT
   output/export.cpp
   output/folder.cpp
   output/identity.cpp
+  output/migrate.cpp
   output/profile_table.cpp
   output/progress.cpp
   output/report.cpp
@@ -86,8 +87,8 @@ add_dependencies(kari_app kari_commit)
 # Nothing here is hot, and -O3 would double the time to compile it.
 target_compile_options(kari_app PRIVATE $<$<CONFIG:Release>:-O1>)
 target_link_libraries(kari_app PUBLIC
-  CLI11::CLI11 fmt::fmt HDF5::HDF5 muparser::muparser nlohmann_json::nlohmann_json
-  tomlplusplus::tomlplusplus ${CMAKE_DL_LIBS})
+  CLI11::CLI11 fmt::fmt HDF5::HDF5 ICU::uc muparser::muparser nlohmann_json::nlohmann_json
+  pugixml::pugixml tomlplusplus::tomlplusplus ${CMAKE_DL_LIBS})
 if(MPI_C_FOUND)
   target_link_libraries(kari_app PUBLIC MPI::MPI_C)
   target_sources(kari_app PRIVATE machine/mpi.cpp)

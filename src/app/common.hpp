@@ -18,6 +18,11 @@ using Strings = std::vector<std::string>;
 
 inline constexpr auto npos = std::string::npos;
 
+struct WriteError : Error {
+  WriteError(const Path& file, const std::string& cause)
+      : Error(fmt::format("cannot write {}: {}", file.string(), cause)) {}
+};
+
 /// The limits on input, as docs/decks.md states them.
 namespace limit {
 inline constexpr Index deck_bytes = Index{1} << 20;

@@ -1,5 +1,8 @@
 #include "app/text.hpp"
 
+#include <unicode/ucnv.h>
+#include <unicode/unistr.h>
+
 #include <algorithm>
 #include <array>
 #include <cstring>
@@ -10,56 +13,7 @@
 namespace kari::app {
 namespace {
 
-unsigned byte(std::string_view bytes, std::size_t i) {
-  return static_cast<unsigned char>(bytes[i]);
-}
-
-void append_utf8(std::string& text, unsigned code) {
-  const int extra = code < 0x80 ? 0 : code < 0x800 ? 1 : code < 0x10000 ? 2 : 3;
-  constexpr unsigned lead[] = {0, 0xC0, 0xE0, 0xF0};
-  text += static_cast<char>(lead[extra] | code >> 6 * extra);
-  for (int i = extra - 1; i >= 0; --i) text += static_cast<char>(0x80 | (code >> 6 * i & 0x3F));
-}
-
-std::string from_utf16(std::string_view bytes, bool big_endian) {
-  const auto unit = [&](std::size_t i) {
-    return byte(bytes, big_endian ? i : i + 1) << 8 | byte(bytes, big_endian ? i + 1 : i);
-  };
-  std::string text;
-  for (std::size_t i = 0; i + 1 < bytes.size(); i += 2) {
-    unsigned code = unit(i);
-    if (code >> 10 == 0x36 && i + 3 < bytes.size() && unit(i + 2) >> 10 == 0x37) {
-      i += 2;
-      code = 0x10000 + ((code & 0x3FF) << 10 | (unit(i) & 0x3FF));
-    }
-    append_utf8(text, code >> 11 == 0x1B ? 0xFFFD : code);
-  }
-  return text;
-}
-
-bool looks_like_utf8(std::string_view bytes) {
-  unsigned pending = 0;
-  for (std::size_t i = 0; i < bytes.size(); ++i) {
-    const unsigned b = byte(bytes, i);
-    if ((b >> 6 == 2) != (pending > 0)) return false;
-    pending = pending > 0 ? pending - 1 : b >= 0xF0 ? 3 : b >= 0xE0 ? 2 : b >= 0xC0 ? 1 : 0;
-  }
-  return pending == 0;
-}
-
-std::string to_utf8(std::string_view bytes) {
-  if (bytes.size() >= 2) {
-    const unsigned first = byte(bytes, 0), second = byte(bytes, 1);
-    if ((first == 0xFF && second == 0xFE) || (first != 0 && second == 0))
-      return from_utf16(bytes, false);
-    if ((first == 0xFE && second == 0xFF) || (first == 0 && second != 0))
-      return from_utf16(bytes, true);
-  }
-  if (looks_like_utf8(bytes)) return std::string(bytes);
-  std::string text;
-  for (std::size_t i = 0; i < bytes.size(); ++i) append_utf8(text, byte(bytes, i));
-  return text;
-}
+constexpr std::string_view replacement_character = "\uFFFD";
 
 struct LookAlike {
   std::string_view character;
@@ -113,15 +67,27 @@ std::string read_bytes(const Path& path, Index most) {
   return bytes;
 }
 
-std::string decode(std::string_view bytes) {
-  const std::string raw = to_utf8(bytes);
+std::string as_utf8(std::string_view bytes) {
+  const auto size = static_cast<std::int32_t>(bytes.size());
+  UErrorCode ignored = U_ZERO_ERROR;
+  const char* marked = ucnv_detectUnicodeSignature(bytes.data(), size, nullptr, &ignored);
   std::string text;
-  for (std::size_t i = raw.rfind("\xEF\xBB\xBF", 0) == 0 ? 3 : 0; i < raw.size(); ++i) {
+  return icu::UnicodeString(bytes.data(), size, marked != nullptr ? marked : "UTF-8").toUTF8String(text);
+}
+
+std::string decode(std::string_view bytes, const Path& file) {
+  const std::string raw = as_utf8(bytes);
+  if (raw.find('\0') != npos)
+    throw InputError(file.string() + " has a NUL character, as UTF-16 without a byte order mark does: save the file as UTF-8");
+  std::string text;
+  for (std::size_t i = raw.rfind("\uFEFF", 0) == 0 ? 3 : 0; i < raw.size(); ++i) {
     if (raw[i] == '\r' && raw[i + 1] == '\n') continue;
     text += raw[i] == '\r' ? '\n' : raw[i];
   }
   return text;
 }
+
+bool is_garbled(std::string_view text) { return text.find(replacement_character) != npos; }
 
 std::string lower(std::string_view text) {
   std::string result(text);
@@ -149,7 +115,7 @@ Strings split(std::string_view text, char separator) {
 
 std::string quote(std::string_view text) {
   std::size_t size = std::min<std::size_t>(text.size(), 60);
-  while (size > 0 && size < text.size() && byte(text, size) >> 6 == 2) --size;
+  while (size > 0 && size < text.size() && U8_IS_TRAIL(text[size])) --size;
   std::string shown(text.substr(0, size));
   std::replace_if(
       shown.begin(), shown.end(), [](unsigned char c) { return c < ' '; }, '?');
@@ -170,13 +136,11 @@ std::string without_look_alikes(std::string text) {
 }
 
 std::string name_odd_character(std::string_view text) {
-  std::size_t first = 0;
-  while (first < text.size() && byte(text, first) < 0x80) ++first;
+  if (is_garbled(text)) return garbled_advice;
+  const std::size_t first = std::find_if(text.begin(), text.end(), [](unsigned char c) { return c >= 0x80; }) - text.begin();
   if (first == text.size()) return "";
-  std::size_t size = 1;
-  while (size < 4 && first + size < text.size() && byte(text, first + size) >> 6 == 2) ++size;
-  unsigned code = byte(text, first) & 0x7FU >> size;
-  for (std::size_t i = 1; i < size; ++i) code = code << 6 | (byte(text, first + i) & 0x3F);
+  const UChar32 code = icu::UnicodeString::fromUTF8(text.substr(first)).char32At(0);
+  const std::size_t size = U8_LENGTH(code);
   for (const auto& [character, name, plain] : look_alikes) {
     if (character != text.substr(first, size)) continue;
     return fmt::format("it has {} (U+{:04X}): {}", name, code,
@@ -188,6 +152,7 @@ std::string name_odd_character(std::string_view text) {
 }
 
 std::string suggest(std::string_view word, const Strings& known) {
+  if (is_garbled(word)) return garbled_advice;
   const std::string typed = lower(word.substr(0, 2 * limit::name_bytes));
   const std::string* nearest = nullptr;
   Index least = std::max<Index>(2, length(typed) / 3) + 1;
@@ -222,7 +187,7 @@ std::string describe_bytes(double bytes) {
 
 std::uint64_t checksum(std::string_view bytes) {
   std::uint64_t hash = 0xCBF29CE484222325;  // FNV-1a
-  for (std::size_t i = 0; i < bytes.size(); ++i) hash = (hash ^ byte(bytes, i)) * 0x100000001B3;
+  for (const unsigned char byte : bytes) hash = (hash ^ byte) * 0x100000001B3;
   return hash;
 }
 

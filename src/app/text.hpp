@@ -9,8 +9,15 @@ namespace kari::app {
 /// A file's bytes. Throws InputError if it cannot be read or has more than `most`.
 std::string read_bytes(const Path& path, Index most);
 
-/// UTF-8 with \n line ends, from UTF-8, UTF-16 or Latin-1 with any line ends.
-std::string decode(std::string_view bytes);
+/// From UTF-8, or from the encoding that a byte order mark names. Other bytes become U+FFFD.
+std::string as_utf8(std::string_view bytes);
+
+/// That of a file, with \n line ends and no mark. Throws InputError for a NUL.
+std::string decode(std::string_view bytes, const Path& file);
+
+/// Whether it had such other bytes. They may stand only in a comment or a title.
+bool is_garbled(std::string_view text);
+inline constexpr const char* garbled_advice = "it has a byte that is not UTF-8: save the file as UTF-8";
 
 std::string lower(std::string_view text);
 std::string_view trim(std::string_view text);

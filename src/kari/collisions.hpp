@@ -61,10 +61,7 @@ class Collisions {
  public:
   Collisions(const Kokkos::DefaultExecutionSpace& exec, const std::vector<Species>& species,
              Geometry geometry = Geometry::cartesian, Scheme scheme = Scheme::dirk3,
-             const Options& options = {});
-  Collisions(const Kokkos::DefaultExecutionSpace& exec, const std::vector<Species>& species,
-             Geometry geometry, Scheme scheme, const Options& options,
-             const CollisionOptions& choices);
+             const Options& options = {}, const CollisionOptions& choices = {});
   Collisions(const Kokkos::DefaultExecutionSpace& exec, const std::vector<Species>& species,
              const Landau& landau, Scheme scheme = Scheme::dirk3, const Options& options = {});
   ~Collisions();
@@ -104,9 +101,7 @@ struct Distributions3 {
 class Collisions3 {
  public:
   Collisions3(const Kokkos::DefaultExecutionSpace& exec, const std::vector<Species3>& species,
-              Scheme scheme = Scheme::dirk3, const Options& options = {});
-  Collisions3(const Kokkos::DefaultExecutionSpace& exec, const std::vector<Species3>& species,
-              Scheme scheme, const Options& options, const CollisionOptions& choices);
+              Scheme scheme = Scheme::dirk3, const Options& options = {}, const CollisionOptions& choices = {});
   ~Collisions3();
   Collisions3(Collisions3&&) noexcept;
   Collisions3& operator=(Collisions3&&) noexcept;

@@ -4,7 +4,7 @@
 // The input is read as a table of cells, and as a dense array.
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
   using namespace kari::app;
-  const std::string text = decode(std::string(data, data + size));
+  const std::string text = as_utf8(std::string(data, data + size));
   for (const bool dense : {false, true}) {
     try {
       if (dense) {

@@ -5,6 +5,7 @@
 #include <CLI/CLI.hpp>
 #include <algorithm>
 #include <csignal>
+#include <nlohmann/json.hpp>
 
 #include "app/bench/memory_request.hpp"
 #include "app/built_in.hpp"
@@ -41,6 +42,7 @@ struct CommandLine {
   BenchOptions bench;
   Strings overrides;
   bool alone = false;
+  bool json_status = false;
   std::string kernels = "native";
   std::string shape = "auto";
   std::string schedule = "auto";
@@ -86,6 +88,7 @@ struct CommandLine {
     describe_compare();
     describe_export();
     add_examples();
+    run_command->add_flag("--json-status", json_status, "End the output with a line of JSON on how it went");
     describe_preview(run_command, run.dry_run, run.progress_seconds);
     describe_preview(bench_command, bench.dry_run, bench.progress_seconds);
     for (CLI::App* command : {run_command, bench_command}) {
@@ -302,6 +305,10 @@ struct CommandLine {
   }
 };
 
+void print_status(const Json& status) {
+  std::puts(status.dump(-1, ' ', false, Json::error_handler_t::replace).c_str());
+}
+
 int dispatch(const World& world, int argc, char** argv) {
   CommandLine line;
   std::string answer;
@@ -324,14 +331,21 @@ int dispatch(const World& world, int argc, char** argv) {
   if (!line.alone) world.refuse_lone_ranks();
   line.session.hdf5_version = hdf5::version();
   Session session(world, line.session);
-  if (line.run_command->parsed()) return run(session, line.run, line.overrides);
+  if (line.run_command->parsed()) {
+    const Path folder = run(session, line.run, line.overrides);
+    if (line.json_status && world.root()) print_status({{"status", 0}, {"folder", folder.string()}});
+    return 0;
+  }
   if (line.bench_command->parsed()) return bench(session, line.bench, line.overrides);
   if (line.tune_command->parsed()) return tune(session, line.bench, line.overrides);
   return verify(session, line.overrides);
 }
 
-int report(const AgreedError& error) {
+int report(const AgreedError& error, bool json_status) {
   std::fprintf(stderr, "kari: %s%s\n", error.status > 128 ? "" : "error: ", error.what());
+  constexpr const char* causes[] = {"solve", "memory", "write"};
+  const char* cause = error.status > 128 ? "signal" : error.status == 2 ? "input" : causes[static_cast<int>(error.cause)];
+  if (json_status) print_status({{"status", error.status}, {"cause", cause}, {"message", error.what()}});
   return error.status;
 }
 
@@ -342,18 +356,18 @@ int execute(int argc, char** argv) {
   std::signal(SIGXFSZ, SIG_IGN);
   std::signal(SIGPIPE, SIG_IGN);
   std::optional<World> world;
+  // Reporting a bad command line needs MPI, and these two flags.
+  const auto has = [&](std::string_view flag) { return std::count(argv, argv + argc, flag) > 0; };
   try {
-    // MPI has to start before any rank can report a bad command line.
-    const bool alone = std::count(argv, argv + argc, std::string_view("--alone")) > 0;
-    return dispatch(world.emplace(alone), argc, argv);
+    return dispatch(world.emplace(has("--alone")), argc, argv);
   } catch (const AgreedError& error) {
-    if (world->root()) report(error);
+    if (world->root()) report(error, has("--json-status"));
     if (!hdf5::is_broken()) return error.status;
     std::fflush(nullptr);
     world->abort(error.status);
     std::_Exit(error.status);
   } catch (const std::exception&) {
-    const int status = report(current_error());
+    const int status = report(current_error(), has("--json-status"));
     if (world) world->abort(status);
     return status;
   }

@@ -14,7 +14,8 @@ struct RunOptions {
   double progress_seconds = BenchOptions().progress_seconds;
 };
 
-int run(Session& session, const RunOptions& options, const Strings& overrides);
+/// Returns the folder of the results, as all else is status 0.
+Path run(Session& session, const RunOptions& options, const Strings& overrides);
 
 int verify(Session& session, const Strings& overrides);
 

@@ -4,6 +4,7 @@
 #include "app/commands/commands.hpp"
 #include "app/files/stored_field.hpp"
 #include "app/output/folder.hpp"
+#include "app/output/migrate.hpp"
 #include "app/text.hpp"
 
 namespace kari::app {
@@ -83,12 +84,13 @@ int compare_snapshots(const Path& first, const Path& second, double tolerance) {
 
 struct BenchRecord {
   explicit BenchRecord(const Path& path) try {
-    const Json record = Json::parse(decode(read_bytes(path, limit::table_bytes)));
+    Json record = Json::parse(decode(read_bytes(path, limit::table_bytes), path));
+    migrate_record(record);
     record.at("problem").get_to(problem);
     record.at("fom").get_to(figure);
     record.at("valid").get_to(valid);
-    unit = record.value("fom_unit", "cell-steps/s");
-    checksum = record.value("checksum", "");
+    record.at("fom_unit").get_to(unit);
+    record.at("checksum").get_to(checksum);
     sizes = {record.value("cells", Json()), record.value("/deck/grid"_json_pointer, Json())};
   } catch (const Json::exception& error) {
     throw InputError(
@@ -100,7 +102,7 @@ struct BenchRecord {
   double figure = 0;
   bool valid = false;
   std::string unit;
-  std::string checksum;  // records of earlier releases have none
+  std::string checksum;  // or empty
   Json sizes;
 };
 

@@ -108,6 +108,8 @@ class Run {
     session_.print("results are in " + out_.string());
   }
 
+  const Path& folder() const { return out_; }
+
   std::string how_to_go_on() const {
     return fmt::format(
         "stopped at step {}, t = {}, with a checkpoint: go on with --out {} --restart",
@@ -127,7 +129,7 @@ class Run {
     FolderContents contents;
     world_.on_root([&] {
       folder_.emplace(
-          options.out.empty() ? Folder::fresh(options.deck.stem().string()) : options.out, reuse);
+          options.out.empty() ? Folder::fresh(as_utf8(options.deck.stem().string())) : options.out, reuse);
       if (options.restart) contents = folder_->inspect(deck());
     });
     out_ = world_.broadcast(folder_ ? folder_->path().string() : "");
@@ -165,7 +167,7 @@ class Run {
                                          "--out {} --restart goes on from its last checkpoint",
                                          history().step + 1, out_.string());
     if (signal != 0) throw AgreedError(advice, 128 + signal);
-    throw AgreedError(fmt::format("{}; {}", cause.what(), advice), 1);
+    throw AgreedError(fmt::format("{}; {}", cause.what(), advice), 1, cause.cause);
   }
 
   template <class Write>
@@ -238,21 +240,21 @@ class Run {
 
 }  // namespace
 
-int run(Session& session, const RunOptions& options, const Strings& overrides) {
+Path run(Session& session, const RunOptions& options, const Strings& overrides) {
   Deck deck;
   session.world.together([&] { deck = read_deck(options.deck, overrides); });
   session.print_banner();
   session.print(describe_problem(deck));
   if (options.dry_run) {
     session.world.together([&] { print_sizes(session, deck); });
-    return 0;
+    return {};
   }
   Run job(session, std::move(deck));
-  if (!job.begin(options)) return 0;
+  if (!job.begin(options)) return job.folder();
   if (const int signal = job.evolve(options.progress_seconds); signal != 0)
     throw AgreedError(job.how_to_go_on(), 128 + signal);
   job.finish();
-  return 0;
+  return job.folder();
 }
 
 }  // namespace kari::app

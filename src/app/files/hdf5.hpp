@@ -6,7 +6,7 @@
 #include "app/common.hpp"
 
 // The part of HDF5 that kari uses. Everything written carries a checksum. A failure is an
-// InputError in a file that is being read and an Error in one that is being written.
+// InputError in a file that is being read and a WriteError in one that is being written.
 namespace kari::app::hdf5 {
 
 using Sizes = std::vector<Index>;
@@ -16,6 +16,15 @@ bool is_broken();
 
 /// Of the library that is running.
 std::string version();
+
+struct NumberType {
+  char kind;  // as NumPy has it: f for floating point, i for signed, and else unsigned
+  int size;   // in bytes
+  bool big_endian;
+};
+
+/// In place, from numbers of that type which lie packed at the start.
+void to_doubles(NumberType type, std::vector<double>& values);
 
 /// An open HDF5 object.
 class Handle {

@@ -73,9 +73,7 @@ void SharedFile::write(const std::string& array, const hdf5::Sizes& start, const
 
 void SharedFile::read_back() const {
   const auto lost = [&] {
-    return Error(fmt::format(
-        "cannot write {}: it does not read back as it was written. The disk may be full",
-        path_.string()));
+    return WriteError(path_, "it does not read back as it was written. The disk may be full");
   };
   if (written_.empty()) return;
   try {
@@ -94,7 +92,7 @@ void SharedFile::finish() {
   collectively([&] { file_->close(); });
   world_.together([&] {
     if (sync_to_disk(draft_path_)) return;
-    throw Error(fmt::format("cannot write {}: {}", path_.string(), std::strerror(errno)));
+    throw WriteError(path_, std::strerror(errno));
   });
   world_.together([&] { read_back(); });
 }

@@ -41,7 +41,7 @@ WholeFile::~WholeFile() {
 
 void WholeFile::check(bool succeeded) const {
   if (!succeeded)
-    throw Error(fmt::format("cannot write {}: {}", path_.string(), std::strerror(errno)));
+    throw WriteError(path_, std::strerror(errno));
 }
 
 void WholeFile::append(std::string_view bytes) {

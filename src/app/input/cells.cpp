@@ -154,7 +154,7 @@ void Cells::read_table(const std::string& text, const std::string& file) {
   });
   if (table_.columns == 0) {
     throw InputError(
-        fmt::format("{}: found no header with names such as {}", file, quote(known[0])));
+        fmt::format("{}: found no header with names such as {}{}", file, quote(known[0]), is_garbled(text) ? std::string("; ") + garbled_advice : ""));
   }
   if (table_.rows() == 0) throw InputError(file + ": there are no rows below the header");
 

@@ -193,7 +193,7 @@ std::optional<FieldFile> read_field_file(const Entry& table, const Path& folder)
 }
 
 Deck parse_deck(const std::string& bytes, const Path& path, const Strings& overrides) {
-  Node document = parse_document(decode(bytes), path.string());
+  Node document = parse_document(decode(bytes, path), path.string());
   // A single number for grid.n, given by --set, leaves the deck its axes.
   int axes = 2;
   for (const std::string& assignment : overrides) {

@@ -161,7 +161,7 @@ std::vector<double> read_dense(const Path& path, PerAxis<Index> n) {
 std::string read_table_text(const Path& path) {
   const std::string bytes = read_bytes(path, limit::table_bytes);
   refuse_binary(path, bytes);
-  return decode(bytes);
+  return decode(bytes, path);
 }
 
 }  // namespace kari::app

@@ -17,6 +17,15 @@ std::string locate(const std::string& file, Index line) {
   return file == command_line || line == 0 ? file : fmt::format("{}:{}", file, line);
 }
 
+/// A name or a path with a wrong letter would name something else.
+void refuse_garbled(const Node& node, std::string_view key) {
+  if (is_garbled(key) || (node.is<std::string>() && is_garbled(std::get<std::string>(node.value))))
+    throw InputError(fmt::format("{}: {} cannot be read: {}", node.origin, quote(key), garbled_advice));
+  for (const Node& entry : node.children) {
+    if (node.is<Node::List>()) refuse_garbled(entry, key);
+  }
+}
+
 Node convert(const toml::node& source, const std::string& file) {
   Node node;
   node.origin = locate(file, source.source().begin.line);
@@ -25,6 +34,7 @@ Node convert(const toml::node& source, const std::string& file) {
     for (const auto& [key, value] : *table) {
       Node& child = node.children.emplace_back(convert(value, file));
       child.key = lower(key.str());
+      if (child.key != "title") refuse_garbled(child, key.str());
       const auto [earlier, fresh] = spellings.emplace(child.key, key.str());
       if (fresh) continue;
       throw InputError(fmt::format("{}: {} and {} are the same key: remove one", child.origin,

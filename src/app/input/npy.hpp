@@ -2,7 +2,7 @@
 
 #include <string_view>
 
-#include "app/common.hpp"
+#include "app/files/hdf5.hpp"
 #include "kari/base/per_axis.hpp"
 
 namespace kari::app {
@@ -23,13 +23,10 @@ class Npy {
 
  private:
   [[noreturn]] void refuse(const std::string& why) const;
-  double convert(const unsigned char* bytes) const;
 
   Path path_;
   Index offset_ = 0;
-  bool big_endian_ = false;
-  char kind_ = 'f';
-  int size_ = 8;
+  hdf5::NumberType type_ = {};
 };
 
 }  // namespace kari::app

@@ -9,7 +9,7 @@ namespace {
 std::string read_name(const Entry& entry, const std::vector<DeckField>& earlier) {
   std::string name = entry.text();
   const auto control = [](unsigned char c) { return c < ' '; };
-  if (trim(name).empty() || length(name) > limit::name_bytes || decode(name) != name ||
+  if (trim(name).empty() || length(name) > limit::name_bytes || as_utf8(name) != name ||
       std::any_of(name.begin(), name.end(), control)) {
     entry.refuse(fmt::format("must be one line of UTF-8, of 1 to {} bytes", limit::name_bytes));
   }

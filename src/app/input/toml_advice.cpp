@@ -61,7 +61,7 @@ std::string mend_line(std::string_view line) {
   std::string code;
   for (std::size_t i = 0; i < line.size(); i = std::max(skip_text(line, i), i + 1)) code += line[i];
   if (line.find("\xE2\x80\x9C") != npos) return "write straight quotes (\") for the curly ones";
-  if (without_look_alikes(code) != code) return name_odd_character(code);
+  if (without_look_alikes(code) != code || is_garbled(code)) return name_odd_character(code);
   if (equals == npos && !list && !trim(line).empty()) {
     return "write key = value, or start a title or a comment with #";
   }

@@ -38,10 +38,12 @@ AgreedError current_error() {
     return error;
   } catch (const InputError& error) {
     return {error.what(), 2};
-  } catch (const UnfinishedStep& error) {
-    return {error.what(), 1, true};
+  } catch (const WriteError& error) {
+    return {error.what(), 1, AgreedError::Cause::write};
   } catch (const std::exception& error) {
-    return {is_out_of_memory(error) ? "out of memory" : error.what(), 1};
+    const bool unfinished = dynamic_cast<const UnfinishedStep*>(&error) != nullptr;
+    if (!is_out_of_memory(error)) return {error.what(), 1, AgreedError::Cause::solve, unfinished};
+    return {unfinished ? error.what() : "out of memory", 1, AgreedError::Cause::memory, unfinished};
   }
 }
 
@@ -71,8 +73,8 @@ void World::together(const std::function<void()>& work) const {
   const int first = -static_cast<int>(lowest[0]);
   if (first == size_) return;
   const std::string told =
-      broadcast(fmt::format("{}{:d}{}", failure.status, failure.unfinished, failure.what()), first);
-  throw AgreedError(told.substr(2), told[0] - '0', told[1] == '1');
+      broadcast(fmt::format("{}{}{:d}{}", failure.status, static_cast<int>(failure.cause), failure.unfinished, failure.what()), first);
+  throw AgreedError(told.substr(3), told[0] - '0', AgreedError::Cause{told[1] - '0'}, told[2] == '1');
 }
 
 void World::on_root(const std::function<void()>& work) const {

@@ -10,10 +10,14 @@ namespace kari::app {
 
 /// An error that every rank knows of, so that one reports it and all end in order.
 struct AgreedError : Error {
-  AgreedError(const std::string& message, int exit_status, bool is_unfinished = false)
-      : Error(message), status(exit_status), unfinished(is_unfinished) {}
+  /// Of status 1.
+  enum class Cause { solve, memory, write };
+
+  AgreedError(const std::string& message, int exit_status, Cause why = Cause::solve, bool is_unfinished = false)
+      : Error(message), status(exit_status), cause(why), unfinished(is_unfinished) {}
 
   int status;
+  Cause cause;
   bool unfinished;  // whether it was an UnfinishedStep, from which a run can go on
 };
 

@@ -4,6 +4,7 @@
 
 #include "app/files/shared_file.hpp"
 #include "app/output/identity.hpp"
+#include "app/output/migrate.hpp"
 #include "app/simulation/record.hpp"
 
 namespace kari::app {
@@ -25,7 +26,8 @@ Json save_progress(const Simulation& simulation, const Json& snapshots) {
 void restore_progress(const hdf5::File& file, Simulation& simulation, Json& snapshots) {
   History& history = simulation.history;
   try {
-    const Json saved = Json::parse(file.text("/state/progress"));
+    Json saved = Json::parse(file.text("/state/progress"));
+    migrate_progress(saved);
     saved.at("initial").get_to(history.initial.values);
     saved.at("scales").get_to(history.initial.scales);
     saved.at("drifts").at(0).get_to(history.mass_drift);
@@ -33,8 +35,8 @@ void restore_progress(const hdf5::File& file, Simulation& simulation, Json& snap
     saved.at("drifts").at(2).get_to(history.energy_drift);
     simulation.timing.busy = saved.at("solve_seconds").get_to(simulation.timing.solve);
     saved.at("phase_seconds").get_to(simulation.timing.phases);
-    history.time_errors = saved.value("time_errors", 0.0);
-    simulation.within_step = saved.value("within_step", false);
+    saved.at("time_errors").get_to(history.time_errors);
+    saved.at("within_step").get_to(simulation.within_step);
     snapshots = saved.at("snapshots").get<Json::array_t>();
     for (const Json& entry : snapshots) {
       if (!entry.at("file").is_string() || !entry.at("time").is_number()) {
@@ -53,7 +55,7 @@ void restore_progress(const hdf5::File& file, Simulation& simulation, Json& snap
     file.refuse("its progress is malformed");
   }
   history.step = static_cast<Index>(step);
-  if (simulation.session.world.root()) history.resume(simulation.deck, file.text("/state/history"));
+  if (simulation.session.world.root()) history.csv = migrate_history(file.text("/state/history"), history_header(simulation.deck));
 }
 
 void restore_cells(const hdf5::File& file, Simulation& simulation) {

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "app/input/entry.hpp"
+#include "app/output/migrate.hpp"
 
 namespace kari::app {
 namespace {
@@ -22,13 +23,6 @@ bool may_change(const std::string& key) {
   return std::count(free.begin(), free.end(), last) > 0 || key.rfind("output.times", 0) == 0;
 }
 
-/// Older files lack the keys that came later, and mean their defaults.
-bool is_later_default(const std::string& key, const nlohmann::json& value) {
-  const std::string last = key.substr(key.rfind('.') + 1);
-  return (last == "units" && value == "none") || (last == "coulomb_log" && value == 1) ||
-         (last == "fixed" && value == false) || (last == "operator" && value == "lenard-bernstein");
-}
-
 }  // namespace
 
 std::string identity(const Deck& deck) {
@@ -40,7 +34,8 @@ std::string identity(const Deck& deck) {
 void check_same_problem(const std::string& stored, const Path& file, const Deck& deck) {
   const auto parsed = nlohmann::json::parse(stored, nullptr, false);
   if (!parsed.is_object()) throw InputError(file.string() + " is damaged: its deck is not JSON");
-  const auto before = parsed.flatten(), now = nlohmann::json::parse(identity(deck)).flatten();
+  nlohmann::json before = parsed.flatten(), now = nlohmann::json::parse(identity(deck)).flatten();
+  migrate_deck(before, now);
   const auto shown = [](const nlohmann::json& flat, const std::string& pointer) {
     return flat.contains(pointer) ? flat[pointer].dump() : "not set";
   };
@@ -50,7 +45,6 @@ void check_same_problem(const std::string& stored, const Path& file, const Deck&
       std::string key = pointer.substr(std::min<std::size_t>(1, pointer.size()));
       std::replace(key.begin(), key.end(), '/', '.');
       if (may_change(key) || shown(before, pointer) == shown(now, pointer)) continue;
-      if (!before.contains(pointer) && is_later_default(key, item.value())) continue;
       throw InputError(fmt::format("{} is from another problem: {} is {} there and {} here",
                                    file.string(), key, shown(before, pointer),
                                    shown(now, pointer)));

@@ -1,18 +1,16 @@
 #include "app/output/xdmf.hpp"
 
+#include <sstream>
+
 namespace kari::app {
 
 namespace {
 
-std::string for_xml(const std::string& text) {
-  std::string escaped;
-  for (const char c : text)
-    escaped += c == '&'   ? "&amp;"
-               : c == '<' ? "&lt;"
-               : c == '>' ? "&gt;"
-               : c == '"' ? "&quot;"
-                          : std::string(1, c);
-  return escaped;
+pugi::xml_node add_element(pugi::xml_node parent, const char* name,
+                           std::initializer_list<std::pair<const char*, std::string>> attributes = {}) {
+  pugi::xml_node element = parent.append_child(name);
+  for (const auto& [key, value] : attributes) element.append_attribute(key) = value.c_str();
+  return element;
 }
 
 }  // namespace
@@ -28,48 +26,39 @@ XdmfSeries::XdmfSeries(const Path& folder, const std::string& name,
     file_.add_vector(fmt::format("/axis_{}", axis + 1), coordinates[axis]);
     sizes_.insert(sizes_.begin(), length(coordinates[axis]));
   }
-}
-
-std::string XdmfSeries::data_item(const std::string& dimensions, const std::string& dataset) const {
-  return fmt::format(
-      "     <DataItem Dimensions=\"{}\" NumberType=\"Float\" Precision=\"8\" "
-      "Format=\"HDF\">{}:{}</DataItem>\n",
-      dimensions, values_.path().filename().string(), dataset);
+  const pugi::xml_node domain = add_element(add_element(document_, "Xdmf", {{"Version", "2.0"}}), "Domain");
+  series_ = add_element(domain, "Grid", {{"Name", "series"}, {"GridType", "Collection"}, {"CollectionType", "Temporal"}});
 }
 
 void XdmfSeries::add(double time, const std::vector<Values>& arrays) {
+  const auto add_data = [&](pugi::xml_node parent, const std::string& dimensions, const std::string& dataset) {
+    add_element(parent, "DataItem", {{"Dimensions", dimensions}, {"NumberType", "Float"}, {"Precision", "8"}, {"Format", "HDF"}})
+        .text() = (values_.path().filename().string() + ":" + dataset).c_str();
+  };
   const std::string dimensions = fmt::format("{}", fmt::join(sizes_, " "));
-  grids_ += fmt::format(
-      "   <Grid Name=\"frame\" GridType=\"Uniform\">\n    <Time Value=\"{}\"/>\n"
-      "    <Topology TopologyType=\"3DRectMesh\" Dimensions=\"{}\"/>\n    <Geometry "
-      "GeometryType=\"VXVYVZ\">\n",
-      time, dimensions);
+  const auto grid = add_element(series_, "Grid", {{"Name", "frame"}, {"GridType", "Uniform"}});
+  add_element(grid, "Time", {{"Value", fmt::format("{}", time)}});
+  add_element(grid, "Topology", {{"TopologyType", "3DRectMesh"}, {"Dimensions", dimensions}});
+  const auto geometry = add_element(grid, "Geometry", {{"GeometryType", "VXVYVZ"}});
   for (Index axis = 0; axis < 3; ++axis)
-    grids_ += data_item(std::to_string(sizes_[2 - axis]), fmt::format("/axis_{}", axis + 1));
-  grids_ += "    </Geometry>\n";
+    add_data(geometry, std::to_string(sizes_[2 - axis]), fmt::format("/axis_{}", axis + 1));
   for (Index k = 0; k < length(arrays); ++k) {
     const std::string dataset = fmt::format("/frame_{}/array_{}", count_, k);
     file_.add_array(dataset, sizes_, {1, sizes_[1], sizes_[2]})
         .write({0, 0, 0}, sizes_, arrays[k].entries.data());
-    grids_ += fmt::format(
-        "    <Attribute Name=\"{}\" AttributeType=\"Scalar\" Center=\"Node\">\n{}    "
-        "</Attribute>\n",
-        for_xml(arrays[k].name), data_item(dimensions, dataset));
+    const auto attribute = add_element(grid, "Attribute", {{"Name", arrays[k].name}, {"AttributeType", "Scalar"}, {"Center", "Node"}});
+    add_data(attribute, dimensions, dataset);
   }
   file_.close_arrays();
-  grids_ += "   </Grid>\n";
   ++count_;
 }
 
 Path XdmfSeries::commit() {
   file_.close();
   values_.commit();
-  write_whole(
-      path_,
-      fmt::format("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<Xdmf Version=\"2.0\">\n <Domain>\n"
-                  "  <Grid Name=\"series\" GridType=\"Collection\" "
-                  "CollectionType=\"Temporal\">\n{}  </Grid>\n </Domain>\n</Xdmf>\n",
-                  grids_));
+  std::ostringstream text;
+  document_.save(text, " ");
+  write_whole(path_, text.str());
   return path_;
 }
 

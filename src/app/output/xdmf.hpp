@@ -1,5 +1,7 @@
 #pragma once
 
+#include <pugixml.hpp>
+
 #include "app/files/hdf5.hpp"
 #include "app/files/whole_file.hpp"
 
@@ -23,13 +25,12 @@ class XdmfSeries {
   Path commit();
 
  private:
-  std::string data_item(const std::string& dimensions, const std::string& dataset) const;
-
   Path path_;
   WholeFile values_;
   hdf5::File file_;
   hdf5::Sizes sizes_;  // with the last axis first
-  std::string grids_;
+  pugi::xml_document document_;
+  pugi::xml_node series_;
   Index count_ = 0;
 };
 

@@ -113,14 +113,6 @@ Conserved conserved(const std::vector<Aggregate>& fields, int axes) {
   return result;
 }
 
-std::string history_header(const Deck& deck) {
-  return fmt::format(
-      "step,time,field,rank,basis,iterations,error_estimate,time_error,mass{}{}{}{},at_grid_scale,"
-      "negative_share\n",
-      fluid_columns(deck), deck.cells.line ? ",field_energy" : "",
-      deck.output.diagnostics ? ",entropy,min_f" : "", deck.plasma() != nullptr ? ",at_wall" : "");
-}
-
 std::string history_row(const Deck& deck, const History& history, const std::string& name,
                         const Aggregate& field, double field_energy) {
   using A = Aggregate;
@@ -152,17 +144,12 @@ std::string fluid_columns(const Deck& deck) {
                      deck.axes() == 3 ? ",momentum_3" : "");
 }
 
-void History::resume(const Deck& deck, const std::string& saved) {
-  csv = history_header(deck);
-  const Strings rows = split(saved, '\n');
-  const auto commas = [](const std::string& header) {
-    return std::count(header.begin(), header.end(), ',');
-  };
-  std::string ending;
-  for (Index k = commas(rows.at(0)); k < commas(csv); ++k) ending += ",nan";
-  for (Index i = 1; i < length(rows); ++i) {
-    if (!rows[i].empty()) csv += rows[i] + ending + '\n';
-  }
+std::string history_header(const Deck& deck) {
+  return fmt::format(
+      "step,time,field,rank,basis,iterations,error_estimate,time_error,mass{}{}{}{},at_grid_scale,"
+      "negative_share\n",
+      fluid_columns(deck), deck.cells.line ? ",field_energy" : "",
+      deck.output.diagnostics ? ",entropy,min_f" : "", deck.plasma() != nullptr ? ",at_wall" : "");
 }
 
 void History::record(const World& world, const Deck& deck, const std::vector<Sample>& samples) {

@@ -23,6 +23,7 @@ struct Conserved {
 
 /// The columns that a plasma adds to a table, each after a comma.
 std::string fluid_columns(const Deck& deck);
+std::string history_header(const Deck& deck);
 
 /// A field's GridFit over all cells: the worst of a batch. A line's cells count by their mass.
 struct FieldFit {
@@ -46,8 +47,6 @@ struct History {
 
   /// Counts a step, or the start. All ranks call it, each with its own cells.
   void record(const World& world, const Deck& deck, const std::vector<Sample>& samples);
-  /// Takes a checkpoint's history. The columns that its release lacked become NaN.
-  void resume(const Deck& deck, const std::string& saved);
 };
 
 }  // namespace kari::app

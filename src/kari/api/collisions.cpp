@@ -239,11 +239,6 @@ struct Collisions::State : detail::CollisionStep {
 
 Collisions::Collisions(const Kokkos::DefaultExecutionSpace& exec,
                        const std::vector<Species>& species, Geometry geometry, Scheme scheme,
-                       const Options& options)
-    : Collisions(exec, species, geometry, scheme, options, {}) {}
-
-Collisions::Collisions(const Kokkos::DefaultExecutionSpace& exec,
-                       const std::vector<Species>& species, Geometry geometry, Scheme scheme,
                        const Options& options, const CollisionOptions& choices)
     : state_(std::make_unique<State>(exec, detail::make_plasma(species, geometry), scheme, options,
                                      choices)) {}
@@ -267,11 +262,6 @@ StepInfo Collisions::last_step() const { return state_->last_step(); }
 struct Collisions3::State : detail::CollisionStep {
   using CollisionStep::CollisionStep;
 };
-
-Collisions3::Collisions3(const Kokkos::DefaultExecutionSpace& exec,
-                         const std::vector<Species3>& species, Scheme scheme,
-                         const Options& options)
-    : Collisions3(exec, species, scheme, options, {}) {}
 
 Collisions3::Collisions3(const Kokkos::DefaultExecutionSpace& exec,
                          const std::vector<Species3>& species, Scheme scheme,

@@ -1,4 +1,5 @@
 #include "kari/transport/halo.hpp"
+#include "kari/models/collisions/plasma_model.hpp"
 
 #include "support/rig.hpp"
 

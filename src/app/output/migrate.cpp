@@ -1,0 +1,38 @@
+#include "app/output/migrate.hpp"
+
+#include <algorithm>
+#include <nlohmann/json.hpp>
+
+#include "app/text.hpp"
+
+namespace kari::app {
+
+void migrate_deck(nlohmann::json& stored, const nlohmann::json& today) {
+  const nlohmann::json later = {{"units", "none"}, {"coulomb_log", 1}, {"fixed", false}, {"operator", "lenard-bernstein"}};
+  for (const auto& item : today.items()) {
+    const auto found = later.find(split(item.key(), '/').back());
+    if (found != later.end() && *found == item.value()) stored.emplace(item.key(), *found);
+  }
+}
+
+void migrate_progress(Json& progress) {
+  progress.emplace("time_errors", 0.0);
+  progress.emplace("within_step", false);
+}
+
+std::string migrate_history(const std::string& stored, const std::string& header) {
+  const Strings rows = split(stored, '\n');
+  std::string ending, history = header;
+  for (Index k = length(split(rows[0], ',')); k < length(split(header, ',')); ++k) ending += ",nan";
+  for (Index i = 1; i < length(rows); ++i) {
+    if (!rows[i].empty()) history += rows[i] + ending + '\n';
+  }
+  return history;
+}
+
+void migrate_record(Json& record) {
+  record.emplace("fom_unit", "cell-steps/s");
+  record.emplace("checksum", "");
+}
+
+}  // namespace kari::app
