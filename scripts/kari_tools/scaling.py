@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 from . import portability, style
 from .common import Row, ToolError, call, executable, markdown_table, read_json, run_main, write_csv
+from .records import USUAL_ACCURACY
 from .runner import set_flags
 
 SIZES = {"small": 64, "medium": 1024, "large": 16384, "huge": 262144}
@@ -91,7 +92,7 @@ def bench(
         os.environ | {"OMP_NUM_THREADS": str(threads)},
     )
     record = read_json(path)
-    record["application"] = options.application or portability.application_of(record)
+    record["application"] = options.application or record["application"]
     if record["ranks"] != ranks:
         raise ToolError(f"the launcher started {record['ranks']} rank(s), not {ranks}")
     path.write_text(json.dumps(record, indent=2) + "\n")
@@ -253,7 +254,7 @@ def parse_arguments() -> argparse.Namespace:
             study.add_argument("--kernels", default="native", help="as for kari: see kari --help")
             study.add_argument("--schedule", choices=["fused", "phased"])
         study.add_argument("--shape", choices=["simd", "team"])
-        study.add_argument("--accuracy", type=float, default=portability.USUAL_ACCURACY)
+        study.add_argument("--accuracy", type=float, default=USUAL_ACCURACY)
         study.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
         study.add_argument(
             "--platform", help="this machine's name in merged tables; by default its processor"

@@ -25,14 +25,14 @@ inline Strings cell_settings(Index count, bool is_line) {
           fmt::format("space.domain=[0,{}]", 8 * periods)};
 }
 
-/// Is told the share of a run that is done.
-using Watcher = std::function<void(double)>;
+/// Is told, after each step, the share of a run that is done and the seconds that were timed.
+using Watcher = std::function<void(double done, double seconds)>;
 
 inline void run_to_end(Simulation& simulation, const Watcher& watcher = {}) {
   simulation.start();
   while (simulation.history.time < simulation.deck.end) {
     simulation.advance(simulation.deck.end);
-    if (watcher) watcher(simulation.history.time / simulation.deck.end);
+    if (watcher) watcher(simulation.history.time / simulation.deck.end, simulation.timing.solve);
   }
 }
 

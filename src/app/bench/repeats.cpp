@@ -127,7 +127,7 @@ Repeats time_repeats(Session& session, const Deck& deck, const BenchOptions& opt
     const std::string name = number < 0 ? "warm-up" : fmt::format("repeat {}", number + 1);
     const double runs = options.warmups + expected_repeats(options, repeats, last_seconds);
     const Stopwatch watch;
-    const auto show = [&](double done) {
+    const auto show = [&](double done, double /*seconds*/) {
       // The first run has only its own pace to go by.
       const double all =
           last_seconds > 0

@@ -74,8 +74,9 @@ class Streaming : public Stepping {
 
   Repeat run(const Watcher& watcher) override {
     if (bytes_ > 0) return in_gigabytes(Stepping::run(watcher));
-    count_bytes([&](double done) { watcher(done / 2); });
-    return in_gigabytes(Stepping::run([&](double done) { watcher((1 + done) / 2); }));
+    count_bytes([&](double done, double seconds) { watcher(done / 2, seconds); });
+    return in_gigabytes(
+        Stepping::run([&](double done, double seconds) { watcher((1 + done) / 2, seconds); }));
   }
   const char* unit() const override { return "GB/s"; }
 
@@ -147,7 +148,7 @@ class Checkpointing : public Stepping {
     const World& world = session_.world;
     const Path path = folder_.path / file_name::checkpoint;
     if (!simulation_) {
-      simulation_ = stepped([&](double done) { watcher(done / 3); });
+      simulation_ = stepped([&](double done, double seconds) { watcher(done / 3, seconds); });
       written_checksum_ = check(*simulation_).summary["checksum"];
     }
     if (const auto signal = static_cast<int>(world.most(stop_signal())); signal != 0)
@@ -156,7 +157,7 @@ class Checkpointing : public Stepping {
     const Stopwatch writing;
     write_checkpoint(*simulation_, Json::array(), path);
     const double write_seconds = writing.seconds();
-    watcher(2.0 / 3);
+    watcher(2.0 / 3, 0);
 
     simulation_.reset();
     simulation_ = new_simulation();

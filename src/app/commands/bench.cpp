@@ -121,6 +121,7 @@ int bench(Session& session, const BenchOptions& options, const Strings& override
   const Deck deck = bench_deck(session, options, overrides);
   if (!options.dry_run) session.world.on_root([&] { check_record_path(options); });
   session.print_banner();
+  if (deck.is_landau()) session.require_native_apply();
   session.print(describe_problem(deck) + (options.screen ? ", on each rank" : ""));
   if (options.dry_run) {
     session.world.together([&] { print_sizes(options.screen ? session.alone() : session, deck); });

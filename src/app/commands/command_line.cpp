@@ -44,8 +44,6 @@ struct CommandLine {
   bool alone = false;
   bool json_status = false;
   std::string kernels = "native";
-  std::string shape = "auto";
-  std::string schedule = "auto";
   std::string gpu_aware_mpi = "auto";
 
   CommandLine() {
@@ -60,10 +58,10 @@ struct CommandLine {
     app.add_option("--threads", session.threads, "Threads of each rank")
         ->check(CLI::Range(1, limit::threads));
     app.add_option("--kernels", kernels, describe_variants())->type_name("VARIANTS");
-    app.add_option("--shape", shape, "Kernels shaped for a CPU (simd) or a GPU (team)")
-        ->transform(CLI::IsMember({"auto", "simd", "team"}, CLI::ignore_case));
-    app.add_option("--schedule", schedule, "A kernel for a whole step (fused), or for each part")
-        ->transform(CLI::IsMember({"auto", "fused", "phased"}, CLI::ignore_case));
+    add_choice("--shape", session.kernels.shape, shape_names,
+               "Kernels shaped for a CPU (simd) or a GPU (team)");
+    add_choice("--schedule", session.kernels.schedule, schedule_names,
+               "A kernel for a whole step (fused), or for each part");
     app.add_option("--teams", session.kernels.teams,
                    "Teams or threads in flight; by default what the device holds")
         ->check(CLI::Range(1, 1 << 24));
@@ -88,7 +86,8 @@ struct CommandLine {
     describe_compare();
     describe_export();
     add_examples();
-    run_command->add_flag("--json-status", json_status, "End the output with a line of JSON on how it went");
+    run_command->add_flag("--json-status", json_status,
+                          "End the output with a line of JSON on how it went");
     describe_preview(run_command, run.dry_run, run.progress_seconds);
     describe_preview(bench_command, bench.dry_run, bench.progress_seconds);
     for (CLI::App* command : {run_command, bench_command}) {
@@ -102,6 +101,15 @@ struct CommandLine {
     for (const Kernel kernel : all_kernels)
       text += fmt::format("\n{}: {}", name_of(kernel), fmt::join(variant_names(kernel), ", "));
     return text;
+  }
+
+  template <class Choice, class Names>
+  void add_choice(const char* flag, Choice& choice, const Names& names, const char* help) {
+    const auto take = [&](const std::string& name) {
+      choice = static_cast<Choice>(std::find(names.begin(), names.end(), name) - names.begin());
+    };
+    app.add_option_function<std::string>(flag, take, help)
+        ->transform(CLI::IsMember(Strings(names.begin(), names.end()), CLI::ignore_case));
   }
 
   CLI::App* add_command(const char* name, const char* purpose) {
@@ -291,14 +299,7 @@ struct CommandLine {
     if (app.get_subcommands().empty())
       throw InputError(
           "give a command: run, verify, bench, tune, compare or export; see kari --help");
-    session.kernels = {shape == "simd"   ? Shape::simd
-                       : shape == "team" ? Shape::team
-                                         : Shape::automatic,
-                       parse_variants(kernels),
-                       schedule == "fused"    ? Schedule::fused
-                       : schedule == "phased" ? Schedule::phased
-                                              : Schedule::automatic,
-                       session.kernels.profile, session.kernels.teams};
+    session.kernels.variants = parse_variants(kernels);
     if (bench.seconds > 0 && bench_command->count("--repeats") == 0) bench.repeats = 1;
     if (gpu_aware_mpi != "auto") session.gpu_aware_mpi = gpu_aware_mpi == "on";
     return "";
@@ -333,7 +334,8 @@ int dispatch(const World& world, int argc, char** argv) {
   Session session(world, line.session);
   if (line.run_command->parsed()) {
     const Path folder = run(session, line.run, line.overrides);
-    if (line.json_status && world.root()) print_status({{"status", 0}, {"folder", folder.string()}});
+    if (line.json_status && world.root())
+      print_status({{"status", 0}, {"folder", folder.string()}});
     return 0;
   }
   if (line.bench_command->parsed()) return bench(session, line.bench, line.overrides);
@@ -344,8 +346,11 @@ int dispatch(const World& world, int argc, char** argv) {
 int report(const AgreedError& error, bool json_status) {
   std::fprintf(stderr, "kari: %s%s\n", error.status > 128 ? "" : "error: ", error.what());
   constexpr const char* causes[] = {"solve", "memory", "write"};
-  const char* cause = error.status > 128 ? "signal" : error.status == 2 ? "input" : causes[static_cast<int>(error.cause)];
-  if (json_status) print_status({{"status", error.status}, {"cause", cause}, {"message", error.what()}});
+  const char* cause = error.status > 128  ? "signal"
+                      : error.status == 2 ? "input"
+                                          : causes[static_cast<int>(error.cause)];
+  if (json_status)
+    print_status({{"status", error.status}, {"cause", cause}, {"message", error.what()}});
   return error.status;
 }
 

@@ -129,7 +129,8 @@ class Run {
     FolderContents contents;
     world_.on_root([&] {
       folder_.emplace(
-          options.out.empty() ? Folder::fresh(as_utf8(options.deck.stem().string())) : options.out, reuse);
+          options.out.empty() ? Folder::fresh(as_utf8(options.deck.stem().string())) : options.out,
+          reuse);
       if (options.restart) contents = folder_->inspect(deck());
     });
     out_ = world_.broadcast(folder_ ? folder_->path().string() : "");
@@ -244,6 +245,7 @@ Path run(Session& session, const RunOptions& options, const Strings& overrides) 
   Deck deck;
   session.world.together([&] { deck = read_deck(options.deck, overrides); });
   session.print_banner();
+  if (deck.is_landau()) session.require_native_apply();
   session.print(describe_problem(deck));
   if (options.dry_run) {
     session.world.together([&] { print_sizes(session, deck); });

@@ -1,6 +1,6 @@
 #include <algorithm>
 
-#include "app/bench/built_in_run.hpp"
+#include "app/bench/workloads.hpp"
 #include "app/commands/commands.hpp"
 #include "app/output/report.hpp"
 #include "app/text.hpp"
@@ -33,27 +33,26 @@ Deck first_cells(Deck deck, Index count) {
 /// How one choice of options did.
 struct Trial {
   KernelOptions kernels;
-  Index teams = 0;  // the workers that they come to, or 0 if they never took all cells
+  Index teams = 0;  // the workers that they come to, or 0 if they did not finish
   double seconds = infinity;
   double first_step_seconds = infinity;
-  double cell_steps = 0;
-  std::string rejection = {};
-
-  double figure() const { return cell_steps / seconds; }
+  double figure = 0;
 };
 
 /// Tries options one after another, and keeps the fastest that pass the benchmark's check.
 class Tuner {
  public:
-  Tuner(Session& session, Deck deck, const BenchOptions& options)
+  Tuner(Session& session, const Deck& deck, BenchOptions options)
       : session_(session), options_(options) {
-    const Simulation first(session, std::move(deck));
+    const Simulation first(session, deck);
     deck_ = first.deck;
     best_.kernels = first.layout.kernels;
     // Ranks with fewer cells may have chosen another schedule.
     const bool any_fused =
         session_.world.most(best_.kernels.schedule == Schedule::fused ? 1 : 0) > 0;
     best_.kernels.schedule = any_fused ? Schedule::fused : Schedule::phased;
+    options.problem = BenchOptions().problem;  // so that the work is counted in cell-steps
+    workload_ = make_workload(session, deck, options);
   }
 
   const Trial& best() const { return best_; }
@@ -62,81 +61,61 @@ class Tuner {
   Trial try_out(const KernelOptions& kernels) {
     session_.set_kernels(kernels);
     Trial trial{kernels};
+    std::string verdict;
     try {
-      keeps_up_on_few_cells() ? time_repeats(trial) : give_up(trial);
+      try_on_few_cells();
+      for (int repeat = 0; repeat < options_.repeats; ++repeat) time_once(trial);
+      verdict = fmt::format("{:.4g}", trial.figure);
+      if (trial.seconds < best_.seconds) best_ = trial;
     } catch (const AgreedError& error) {
       if (error.status > 128) throw;
-      trial.rejection = error.what();
+      verdict = error.what();
     }
-    const bool passed = trial.rejection.empty();
-    session_.print(fmt::format("  {:<66} {}", flags_for(kernels),
-                               passed ? fmt::format("{:.4g}", trial.figure()) : trial.rejection));
-    if (passed && trial.seconds < best_.seconds) best_ = trial;
+    session_.print(fmt::format("  {:<66} {}", flags_for(kernels), verdict));
     return trial;
   }
 
  private:
-  /// Options are given up at this multiple of the best time.
-  static constexpr double patience = 2;
-
-  void give_up(Trial& trial) const {
-    trial.rejection = fmt::format("under {:.4g}", best_.figure() / patience);
-  }
-
-  double seconds_so_far(const Simulation& simulation) const {
-    return session_.world.most(simulation.timing.solve);
+  /// Gives the options up once they have taken twice what the best did.
+  void hold_to(double best_seconds, double seconds) const {
+    if (session_.world.most(seconds) > 2 * best_seconds)
+      throw AgreedError(fmt::format("under {:.4g}", best_.figure / 2), 1);
   }
 
   double time_first_step(Index cells) const {
     Simulation simulation(session_, first_cells(deck_, cells), /*warn=*/false);
     simulation.start();
     simulation.advance(deck_.end);
-    return seconds_so_far(simulation);
+    return simulation.timing.solve;
   }
 
   /// A step of all cells can take minutes where each field has its own launches. No options take
   /// all cells faster than some of them, so they show themselves on ever more cells first.
-  bool keeps_up_on_few_cells() const {
-    constexpr Index growth = 4;
+  void try_on_few_cells() const {
     const Index all = deck_.cells.count,
                 fewest =
                     std::min(all, (deck_.cells.line ? line_period : 2) * session_.world.size());
     // This loads or compiles the kernels.
     for (int warmup = 0; warmup < options_.warmups; ++warmup) time_first_step(fewest);
-    if (best_.seconds == infinity) return true;
-    for (Index cells = fewest; growth * cells <= all; cells *= growth) {
-      if (time_first_step(cells) > patience * best_.first_step_seconds) return false;
-    }
-    return true;
+    for (Index cells = fewest; 4 * cells <= all && best_.figure > 0; cells *= 4)
+      hold_to(best_.first_step_seconds, time_first_step(cells));
   }
 
-  void time_repeats(Trial& trial) {
-    for (int repeat = 0; repeat < options_.repeats; ++repeat) {
-      Simulation simulation(session_, deck_, /*warn=*/false);
-      trial.teams =
-          static_cast<Index>(session_.world.most(static_cast<double>(simulation.layout.teams)));
-      simulation.start();
-      while (simulation.history.time < deck_.end) {
-        simulation.advance(deck_.end);
-        const double seconds = seconds_so_far(simulation);
-        trial.first_step_seconds = std::min(trial.first_step_seconds, seconds);
-        if (repeat == 0 && seconds > patience * best_.seconds) return give_up(trial);
-      }
-      checked_ =
-          Outcome(simulation, answer_tolerance(options_.accuracy), checked_ ? &*checked_ : nullptr);
-      if (!passes(*checked_, options_.accuracy)) {
-        trial.rejection = "FAILED its check";
-        return;
-      }
-      trial.seconds = std::min(trial.seconds, checked_->slowest.solve);
-      trial.cell_steps = static_cast<double>(checked_->cell_steps);
-    }
+  void time_once(Trial& trial) {
+    const Repeat repeat = workload_->run([&](double /*done*/, double seconds) {
+      trial.first_step_seconds = std::min(trial.first_step_seconds, session_.world.most(seconds));
+      if (trial.figure == 0) hold_to(best_.seconds, seconds);
+    });
+    if (!repeat.passed) throw AgreedError("FAILED its check", 1);
+    trial.teams = static_cast<Index>(session_.world.most(repeat.summary["teams"]));
+    trial.seconds = std::min(trial.seconds, repeat.seconds);
+    trial.figure = repeat.work / trial.seconds;
   }
 
   Session& session_;
-  const BenchOptions& options_;
+  const BenchOptions options_;
   Deck deck_;
-  std::optional<Outcome> checked_;
+  std::unique_ptr<Workload> workload_;
   Trial best_;
 };
 
@@ -173,8 +152,9 @@ void try_team_counts(Tuner& tuner) {
   }
 }
 
-void try_variants(Tuner& tuner) {
+void try_variants(Tuner& tuner, bool is_landau) {
   for (const Kernel kernel : all_kernels) {
+    if (kernel == Kernel::apply && is_landau) continue;
     for (const std::string& name : variant_names(kernel)) {
       if (name == tuner.best().kernels.variants[kernel] ||
           !find_variant(kernel, name).missing.empty())
@@ -195,15 +175,16 @@ int tune(Session& session, const BenchOptions& options, const Strings& overrides
   const KernelOptions given = session.kernels();
   const Deck deck = bench_deck(session, options, overrides);
   session.print_banner();
+  if (deck.is_landau()) session.require_native_apply();
   session.print(describe_problem(deck));
   Tuner tuner(session, deck, options);
   session.print(fmt::format("  {:<66} cell-steps/s", "options"));
   try_schedules_and_shapes(tuner, given);
-  if (tuner.best().seconds == infinity)
+  if (tuner.best().figure == 0)
     throw AgreedError("no schedule and shape passed the benchmark's check", 1);
   if (given.teams == 0) try_team_counts(tuner);
   if (given.variants.are_all(VariantNames::native) && given.schedule != Schedule::fused)
-    try_variants(tuner);
+    try_variants(tuner, deck.is_landau());
 
   std::string line = "kari bench " + options.size;
   if (options.problem != BenchOptions().problem) line += " --problem " + options.problem;
@@ -213,7 +194,7 @@ int tune(Session& session, const BenchOptions& options, const Strings& overrides
     line += fmt::format(" --accuracy {:g}", options.accuracy);
   for (const std::string& setting : overrides) line += " --set " + for_shell(setting);
   session.print(fmt::format("the best, at {:.4g} cell-steps/s on {} rank(s):\n{} --threads {} {}",
-                            tuner.best().figure(), session.world.size(), line,
+                            tuner.best().figure, session.world.size(), line,
                             Runtime::host_threads(), flags_for(tuner.best().kernels)));
   return 0;
 }

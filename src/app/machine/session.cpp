@@ -188,6 +188,16 @@ void Session::print_banner() {
   }
 }
 
+void Session::require_native_apply() {
+  const std::string asked = kernels_.variants[Kernel::apply];
+  if (asked == VariantNames::native) return;
+  const std::string cause = "the Landau operator has its own projection";
+  if (!kernels_.variants.are_all(asked))
+    throw AgreedError(fmt::format("--kernels apply={} would not run: {}", asked, cause), 2);
+  print(fmt::format("apply={} runs as apply=native: {}", asked, cause));
+  kernels_.variants[Kernel::apply] = VariantNames::native;
+}
+
 void Session::print(const std::string& line) const {
   if (!speaks_) return;
   std::puts(line.c_str());

@@ -44,6 +44,9 @@ class Session {
   Json describe_rank() const;
 
   void print_banner();
+  /// For the Landau operator, which has its own projection. Throws AgreedError if --kernels names
+  /// a variant of `apply`, and says so if it asks for one of all kernels.
+  void require_native_apply();
   /// Prints on the root alone.
   void print(const std::string& line) const;
   /// Likewise, and keeps the warning for the record.

@@ -20,9 +20,4 @@ std::string describe_outcome(const Simulation& simulation, const Outcome& outcom
 /// is not free.
 void print_sizes(const Session& session, const Deck& deck);
 
-using detail::name_of;
-inline const char* name_of(Schedule schedule) {
-  return schedule == Schedule::fused ? "fused" : "phased";
-}
-
 }  // namespace kari::app

@@ -45,7 +45,8 @@ struct Tolerances {
 /// compiled.
 enum class Shape { automatic, simd, team };
 
-inline const char* name_of(Shape shape) { return shape == Shape::simd ? "simd" : "team"; }
+inline constexpr std::array shape_names = {"auto", "simd", "team"};
+constexpr const char* name_of(Shape shape) { return shape_names[static_cast<int>(shape)]; }
 
 /// The kernels that have variants.
 enum class Kernel { apply, solve, orthogonalize };
@@ -73,6 +74,9 @@ class VariantNames {
 /// `fused`: one kernel takes each cell through its whole step. `phased`: each part of the step is
 /// a launch over many fields and all their rows.
 enum class Schedule { automatic, fused, phased };
+
+inline constexpr std::array schedule_names = {"auto", "fused", "phased"};
+constexpr const char* name_of(Schedule way) { return schedule_names[static_cast<int>(way)]; }
 
 struct KernelOptions {
   Shape shape = Shape::automatic;

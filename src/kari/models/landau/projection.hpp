@@ -140,7 +140,7 @@ struct WhenMovingAndWidened {
 
 /// The means and slopes of the basis's vectors at the vertices, in the natural order.
 struct TakeImages : WhenMovingAndWidened {
-  static constexpr const char* label = "kari::assemble::images";
+  static constexpr const char* label = "kari::apply::images";
 
   template <class Worker>
   KARI_ROUTINE static void run(Worker worker, const LandauField& field, int k, int part,
@@ -168,7 +168,7 @@ struct TakeImages : WhenMovingAndWidened {
 /// for each node p: Σᵢ weight(p, i) test(i) trial(i)ᵀ, over the vertices near it. With those, the
 /// coefficients can change with no further work of length N.
 struct ProjectNodes : WhenMovingAndWidened {
-  static constexpr const char* label = "kari::assemble::nodes";
+  static constexpr const char* label = "kari::apply::nodes";
 
   /// Of this and the images, for so many vertices and columns.
   static constexpr Cost cost(Index n, double m) {
@@ -236,8 +236,11 @@ struct ConvolveBases {
     const LandauField field(views, axis);
     if (!field.moves()) return;
     // run.parts() counts nothing.
-    if (WhenWidened::applies(axis))
-      count_work(worker, ProjectNodes::cost(axis.order().n, axis.own.projected));
+    if (axis.work.profiled() && WhenWidened::applies(axis)) {
+      worker.once([&] {
+        axis.count_call(Kernel::apply, ProjectNodes::cost(axis.order().n, axis.own.projected));
+      });
+    }
     KARI_ROLLED
     for (int b = 0; b < axis.work.species; ++b) {
       const AxisWork source = field.partner(b).axis(axis.index);
