@@ -27,6 +27,8 @@ read_build_options() {
   [[ -z $arch || $backend == cuda ]] || fail "--arch names a GPU, so it needs --backend cuda"
 }
 
+processor_checksum() { sed -n '/^\(flags\|Features\|model name\)/p;/^$/q' /proc/cpuinfo | cksum | cut -d ' ' -f 1; }
+
 # Sets `build`, the build folder, and brings it up to date with the CMake options given.
 configure_kari() {
   local builds_kokkos=false
@@ -50,6 +52,11 @@ configure_kari() {
     # The cuda preset cannot know the architecture.
     [[ $backend != cuda ]] || ln -sfn "${kokkos##*/}" "$deps/kokkos-cuda-latest"
     options+=("-DCMAKE_PREFIX_PATH=$kokkos")
+  fi
+  # A launcher would keep Kokkos from sending files to nvcc. ccache cannot tell what -march=native means.
+  if [[ $backend != cuda && -z ${CMAKE_CXX_COMPILER_LAUNCHER:-} ]] && command -v ccache >/dev/null; then
+    CMAKE_CXX_COMPILER_LAUNCHER="env;CCACHE_NAMESPACE=$(processor_checksum);ccache"
+    export CMAKE_CXX_COMPILER_LAUNCHER
   fi
   command -v ninja >/dev/null && export CMAKE_GENERATOR=${CMAKE_GENERATOR:-Ninja}
 

@@ -64,8 +64,9 @@ def test_the_package_holds_the_driver_the_decks_and_the_library(tmp_path):
 
 
 @pytest.fixture
-def origin(tmp_path):
+def origin(tmp_path, monkeypatch):
     """A git repository with this tree's sources."""
+    monkeypatch.setenv("CCACHE_BASEDIR", str(tmp_path.parent))  # so that a later run finds them
     origin = tmp_path / "origin"
     for name in ("src", "cmake", "python", "inputs", "cluster"):
         shutil.copytree(ROOT / name, origin / name)
@@ -83,8 +84,8 @@ def test_pip_builds_a_wheel_from_git_that_outlives_it(tmp_path, origin):
     env = {key: value for key, value in os.environ.items() if key not in ("PYTHONPATH", "KARI")}
     env["CMAKE_PREFIX_PATH"] = cached("CMAKE_PREFIX_PATH") or env.get("CMAKE_PREFIX_PATH", "")
     pip = [sys.executable, "-m", "pip"]
-    env["CMAKE_ARGS"] = "-DCMAKE_CXX_FLAGS_RELEASE=-O0"  # the quickest to compile
-    run(*pip, "wheel", "--no-deps", f"git+file://{origin}", cwd=tmp_path, env=env)
+    env["CMAKE_ARGS"] = "-DCMAKE_CXX_FLAGS_RELEASE=-O0 -DKARI_SHAPES=simd"  # the quickest to compile
+    run(*pip, "wheel", "--no-deps", "-Cbuild-dir=build", f"git+file://{origin}", cwd=tmp_path, env=env)
     shutil.rmtree(origin)
     site = tmp_path / "site"
     run(*pip, "install", "--no-deps", "--target", site, *tmp_path.glob("kari-*.whl"), env=env)
@@ -116,6 +117,7 @@ def test_another_project_fetches_kari_from_git(tmp_path, origin):
     build_and_relax(
         user,
         f"-DCMAKE_PREFIX_PATH={cached('CMAKE_PREFIX_PATH')}",
+        "-DKARI_SHAPES=simd",
         "-DCMAKE_BUILD_TYPE=Debug",
         "-DCMAKE_CXX_FLAGS_DEBUG=-O0",  # without symbols, which take long to write
     )

@@ -1,4 +1,6 @@
 import json
+import resource
+import json
 import os
 import pty
 import subprocess
@@ -79,3 +81,21 @@ def test_progress_shows_on_a_terminal_only(kari):
     os.close(reader)
     os.close(writer)
     assert "step" not in kari("heat").stderr
+
+
+def test_a_last_line_of_json_tells_how_a_run_went(kari):
+    def told(*arguments, **options):
+        return json.loads(kari(*arguments, "--json-status", **options).stdout.splitlines()[-1])
+
+    def fill():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
+
+    out = kari.scratch / 'results are in "x"\nhere'
+    assert told("heat", {}, out=out) == {"status": 0, "folder": str(out)}
+    assert told("heat", {}, "--restart", out=out)["folder"] == str(out)
+    refused = told("heat", {"time.dt": "out of memory"}, status=2)
+    assert (refused["status"], refused["cause"]) == (2, "input")
+    assert "time.dt" in refused["message"]
+    assert told("heat", {}, "--no-such-flag", status=2)["cause"] == "input"
+    assert told("heat", {"solver.max_iterations": 1}, status=1)["cause"] == "solve"
+    assert told("heat", {}, status=1, preexec_fn=fill)["cause"] == "write"

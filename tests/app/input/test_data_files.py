@@ -66,6 +66,16 @@ def test_signed_integers_in_npy(plate, tmp_path):
     assert read(plate, tmp_path / "data", npy(data)).field() == pytest.approx(data, abs=1e-6)
 
 
+@pytest.mark.parametrize("order", "<>")
+@pytest.mark.parametrize("kind", ["f2", "f4", "f8", "i1", "i2", "i4", "i8", "u1", "u4", "u8", "b1"])
+def test_every_real_dtype_reads_as_numpy_casts_it(plate, tmp_path, order, kind):
+    signed = np.arange(F.size).reshape(F.shape) * 5 - 100
+    data = (signed * 3e-7 if kind[0] == "f" else signed).astype(order + kind)  # subnormal halves
+    wanted = data.astype(float)
+    found = read(plate, tmp_path / "data", npy(data)).field()
+    assert found == pytest.approx(wanted, abs=1e-7 * np.abs(wanted).max())
+
+
 GAPPY = np.where(F == 302.25, -9999.0, F)
 REFUSED = {
     "_FillValue": hdf5(GAPPY, _FillValue=[-9999.0]),

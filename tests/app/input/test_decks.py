@@ -11,7 +11,7 @@ CLEAN = deck_path("heat").read_text().replace("400, 400", "32, 32")
     [
         CLEAN.encode("utf-8-sig"),
         CLEAN.encode("utf-16"),
-        CLEAN.encode("utf-16-be"),
+        ("\ufeff" + CLEAN).encode("utf-16-be"),
         ("# température\n" + CLEAN).encode("latin-1"),
         CLEAN.replace("\n", "\r\n\r\n"),
         CLEAN.replace("\n", "\r"),
@@ -21,7 +21,7 @@ CLEAN = deck_path("heat").read_text().replace("400, 400", "32, 32")
     ids=[
         "bom",
         "utf-16",
-        "utf-16 without a mark",
+        "utf-16, big-endian",
         "latin-1",
         "crlf",
         "cr",
@@ -34,6 +34,24 @@ def test_a_deck_as_people_save_it(kari, content):
         kari(kari.write("saved.toml", content)).contents()
         == kari(kari.write("clean.toml", CLEAN)).contents()
     )
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLEAN.encode("utf-16-be"),
+        CLEAN.encode("utf-16-le"),
+        CLEAN.replace("dt = ", "dt =\xa0").encode("latin-1"),
+        CLEAN.replace("[heat]", '[heat]\nfile = "température.csv"').encode("latin-1"),
+        CLEAN.replace("[heat]", '[heat]\n"é" = 1').encode("latin-1"),
+        CLEAN.replace("[32, 32]", '[["é"]]').encode("cp1252"),
+    ],
+    ids=["utf-16-be", "utf-16-le", "no-break space", "path", "key", "list"],
+)
+def test_a_deck_whose_encoding_would_be_a_guess_is_refused(kari, content):
+    message = kari.refuses(kari.write("saved.toml", content))
+    assert "saved.toml" in message
+    assert "save the file as UTF-8" in message
 
 
 @pytest.mark.parametrize(

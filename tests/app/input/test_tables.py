@@ -27,6 +27,14 @@ def test_a_table_as_people_save_it(kari, content):
     assert with_table(kari, content).contents() == with_table(kari, CLEAN).contents()
 
 
+def test_latin_1_passes_only_where_it_is_not_read(kari):
+    titled = ("Température, mars\n" + CLEAN).encode("latin-1")
+    assert with_table(kari, titled).contents() == with_table(kari, CLEAN).contents()
+    for old, new in [("0.25", "0.25\xa0"), ("ion.0.density", "ïon.0.density"), (",", "\xa0")]:
+        content = CLEAN.replace(old, new).encode("latin-1")
+        assert "save the file as UTF-8" in with_table(kari, content, status=2).stderr
+
+
 @pytest.mark.parametrize(
     ("old", "new", "told"),
     [

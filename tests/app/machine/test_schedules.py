@@ -13,7 +13,7 @@ PROBLEMS = [
 
 
 @pytest.mark.parametrize(("deck", "settings"), PROBLEMS)
-@pytest.mark.parametrize("shape", ["simd", "team"])
+@pytest.mark.parametrize("shape", ["simd", pytest.param("team", marks=pytest.mark.alone)])
 def test_the_schedules_agree_bit_for_bit(kari, deck, settings, shape):
     fused, phased = (
         kari(deck, settings, "--shape", shape, "--schedule", schedule)

@@ -35,7 +35,7 @@ def test_the_files_hold_what_the_manual_says(kari):
         assert (file.attrs["time"], file.attrs["step"], file.attrs["format_version"]) == (
             0.25,
             13,
-            1,
+            2,
         )
     with h5py.File(run.folder / "final.h5") as file:
         u, s, v, x1 = (file["fields/helium"][key][:] for key in ("U", "S", "V", "x1"))

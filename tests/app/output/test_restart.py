@@ -99,7 +99,7 @@ def test_kills_at_random_moments_lose_nothing(kari):
         kills += process.returncode == -signal.SIGKILL
         for path in out.glob("*.h5"):
             with h5py.File(path) as file:
-                assert file.attrs["format_version"] == 1
+                assert file.attrs["format_version"] == 2
         assert kari("relaxation", settings, "--restart", out=out).contents() == whole
         assert not list(out.glob("*.partial"))
 

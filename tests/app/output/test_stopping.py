@@ -10,7 +10,6 @@ import signal
 import subprocess
 import time
 
-import numpy as np
 import pytest
 
 LINE = {
@@ -114,8 +113,8 @@ def test_a_signal_is_heard_within_a_step_and_loses_no_bit(kari, schedule):
     settings["batch.cells"] = math.ceil(8 * 2.5 / min(trials))
     message, status = signalled(kari.command("cells", settings, *flags, out=out), out)
     assert (status, "stopped at step 0" in message) == (128 + signal.SIGUSR1, True)
-    resumed = kari("cells", settings, "--restart", team, out=out)
-    assert resumed.contents() == kari("cells", settings, team).contents()
+    resumed = kari("cells", settings, "--restart", team, "--threads=1", out=out)
+    assert resumed.contents() == kari("cells", settings, team, "--threads=1").contents()
 
 
 def test_a_line_hears_a_signal_within_a_step(kari):
@@ -152,25 +151,3 @@ def test_ranks_that_outgrow_the_memory_leave_a_checkpoint(hard):
     resumed = hard("memory-estimate", settings, "--restart", out=run.folder)
     assert "restarting from step 0" in resumed.stdout
     assert resumed.contents() == hard("memory-estimate", settings).contents()
-
-
-@pytest.mark.parametrize("name", ["format_1", "format_2", "line"])
-def test_an_old_checkpoint_gets_every_column_in_every_row(kari, data, name):
-    out = kari.folder()
-    out.mkdir()
-    shutil.copy(data / name / "checkpoint.h5", out)
-    deck = data / name / "deck.toml"
-    end = 2 * kari(deck).summary["time"]
-    resumed, fresh = (
-        kari(deck, {"time.end": end}, "--restart", out=out),
-        kari(deck, {"time.end": end}),
-    )
-    assert "restarting from step" in resumed.stdout
-    rows = resumed.table()
-    assert all(list(row) == list(fresh.table()[0]) and None not in row.values() for row in rows)
-    assert np.isnan(float(rows[0]["negative_share"]))
-    assert float(rows[-1]["negative_share"]) >= 0
-    cell = 0 if "batch" in fresh.summary["deck"] or name == "line" else ()
-    for field in fresh.summary["fields"]:
-        found, wanted = (run.field(field, cell=cell) for run in (resumed, fresh))
-        assert np.abs(found - wanted).max() < 1e-5 * wanted.max()

@@ -30,11 +30,11 @@ def test_a_snapshot_is_format_2_with_orthonormal_vectors(kari):
     assert entropy == pytest.approx(run.last("entropy", "ion"))
 
 
-def test_two_axes_still_write_format_1(kari):
+def test_two_axes_write_the_newest_format_too(kari):
     run = kari("heat", {"grid.n": 20})
     for name in ("final.h5", "checkpoint.h5"):
         with h5py.File(run.folder / name) as file:
-            assert file.attrs["format_version"] == 1
+            assert file.attrs["format_version"] == 2
 
 
 @pytest.mark.parametrize("method", ["adaptive", "full-rank"])

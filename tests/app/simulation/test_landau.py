@@ -220,7 +220,7 @@ def test_what_does_not_go_with_it_is_refused(kari, deck, settings, told):
 BATCH = {"grid.n": [64, 32], "time.end": 1.4e-4, "batch.cells": 3, "batch.spread": 0.2}
 
 
-@pytest.mark.parametrize("shape", ["simd", "team"])
+@pytest.mark.parametrize("shape", ["simd", pytest.param("team", marks=pytest.mark.alone)])
 def test_schedules_and_threads_give_the_same_bits(kari, shape):
     runs = [
         kari(
@@ -261,3 +261,13 @@ def test_the_benchmark_fails_with_the_wrong_step(kari):
     assert kari.call([*command, "--json=record.json"]).returncode == 0
     assert json.loads((kari.scratch / "record.json").read_text())["l1_error"] < 1e-4
     assert kari.call([*command, "--set=time.scheme=be"]).returncode == 1
+
+
+def test_its_projection_is_the_row_apply_and_has_no_variants(kari):
+    short = {"grid.n": [64, 32], "time.end": 7e-5}
+    run = kari("coulomb-equilibration", short, "--profile", "--kernels=reference")
+    row = run.summary["kernel_profile"]["apply"]
+    assert min(row["calls"], row["seconds"], row["flops"]) > 0
+    assert run.summary["kernel_variants"]["apply"] == "native"
+    assert "apply=reference runs as apply=native" in run.stdout
+    assert "own projection" in kari.refuses("coulomb-equilibration", short, "--kernels=apply=vendor")
