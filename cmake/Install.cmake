@@ -5,7 +5,7 @@ install(TARGETS kari EXPORT kariTargets INCLUDES DESTINATION ${CMAKE_INSTALL_INC
 install(EXPORT kariTargets NAMESPACE kari:: DESTINATION ${package_folder})
 file(GLOB public_headers ${PROJECT_SOURCE_DIR}/src/kari/*.hpp)
 install(FILES ${public_headers} DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/kari)
-install(FILES LICENSE README.md DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/kari)
+install(FILES CHANGELOG.md LICENSE README.md DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/kari)
 install(DIRECTORY docs DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/kari OPTIONAL)
 
 # The set-up scripts build Kokkos inside the checkout, which an installed kari must outlive.

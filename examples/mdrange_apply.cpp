@@ -5,6 +5,7 @@
 //
 // The unit tests compare it with the reference, and scripts/roofline times it.
 #include "kari/kernels/apply/apply.hpp"
+#include "kari/kernels/apply/stencil.hpp"
 #include "kari/kernels/registry.hpp"
 
 namespace kari::example {

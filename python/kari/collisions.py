@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 class VelocityAxis(NamedTuple):
-    """n cells of equal width, with the values at their centres."""
+    """n grid points, one in the middle of each of n equal intervals."""
 
     n: int
     lo: float

@@ -12,7 +12,7 @@ namespace kari {
 /// `axisymmetric`: the axes are v∥ and v⊥, and the second starts at 0.
 enum class Geometry { cartesian, axisymmetric };
 
-/// n cells of equal width, with the values at their centres.
+/// n grid points, one in the middle of each of n equal intervals.
 struct VelocityAxis {
   std::int64_t n;
   double lo;
@@ -101,7 +101,8 @@ struct Distributions3 {
 class Collisions3 {
  public:
   Collisions3(const Kokkos::DefaultExecutionSpace& exec, const std::vector<Species3>& species,
-              Scheme scheme = Scheme::dirk3, const Options& options = {}, const CollisionOptions& choices = {});
+              Scheme scheme = Scheme::dirk3, const Options& options = {},
+              const CollisionOptions& choices = {});
   ~Collisions3();
   Collisions3(Collisions3&&) noexcept;
   Collisions3& operator=(Collisions3&&) noexcept;

@@ -70,7 +70,7 @@ def origin(tmp_path, monkeypatch):
     origin = tmp_path / "origin"
     for name in ("src", "cmake", "python", "inputs", "cluster"):
         shutil.copytree(ROOT / name, origin / name)
-    for name in ("CMakeLists.txt", "LICENSE", "README.md", "pyproject.toml"):
+    for name in ("CMakeLists.txt", "CHANGELOG.md", "LICENSE", "README.md", "pyproject.toml"):
         shutil.copy(ROOT / name, origin)
     for command in (["init", "-b", "main"], ["add", "."], ["commit", "-m", "kari"]):
         run(

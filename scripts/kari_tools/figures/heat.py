@@ -1,4 +1,4 @@
-"""The heat equation on 400 x 400 cells."""
+"""The heat equation on 400 x 400 grid points."""
 
 from typing import Any
 

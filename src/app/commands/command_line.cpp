@@ -259,7 +259,7 @@ struct CommandLine {
     command->add_flag("--dry-run", dry_run, "Print the sizes and the memory, and do nothing");
     command
         ->add_option("--progress", progress_seconds,
-                     "Between the lines of progress in a log; 0 for none")
+                     "Between the reports of progress in a log; 0 for none")
         ->type_name("SECONDS")
         ->check(within(0, 1e9))
         ->capture_default_str();

@@ -172,8 +172,8 @@ PerAxis<Grid> read_domain(const Entry& domain, PerAxis<Index> n) {
         grids[axis] = {n[axis], ends[0].number(any_number, 0), ends[1].number(any_number, 1)};
     if (grid.lo >= grid.hi) range.refuse("must be [lo, hi] with lo below hi");
     if (!grid.workable()) {
-      range.refuse(fmt::format(
-          "gives cells of width {:.3g}, which double precision cannot work with", grid.spacing()));
+      range.refuse(fmt::format("gives a spacing of {:.3g}, which double precision cannot work with",
+                               grid.spacing()));
     }
   }
   return grids;

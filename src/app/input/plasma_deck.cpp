@@ -11,7 +11,8 @@ std::string read_name(const Entry& entry, const std::vector<DeckField>& earlier)
   const auto control = [](unsigned char c) { return c < ' '; };
   if (trim(name).empty() || length(name) > limit::name_bytes || as_utf8(name) != name ||
       std::any_of(name.begin(), name.end(), control)) {
-    entry.refuse(fmt::format("must be one line of UTF-8, of 1 to {} bytes", limit::name_bytes));
+    entry.refuse(fmt::format("must be 1 to {} bytes of UTF-8, without control characters",
+                             limit::name_bytes));
   }
   for (const DeckField& field : earlier) {
     if (lower(field.name) == lower(name)) entry.refuse("repeats the name " + quote(field.name));

@@ -14,7 +14,7 @@ namespace {
 // In thermal speeds. A Maxwellian is 1e-14 of its peak at the first, and 4e-5 at the second.
 constexpr double chosen_reach = 8;
 constexpr double warning_reach = 4.5;
-constexpr double fewest_cells_per_speed = 2;
+constexpr double fewest_points_per_speed = 2;
 
 using Envelopes = std::vector<PerAxis<Envelope>>;
 
@@ -93,14 +93,14 @@ Foreseen warn_of_fit(const PlasmaSpecies& species, const PerAxis<Envelope>& reac
                       "Widen the domain, or leave it out",
                       quote(species.name), axis + 1, lo, hi, grid.lo, grid.hi));
     }
-    const double cells = reached[axis].narrowest / grid.spacing();
-    if (cells >= 0.95 * fewest_cells_per_speed) continue;  // a chosen domain is rounded outwards
+    const double points = reached[axis].narrowest / grid.spacing();
+    if (points >= 0.95 * fewest_points_per_speed) continue;  // a chosen domain is rounded outwards
     foreseen.narrow = true;
     session.warn(
-        fmt::format("species {} will be narrower than the grid resolves on axis {}: {:.2g} cells "
+        fmt::format("species {} will be narrower than the grid resolves on axis {}: {:.2g} points "
                     "to a thermal speed. Raise grid.n to {:.0f}",
-                    quote(species.name), axis + 1, cells,
-                    std::ceil(static_cast<double>(grid.n) * fewest_cells_per_speed / cells)));
+                    quote(species.name), axis + 1, points,
+                    std::ceil(static_cast<double>(grid.n) * fewest_points_per_speed / points)));
   }
   return foreseen;
 }

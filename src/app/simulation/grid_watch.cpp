@@ -7,7 +7,7 @@
 namespace kari::app {
 namespace {
 
-// Of a Maxwellian, these are its value 3.7 thermal speeds out, and its roughness with 1.3 cells to
+// Of a Maxwellian, these are its value 3.7 thermal speeds out, and its roughness with 1.3 points to
 // a thermal speed.
 constexpr double most_at_wall = 1e-3;
 constexpr double most_at_grid_scale = 0.05;
@@ -127,7 +127,7 @@ void GridWatch::check_resolution(Index species, const History& history) {
       std::exchange(warned_[species].coarse, true))
     return;
   const std::string roughness =
-      rough ? fmt::format("{:.2g} of it varies from cell to cell on axis {}, and ",
+      rough ? fmt::format("{:.2g} of it varies from point to point on axis {}, and ",
                           fit.at_grid_scale[axis], axis + 1)
             : "";
   session_.warn(

@@ -66,8 +66,9 @@ void OscillationCheck::check(bool at_output) {
     if (worst[axis] <= tolerated_roughness) continue;
     fast_[axis].clear();
     simulation_.session.warn(fmt::format(
-        "the cell Péclet number, advection x cell width / diffusivity, reaches {:.3g} on axis {}, "
-        "and at t = {:.3g} u varies from cell to cell there, so it will oscillate. Raise grid.n or "
+        "the grid Péclet number, advection x spacing / diffusivity, reaches {:.3g} on axis {}, "
+        "and at t = {:.3g} u varies from point to point there, so it will oscillate. Raise grid.n "
+        "or "
         "heat.diffusivity until the Peclet number is 2",
         peclet_[axis], axis + 1, history.time));
   }

@@ -4,7 +4,7 @@
 
 namespace kari::app {
 
-/// Above a cell Péclet number of 2, central differences are right only for a field that the grid
+/// Above a grid Péclet number of 2, central differences are right only for a field that the grid
 /// resolves. This warns, once an axis, if the field is rough there.
 class OscillationCheck {
  public:

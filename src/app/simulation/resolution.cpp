@@ -55,7 +55,7 @@ class Doubts {
 
   void of_diffusivity(const HeatAxis& axis) {
     if (Survey::of(axis.diffusivity, axis.grid.lo, axis.grid.hi).complete()) return;
-    found.push_back(axis.diffusivity.name + " varies too fast to average over a cell");
+    found.push_back(axis.diffusivity.name + " varies too fast to average between two grid points");
   }
 
   void in_space(const Profile& profile, const Grid& grid, const char* mend = "raise grid.n") {

@@ -6,7 +6,8 @@
 
 namespace kari::detail {
 
-/// A uniform, cell-centred axis. On a radial one a cell's volume is 2πx times its width.
+/// A grid point in the middle of each of n equal intervals. On a radial axis the volume of one is
+/// 2πx times its width.
 struct Grid {
   Index n = 0;
   double lo = 0;
@@ -14,12 +15,12 @@ struct Grid {
   bool radial = false;
 
   constexpr double spacing() const { return (hi - lo) / static_cast<double>(n); }
-  /// Whether double precision can tell the cells apart, and square their width.
+  /// Whether double precision can tell the points apart, and square their spacing.
   bool workable() const {
     return spacing() >= larger(1e-100, 8 * epsilon * larger(-lo, hi)) && spacing() <= 1e100;
   }
   double center(Index i) const { return lo + (static_cast<double>(i) + 0.5) * spacing(); }
-  /// The face between cells i and i + 1.
+  /// The face between points i and i + 1.
   double face(Index i) const { return lo + static_cast<double>(i + 1) * spacing(); }
   /// Fields are stored times this, so that the Euclidean product is the one with the volumes.
   double root_weight(Index i) const { return radial ? std::sqrt(2 * pi * center(i)) : 1; }

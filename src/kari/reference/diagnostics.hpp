@@ -14,7 +14,7 @@ inline constexpr double exact_enough = 1e-11;
 
 constexpr Index max_samples(int axes) { return axes == 2 ? 1024 : 128; }
 
-/// An answer that does not separate gives its value in each cell.
+/// An answer that does not separate gives its value at each grid point.
 using ExactField = std::variant<Factors, std::function<double(const Indices&)>>;
 
 struct L1Error {

@@ -11,7 +11,7 @@ struct TiltedGaussian {
   Matrix covariance;
 };
 
-/// Their sum, at the cells' centres.
+/// Their sum, at the grid points.
 ExactField sum_of_gaussians(const std::vector<TiltedGaussian>& parts, const PerAxis<Grid>& grids);
 
 }  // namespace kari::detail

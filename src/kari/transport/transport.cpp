@@ -106,7 +106,7 @@ void Transport::keep_heat() {
     const PlasmaSpecies& species = plasma_.species[field % plasma_.size()];
     if (species.fixed) continue;
     const Budget& own = budgets[field];
-    // That of a Maxwellian with two cells to a thermal speed.
+    // That of a Maxwellian with two grid points to a thermal speed.
     const double resolved =
         2 * own.moved[0] *
         (square(species.grids[0].spacing()) + square(species.grids[1].spacing()));

@@ -70,7 +70,7 @@ TEST_CASE("Chang-Cooper columns sum to zero and a sampled Maxwellian is a null v
   const Matrix D = dense_from_flux_form(rig.get(grid.n, operators.values));
   const Matrix maxwellian =
       sample(grid, [&](double v) { return std::exp(-(v - drift) * (v - drift) / (2 * variance)); });
-  // Beyond a cell Péclet number of 40 the weights are upwind to round-off.
+  // Beyond a grid Péclet number of 40 the weights are upwind to round-off.
   CHECK(max_abs(D * maxwellian) < 1e-14 * max_abs(D));
   CHECK(max_abs(transpose_times(sample(grid, [](double) { return 1.0; }), D)) < 1e-14 * max_abs(D));
   CHECK(D(0, grid.n - 1) == 0);

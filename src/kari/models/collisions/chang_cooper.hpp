@@ -100,7 +100,7 @@ struct ChangCooper {
     }
   };
 
-  /// Whether the cell Péclet number is small at every face.
+  /// Whether the grid Péclet number is small at every face.
   KARI_INLINE bool is_fine() const {
     bool fine = true;
     for (int b = 0; b < static_cast<int>(collisions.extent(1)); ++b) {

@@ -50,7 +50,7 @@ struct MaxwellianModes {
             height};
   }
 
-  /// Narrower than a cell, the modes could not carry four independent moments.
+  /// Narrower than the spacing, the modes could not carry four independent moments.
   KARI_INLINE static double speed_on(const Grid& grid, double variance) {
     return larger(math::sqrt(variance), 0.7 * grid.spacing());
   }

@@ -168,7 +168,7 @@ void PlasmaModel::start(const Measurement* measured, double* state) const {
     if (!(fluid.density > 0 && fluid.temperature > coldest && std::isfinite(fluid.temperature))) {
       throw InputError("species '" + species.name +
                        "' has no positive density and temperature on its grid: it lies outside the "
-                       "domain or within a single cell");
+                       "domain or between two grid points");
     }
     cell.set(s, fluid);
     const double mass = species.mass * fluid.density;

@@ -18,7 +18,7 @@ struct Gaussian {
 using Mixture = std::vector<Gaussian>;
 using CellState = std::vector<Mixture>;  // by field
 
-/// A column of values at the cells' centres.
+/// A column of values at the grid points.
 template <class Function>
 Matrix sample(const Grid& grid, const Function& function) {
   Matrix column(grid.n, 1);

@@ -14,7 +14,7 @@ class Conduction {
   explicit Conduction(const HeatAxis& axis)
       : d_(axis.diffusivity), grid_(axis.grid), survey_(Survey::of(d_, grid_.lo, grid_.hi)) {}
 
-  /// Between cells i and i + 1.
+  /// Between points i and i + 1.
   double across_face(Index i) const {
     const double a = grid_.center(i), b = grid_.center(i + 1);
     return is_smooth(a, b) ? d_(grid_.face(i)) : (b - a) / resistance(a, b);
@@ -25,7 +25,7 @@ class Conduction {
     return is_smooth(a, b) ? d_(side == 0 ? a : b) : (b - a) / resistance(a, b);
   }
 
-  /// Between the last cell and the first.
+  /// Between the last point and the first.
   double across_seam() const {
     const double first = to_wall(0), last = to_wall(1);
     return std::abs(first - last) <= 1e-9 * last ? last : 2 / (1 / first + 1 / last);
@@ -50,8 +50,8 @@ class Conduction {
 
 }  // namespace
 
-/// Over the last half cell the flux is α u - β u_wall, with α - β the outward speed. Against the
-/// flow a layer forms that no grid need resolve, so there α is fitted to its exponential.
+/// Over the last half interval the flux is α u - β u_wall, with α - β the outward speed. Against
+/// the flow a layer forms that no grid need resolve, so there α is fitted to its exponential.
 WallFlux wall_flux(const Wall& wall, double conductance, double outward) {
   const double alpha = outward > 0 ? outward / -std::expm1(-outward / conductance) : conductance;
   const double beta = alpha - outward, k = wall.transfer;

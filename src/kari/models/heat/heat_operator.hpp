@@ -30,7 +30,7 @@ Profile as_profile(const Grid& grid, Matrix column);
 /// The largest |advection| h / diffusivity on each face, of a few lines if they differ.
 std::vector<double> peclet_numbers(const HeatSpec& spec, int index);
 
-/// Heat leaves through a wall at the rate loss * (u of the nearest cell) - feed * (the wall's
+/// Heat leaves through a wall at the rate loss * (u of the nearest point) - feed * (the wall's
 /// data).
 struct WallFlux {
   double loss;
@@ -39,7 +39,7 @@ struct WallFlux {
 
 WallFlux wall_flux(const Wall& wall, double conductance, double outward);
 
-/// The wall's data times `feed`, in the cells beside it.
+/// The wall's data times `feed`, in the points beside it.
 SeparableTerm wall_source(const HeatAxis& axis, int index, int side, const Wall& wall, double feed);
 
 }  // namespace kari::detail

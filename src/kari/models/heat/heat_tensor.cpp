@@ -86,8 +86,9 @@ class Corners {
         S::second_difference, -1);
   }
 
-  /// The corners on a wall have half a cell. Where the wall holds the value, their gradient along
-  /// it is that of the data, and makes a source. Elsewhere the points beside the wall give it.
+  /// The corners on a wall have half an interval. Where the wall holds the value, their gradient
+  /// along it is that of the data, and makes a source. Elsewhere the points beside the wall give
+  /// it.
   void add_wall(int index, int side, HeatOperator& own) const {
     const int other = 1 - index;
     const Grid &grid = grids_[index], &along = grids_[other];

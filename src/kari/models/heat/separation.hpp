@@ -24,7 +24,7 @@ Factors separate(const Surface& map, const PerAxis<Grid>& grids, const PerAxis<I
                  const Entries& entry, double tolerance);
 
 /// Throws InputError where the diffusivities are not positive semidefinite, among some 100,000
-/// cells.
+/// points.
 void check_tensor(const HeatSpec& spec);
 
 }  // namespace kari::detail
