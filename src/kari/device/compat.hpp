@@ -21,10 +21,10 @@
 /// schedules round alike: a compiler may fuse the products of two inlined copies differently.
 #define KARI_ROUTINE __attribute__((noinline)) KOKKOS_INLINE_FUNCTION
 
-/// Goes before the definition of a tuned routine, which its callers know by a declaration alone. A
-/// host back end compiles it once, in the native.cpp of its folder. A device compiler must see it
-/// from each kernel, through kernels/definitions.hpp: relocatable device code would lose the limit
-/// on registers. There KARI_TUNED_BODY is inlined, which keeps a large operand off the stack.
+/// Goes before both the declaration and the definition of a tuned routine: nvcc heeds only the
+/// first. A host back end compiles it once, in the native.cpp of its folder. A device compiler must
+/// see it from each kernel, through kernels/definitions.hpp: relocatable device code would lose the
+/// limit on registers. There KARI_TUNED_BODY is inlined, which keeps a large operand off the stack.
 #if defined(KOKKOS_ENABLE_CUDA) || defined(KOKKOS_ENABLE_HIP) || defined(KOKKOS_ENABLE_SYCL)
 #define KARI_DEVICE_COMPILER
 #define KARI_TUNED KARI_ROUTINE

@@ -7,7 +7,7 @@ namespace kari::detail {
 
 /// to = factor from, extended by zeros where `from` is the smaller.
 template <class Worker>
-KOKKOS_FUNCTION void assign(Worker worker, SmallMatrix to, double factor, SmallMatrix from);
+KARI_TUNED void assign(Worker worker, SmallMatrix to, double factor, SmallMatrix from);
 
 template <class Worker>
 KARI_INLINE void clear(Worker worker, SmallMatrix a) {
@@ -21,11 +21,11 @@ KARI_INLINE void set_identity(Worker worker, SmallMatrix a) {
 
 /// to += factor from
 template <class Worker>
-KOKKOS_FUNCTION void add(Worker worker, SmallMatrix to, double factor, SmallMatrix from);
+KARI_TUNED void add(Worker worker, SmallMatrix to, double factor, SmallMatrix from);
 
 /// to = factor fromᵀ
 template <class Worker>
-KOKKOS_FUNCTION void transpose(Worker worker, SmallMatrix to, double factor, SmallMatrix from);
+KARI_TUNED void transpose(Worker worker, SmallMatrix to, double factor, SmallMatrix from);
 
 /// Of columns j of a and k of b, by one thread.
 template <class Lanes>
@@ -43,34 +43,33 @@ KARI_INLINE double mean_diagonal(SmallMatrix a) {
 
 /// The sum of the squares of factor a.
 template <class Worker>
-KOKKOS_FUNCTION double squares(Worker worker, SmallMatrix a, double factor = 1);
+KARI_TUNED double squares(Worker worker, SmallMatrix a, double factor = 1);
 
 /// The largest sum of magnitudes in a row.
 template <class Worker>
-KOKKOS_FUNCTION double row_norm(Worker worker, SmallMatrix a);
+KARI_TUNED double row_norm(Worker worker, SmallMatrix a);
 
 template <class Worker>
-KOKKOS_FUNCTION double largest_entry(Worker worker, SmallMatrix a);
+KARI_TUNED double largest_entry(Worker worker, SmallMatrix a);
 
 /// Σ max(0, -a(i, j)) / Σ |a(i, j)|
 template <class Worker>
-KOKKOS_FUNCTION double negative_share(Worker worker, SmallMatrix a);
+KARI_TUNED double negative_share(Worker worker, SmallMatrix a);
 
 /// The Frobenius norm, safe from overflow and underflow. It is not finite if an entry is not.
 template <class Worker>
-KOKKOS_FUNCTION double norm(Worker worker, SmallMatrix a);
+KARI_TUNED double norm(Worker worker, SmallMatrix a);
 
 enum class Right { plain, transposed };
 
 /// c = factor a b or factor a bᵀ, or c += that.
 template <class Worker>
-KOKKOS_FUNCTION void multiply(Worker worker, SmallMatrix c, SmallMatrix a, SmallMatrix b,
-                              Right right = Right::plain, double factor = 1,
-                              bool accumulate = false);
+KARI_TUNED void multiply(Worker worker, SmallMatrix c, SmallMatrix a, SmallMatrix b,
+                         Right right = Right::plain, double factor = 1, bool accumulate = false);
 
 /// c = aᵀ b
 template <class Worker>
-KOKKOS_FUNCTION void inner(Worker worker, SmallMatrix c, SmallMatrix a, SmallMatrix b);
+KARI_TUNED void inner(Worker worker, SmallMatrix c, SmallMatrix a, SmallMatrix b);
 
 /// Of a product whose sums have `depth` terms.
 KARI_INLINE Cost product_cost(SmallMatrix c, int depth) {
@@ -80,7 +79,7 @@ KARI_INLINE Cost product_cost(SmallMatrix c, int depth) {
 /// Gauss-Jordan elimination in place, by columns, with threshold pivoting. A singular matrix comes
 /// out not finite.
 template <class Worker>
-KOKKOS_FUNCTION void invert(Worker worker, SmallMatrix a, Arena arena);
+KARI_TUNED void invert(Worker worker, SmallMatrix a, Arena arena);
 
 /// Solves a few equations by Gauss-Jordan elimination, with scaled partial pivoting. Column n of
 /// `a` is the right-hand side, and becomes the solution. Returns false if they are singular.

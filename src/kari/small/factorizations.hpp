@@ -8,7 +8,7 @@ namespace kari::detail {
 
 /// order(k) is where the k-th smallest of sign times the values is.
 template <class Worker>
-KOKKOS_FUNCTION void argsort(Worker worker, SmallMatrix values, double sign, SmallMatrix order);
+KARI_TUNED void argsort(Worker worker, SmallMatrix values, double sign, SmallMatrix order);
 
 enum class Trust { both, lower_only };
 
@@ -16,31 +16,30 @@ enum class Trust { both, lower_only };
 /// is consumed. The first `known` columns of Q are given, and X is orthogonal to them. Returns the
 /// columns of Q.
 template <class Worker>
-KOKKOS_FUNCTION int pivoted_lq(Worker worker, SmallMatrix X, double threshold, SmallMatrix L,
-                               SmallMatrix Q, Arena arena, Trust trust = Trust::both,
-                               int known = 0);
+KARI_TUNED int pivoted_lq(Worker worker, SmallMatrix X, double threshold, SmallMatrix L,
+                          SmallMatrix Q, Arena arena, Trust trust = Trust::both, int known = 0);
 
 /// Appends to the first `known` columns of Q the dominant directions of the rows of X, until each
 /// row is within the threshold of their span. X is consumed. Returns the columns of Q.
 template <class Worker>
-KOKKOS_FUNCTION int extend_frame(Worker worker, SmallMatrix Q, int known, SmallMatrix X,
-                                 double threshold, Arena arena);
+KARI_TUNED int extend_frame(Worker worker, SmallMatrix Q, int known, SmallMatrix X,
+                            double threshold, Arena arena);
 
 /// The pivoted Cholesky factor of G = ZᵀZ, as far as it has pivots above `floor`, and for at most
 /// as many as L has columns. Returns their number.
 template <class Worker>
-KOKKOS_FUNCTION int pivoted_cholesky(Worker worker, SmallMatrix G, double floor, SmallMatrix L,
-                                     SmallMatrix pivots, Arena arena);
+KARI_TUNED int pivoted_cholesky(Worker worker, SmallMatrix G, double floor, SmallMatrix L,
+                                SmallMatrix pivots, Arena arena);
 
 /// From that factor, the upper triangle T for which Z(:, pivots) T has orthonormal columns.
 template <class Worker>
-KOKKOS_FUNCTION void whiten(Worker worker, SmallMatrix T, SmallMatrix L, SmallMatrix pivots);
+KARI_TUNED void whiten(Worker worker, SmallMatrix T, SmallMatrix L, SmallMatrix pivots);
 
 /// X ≈ U diag(S) Vᵀ, without the singular values up to `threshold` times the largest. X must be
 /// finite. Returns the rank, which is at least 1 unless X is empty.
 template <class Worker>
-KOKKOS_FUNCTION int truncated_svd(Worker worker, SmallMatrix X, double threshold, SmallMatrix U,
-                                  SmallMatrix S, SmallMatrix V, Arena arena);
+KARI_TUNED int truncated_svd(Worker worker, SmallMatrix X, double threshold, SmallMatrix U,
+                             SmallMatrix S, SmallMatrix V, Arena arena);
 
 /// The real Schur form A = Q T Qᵀ. T is upper triangular but for blocks [a b; c a] with b c < 0,
 /// which hold the complex pairs of eigenvalues.
@@ -53,8 +52,8 @@ struct SchurFactorization {
 
   /// A must be finite. Returns false if the iteration does not converge.
   template <class Worker>
-  KOKKOS_FUNCTION static bool find(Worker worker, SmallMatrix Q, SmallMatrix T, SmallMatrix A,
-                                   Arena arena);
+  KARI_TUNED static bool find(Worker worker, SmallMatrix Q, SmallMatrix T, SmallMatrix A,
+                              Arena arena);
 };
 
 struct Eigenvalue {
@@ -78,7 +77,7 @@ inline constexpr int most_panel_rows = 128;
 /// along an axis. It has G's singular values and left singular vectors. Remainders shorter than
 /// `floor` are dropped.
 template <class Worker>
-KOKKOS_FUNCTION void factor_unfolding(Worker worker, SmallMatrix L, double factor, const Core& core,
-                                      int axis, SmallMatrix fibres, double floor, Arena arena);
+KARI_TUNED void factor_unfolding(Worker worker, SmallMatrix L, double factor, const Core& core,
+                                 int axis, SmallMatrix fibres, double floor, Arena arena);
 
 }  // namespace kari::detail

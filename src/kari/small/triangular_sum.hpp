@@ -39,7 +39,7 @@ class TriangularSum {
 
   /// X replaces B. Rounding stands in for a zero pivot.
   template <class Worker>
-  KOKKOS_FUNCTION void solve(Worker worker, const Core& X, Arena arena) const;
+  KARI_TUNED void solve(Worker worker, const Core& X, Arena arena) const;
 
  private:
   struct Span {

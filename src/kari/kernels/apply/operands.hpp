@@ -21,8 +21,8 @@ struct Application {
   Block y;
   bool transposed = false;
 
-  KOKKOS_FUNCTION void operator()(SimdWorker worker, Tile tile) const;
-  KOKKOS_FUNCTION void operator()(TeamWorker worker, Tile tile) const;
+  KARI_TUNED void operator()(SimdWorker worker, Tile tile) const;
+  KARI_TUNED void operator()(TeamWorker worker, Tile tile) const;
 
   KARI_INLINE Cost cost() const {
     return Cost::of_rows(order.n, stencil_flops * width(x), Operator::column_count + 2 * width(x));
@@ -83,8 +83,8 @@ struct Projection {
     return {Block(sums.data() + product * product_size(), padded(width(U)), width(y)), width(U)};
   }
 
-  KOKKOS_FUNCTION void operator()(SimdWorker worker, Tile tile) const;
-  KOKKOS_FUNCTION void operator()(TeamWorker worker, Tile tile) const;
+  KARI_TUNED void operator()(SimdWorker worker, Tile tile) const;
+  KARI_TUNED void operator()(TeamWorker worker, Tile tile) const;
 
   KARI_INLINE Cost cost() const {
     if (width(y) == 0) return {};
@@ -121,8 +121,8 @@ struct Residual {
     return S.columns(summed ? k * width(R) : first_of(k), count_of(k));
   }
 
-  KOKKOS_FUNCTION void operator()(SimdWorker worker, Tile tile) const;
-  KOKKOS_FUNCTION void operator()(TeamWorker worker, Tile tile) const;
+  KARI_TUNED void operator()(SimdWorker worker, Tile tile) const;
+  KARI_TUNED void operator()(TeamWorker worker, Tile tile) const;
 
   KARI_INLINE Cost cost() const {
     if (width(R) == 0) return {};

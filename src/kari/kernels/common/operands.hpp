@@ -84,8 +84,8 @@ struct PartialSums {
   }
 
  private:
-  KOKKOS_FUNCTION static void add_columns(SimdWorker, Block all, int first, int last, int count);
-  KOKKOS_FUNCTION static void add_columns(TeamWorker, Block all, int first, int last, int count);
+  KARI_TUNED static void add_columns(SimdWorker, Block all, int first, int last, int count);
+  KARI_TUNED static void add_columns(TeamWorker, Block all, int first, int last, int count);
 };
 
 /// use(the operations). A team keeps one copy of them in its scratch, and not one on each stack.

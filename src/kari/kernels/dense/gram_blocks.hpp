@@ -36,7 +36,7 @@ class TileGram {
     rows_ = larger(rows_, rows);
   }
 
-  KOKKOS_FUNCTION void flush();
+  KARI_TUNED void flush();
 
  private:
   template <int rows, int cols>

@@ -35,8 +35,8 @@ struct Combine {
     return Cost::of_rows(order.n, 2 * terms, x.count() + width(base) + width(y));
   }
 
-  KOKKOS_FUNCTION void operator()(SimdWorker worker, Tile tile) const;
-  KOKKOS_FUNCTION void operator()(TeamWorker worker, Tile tile) const;
+  KARI_TUNED void operator()(SimdWorker worker, Tile tile) const;
+  KARI_TUNED void operator()(TeamWorker worker, Tile tile) const;
 };
 
 /// xᵀ y
@@ -65,8 +65,8 @@ class Gram {
                          x_.count() + (bordered_ ? 0 : cols));
   }
 
-  KOKKOS_FUNCTION void operator()(SimdWorker worker, Tile tile) const;
-  KOKKOS_FUNCTION void operator()(TeamWorker worker, Tile tile) const;
+  KARI_TUNED void operator()(SimdWorker worker, Tile tile) const;
+  KARI_TUNED void operator()(TeamWorker worker, Tile tile) const;
 
   RowOrder order;
 
@@ -95,8 +95,8 @@ struct Squares {
   KARI_INLINE Cost cost() const { return Cost::of_rows(order.n, 2 * width(x), width(x)); }
   KARI_INLINE double result(int j) const { return sums(j, 0); }
 
-  KOKKOS_FUNCTION void operator()(SimdWorker worker, Tile tile) const;
-  KOKKOS_FUNCTION void operator()(TeamWorker worker, Tile tile) const;
+  KARI_TUNED void operator()(SimdWorker worker, Tile tile) const;
+  KARI_TUNED void operator()(TeamWorker worker, Tile tile) const;
 
  private:
   KARI_INLINE void add(Tile tile, int j, double sum) const {
@@ -112,7 +112,7 @@ struct Copy {
   Block y;
 
   template <class Worker>
-  KOKKOS_FUNCTION void operator()(Worker worker, Tile tile) const;
+  KARI_TUNED void operator()(Worker worker, Tile tile) const;
 };
 
 /// +1 or -1, as a fixed function of three numbers that looks random. It mixes as SplitMix64 does.
@@ -137,7 +137,7 @@ struct Noise {
   KARI_INLINE Cost cost() const { return Cost::of_rows(order.n, 0, width(y)); }
 
   template <class Worker>
-  KOKKOS_FUNCTION void operator()(Worker worker, Tile tile) const;
+  KARI_TUNED void operator()(Worker worker, Tile tile) const;
 };
 
 }  // namespace kari::detail

@@ -97,7 +97,7 @@ struct StripeProduct {
   ProductResult result;
   bool triangular = false;  // the second term's coefficients
 
-  KOKKOS_FUNCTION void operator()(int stripes) const;
+  KARI_TUNED void operator()(int stripes) const;
 
  private:
   template <int stripes, int cols>

@@ -61,7 +61,7 @@ struct ProjectOut {
     static constexpr const char* label = "kari::orthogonalize::project_out_plan";
 
     template <class Worker>
-    KOKKOS_FUNCTION static void on(Worker worker, const Orthogonalization& o);
+    KARI_TUNED_BODY static void on(Worker worker, const Orthogonalization& o);
   };
 
   struct Product : WhilePending {
@@ -91,7 +91,7 @@ struct FirstPass {
     static constexpr const char* label = "kari::orthogonalize::first_cholesky";
 
     template <class Worker>
-    KOKKOS_FUNCTION static void on(Worker worker, const Orthogonalization& o);
+    KARI_TUNED_BODY static void on(Worker worker, const Orthogonalization& o);
   };
 
   struct Product : AfterFirstPass {
@@ -124,7 +124,7 @@ struct SecondPass {
     static constexpr const char* label = "kari::orthogonalize::second_cholesky";
 
     template <class Worker>
-    KOKKOS_FUNCTION static void on(Worker worker, const Orthogonalization& o);
+    KARI_TUNED_BODY static void on(Worker worker, const Orthogonalization& o);
   };
 
   struct Product {

@@ -64,7 +64,7 @@ struct Eliminate : ShiftedSystem {
   static constexpr const char* label = "kari::solve::eliminate";
 
   template <class Worker>
-  KOKKOS_FUNCTION void operator()(Worker worker, Tile tile) const;
+  KARI_TUNED void operator()(Worker worker, Tile tile) const;
 };
 
 /// Reduces b onto the separators. It only reads, so the solve writes a panel just once.
@@ -72,7 +72,7 @@ struct Condense : ShiftedSystem {
   static constexpr const char* label = "kari::solve::condense";
 
   template <class Worker>
-  KOKKOS_FUNCTION void operator()(Worker worker, Tile tile) const;
+  KARI_TUNED void operator()(Worker worker, Tile tile) const;
 };
 
 /// Factors the cycle of separators.
@@ -80,7 +80,7 @@ struct FactorSeparators : ShiftedSystem {
   static constexpr const char* label = "kari::solve::factor_separators";
 
   template <class Worker>
-  KOKKOS_FUNCTION void operator()(Worker worker, int part, int parts) const;
+  KARI_TUNED void operator()(Worker worker, int part, int parts) const;
 };
 
 /// Finds their values.
@@ -88,7 +88,7 @@ struct SolveSeparators : ShiftedSystem {
   static constexpr const char* label = "kari::solve::solve_separators";
 
   template <class Worker>
-  KOKKOS_FUNCTION void operator()(Worker worker, int part, int parts) const;
+  KARI_TUNED void operator()(Worker worker, int part, int parts) const;
 };
 
 /// Solves each chunk between its two known separators.
@@ -96,7 +96,7 @@ struct Expand : ShiftedSystem {
   static constexpr const char* label = "kari::solve::expand";
 
   template <class Worker>
-  KOKKOS_FUNCTION void operator()(Worker worker, Tile tile) const;
+  KARI_TUNED void operator()(Worker worker, Tile tile) const;
 };
 
 }  // namespace kari::detail
