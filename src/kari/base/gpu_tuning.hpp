@@ -19,10 +19,6 @@ struct GpuTuning {
   static constexpr double workspace_share = 0.5;
   static constexpr double most_workspace_share = 0.8;
 
-  /// With so many blocks of rows in a cell, the fused schedule wins only once it fills the GPU.
-  /// With fewer it wins sooner, in proportion.
-  static constexpr Index blocks_worth_launches = 10;
-
   /// The most blocks of a column, each of which is a team's work and leaves partial sums.
   static constexpr Index most_blocks = 1024;
 

@@ -71,7 +71,7 @@ TEST_CASE("No step of a shipped deck calls BLAS or LAPACK", "[long]") {
     CHECK(calls_while_stepping(entry.path(), {}) == 0);
   }
   CHECK(calls_while_stepping(inputs / "cells.toml", {"time.dt=10", "time.end=40"}) == 0);
-  CHECK(calls_while_stepping(inputs / "heat.toml", {"grid.n=20", "solver->method=full-rank"}) > 0);
+  CHECK(calls_while_stepping(inputs / "heat.toml", {"grid.n=20", "solver.method=full-rank"}) > 0);
 }
 
 }  // namespace kari::testing

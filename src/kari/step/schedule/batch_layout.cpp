@@ -21,12 +21,6 @@ Index cell_slots_in_cache(const Device& device, const Layout& layout, bool coupl
   return device.cores * cache_of_core / (Index{sizeof(double)} * entries);
 }
 
-/// Fused, a cell has one worker. Phased, each of its blocks has one, at the price of many launches.
-Index fewest_fused_cells(const Device& device, Index blocks) {
-  if (device.is_cpu()) return 2 * device.workers();
-  return std::min(device.workers(), device.workers() * blocks / GpuTuning::blocks_worth_launches);
-}
-
 }  // namespace
 
 Index cell_slots_in_memory(Layout layout, bool coupled, double free, double stacks) {
@@ -59,8 +53,10 @@ Layout plan_layout(KernelOptions kernels, Method method, Index cells,
   if (from_host || method == Method::full_rank || (kernels.profile && !kernels_have_a_clock)) {
     kernels.schedule = Schedule::phased;
   } else if (kernels.schedule == Schedule::automatic) {
-    kernels.schedule =
-        cells >= fewest_fused_cells(device, blocks) ? Schedule::fused : Schedule::phased;
+    // On a GPU the teams of a fused step are each at another place in its code, and starve for
+    // instructions. Phased, they all run the same few.
+    const bool fuses = device.is_cpu() && cells >= 2 * device.workers();
+    kernels.schedule = fuses ? Schedule::fused : Schedule::phased;
   }
 
   const bool fused = kernels.schedule == Schedule::fused;

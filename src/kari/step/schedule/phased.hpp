@@ -111,7 +111,8 @@ struct OnBlock<Last> {
   }
 };
 
-/// One worker suffices. Kokkos 3.4's parallel_reduce relies on warps that move in step.
+/// Writes `yes` if any slot passes a test. Kokkos 3.4's parallel_reduce would not do: it relies on
+/// warps that move in step.
 template <class Test>
 struct Ask {
   static constexpr const char* label = "kari::control::any";
@@ -120,12 +121,14 @@ struct Ask {
   Slots slots;
   Test test;
   Unmanaged<int*> answer;
+  int yes;
 
   template <class Worker>
-  KOKKOS_FUNCTION void operator()(Worker worker, Index /*item*/) const {
-    const double any =
-        most_of(worker, slots.count, [&](int k) { return test(progress(slots[k])) ? 1 : 0; });
-    worker.once([&] { answer(0) = any > 0 ? 1 : 0; });
+  KOKKOS_FUNCTION void operator()(Worker worker, Index item) const {
+    const int first = static_cast<int>(item) * team_members;
+    worker.each(smaller(team_members, slots.count - first), [&](int k) {
+      if (test(progress(slots[first + k]))) Kokkos::atomic_exchange(&answer(0), yes);
+    });
   }
 };
 
@@ -203,9 +206,11 @@ struct Phased {
       }
       return false;
     } else {
+      const int yes = 1 - *answer.read();  // whatever is not there yet, so that nothing is cleared
       answer.modify_device();
-      launch<Ask<Test>>(1, Ask<Test>{work.progress, slots, test, answer.view()});
-      return *answer.read() != 0;
+      launch<Ask<Test>>(divide_up(slots.count, team_members),
+                        Ask<Test>{work.progress, slots, test, answer.view(), yes});
+      return *answer.read() == yes;
     }
   }
 
