@@ -33,7 +33,9 @@ def _plain(value: Any, name: str) -> Any:
     if isinstance(value, list | tuple | range):
         return [_plain(own, f"{name}.{k}") for k, own in enumerate(value)]
     if not isinstance(value, Mapping):
-        raise InputError(f"{name} cannot be {value!r}: a deck holds numbers, text, lists and tables")
+        raise InputError(
+            f"{name} cannot be {value!r}: a deck holds numbers, text, lists and tables"
+        )
     table: dict[str, Any] = {}
     for key, own in value.items():
         whole = f"{name}.{key}".lstrip(".")

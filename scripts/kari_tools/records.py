@@ -21,14 +21,14 @@ def read_records(paths: list[Path]) -> Iterator[Row]:
             ):
                 if record.get("schema_version", 0) > NEWEST_SCHEMA:
                     raise ToolError(f"{file} has a newer schema: merge it with that release")
-                yield record if "schema_version" in record else migrate(record)
+                yield migrate(record)
             elif file == path:
                 raise ToolError(f"{file} is not a record of kari bench")
 
 
 def migrate(record: Row) -> Row:
-    """From before schema 1. The name of such a problem may keep the order of --set and lack the
-    accuracy, and such an application may be known only by the schedule and the shape that ran."""
+    """In an earlier release the problem's name may keep the order of --set and lack the accuracy,
+    and the application may be known only by the schedule and the shape that ran."""
     size, *assignments = re.split(r",(?=[\w.]+=(?![^{]*}))", record["problem"])
     settings = dict(own.split("=", 1) for own in assignments)
     settings.pop("accuracy", None)

@@ -72,13 +72,16 @@ std::string as_utf8(std::string_view bytes) {
   UErrorCode ignored = U_ZERO_ERROR;
   const char* marked = ucnv_detectUnicodeSignature(bytes.data(), size, nullptr, &ignored);
   std::string text;
-  return icu::UnicodeString(bytes.data(), size, marked != nullptr ? marked : "UTF-8").toUTF8String(text);
+  return icu::UnicodeString(bytes.data(), size, marked != nullptr ? marked : "UTF-8")
+      .toUTF8String(text);
 }
 
 std::string decode(std::string_view bytes, const Path& file) {
   const std::string raw = as_utf8(bytes);
   if (raw.find('\0') != npos)
-    throw InputError(file.string() + " has a NUL character, as UTF-16 without a byte order mark does: save the file as UTF-8");
+    throw InputError(
+        file.string() +
+        " has a NUL character, as UTF-16 without a byte order mark does: save the file as UTF-8");
   std::string text;
   for (std::size_t i = raw.rfind("\uFEFF", 0) == 0 ? 3 : 0; i < raw.size(); ++i) {
     if (raw[i] == '\r' && raw[i + 1] == '\n') continue;
@@ -137,7 +140,9 @@ std::string without_look_alikes(std::string text) {
 
 std::string name_odd_character(std::string_view text) {
   if (is_garbled(text)) return garbled_advice;
-  const std::size_t first = std::find_if(text.begin(), text.end(), [](unsigned char c) { return c >= 0x80; }) - text.begin();
+  const std::size_t first =
+      std::find_if(text.begin(), text.end(), [](unsigned char c) { return c >= 0x80; }) -
+      text.begin();
   if (first == text.size()) return "";
   const UChar32 code = icu::UnicodeString::fromUTF8(text.substr(first)).char32At(0);
   const std::size_t size = U8_LENGTH(code);

@@ -17,7 +17,8 @@ std::string decode(std::string_view bytes, const Path& file);
 
 /// Whether it had such other bytes. They may stand only in a comment or a title.
 bool is_garbled(std::string_view text);
-inline constexpr const char* garbled_advice = "it has a byte that is not UTF-8: save the file as UTF-8";
+inline constexpr const char* garbled_advice =
+    "it has a byte that is not UTF-8: save the file as UTF-8";
 
 std::string lower(std::string_view text);
 std::string_view trim(std::string_view text);

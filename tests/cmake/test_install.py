@@ -84,8 +84,18 @@ def test_pip_builds_a_wheel_from_git_that_outlives_it(tmp_path, origin):
     env = {key: value for key, value in os.environ.items() if key not in ("PYTHONPATH", "KARI")}
     env["CMAKE_PREFIX_PATH"] = cached("CMAKE_PREFIX_PATH") or env.get("CMAKE_PREFIX_PATH", "")
     pip = [sys.executable, "-m", "pip"]
-    env["CMAKE_ARGS"] = "-DCMAKE_CXX_FLAGS_RELEASE=-O0 -DKARI_SHAPES=simd"  # the quickest to compile
-    run(*pip, "wheel", "--no-deps", "-Cbuild-dir=build", f"git+file://{origin}", cwd=tmp_path, env=env)
+    env["CMAKE_ARGS"] = (
+        "-DCMAKE_CXX_FLAGS_RELEASE=-O0 -DKARI_SHAPES=simd"  # the quickest to compile
+    )
+    run(
+        *pip,
+        "wheel",
+        "--no-deps",
+        "-Cbuild-dir=build",
+        f"git+file://{origin}",
+        cwd=tmp_path,
+        env=env,
+    )
     shutil.rmtree(origin)
     site = tmp_path / "site"
     run(*pip, "install", "--no-deps", "--target", site, *tmp_path.glob("kari-*.whl"), env=env)

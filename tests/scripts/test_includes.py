@@ -31,8 +31,11 @@ def test_on_a_cpu_a_tuned_body_reaches_no_file_but_a_native_cpp():
     for_devices = re.compile(r"#ifdef KARI_DEVICE_COMPILER.*?#endif", re.DOTALL)
     graph = includes.read_includes(source)
     texts = {file: for_devices.sub("", (source / file).read_text()) for file in graph}
-    reached = {file for file, text in texts.items() if re.search(r"^KARI_TUNED", text, re.M)}
+    reached = {file for file, text in texts.items() if re.search(r"^KARI_TUNED[^;]*{", text, re.M)}
     assert "kari/kernels/tridiagonal/chunks.hpp" in reached
-    while more := {file for file in graph if any(f'"{own}"' in texts[file] for own in reached)} - reached:
+    while (
+        more := {file for file in graph if any(f'"{own}"' in texts[file] for own in reached)}
+        - reached
+    ):
         reached |= more
     assert {Path(file).name for file in reached if file.endswith(".cpp")} == {"native.cpp"}

@@ -80,14 +80,19 @@ void to_doubles(NumberType type, std::vector<double>& values) {
   const Handle context("HDF5", false);
   start_library(context);
   const hid_t real = type.size == 8 ? H5T_IEEE_F64LE : H5T_IEEE_F32LE;
-  const Handle from = context.own(H5Tcopy(type.kind == 'f' ? real : type.kind == 'i' ? H5T_STD_I64LE : H5T_STD_U64LE), "a type");
+  const Handle from = context.own(H5Tcopy(type.kind == 'f'   ? real
+                                          : type.kind == 'i' ? H5T_STD_I64LE
+                                                             : H5T_STD_U64LE),
+                                  "a type");
   if (type.kind == 'f' && type.size == 2) {  // IEEE's half precision
     H5Tset_fields(from.id(), 15, 10, 5, 0, 10);
     H5Tset_ebias(from.id(), 15);
   }
   H5Tset_size(from.id(), type.size);
   H5Tset_order(from.id(), type.big_endian ? H5T_ORDER_BE : H5T_ORDER_LE);
-  context.check(H5Tconvert(from.id(), H5T_NATIVE_DOUBLE, values.size(), values.data(), nullptr, H5P_DEFAULT), "numbers");
+  context.check(
+      H5Tconvert(from.id(), H5T_NATIVE_DOUBLE, values.size(), values.data(), nullptr, H5P_DEFAULT),
+      "numbers");
 }
 
 Handle Handle::own(std::int64_t id, const std::string& action) const {

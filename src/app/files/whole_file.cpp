@@ -40,8 +40,7 @@ WholeFile::~WholeFile() {
 }
 
 void WholeFile::check(bool succeeded) const {
-  if (!succeeded)
-    throw WriteError(path_, std::strerror(errno));
+  if (!succeeded) throw WriteError(path_, std::strerror(errno));
 }
 
 void WholeFile::append(std::string_view bytes) {

@@ -153,8 +153,9 @@ void Cells::read_table(const std::string& text, const std::string& file) {
     return loose.count(plain) > 0 || std::count(key_names.begin(), key_names.end(), last) > 0;
   });
   if (table_.columns == 0) {
-    throw InputError(
-        fmt::format("{}: found no header with names such as {}{}", file, quote(known[0]), is_garbled(text) ? std::string("; ") + garbled_advice : ""));
+    throw InputError(fmt::format("{}: found no header with names such as {}{}", file,
+                                 quote(known[0]),
+                                 is_garbled(text) ? std::string("; ") + garbled_advice : ""));
   }
   if (table_.rows() == 0) throw InputError(file + ": there are no rows below the header");
 

@@ -20,7 +20,8 @@ std::string locate(const std::string& file, Index line) {
 /// A name or a path with a wrong letter would name something else.
 void refuse_garbled(const Node& node, std::string_view key) {
   if (is_garbled(key) || (node.is<std::string>() && is_garbled(std::get<std::string>(node.value))))
-    throw InputError(fmt::format("{}: {} cannot be read: {}", node.origin, quote(key), garbled_advice));
+    throw InputError(
+        fmt::format("{}: {} cannot be read: {}", node.origin, quote(key), garbled_advice));
   for (const Node& entry : node.children) {
     if (node.is<Node::List>()) refuse_garbled(entry, key);
   }

@@ -22,7 +22,8 @@ Npy::Npy(Path path, int axes) : path_(std::move(path)) {
   unsigned char start[12] = {};
   file.read(reinterpret_cast<char*>(start), sizeof(start));
   const int width = start[6] == 1 ? 2 : 4;
-  const auto size = Index{start[8]} + (start[9] << 8) + (width == 4 ? (start[10] << 16) + (Index{start[11]} << 24) : 0);
+  const auto size = Index{start[8]} + (start[9] << 8) +
+                    (width == 4 ? (start[10] << 16) + (Index{start[11]} << 24) : 0);
   std::string header(std::min(size, limit::deck_bytes), '\0');
   file.seekg(8 + width).read(header.data(), length(header));
   if (!file || start[6] < 1 || start[6] > 3) refuse("has a damaged header");
@@ -67,7 +68,8 @@ std::vector<double> Npy::read() const {
   std::ifstream file(path_, std::ios::binary);
   file.seekg(offset_);
   std::vector<double> values(static_cast<Index>(count));
-  if (!file.read(reinterpret_cast<char*>(values.data()), length(values) * type_.size)) refuse("cannot be read");
+  if (!file.read(reinterpret_cast<char*>(values.data()), length(values) * type_.size))
+    refuse("cannot be read");
   hdf5::to_doubles(type_, values);
   return values;
 }

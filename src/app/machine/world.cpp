@@ -73,8 +73,11 @@ void World::together(const std::function<void()>& work) const {
   const int first = -static_cast<int>(lowest[0]);
   if (first == size_) return;
   const std::string told =
-      broadcast(fmt::format("{}{}{:d}{}", failure.status, static_cast<int>(failure.cause), failure.unfinished, failure.what()), first);
-  throw AgreedError(told.substr(3), told[0] - '0', AgreedError::Cause{told[1] - '0'}, told[2] == '1');
+      broadcast(fmt::format("{}{}{:d}{}", failure.status, static_cast<int>(failure.cause),
+                            failure.unfinished, failure.what()),
+                first);
+  throw AgreedError(told.substr(3), told[0] - '0', AgreedError::Cause{told[1] - '0'},
+                    told[2] == '1');
 }
 
 void World::on_root(const std::function<void()>& work) const {

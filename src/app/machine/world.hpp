@@ -13,7 +13,8 @@ struct AgreedError : Error {
   /// Of status 1.
   enum class Cause { solve, memory, write };
 
-  AgreedError(const std::string& message, int exit_status, Cause why = Cause::solve, bool is_unfinished = false)
+  AgreedError(const std::string& message, int exit_status, Cause why = Cause::solve,
+              bool is_unfinished = false)
       : Error(message), status(exit_status), cause(why), unfinished(is_unfinished) {}
 
   int status;

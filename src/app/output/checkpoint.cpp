@@ -55,7 +55,8 @@ void restore_progress(const hdf5::File& file, Simulation& simulation, Json& snap
     file.refuse("its progress is malformed");
   }
   history.step = static_cast<Index>(step);
-  if (simulation.session.world.root()) history.csv = migrate_history(file.text("/state/history"), history_header(simulation.deck));
+  if (simulation.session.world.root())
+    history.csv = migrate_history(file.text("/state/history"), history_header(simulation.deck));
 }
 
 void restore_cells(const hdf5::File& file, Simulation& simulation) {

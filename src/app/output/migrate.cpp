@@ -8,10 +8,11 @@
 namespace kari::app {
 
 void migrate_deck(nlohmann::json& stored, const nlohmann::json& today) {
-  const nlohmann::json later = {{"units", "none"}, {"coulomb_log", 1}, {"fixed", false}, {"operator", "lenard-bernstein"}};
+  const nlohmann::json later = {
+      {"units", "none"}, {"coulomb_log", 1}, {"fixed", false}, {"operator", "lenard-bernstein"}};
   for (const auto& item : today.items()) {
     const auto found = later.find(split(item.key(), '/').back());
-    if (found != later.end() && *found == item.value()) stored.emplace(item.key(), *found);
+    if (found != later.end() && *found == item.value()) stored.emplace(item.key(), item.value());
   }
 }
 

@@ -2,8 +2,8 @@
 
 #include "app/machine/session.hpp"
 
-// All that the files of earlier releases need. Each brings one kind of data into today's form, so no
-// reader knows another. Snapshots need nothing: a later format has only added to them.
+// All that the files of earlier releases need. Each brings one kind of data into today's form, so
+// no reader knows another. Snapshots need nothing: a later format has only added to them.
 namespace kari::app {
 
 /// A resolved deck, flattened, gets the keys of `today`'s that came later and hold their defaults.

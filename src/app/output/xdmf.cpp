@@ -6,8 +6,9 @@ namespace kari::app {
 
 namespace {
 
-pugi::xml_node add_element(pugi::xml_node parent, const char* name,
-                           std::initializer_list<std::pair<const char*, std::string>> attributes = {}) {
+pugi::xml_node add_element(
+    pugi::xml_node parent, const char* name,
+    std::initializer_list<std::pair<const char*, std::string>> attributes = {}) {
   pugi::xml_node element = parent.append_child(name);
   for (const auto& [key, value] : attributes) element.append_attribute(key) = value.c_str();
   return element;
@@ -26,13 +27,21 @@ XdmfSeries::XdmfSeries(const Path& folder, const std::string& name,
     file_.add_vector(fmt::format("/axis_{}", axis + 1), coordinates[axis]);
     sizes_.insert(sizes_.begin(), length(coordinates[axis]));
   }
-  const pugi::xml_node domain = add_element(add_element(document_, "Xdmf", {{"Version", "2.0"}}), "Domain");
-  series_ = add_element(domain, "Grid", {{"Name", "series"}, {"GridType", "Collection"}, {"CollectionType", "Temporal"}});
+  const pugi::xml_node domain =
+      add_element(add_element(document_, "Xdmf", {{"Version", "2.0"}}), "Domain");
+  series_ =
+      add_element(domain, "Grid",
+                  {{"Name", "series"}, {"GridType", "Collection"}, {"CollectionType", "Temporal"}});
 }
 
 void XdmfSeries::add(double time, const std::vector<Values>& arrays) {
-  const auto add_data = [&](pugi::xml_node parent, const std::string& dimensions, const std::string& dataset) {
-    add_element(parent, "DataItem", {{"Dimensions", dimensions}, {"NumberType", "Float"}, {"Precision", "8"}, {"Format", "HDF"}})
+  const auto add_data = [&](pugi::xml_node parent, const std::string& dimensions,
+                            const std::string& dataset) {
+    add_element(parent, "DataItem",
+                {{"Dimensions", dimensions},
+                 {"NumberType", "Float"},
+                 {"Precision", "8"},
+                 {"Format", "HDF"}})
         .text() = (values_.path().filename().string() + ":" + dataset).c_str();
   };
   const std::string dimensions = fmt::format("{}", fmt::join(sizes_, " "));
@@ -46,7 +55,9 @@ void XdmfSeries::add(double time, const std::vector<Values>& arrays) {
     const std::string dataset = fmt::format("/frame_{}/array_{}", count_, k);
     file_.add_array(dataset, sizes_, {1, sizes_[1], sizes_[2]})
         .write({0, 0, 0}, sizes_, arrays[k].entries.data());
-    const auto attribute = add_element(grid, "Attribute", {{"Name", arrays[k].name}, {"AttributeType", "Scalar"}, {"Center", "Node"}});
+    const auto attribute =
+        add_element(grid, "Attribute",
+                    {{"Name", arrays[k].name}, {"AttributeType", "Scalar"}, {"Center", "Node"}});
     add_data(attribute, dimensions, dataset);
   }
   file_.close_arrays();

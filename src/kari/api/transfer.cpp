@@ -96,7 +96,10 @@ struct ImportVectors : Transfer {
 struct Exported : Transfer {
   /// Its entries by their row, at less cost than a View of three strides.
   KARI_INLINE auto callers_column(int axis, int j, Index cell) const {
-    return [first = &natural.vectors[axis](Index{0}, j, cell), step = static_cast<Index>(natural.vectors[axis].stride(0))](Index row) -> double& { return first[row * step]; };
+    return [first = &natural.vectors[axis](Index{0}, j, cell),
+            step = static_cast<Index>(natural.vectors[axis].stride(0))](Index row) -> double& {
+      return first[row * step];
+    };
   }
 
   /// visit(the caller's entry, its value) for column j of every axis, and that row of the core. The
@@ -110,8 +113,7 @@ struct Exported : Transfer {
       const double* column = &panel(fields.vectors[axis], slot(cell))(0, j);
       const double* weights = is_weighed(axis) ? natural.root_weights.data() : nullptr;
       each_stored_row(worker, orders[axis], [&](Index row, Index p) {
-        if (row >= 0)
-          visit(to(row), weights != nullptr ? column[p] / weights[p] : column[p]);
+        if (row >= 0) visit(to(row), weights != nullptr ? column[p] / weights[p] : column[p]);
       });
     }
     if (j >= extent(0)) return;

@@ -1,8 +1,7 @@
 import json
-import resource
-import json
 import os
 import pty
+import resource
 import subprocess
 
 import pytest

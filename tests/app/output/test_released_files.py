@@ -60,6 +60,10 @@ def test_a_released_record_compares_with_todays(kari, data, name):
     record = json.loads(old.read_text())
     settings = ["--set", "time.end=0.2", "--set", "batch.cells=2", "--accuracy", "0.01"]
     kari.call([executable(), "bench", "small", *settings, "--repeats=1", "--json=new.json"])
+    # Before schema 1 a problem's name kept the order of --set.
+    new = json.loads((kari.scratch / "new.json").read_text())
+    assert name == "no_schema" or new["problem"] == record["problem"]
+    kari.write("new.json", json.dumps(new | {"problem": record["problem"]}))
     done = kari.call([executable(), "compare", old, "new.json", "--tolerance=1e9"])
     assert done.returncode == 0, done.stderr
     assert f"{record['fom']:.6g} cell-steps/s" in done.stdout

@@ -270,4 +270,6 @@ def test_its_projection_is_the_row_apply_and_has_no_variants(kari):
     assert min(row["calls"], row["seconds"], row["flops"]) > 0
     assert run.summary["kernel_variants"]["apply"] == "native"
     assert "apply=reference runs as apply=native" in run.stdout
-    assert "own projection" in kari.refuses("coulomb-equilibration", short, "--kernels=apply=vendor")
+    assert "own projection" in kari.refuses(
+        "coulomb-equilibration", short, "--kernels=apply=vendor"
+    )

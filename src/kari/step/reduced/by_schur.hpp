@@ -5,9 +5,10 @@
 #include "kari/step/tucker/spectra.hpp"
 
 // The reduced stages by Bartels-Stewart: with D̂ᵢ = Qᵢ Tᵢ Qᵢᵀ, each is triangular in the Schur
-// vectors. On two axes this serves where a series fails. On three a series would cost three products
-// with the core for each of its doublings, and a Schur form for each axis costs little beside one.
-// There the cores stay in those vectors: no later part of the step minds a rotation of the other axes.
+// vectors. On two axes this serves where a series fails. On three a series would cost three
+// products with the core for each of its doublings, and a Schur form for each axis costs little
+// beside one. There the cores stay in those vectors: no later part of the step minds a rotation of
+// the other axes.
 namespace kari::detail {
 
 /// D̂ = Q T Qᵀ
@@ -92,8 +93,9 @@ class SolveBySchurForms {
     const bool is_fallback = field.axes() == 2;
     KARI_ROLLED
     for (int k = 0; k <= last && is_fallback; ++k) {
-      transform(worker, field.core(k), {schur_vectors(field.axis(0), k), schur_vectors(field.axis(1), k)},
-                field.core(k), arena);
+      transform(worker, field.core(k),
+                {schur_vectors(field.axis(0), k), schur_vectors(field.axis(1), k)}, field.core(k),
+                arena);
     }
     worker.once([&] {
       progress.scale = tableau.error_scale(before, after);
@@ -103,7 +105,8 @@ class SolveBySchurForms {
       progress.provisional = is_fallback && !is_trusted(field, found.round_off);
       progress.indefinite = tableau.steady ? found.gap.sign == 0 : found.gap.sign <= 0;
       progress.separation = tableau.steady ? found.gap.sign * found.gap.least : 0;
-      if (!is_finite(after)) progress.fail(is_fallback ? Status(Request::fallback) : Status(Failure::overflow));
+      if (!is_finite(after))
+        progress.fail(is_fallback ? Status(Request::fallback) : Status(Failure::overflow));
     });
   }
 

@@ -92,11 +92,10 @@ double allocate(Workspace& work, Capacity capacity, const PerAxis<RowOrder>& lon
         matrices("kari::step::scales", w, 1),
         Array<int**>(Kokkos::view_alloc("kari::step::picks", Kokkos::WithoutInitializing), w,
                      slots)};
-    own.reduced = {
-        matrices("kari::step::reduced_operators", r, operators * r),
-        matrices("kari::step::reduced_source", r, w),
-        matrices("kari::step::schur_forms", r, 2 * r * max_stages),
-        matrices("kari::step::unfoldings", r, three ? stages * most.across : 0)};
+    own.reduced = {matrices("kari::step::reduced_operators", r, operators * r),
+                   matrices("kari::step::reduced_source", r, w),
+                   matrices("kari::step::schur_forms", r, 2 * r * max_stages),
+                   matrices("kari::step::unfoldings", r, three ? stages * most.across : 0)};
     own.estimate = {
         matrices("kari::step::directions", r, r),
         matrices("kari::step::probes", rows, coupled ? Sketch::probes : 0),

@@ -61,8 +61,7 @@ struct ReducedSolvers {
     }
     const ReducedSolver wanted = after(fallbacks);
     if (wanted == ReducedSolver::host_lu && !can_be_factored(sizes)) return first;
-    return wanted == ReducedSolver::schur && sizes.most() > widest_on_device ? first
-                                                                                       : wanted;
+    return wanted == ReducedSolver::schur && sizes.most() > widest_on_device ? first : wanted;
   }
 };
 

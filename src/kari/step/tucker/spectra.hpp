@@ -16,7 +16,8 @@ KARI_INLINE PerAxis<SmallMatrix> schur_forms(FieldWork field, int stage) {
 
 /// A = Q T Qᵀ, as that stage's. A failure leaves a Q that is not finite, and so fails the solve.
 template <class Worker>
-KARI_INLINE void find_schur_form(Worker worker, AxisWork axis, int stage, SmallMatrix A, Arena arena) {
+KARI_INLINE void find_schur_form(Worker worker, AxisWork axis, int stage, SmallMatrix A,
+                                 Arena arena) {
   const SmallMatrix Q = schur_vectors(axis, stage);
   if (SchurFactorization::find(worker, Q, schur_form(axis, stage), A, arena)) return;
   worker.once([&] { Q(0, 0) = infinity; });
