@@ -99,8 +99,6 @@ function(kari_configure_with_kokkos target)
   if(Kokkos_ENABLE_CUDA AND NOT CMAKE_CUDA_COMPILER_ID STREQUAL "Clang" AND NOT Kokkos_CXX_COMPILER_ID STREQUAL "Clang")
     # Kernels call the constexpr functions of src/kari/base, which knows nothing of Kokkos.
     target_compile_options(${target} PRIVATE --expt-relaxed-constexpr)
-    # g++ would object to each declaration that is KARI_TUNED, as both inline and noinline.
-    target_compile_options(${target} PRIVATE "SHELL:-Xcompiler -Wno-attributes")
     # An attribute that nvcc drops, and calls across execution spaces. They go by number, as Kokkos 3's
     # wrapper does not know their -Werror kind.
     foreach(diagnostic 2190 20011 20013 20014 20015)

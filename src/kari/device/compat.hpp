@@ -27,7 +27,11 @@
 /// limit on registers. There KARI_TUNED_BODY is inlined, which keeps a large operand off the stack.
 #if defined(KOKKOS_ENABLE_CUDA) || defined(KOKKOS_ENABLE_HIP) || defined(KOKKOS_ENABLE_SYCL)
 #define KARI_DEVICE_COMPILER
+#if defined(__NVCC__) && !defined(__CUDA_ARCH__)  // g++ warns of a noinline inline declaration
+#define KARI_TUNED KOKKOS_INLINE_FUNCTION
+#else
 #define KARI_TUNED KARI_ROUTINE
+#endif
 #define KARI_TUNED_BODY KOKKOS_FORCEINLINE_FUNCTION
 #else
 #define KARI_TUNED __attribute__((noinline))
