@@ -4,8 +4,9 @@
 
 namespace kari::detail {
 
-/// The numbers that suit kari to a GPU. None is measured on one: they come from a model of an A100,
-/// from ptxas, and from published speeds. The team's size is the build option KARI_TEAM_SIZE.
+/// The numbers that suit kari to a GPU. Only `fields_per_team` is measured on one. The others come
+/// from a model of an A100, from ptxas, and from published speeds. The team's size is the build
+/// option KARI_TEAM_SIZE.
 struct GpuTuning {
   /// The threads that a multiprocessor is to hold at once, which leaves each 128 registers.
   static constexpr int resident_threads = 512;
@@ -18,6 +19,9 @@ struct GpuTuning {
   /// stacks leave in turn it takes at most the second, as some small Views are not planned.
   static constexpr double workspace_share = 0.5;
   static constexpr double most_workspace_share = 0.8;
+
+  /// The fields in hand, for each team that the GPU holds. On an H100, 4 are a little slower.
+  static constexpr Index fields_per_team = 8;
 
   /// The most blocks of a column, each of which is a team's work and leaves partial sums.
   static constexpr Index most_blocks = 1024;

@@ -21,6 +21,17 @@ Index cell_slots_in_cache(const Device& device, const Layout& layout, bool coupl
   return device.cores * cache_of_core / (Index{sizeof(double)} * entries);
 }
 
+/// As many as keep the GPU busy and fit its memory.
+Index cell_slots_on_gpu(const Device& device, const Layout& layout, bool coupled, int sharers) {
+  const Index most =
+      std::min(divide_up<Index>(GpuTuning::fields_per_team * device.workers(), layout.species()),
+               cell_slots_in_memory(layout, coupled, free_gpu_bytes() / sharers,
+                                    pending_stack_bytes(device.shape)));
+  if (layout.kernels.schedule == Schedule::fused) return most;
+  // Equal groups, as a small last one would take all the launches of a large one.
+  return divide_up(layout.cells, divide_up(layout.cells, most));
+}
+
 }  // namespace
 
 Index cell_slots_in_memory(Layout layout, bool coupled, double free, double stacks) {
@@ -53,8 +64,7 @@ Layout plan_layout(KernelOptions kernels, Method method, Index cells,
   if (from_host || method == Method::full_rank || (kernels.profile && !kernels_have_a_clock)) {
     kernels.schedule = Schedule::phased;
   } else if (kernels.schedule == Schedule::automatic) {
-    // On a GPU the teams of a fused step are each at another place in its code, and starve for
-    // instructions. Phased, they all run the same few.
+    // On a GPU the phased schedule is the faster, for few cells and for many.
     const bool fuses = device.is_cpu() && cells >= 2 * device.workers();
     kernels.schedule = fuses ? Schedule::fused : Schedule::phased;
   }
@@ -66,12 +76,10 @@ Layout plan_layout(KernelOptions kernels, Method method, Index cells,
     cell_slots = fused ? kernels.teams : divide_up<Index>(kernels.teams, blocks);
   } else {
     if (cell_slots == 0 && method != Method::full_rank && cells > 1) {
-      cell_slots = !device.is_cpu()
-                       ? cell_slots_in_memory(layout, coupled, free_gpu_bytes() / sharers,
-                                              pending_stack_bytes(device.shape))
-                   : fused ? cells
-                   : joint ? device.workers()
-                           : cell_slots_in_cache(device, layout, coupled);
+      cell_slots = !device.is_cpu() ? cell_slots_on_gpu(device, layout, coupled, sharers)
+                   : fused          ? cells
+                   : joint          ? device.workers()
+                                    : cell_slots_in_cache(device, layout, coupled);
     }
     if (fused) cell_slots = std::min(cell_slots, device.workers());
   }
