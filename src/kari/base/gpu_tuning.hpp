@@ -4,11 +4,11 @@
 
 namespace kari::detail {
 
-/// The numbers that suit kari to a GPU. Only `fields_per_team` is measured on one. The others come
-/// from a model of an A100, from ptxas, and from published speeds. The team's size is the build
-/// option KARI_TEAM_SIZE.
+/// The numbers that suit kari to a GPU. Those that name no card come from a model of an A100, from
+/// ptxas, and from published speeds. The team's size is the build option KARI_TEAM_SIZE.
 struct GpuTuning {
-  /// The threads that a multiprocessor is to hold at once, which leaves each 128 registers.
+  /// The threads that a multiprocessor is to hold at once, which leaves each 128 registers. On
+  /// an H200, 384 tie with that and 704 are a fifth slower.
   static constexpr int resident_threads = 512;
 
   /// The most stack that a thread of any kernel has, in each shape.
@@ -22,6 +22,10 @@ struct GpuTuning {
 
   /// The fields in hand, for each team that the GPU holds. On an H100, 4 are a little slower.
   static constexpr Index fields_per_team = 8;
+
+  /// The columns that a basis has room for at first. The benchmark outgrows 32, and on an H200
+  /// widening and repeating a step cost it 8%.
+  static constexpr int first_columns = 40;
 
   /// The most blocks of a column, each of which is a team's work and leaves partial sums.
   static constexpr Index most_blocks = 1024;

@@ -37,7 +37,8 @@ Index arena_entries(const Bounds& most, bool coupled, bool is_first) {
 
 Capacity first_capacity(Index fields, int axes, bool coupled) {
   // A lone field pays little for more, and repeats less.
-  const int basis = fields == 1 ? 64 : axes == 3 || coupled ? 40 : 32;
+  const int usual = runs_on_host ? 32 : GpuTuning::first_columns;
+  const int basis = fields == 1 ? 64 : axes == 3 || coupled ? 40 : usual;
   return {basis, 2 * basis};
 }
 
