@@ -41,6 +41,7 @@ add_library(kari_app OBJECT
   input/deck.cpp
   input/dense_file.cpp
   input/document.cpp
+  input/enclosure.cpp
   input/entry.cpp
   input/expression.cpp
   input/field_file.cpp
@@ -76,9 +77,10 @@ add_library(kari_app OBJECT
   simulation/oscillations.cpp
   simulation/outcome.cpp
   simulation/plasma_checks.cpp
-  simulation/resolution.cpp
   simulation/simulation.cpp
   simulation/streaming.cpp)
+# Its short names would clash with those of other files.
+set_source_files_properties(input/enclosure.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 # It changes with every commit.
 set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/commit.cpp
   PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)

@@ -21,6 +21,7 @@ add_library(kari_host OBJECT
   models/heat/heat_tensor.cpp
   models/heat/layers.cpp
   models/heat/separation.cpp
+  models/formulas/means.cpp
   models/formulas/survey.cpp
   models/landau/bessel.cpp
   models/landau/lattice.cpp
@@ -90,6 +91,7 @@ add_library(kari STATIC
   step/schedule/scheduler.cpp
   step/schedule/timers.cpp
   step/stepper.cpp
+  transport/field_work.cpp
   transport/halo.cpp
   transport/transport.cpp)
 set_source_files_properties(kernels/apply/vendor.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)

@@ -25,6 +25,22 @@ std::string plain_name(const std::string& name) {
   return plain;
 }
 
+/// Gives a Maxwellian of two axes the moments of both, unless they slip past each other: their sum
+/// is then no Maxwellian, and one in its place would spread much further.
+bool absorb(Gaussian& whole, const Gaussian& part, double mass) {
+  if (mass * squared_distance(whole.center, part.center) > whole.shape[0] + part.shape[0])
+    return false;
+  whole.amount += part.amount;
+  const double share = part.amount / whole.amount;
+  for (int axis = 0; axis < 2; ++axis) {
+    const double slip = part.center[axis] - whole.center[axis];
+    whole.center[axis] += share * slip;
+    whole.shape[axis] +=
+        share * (part.shape[axis] - whole.shape[axis] + (1 - share) * mass * slip * slip);
+  }
+  return true;
+}
+
 }  // namespace
 
 double& Cells::number_of(Gaussian& gaussian, int index) const {
@@ -67,7 +83,10 @@ CellState Cells::scattered(Index cell) const {
 }
 
 double Cells::vary(Index field, Index gaussian, int number, const Profile& profile) {
-  if (profile.function) profiles_.emplace_back(Target{field, gaussian, number, number}, profile);
+  if (!profile.function) return profile.constant;
+  profiles_.emplace_back(Target{field, gaussian, number, number}, profile);
+  along_line_.include(Survey::of(profile, line->lo, line->hi));
+  averages_ = averages_ || !points_suffice(profile, *line, 1e-5);
   return profile(line->center(0));
 }
 
@@ -75,13 +94,6 @@ bool Cells::varies_along_line(Index field) const {
   return tabulated_.count(field) > 0 ||
          std::any_of(profiles_.begin(), profiles_.end(),
                      [&](const auto& own) { return own.first.field == field; });
-}
-
-std::vector<Profile> Cells::profiles() const {
-  std::vector<Profile> all;
-  all.reserve(profiles_.size());
-  for (const auto& own : profiles_) all.push_back(own.second);
-  return all;
 }
 
 CellState Cells::state_at(double x) const {
@@ -95,8 +107,29 @@ CellState Cells::state_at(double x) const {
   return state;
 }
 
+CellState Cells::averaged(Index cell) const {
+  CellState means = state_at(line->center(cell));
+  std::vector<std::pair<double, CellState>> nodes;
+  for (const auto& [x, weight] : along_line_.nodes(line->face(cell - 1), line->face(cell)))
+    nodes.emplace_back(weight / line->spacing(), state_at(x));
+  for (Index f = 0; f < length(means); ++f) {
+    if (has_data(f) || !varies_along_line(f)) continue;
+    means[f].clear();
+    for (Index g = 0; g < length(base[f]); ++g) {
+      const Index first = length(means[f]);
+      for (const auto& [share, state] : nodes) {
+        Gaussian part = state[f][g];
+        part.amount *= share;
+        if (length(means[f]) == first || !absorb(means[f].back(), part, masses[f]))
+          means[f].push_back(part);
+      }
+    }
+  }
+  return means;
+}
+
 CellState Cells::state(Index cell) const {
-  if (line) return state_at(line->center(cell));
+  if (line) return averages_ ? averaged(cell) : state_at(line->center(cell));
   if (!from_table()) return scattered(cell);
   CellState state = base;
   for (Index j = 0; j < table_.columns; ++j) {

@@ -4,7 +4,7 @@
 
 #include "app/input/csv.hpp"
 #include "kari/models/common/initial.hpp"
-#include "kari/models/formulas/profile.hpp"
+#include "kari/models/formulas/means.hpp"
 
 namespace kari::app {
 
@@ -34,7 +34,6 @@ class Cells {
     tabulated_[field] = std::move(gaussians);
   }
   bool varies_along_line(Index field) const;
-  std::vector<Profile> profiles() const;
 
   /// Takes a cell from each row. What the table leaves out is as in the deck.
   void read_table(const std::string& text, const std::string& file);
@@ -66,9 +65,13 @@ class Cells {
   void check_value(const Target& target, double value, const std::string& where) const;
   bool has_data(Index field) const { return !data.empty() && data[field]; }
   CellState scattered(Index cell) const;
+  /// Of a line: Maxwellians with the cell's means of density, momentum and energy.
+  CellState averaged(Index cell) const;
 
   std::vector<std::pair<Target, Profile>> profiles_;
   std::map<Index, std::vector<Gaussian>> tabulated_;  // by field
+  Quadrature along_line_;
+  bool averages_ = false;  // whether the cells' centres miss some of a profile
   NumberTable table_;
   std::vector<Target> targets_;  // by column
 };

@@ -55,6 +55,10 @@ void read_solver(const Entry& entry, Deck& deck) {
   // Singular values far below the solve's error would be kept in vain.
   fallback.tolerance = std::min(fallback.tolerance, std::max(10 * truncation, 1e-12));
   solver.accuracy = {entry["tolerance"].number(positive_fraction, fallback.tolerance), truncation};
+  // A line follows its own changes instead, and below a given truncation nothing would last.
+  solver.duration = deck.cells.line ? 0 : deck.end;
+  solver.own_truncation = !entry["truncation"].given();
+  solver.own_tolerance = solver.own_truncation && !entry["tolerance"].given();
   solver.lte_constant =
       entry["lte_constant"].number(positive, deck.scheme == Scheme::backward_euler ? 1 : 1e-3);
   solver.max_iterations = entry["max_iterations"].integer(1, 10000, solver.max_iterations);

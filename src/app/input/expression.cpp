@@ -5,6 +5,7 @@
 #include <cmath>
 #include <mutex>
 
+#include "app/input/enclosure.hpp"
 #include "app/input/formula_syntax.hpp"
 
 namespace kari::app {
@@ -83,24 +84,37 @@ class Formula {
         fmt::format("{} is {} at {}and must be {}", where_, value, place, bounds_.description));
   }
 
+  Interval bounds(const Box& box) {
+    const std::lock_guard<std::mutex> lock(mutex_);
+    if (!enclosure_) enclosure_.emplace(parser_, point_);
+    return (*enclosure_)(box);
+  }
+
  private:
   std::string where_;
   Strings variables_;
   Bounds bounds_;
   mu::Parser parser_;
   Components point_ = {};
+  std::optional<Enclosure> enclosure_;
   std::mutex mutex_;
 };
+
+Profile profile_of(const std::shared_ptr<Formula>& formula, const Entry& entry) {
+  return {0,
+          [formula](double x) { return (*formula)({x}); },
+          landmarks_of(lower(entry.text())),
+          entry.where(),
+          std::make_shared<std::shared_ptr<const Survey>>(),
+          [formula](Interval x) { return formula->bounds({x}); }};
+}
 
 }  // namespace
 
 Profile read_profile(const Entry& entry, const char* variable, Bounds bounds,
                      std::optional<double> fallback) {
   if (!entry.is<std::string>()) return {entry.number(bounds, fallback)};
-  const auto formula = std::make_shared<Formula>(entry, Strings{variable}, bounds);
-  return {0, [formula](double argument) { return (*formula)({argument}); },
-          landmarks_of(lower(entry.text())), entry.where(),
-          std::make_shared<std::shared_ptr<const Survey>>()};
+  return profile_of(std::make_shared<Formula>(entry, Strings{variable}, bounds), entry);
 }
 
 std::pair<Profile, Surface> read_coefficient(const Entry& entry, int axis, int axes, Bounds bounds,
@@ -111,19 +125,16 @@ std::pair<Profile, Surface> read_coefficient(const Entry& entry, int axis, int a
   const auto formula = std::make_shared<Formula>(entry, variables, bounds, axis);
   bool is_profile = axis >= 0;
   for (int other = 0; other < axes; ++other) is_profile &= other == axis || !formula->uses(other);
-  const std::vector<double> landmarks = landmarks_of(lower(entry.text()));
-  if (is_profile) {
-    const auto along = std::make_shared<Formula>(entry, Strings{variables[axis]}, bounds, 0);
-    return {{0, [along](double x) { return (*along)({x}); }, landmarks, entry.where(),
-             std::make_shared<std::shared_ptr<const Survey>>()},
-            {}};
-  }
+  if (is_profile)
+    return {
+        profile_of(std::make_shared<Formula>(entry, Strings{variables[axis]}, bounds, 0), entry),
+        {}};
   if (axes == 3) entry.refuse("may use only its own axis's coordinate when there are three axes");
   return {{},
           {[formula](double x1, double x2) {
              return (*formula)({x1, x2});
            },
-           landmarks, entry.where()}};
+           landmarks_of(lower(entry.text())), entry.where()}};
 }
 
 std::function<double(const Components&)> read_distribution(const Entry& entry, int axes,

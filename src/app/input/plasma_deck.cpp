@@ -150,11 +150,10 @@ void read_forces(const Entry& entry, double end, Plasma& plasma) {
     forces.electric[axis] = profile.constant;
     if (!profile.function) continue;
     plasma.electric_in_time[axis] = profile;
-    forces.electric[axis] = least_normal;  // it counts as a field, even if it starts after the end
-    for (const Survey::Piece& piece :
-         plasma.electric_surveys.emplace_back(Survey::of(profile, 0, std::max(end, 1e-100)))
-             .pieces())
-      forces.electric[axis] = std::max(forces.electric[axis], piece.peak);
+    const Survey& survey =
+        plasma.electric_surveys[axis].emplace(Survey::of(profile, 0, std::max(end, 1e-100)));
+    // It counts as a field, even if it starts after the end.
+    forces.electric[axis] = std::max(least_normal, survey.peak());
   }
   if (plasma.axisymmetric && forces.electric[1] != 0) {
     electric.refuse("must be [E_parallel, 0] in axisymmetric geometry");

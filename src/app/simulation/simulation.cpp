@@ -9,7 +9,6 @@
 #include "app/simulation/field_checksum.hpp"
 #include "app/simulation/footprint.hpp"
 #include "app/simulation/plasma_checks.hpp"
-#include "app/simulation/resolution.hpp"
 #include "app/simulation/streaming.hpp"
 #include "app/text.hpp"
 #include "kari/device/gpu.hpp"
@@ -48,7 +47,6 @@ Simulation::Simulation(Session& shared, Deck read, bool warn)
       check_footprint(deck, layout, session);
     });
   }
-  if (warn) warn_of_unresolved(deck, session);
   const Solver::PartOfLine part = deck.cells.line ? line() : Solver::PartOfLine();
   session.world.together([&] {
     const Solver::Settings settings{

@@ -1,14 +1,16 @@
 #pragma once
 
-#include <cmath>
-
 #include "kari/base/index.hpp"
 
 namespace kari::detail {
 
 struct TimeControl {
   double dt = 0;
-  double tolerance = 0;  // zero for fixed steps
+  double tolerance = 0;       // zero for fixed steps
+  double longest = infinity;  // a longer fixed step is cut into equal parts
+
+  /// The length of the fixed steps, or zero under error control.
+  constexpr double fixed() const { return tolerance == 0 ? smaller(dt, longest) : 0; }
 };
 
 /// Each cell keeps its own time, so its result does not depend on the others.
@@ -17,26 +19,27 @@ struct Clock {
 
   double time = 0;
   double dt = 0;    // the next step to try, under error control
-  Index ticks = 0;  // whole fixed steps passed; an output time may cut one in two
+  Index ticks = 0;  // whole fixed steps passed; an output time or a pulse may cut one up
   Index steps = 0;
   Index rejected = 0;
-  double horizon = infinity;  // under error control: a step past it could miss what a source does
+  double horizon = infinity;  // a step past it could miss what a source or a force does
 
   /// Where the next step ends. It lands on `until` exactly.
   constexpr double next_time(TimeControl control, double until) const {
+    const double stop = smaller(until, horizon);
     if (control.tolerance == 0) {
       const double tick = next_tick(control);
-      return tick < until - slack * control.dt ? tick : until;
+      return towards(tick < stop - slack * control.dt ? tick : stop, control.longest);
     }
     // Two even steps, rather than a whole one and a sliver.
-    const double stop = smaller(until, horizon), left = stop - time;
+    const double left = stop - time;
     return left <= 1.05 * dt ? stop : time + smaller(dt, left / 2);
   }
 
-  /// The time at that share of the next step. Rounding must not carry it over a jump at either end.
-  double stage_time(TimeControl control, double until, double node) const {
-    const double end = next_time(control, until);
-    return larger(std::nextafter(time, end), smaller(time + node * (end - time), end));
+  /// The end of the first of the fewest equal steps to `stop`.
+  constexpr double towards(double stop, double longest) const {
+    const auto more = static_cast<Index>(smaller(1e18, (stop - time) / longest - 1e-6));
+    return more > 0 ? time + (stop - time) / static_cast<double>(more + 1) : stop;
   }
 
   constexpr void step_to(double end, TimeControl control) {

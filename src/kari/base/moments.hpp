@@ -9,13 +9,14 @@ using MomentValues = std::array<double, max_moments>;
 
 /// Each axis has a few columns of weights, and a moment of F is a sum of terms, each of which
 /// weighs F by one column on every axis. The conservation correction combines its modes by the same
-/// terms.
+/// terms, or by some of them.
 struct MomentTerms {
   using Columns = std::array<int, max_axes>;  // zero on an axis that the field lacks
 
   struct Term {
     int moment;
     Columns columns;
+    bool is_mode = true;  // whether the correction uses it
   };
 
   int moments = 0;

@@ -20,6 +20,17 @@ struct SolverSettings {
   double residual_cap = 0.1;  // of `extended`, relative to the field
   Index max_iterations = 100;
   Index max_basis = usual_max_basis(2);
+  double duration = 0;  // of the whole run, if it is known
+  // Whether a step may tighten these, which the user has left to kari.
+  bool own_tolerance = false;
+  bool own_truncation = false;
+
+  constexpr Options tightened(double factor) const {
+    const auto lower = [&](double value, bool own) {
+      return own ? larger(factor * value, smaller(value, 1e-14)) : value;
+    };
+    return {lower(accuracy.tolerance, own_tolerance), lower(accuracy.truncation, own_truncation)};
+  }
 };
 
 /// The shares of the solver's tolerance, all relative to the norm of the field.
@@ -31,9 +42,9 @@ struct Tolerances {
   double spare;       // directions kept for the next step; with none, iterations quadruple
   double stalled;     // accepted when no column can lower the estimate
 
-  static constexpr Tolerances of(const SolverSettings& settings) {
+  static constexpr Tolerances of(const SolverSettings& settings, double tightening) {
     constexpr double round_off_floor = 1e-14;
-    const double error = larger(settings.accuracy.tolerance, round_off_floor);
+    const double error = larger(settings.tightened(tightening).tolerance, round_off_floor);
     // The other methods have no relative tolerance to take a share of.
     const double stage = settings.method == Method::adaptive ? 0.01 * error : 0;
     return {error, larger(stage, epsilon), 0.25 * error, 0.03 * error, 0.1 * error, 10 * error};

@@ -128,6 +128,9 @@ void Solver::observe(bool with_fit,
   for (Index field = 0; field < scheduler().layout.fields(); ++field) {
     Observables observed = model_->observe(static_cast<int>(field % species_), measured[field]);
     observed.fit = measured[field].fit;
+    observed.varying_share =
+        model_->take_stock(measured[field], scheduler().states.write() +
+                                                field / species_ * model_->equation.state_size);
     complete(field, observed);
     visit(field, observed, measured[field].rank);
   }
@@ -177,8 +180,8 @@ class Line final : public Solver {
       : Solver(physics, layout, settings, stage.get()),
         stage_(std::move(stage)),
         transport_({*std::get<Plasma>(physics).space, part.cells, part.ends, part.uniform},
-                   std::get<Plasma>(physics), *stage_, *stepper_, *part.network,
-                   settings.control.dt, settings.end, part.largest_charge) {}
+                   std::get<Plasma>(physics), *stage_, *stepper_, *part.network, settings.control,
+                   settings.end, part.largest_charge) {}
 
   double view_bytes() const override { return Solver::view_bytes() + transport_.view_bytes(); }
   void connect() override { transport_.connect(); }

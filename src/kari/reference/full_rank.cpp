@@ -116,9 +116,9 @@ void FullRankStepper::solve(FieldWork field, Slot& slot) {
     }
   }
   const PerAxis<Index>& sizes = fields_[progress.field].sizes();
-  DenseStages stages = solve_stages(system, tableau, progress.dt);
+  DenseStages stages = solve_stages(system, tableau, progress.dt, field.work.adding_up());
   progress.report.basis = sizes.most();
-  progress.report.time_error = stages.time_error;
+  progress.time_error = stages.time_error;
   progress.scale = stages.scale;
   // Into the Schur vectors of each axis and back, and the substitution; not the Schur forms.
   const auto entries = static_cast<double>(system.start.size());

@@ -85,7 +85,7 @@ ExactHeat::ExactHeat(const HeatSpec& spec, double time) : spec_(spec), time_(tim
 }
 
 std::optional<ExactField> ExactHeat::operator()(const Mixture& gaussians) const {
-  if (!spec_.exact.empty()) return spec_.sum(spec_.exact, time_);
+  if (!spec_.exact.empty()) return spec_.exact_at(time_);
   if (spec_.coupled()) return flow_ ? flow_->evolve(gaussians, time_) : std::nullopt;
   if (!spec_.sources.empty() && !forced_) return std::nullopt;
   std::optional<Factors> field;

@@ -122,7 +122,6 @@ Factors synthesize(const PerAxis<Modes>& modes, Factors field) {
 std::optional<std::vector<std::pair<double, double>>> nodes_for(const Profile& profile, double end,
                                                                 Complex fastest) {
   const Survey survey = Survey::of(profile, 0, end);
-  if (!survey.complete()) return std::nullopt;
   const Matrix gauss = gauss_rule(8);
   std::vector<std::pair<double, double>> nodes;
   for (const Survey::Piece& piece : survey.pieces()) {
@@ -163,8 +162,8 @@ std::optional<Factors> evolve_by_modes(const HeatSpec& spec, const Factors& fiel
 std::optional<Factors> forced_by_modes(const HeatSpec& spec, double time) {
   if (spec.sources.empty() || time == 0) return Factors::zero(rows_of(spec.grids()));
   const PerAxis<Modes> modes = modes_of(spec);
-  const auto shapes = analyze(modes, spec.sum(spec.sources, std::nullopt),
-                              [&](double decay) { return 1 / (1 + decay * time); });
+  const auto shapes =
+      analyze(modes, spec.sum(spec.sources), [&](double decay) { return 1 / (1 + decay * time); });
   if (!shapes) return std::nullopt;
   const auto rows = per_axis(modes.size(), [&](int axis) { return shapes->vectors[axis].rows(); });
   Complex fastest = {least_normal, least_normal};

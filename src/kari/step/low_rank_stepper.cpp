@@ -16,7 +16,7 @@ struct Orthonormalize {
     KARI_ROLLED
     for (int k = 0; k < run.turns(); ++k) {
       take_as_result(run.turn(k), {ColumnRange::Of::field, 0});
-      run.turn(k).fields(Truncate{2 * epsilon});
+      run.turn(k).fields(Truncate{true});
     }
     run.cells(AcceptUnlessFailed());
     store_fields(run);

@@ -28,7 +28,7 @@ KARI_ROUTINE void step_fields(const Run& run, Form D = {}) {
     run.axes(CompactUnfoldings(Progress::State::solved));  // its estimate had no need of them
   }
   // K4  S ≈ Û Σ V̂ᵀ, without the small singular values
-  run.fields(Truncate{run.work.settings.accuracy.truncation});
+  run.fields(Truncate());
   if (run.work.equation.conserve) {
     run.enter(Phase::conserve);
     // K5  F ← F + Σ cᵢ modeᵢ, such that F has the moments that it should. This comes last, or the

@@ -22,6 +22,7 @@ KARI_ROUTINE void reset_slots(CellWork cell, bool active, double dt) {
       axis.order = order;
       progress.axes.push_back(axis);
     }
+    cell.field(s).tighten(cell.field(s).share_of_run());
   }
 }
 
@@ -100,6 +101,20 @@ class AcceptOrReject {
  private:
   static constexpr int max_tries = 60;
 
+  /// The share of time.tolerance that a step claims. Errors count against what varies of the field,
+  /// so a step that enlarges that part may also err by the same share of the gain.
+  KARI_INLINE static double counted_error(const Progress& progress, double negligible) {
+    const auto [local, made, lasting] = progress.time_error;
+    const double norm = progress.scale * progress.unit, rounding = 16 * epsilon;
+    const double gain = larger(0.0, norm - progress.background - progress.varied);
+    const double size =
+        larger(smaller(norm, larger(progress.varied + gain, 1e-8 * norm)), negligible);
+    if (!is_usable(size)) return local;
+    const double of_step = (local - rounding) * (norm / size);
+    if (lasting == 0) return of_step;
+    return larger(of_step, (made - rounding) * (norm / (size * (made / lasting) + gain)));
+  }
+
   KARI_INLINE void decide(CellWork cell, CellProgress& own) const {
     const Workspace& work = cell.work;
     collect_status(cell);
@@ -111,9 +126,7 @@ class AcceptOrReject {
     for (int s = 0; s < work.species; ++s) {
       const Progress& progress = cell.field(s).progress;
       StepReport& report = work.reports(progress.field) = progress.report;
-      const double size = progress.scale * progress.unit;
-      if (size < own.negligible) report.time_error *= size / own.negligible;
-      report.time_error = larger(report.time_error, progress.model_error);
+      report.time_error = larger(counted_error(progress, own.negligible), progress.model_error);
       error = larger(report.time_error, error);
     }
     const double end = own.clock.next_time(attempt_.control, attempt_.until);

@@ -37,8 +37,10 @@ struct CopyFields {
     if (own.pushed != nullptr) push(worker, own, s, U);
     if (!own.has_header) return;
     HaloHeader& header = headers(item + (Space::halo - 2) * Index{work->species});
-    worker.each(
-        2, [&](int way) { (way == 0 ? header.forward : header.backward) = fluxes(s, way, U, V); });
+    worker.each(3, [&](int part) {
+      if (part == 2) return void(header.across = mean_square_across(s, U, V));
+      (part == 0 ? header.forward : header.backward) = fluxes(s, part, U, V);
+    });
     worker.once([&] {
       header.rank = own.rank;
       if (own.source == FieldCopy::none) return;
@@ -97,6 +99,24 @@ struct CopyFields {
         pushed(places[2], j) = sum;
       }
     });
+  }
+
+  /// By one thread.
+  KARI_ROUTINE double mean_square_across(int s, Block U, Block V) const {
+    const auto weighed = [&](int axis, int column, Block X, int j) {
+      const Block weights = panel(work->equation.axes[axis].weights, s);
+      OneRegister sum = 0.0;
+      for (Index p = 0; p < stride(X); p += OneRegister::width)
+        sum += OneRegister::load(&X(p, j)) * OneRegister::load(&weights(p, column));
+      return sum.sum();
+    };
+    double density = 0, energy = 0;
+    for (int j = 0; j < width(U); ++j) {
+      const double along = weighed(0, 0, U, j);
+      density += along * weighed(1, 0, V, j);
+      energy += along * weighed(1, 1, V, j);
+    }
+    return 2 * energy / density;
   }
 
   /// By one thread.

@@ -117,9 +117,10 @@ struct MoveMoments {
     const auto& [in, out] = crossing;
     budget.collided = added({}, Ars::carry, added(budget.now, -1, budget.moved));
     const Moments streamed = added(budget.start, 1, added(in, -1, out));
-    budget.least_heat = cone.heat(streamed);
+    budget.across = header->across;
     budget.moved = added(streamed, 1, budget.collided);
-    budget.moved[2] += over_time(budget.first_force, force);
+    budget.impulse = over_time(budget.first_force, force);
+    budget.moved[2] += budget.impulse;
     budget.crossed = {in[0] * width, out[0] * width};
     if (stage == 1 && cell == wall_cells[0]) budget.supplied = added(budget.supplied, 1, in);
     if (stage == 1 && cell == wall_cells[1]) budget.supplied = added(budget.supplied, -1, out);

@@ -21,6 +21,7 @@ struct HaloHeader {
   double density = 0;
   double drift = 0;
   double temperature = 0;
+  double across = 0;  // the mean square of the second velocity
   Moments moments = {};
   Moments forward = {};  // the moments' fluxes by the particles that move up
   Moments backward = {};
@@ -42,6 +43,7 @@ struct HaloHeader {
             density,
             -drift,
             temperature,
+            across,
             {moments[0], moments[1], -moments[2], moments[3]},
             turned(backward),
             turned(forward)};
@@ -78,7 +80,8 @@ struct Budget {
   Moments start = {};
   Moments moved = {};     // by the stage's transport, before its collisions
   Moments collided = {};  // the part of that which stands for the first stage's collisions
-  double least_heat = 0;  // that the electric field may leave
+  double impulse = 0;     // the part that the line's electric field gave
+  double across = 0;      // as in the header
   std::array<Moments, 2> first_fluxes = {};
   double first_force = 0;
   std::array<double, 2> crossed = {};  // the particles through each face, since the step began

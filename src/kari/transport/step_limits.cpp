@@ -29,10 +29,6 @@ StepLimits StepLimits::of(const Plasma& plasma, double largest_field, double pla
   StepLimits limits;
   limits.plasma_frequency = plasma_frequency;
   limits.duration = duration;
-  for (const Survey& survey : plasma.electric_surveys) {
-    for (const Survey::Piece& piece : survey.pieces())
-      limits.feature = std::min(limits.feature, std::max(piece.width(), 1e-3 * duration));
-  }
   for (Index s = 0; s < plasma.size(); ++s) {
     if (plasma.species[s].fixed) continue;
     const PerAxis<Grid>& grids = plasma.species[s].grids;
@@ -59,9 +55,8 @@ double StepLimits::chosen() const {
   // The forces are implicit, so their limits are of accuracy. A turn's phase is off by 0.04 (Ω dt)³
   // a step, and this keeps the whole run's error under 0.01.
   const double turn = std::clamp(std::sqrt(0.25 / (gyration * duration)), 0.02, 0.1);
-  return rounded_down(std::min({0.85 * largest(), 0.1 / plasma_frequency, turn / gyration,
-                                0.5 / push, feature / 4}),
-                      2);
+  return rounded_down(
+      std::min({0.85 * largest(), 0.1 / plasma_frequency, turn / gyration, 0.5 / push}), 2);
 }
 
 void StepLimits::check(double dt) const {

@@ -9,9 +9,8 @@ struct StepLimits {
   double transport = least_normal;  // |v₁| / Δx + |q E / m| / Δv₁, with the field of the charges
   double plasma_frequency = 0;
   double gyration = 0;
-  double push = 0;            // |q E / m| / Δv of forces.electric
-  double feature = infinity;  // the shortest smooth piece of forces.electric, in time
-  double duration = 0;        // of the run
+  double push = 0;      // |q E / m| / Δv of forces.electric
+  double duration = 0;  // of the run
 
   static StepLimits of(const Plasma& plasma, double largest_field, double plasma_frequency,
                        double duration);

@@ -1,16 +1,18 @@
 #include "kari/transport/transport.hpp"
 
+#include "kari/transport/field_work.hpp"
 #include "kari/transport/fluxes.hpp"
 
 namespace kari::detail {
 
 Transport::Transport(Stretch stretch, const Plasma& plasma, LineStage& stage, Stepper& stepper,
-                     Network& network, double dt, double end, double charge_unit)
+                     Network& network, TimeControl control, double end, double charge_unit)
     : stretch_(std::move(stretch)),
       plasma_(plasma),
       table_(PlasmaTable::of(stepper.scheduler.device, plasma)),
       stepper_(stepper),
       network_(network),
+      control_(control),
       end_(end),
       charge_unit_(is_usable(charge_unit) ? charge_unit : 1),
       budgets_(stepper.scheduler.device.exec, "kari::transport::budgets",
@@ -19,7 +21,7 @@ Transport::Transport(Stretch stretch, const Plasma& plasma, LineStage& stage, St
       stage_(stage),
       reports_(stepper.scheduler.layout.fields()) {
   Scheduler& scheduler = stepper.scheduler;
-  clock.dt = dt;
+  clock.dt = control.dt;
   for (int level = 0; level < 2; ++level) {
     const Halo& halo = halos_[level].emplace(stretch_, plasma, table_, scheduler, network);
     stencils_[level] = Array<Upwinding*>(
@@ -64,13 +66,14 @@ void Transport::solve_field(Moments Budget::*moments) {
 void Transport::add_work(const ElectricField& before, bool ends_step) {
   const Grid& grid = stretch_.space.grid;
   Budget* budgets = budgets_.write();
+  std::vector<double> works(reports_.size());
   for (Index cell = 0; cell < stretch_.count(); ++cell) {
     const auto mean = [&](int side) {
       return (before.faces[cell + side] + field_.faces[cell + side]) / 2;
     };
     for (Index s = 0; s < plasma_.size(); ++s) {
-      Budget& own = budgets[cell * plasma_.size() + s];
-      own.moved[1] +=
+      const Budget& own = budgets[cell * plasma_.size() + s];
+      works[cell * plasma_.size() + s] =
           plasma_.mobility(s) * (own.crossed[0] * mean(0) + own.crossed[1] * mean(1)) / 2;
     }
     if (!ends_step || stretch_.space.walls != Walls::fixed) continue;
@@ -81,6 +84,7 @@ void Transport::add_work(const ElectricField& before, bool ends_step) {
     budgets[cell * plasma_.size()].supplied[1] +=
         plasma_.permittivity() * work / (plasma_.species[0].mass * plasma_.mass_unit());
   }
+  share_out_work(plasma_, works, budgets, network_);
 }
 
 StepLimits Transport::limits() {
@@ -96,40 +100,6 @@ StepLimits Transport::limits() {
   }
   if (stretch_.space.poisson) network_.maximize(most);
   return StepLimits::of(plasma_, most[0], std::sqrt(most[1]), end_);
-}
-
-void Transport::keep_heat() {
-  Budget* budgets = budgets_.write();
-  const auto mass_of = [&](Index field) { return plasma_.species[field % plasma_.size()].mass; };
-  std::vector<double> heats(reports_.size()), lacks(reports_.size()), most = {0, 0};
-  for (Index field = 0; field < length(heats); ++field) {
-    const PlasmaSpecies& species = plasma_.species[field % plasma_.size()];
-    if (species.fixed) continue;
-    const Budget& own = budgets[field];
-    // That of a Maxwellian with two grid points to a thermal speed.
-    const double resolved =
-        2 * own.moved[0] *
-        (square(species.grids[0].spacing()) + square(species.grids[1].spacing()));
-    const double kept = std::max(own.least_heat / 2, std::min(own.least_heat, resolved)),
-                 heat = Realizable{species.grids}.heat(added(own.moved, -1, own.collided));
-    heats[field] = mass_of(field) * std::max(heat, kept);
-    lacks[field] = mass_of(field) * std::max(0.0, kept - heat);
-    most = {std::max(most[0], lacks[field]), std::max(most[1], heats[field])};
-  }
-  network_.maximize(most);
-  if (!is_usable(most[0])) return;
-  // In whole units, so that the sums do not depend on the ranks.
-  const double lack_unit = std::ldexp(most[0], -32), heat_unit = std::ldexp(most[1], -32);
-  std::vector<Index> sums = {0, 0};
-  for (Index field = 0; field < length(heats); ++field) {
-    sums[0] += static_cast<Index>(lacks[field] = std::ceil(lacks[field] / lack_unit));
-    sums[1] += static_cast<Index>(heats[field] = std::floor(heats[field] / heat_unit));
-  }
-  sums = network_.scan(sums);
-  const double levy = std::min(
-      heat_unit / 2, lack_unit * static_cast<double>(sums[0]) / static_cast<double>(sums[1]));
-  for (Index field = 0; field < length(heats); ++field)
-    budgets[field].moved[1] += (lack_unit * lacks[field] - levy * heats[field]) / mass_of(field);
 }
 
 void Transport::follow_variation(double dt) {
@@ -168,7 +138,6 @@ void Transport::prepare_stage(int stage, double dt, const ElectricField& before)
   if (stretch_.space.poisson) {
     solve_field(&Budget::moved);
     add_work(before, stage == 1);
-    keep_heat();
   }
   // A source leaves out the field that its stage starts from.
   stage_.views.level_count = stage + 1;
@@ -181,7 +150,6 @@ void Transport::prepare_stage(int stage, double dt, const ElectricField& before)
 }
 
 void Transport::collide(int stage, double dt) {
-  stage_.start_time = clock.time + (stage == 0 ? 0 : (1 - Ars::gamma) * dt);
   const auto is_inner = [&](Index cell) {
     return (cell >= 2 || !stretch_.has_neighbour(0)) &&
            (cell < stretch_.count() - 2 || !stretch_.has_neighbour(1));
@@ -213,19 +181,30 @@ void Transport::collide(int stage, double dt) {
   }
 }
 
+double Transport::plan_step(double until) {
+  const StepLimits limit = limits();
+  clock.horizon = plasma_.furthest_step(clock.time, control_.dt > 0 ? 1 : 0.125);
+  if (control_.dt > 0) {
+    shortened_to_ = limit.largest() < control_.fixed() ? limit.largest() : 0;
+    return clock.next_time({control_.dt, 0, std::min(control_.longest, limit.largest())}, until);
+  }
+  // However fast collisions are, the steps before an output then follow them to a percent.
+  constexpr double fewest_steps = 16;
+  shortened_to_ = clock.dt = limit.chosen();
+  return clock.towards(std::min(until, clock.horizon),
+                       plasma_.scale > 0 ? std::min(clock.dt, until / fewest_steps) : clock.dt);
+}
+
 void Transport::advance(double until,
                         const std::function<void(const std::function<void()>&)>& in_stage) {
   const RowTimer::Scope scope(stepper_.scheduler.row_timer, ProfileRow::transport);
   if (field_.faces.empty()) solve_field(&Budget::now);  // after a restart
-  const TimeControl control{clock.dt};
-  double end = clock.next_time(control, until);
-  const double longest = limits().largest(),
-               pieces = std::ceil((end - clock.time) / longest - 1e-6);
-  if (pieces > 1) end = clock.time + (end - clock.time) / pieces;
-  shortened_to_ = pieces > 1 ? longest : 0;
-  const double dt = end - clock.time;
+  const double end = plan_step(until), dt = end - clock.time;
+  const PerStage<Components> electric =
+      plasma_.electric_at_stages(make_tableau(Scheme::dirk2), clock.time, end, clock.dt);
   const ElectricField before = field_;
   for (int stage = 0; stage < 2; ++stage) {
+    stage_.electric = electric[stage];
     prepare_stage(stage, dt, before);
     const auto finish_stage = [&] {
       collide(stage, dt);
@@ -233,7 +212,7 @@ void Transport::advance(double until,
     };
     network_.together([&] { in_stage(finish_stage); });
   }
-  clock.step_to(end, control);
+  clock.step_to(end, control_);
 }
 
 void Transport::complete(Index field, Observables& observed) const {

@@ -10,10 +10,10 @@ namespace kari::detail {
 /// Steps a line of cells, with explicit transport and implicit collisions. All share one clock.
 class Transport {
  public:
-  /// `stepper` takes backward Euler steps of the model that has this `stage`. A `dt` of zero leaves
-  /// the choice.
+  /// `stepper` takes backward Euler steps of the model that has this `stage`. A `control` without a
+  /// step leaves the choice.
   Transport(Stretch stretch, const Plasma& plasma, LineStage& stage, Stepper& stepper,
-            Network& network, double dt, double end, double charge_unit);
+            Network& network, TimeControl control, double end, double charge_unit);
 
   /// From the orthonormalized fields.
   void start(const Measurement* measured);
@@ -23,7 +23,7 @@ class Transport {
   void advance(double until, const std::function<void(const std::function<void()>&)>& in_stage);
 
   Clock clock;
-  /// The limit that cut the last step short, or zero.
+  /// The limit that chose the last step or cut it short, or zero.
   double shortened_to() const { return shortened_to_; }
   /// The most of the last step's two stages.
   const StepReport& report(Index field) const { return reports_[field]; }
@@ -40,14 +40,12 @@ class Transport {
   void solve_field(Moments Budget::*moments);
   /// Gives the particles the energy that their crossing of the faces takes from the field.
   void add_work(const ElectricField& before, bool ends_step);
-  /// That work and the field's push are found apart, and their mismatch can cool a fast, cold beam
-  /// to nothing. So it may take no more than half of a field's heat, and none of what the grid
-  /// needs to resolve it. All fields make up the energy, in proportion to their heat.
-  void keep_heat();
   /// Tightens the solver's accuracy to a thousandth of what transport changes in a step. Otherwise
   /// the change of a small wave would be dropped as an error.
   void follow_variation(double dt);
   StepLimits limits();
+  /// Where the next step ends.
+  double plan_step(double until);
   void prepare_stage(int stage, double dt, const ElectricField& before);
   void collide(int stage, double dt);
 
@@ -56,6 +54,7 @@ class Transport {
   PlasmaTable table_;
   Stepper& stepper_;
   Network& network_;
+  TimeControl control_;
   double end_;
   double charge_unit_;
   std::array<std::optional<Halo>, 2> halos_;

@@ -54,6 +54,23 @@ struct AfterTransport {
       views->budgets(field.progress.field).now[m] = field.progress.targets[m];
   }
 
+  /// Each axis has its own, as only collisions share out what transport does along the first.
+  KARI_ROUTINE double mode_variance(const PlasmaTable& plasma, AxisWork axis,
+                                    const Fluid* fluids) const {
+    const int s = axis.species();
+    const Grid& grid = plasma.species(s).grids[1];
+    const double mean = fluids[s].temperature / plasma.species(s).mass,
+                 others = grid.radial ? 2 : 1;
+    const double spread = views->budgets(axis.progress.field).across - square(fluids[s].drift[1]);
+    double across = spread / others;
+    for (int k = 0; k < 6 && grid.radial && across > square(grid.spacing()); ++k)
+      across += (spread - collision_law::radial_mean_square(across, grid.spacing())) / 2;
+    if (!(across > 0 && others * across < (1 + others) * mean)) return mean;
+    const double frequency = collision_law::exchange(plasma, s, fluids).frequency;
+    const double lead = (across - mean) / (1 + 2 * frequency * axis.progress.dt);
+    return axis.index == 1 ? mean + lead : mean - others * lead;
+  }
+
  private:
   KARI_INLINE const Budget* budgets_of(CellWork cell) const {
     return &views->budgets(cell.cell * cell.work.species);
@@ -79,7 +96,7 @@ struct Transported : WithStoredOperator {
   KARI_SCHEDULED
   template <class Run>
   KARI_INLINE void assemble(const Run& run) const {
-    physics.assemble(run);
+    physics.assemble(run, AfterTransport{views});
     project_neighbours(run, {views, &physics.views->plasma});
   }
 };
@@ -90,11 +107,13 @@ class TransportedCollisions final : public PhysicsProblem<Transported, LenardBer
                         const Plasma& plasma, bool conserve, const LineStage& stage)
       : PhysicsProblem(device, layout, tableau, plasma, conserve), stage_(stage) {
     equation.source.form = Source::Form::projected;
+    // The energy is made up along the first axis, where transport's errors lie.
+    for (MomentTerms::Term& term : equation.moments.terms) term.is_mode = term.columns[1] != 1;
     physics = {{}, collisions, stage.views.on_device()};
   }
 
-  void evaluate(Mirrored<CellProgress>& cells, const Attempt& attempt) override {
-    evaluate_from(stage_.start_time, cells, attempt);
+  void evaluate(Mirrored<CellProgress>& /*cells*/, const Attempt& /*attempt*/) override {
+    set_electric(stage_.electric);
   }
 
   std::string describe(int failure) const override {

@@ -9,7 +9,7 @@ namespace kari::detail {
 struct LineStage {
   explicit LineStage(const ExecutionSpace& exec) { views.sync(exec); }
 
-  double start_time = 0;  // of the backward Euler step that it is
+  Components electric = {};  // forces.electric
   DeviceCopy<TransportViews> views;
 };
 

@@ -32,6 +32,12 @@ struct Isolated {
   }
   /// Once a field has its targets.
   KARI_INLINE static void record(FieldWork /*field*/) {}
+
+  /// Of the correction's modes on an axis, for a species that ends the step as that fluid.
+  KARI_INLINE static double mode_variance(const PlasmaTable& plasma, AxisWork axis,
+                                          const Fluid* fluids) {
+    return fluids[axis.species()].temperature / plasma.species(axis.species()).mass;
+  }
 };
 
 /// Stepping the moment equations first makes the kinetic equation linear.
@@ -101,27 +107,30 @@ struct StepMoments {
   }
 };
 
+template <class Origin>
 struct AssembleCollisions : WhileIterating {
   static constexpr const char* label = "kari::assemble::collisions";
 
   const CollisionViews* views;
+  Origin origin;
 
   KARI_INLINE ChangCooper operator()(AxisWork axis) const {
     const int s = axis.species();
     const PlasmaTable::Species& species = views->plasma.species(s);
     const Grid& grid = species.grids[axis.index];
-    const Fluid& end =
-        views->fluids(s, axis.work.tableau.last(), axis.field_slot / axis.work.species);
+    const Fluid* end =
+        &views->fluids(0, axis.work.tableau.last(), axis.field_slot / axis.work.species);
     const Block radial = grid.radial ? panel(views->radial, s) : Block();
-    const double speed = MaxwellianModes::speed_on(grid, end.temperature / species.mass);
+    const double speed =
+        MaxwellianModes::speed_on(grid, origin.mode_variance(views->plasma, axis, end));
     return {axis.order(),
             grid,
             radial,
             Kokkos::subview(Unmanaged<Collision****>(views->collisions), Kokkos::ALL, Kokkos::ALL,
                             axis.index, axis.field_slot),
             axis.own_operators(),
-            MaxwellianModes::of(axis.order(), grid, root_weights_in(radial), end.drift[axis.index],
-                                speed, axis.modes())};
+            MaxwellianModes::of(axis.order(), grid, root_weights_in(radial),
+                                end[s].drift[axis.index], speed, axis.modes())};
   }
 };
 
@@ -153,9 +162,9 @@ struct CollisionPhysics : WithStoredOperator {
   }
 
   KARI_SCHEDULED
-  template <class Run>
-  KARI_INLINE void assemble(const Run& run) const {
-    run.rows(AssembleCollisions{{}, views});
+  template <class Run, class Origin = Isolated>
+  KARI_INLINE void assemble(const Run& run, const Origin& origin = {}) const {
+    run.rows(AssembleCollisions<Origin>{{}, views, origin});
     if (has_forces) run.rows(AssembleForces{{}, views});
   }
 };

@@ -5,6 +5,18 @@
 #include "kari/models/collisions/collision_law.hpp"
 
 namespace kari::detail {
+namespace {
+
+/// The integral of v exp(-v² / 2s) over its midpoint sum, which is off by h² / 24s.
+double radial_scale(double s, double h) {
+  const double x = h * h / s;
+  if (x < 1e-3) return 1 / (1 + x / 24 + 7 * x * x / 1920 + 31 * x * x * x / 64512);
+  double sum = 0;
+  for (double v = 0.5; (v * v - 0.25) * x < 90; ++v) sum += x * v * gaussian_tail(v * v * x / 2);
+  return sum > 0 ? 1 / sum : 1;
+}
+
+}  // namespace
 
 Factors PlasmaSpecies::initial(const Mixture& maxwellians) const {
   if (data && data->axes() > grids.size()) {
@@ -22,9 +34,10 @@ Factors PlasmaSpecies::initial(const Mixture& maxwellians) const {
     const auto column = [&](int axis) {
       const double variance = gaussian.shape[axis] / mass, center = gaussian.center[axis];
       const double height = std::pow(2 * pi * variance, grids[axis].radial ? -1 : -0.5);
-      return sample(grids[axis], [&](double v) {
+      const Matrix values = sample(grids[axis], [&](double v) {
         return height * gaussian_tail((v - center) * (v - center) / (2 * variance));
       });
+      return grids[axis].radial ? radial_scale(variance, grids[axis].spacing()) * values : values;
     };
     factors.add_term(gaussian.amount, per_axis(grids.size(), column));
   }
@@ -84,10 +97,24 @@ Forces Plasma::forces_at(double time) const {
   return now;
 }
 
-double Plasma::furthest_step(double time) const {
+double Plasma::furthest_step(double time, double share) const {
   double end = infinity;
-  for (const Survey& survey : electric_surveys) end = std::min(end, survey.furthest_step(time));
+  for (const std::optional<Survey>& survey : electric_surveys) {
+    if (survey) end = std::min(end, survey->furthest_step(time, share));
+  }
   return end;
+}
+
+PerStage<Components> Plasma::electric_at_stages(const Tableau& tableau, double start, double end,
+                                                double fixed) const {
+  PerStage<Components> fields;
+  fields.fill(forces.electric);
+  for (int axis = 0; axis < max_axes; ++axis) {
+    if (!electric_surveys[axis]) continue;
+    const PerStage<double> values = electric_surveys[axis]->at_stages(tableau, start, end, fixed);
+    for (int k = 0; k < tableau.stages; ++k) fields[k][axis] = values[k];
+  }
+  return fields;
 }
 
 double Plasma::strength(Index a, Index b) const {

@@ -101,7 +101,7 @@ struct Plasma {
   double landau_tolerance = 1e-5;  // of its separated coefficients
   /// By axis: the electric field as a function of time, if it is one, and that function's survey.
   std::array<Profile, max_axes> electric_in_time = {};
-  std::vector<Survey> electric_surveys = {};
+  std::array<std::optional<Survey>, max_axes> electric_surveys = {};
 
   Index size() const { return length(species); }
   int axes() const { return species[0].grids.size(); }
@@ -114,10 +114,15 @@ struct Plasma {
   double mobility(Index a) const {
     return species[a].fixed ? 0 : species[a].charge / (species[a].mass * mass_unit());
   }
-  bool forces_vary() const { return !electric_surveys.empty(); }
+  bool forces_vary() const {
+    return electric_surveys[0] || electric_surveys[1] || electric_surveys[2];
+  }
   Forces forces_at(double time) const;
-  /// The latest end of a step from that time that passes over no pulse or jump of the field.
-  double furthest_step(double time) const;
+  /// For the electric field: see Survey::furthest_step.
+  double furthest_step(double time, double share = 1) const;
+  /// See Survey::at_stages.
+  PerStage<Components> electric_at_stages(const Tableau& tableau, double start, double end,
+                                          double fixed) const;
   /// Whether no species is fixed. The others lose momentum and energy to one that is.
   bool closed() const;
   bool keeps_energy() const { return closed() && !forces.pushes(); }

@@ -119,24 +119,29 @@ PlasmaModel::PlasmaModel(const Device& device, const Layout& layout, const Table
     }
   }
   equation.assembled = true;
+  equation.oscillates = plasma_.forces.any();
   equation.moments = moment_terms(plasma_.species[0].grids);
   equation.conserve = conserve;
   equation.state_size = CollisionState::size(species, layout.axes());
 }
 
-void PlasmaModel::evaluate_from(double origin, Mirrored<CellProgress>& cells,
-                                const Attempt& attempt) {
+void PlasmaModel::evaluate(Mirrored<CellProgress>& cells, const Attempt& attempt) {
   if (!plasma_.forces_vary()) return;
   for (Index cell = 0; cell < length(cells.view()); ++cell) {
     if (!cells.read()[cell].due(attempt)) continue;
-    if (attempt.control.tolerance > 0)
-      cells.write()[cell].clock.horizon = plasma_.furthest_step(cells.read()[cell].clock.time);
-    for (int k = 0; k < tableau_.stages; ++k) {
-      const double time =
-          cells.read()[cell].clock.stage_time(attempt.control, attempt.until, tableau_.node(k));
-      electric_.write()[cell * tableau_.stages + k] = plasma_.forces_at(origin + time).electric;
-    }
+    Clock& clock = cells.write()[cell].clock;
+    clock.horizon = plasma_.furthest_step(clock.time);
+    const PerStage<Components> fields = plasma_.electric_at_stages(
+        tableau_, clock.time, clock.next_time(attempt.control, attempt.until),
+        attempt.control.fixed());
+    std::copy_n(fields.begin(), tableau_.stages, electric_.write() + cell * tableau_.stages);
   }
+  electric_.sync_device();
+}
+
+void PlasmaModel::set_electric(const Components& field) {
+  if (!plasma_.forces_vary()) return;
+  std::fill_n(electric_.write(), length(electric_.view()), field);
   electric_.sync_device();
 }
 

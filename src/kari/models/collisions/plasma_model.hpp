@@ -14,12 +14,7 @@ class PlasmaModel : public Model {
               const OperatorTable& operators, bool conserve);
 
   /// The electric field at each stage, if it varies.
-  void evaluate(Mirrored<CellProgress>& cells, const Attempt& attempt) override {
-    evaluate_from(0, cells, attempt);
-  }
-  /// The same for clocks that count from that time.
-  void evaluate_from(double origin, Mirrored<CellProgress>& cells, const Attempt& attempt);
-
+  void evaluate(Mirrored<CellProgress>& cells, const Attempt& attempt) override;
   Observables observe(int species, const Measurement& measured) const final;
   bool conservative() const final { return true; }
   void start(const Measurement* measured, double* state) const final;
@@ -30,6 +25,9 @@ class PlasmaModel : public Model {
   const PlasmaTable& table() const { return table_; }
 
  protected:
+  /// For all cells and stages.
+  void set_electric(const Components& field);
+
   Plasma plasma_;
   Panels radial_;  // by species: see Radial
 

@@ -13,6 +13,9 @@ class Model : public Problem {
   virtual bool conservative() const = 0;
   /// Writes a cell's state, from the moments of its initial fields. Throws InputError.
   virtual void start(const Measurement* measured, double* state) const = 0;
+  /// Between steps: notes in a cell's state what has been measured of a field. Returns the share of
+  /// its norm that varies, which errors count against.
+  virtual double take_stock(const Measurement& /*measured*/, double* /*state*/) const { return 1; }
 };
 
 /// Starts every cell from its orthonormalized fields. Throws StartFailure.

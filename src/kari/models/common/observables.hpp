@@ -16,6 +16,7 @@ struct Observables {
   double energy_supplied = 0;
   double mass_scale = 0;  // what the drifts are relative to
   double momentum_scale = 0;
+  double varying_share = 1;  // of the norm: see Model::take_stock
   GridFit fit = {};
 };
 

@@ -9,6 +9,11 @@ namespace kari::detail {
 
 class Survey;
 
+struct Interval {
+  double lo;
+  double hi;
+};
+
 /// A coefficient: a number, or a function of one coordinate. The function throws InputError where
 /// it has no proper value.
 struct Profile {
@@ -18,6 +23,8 @@ struct Profile {
   std::string name = {};               // for messages
   /// If set, Survey::of keeps its last result there, for all copies of this profile.
   std::shared_ptr<std::shared_ptr<const Survey>> last_survey = {};
+  /// If set, it gives an interval that holds all its values on another.
+  std::function<Interval(Interval)> bounds = {};
 
   double operator()(double x) const { return function ? function(x) : constant; }
   bool is_zero() const { return !function && constant == 0; }

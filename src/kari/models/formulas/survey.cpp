@@ -11,7 +11,6 @@
 namespace kari::detail {
 namespace {
 
-constexpr Index first_intervals = 1 << 15;  // each gets a midpoint too
 constexpr Index most_samples = 1 << 21;
 constexpr Index most_pieces = 1 << 17;
 
@@ -32,9 +31,11 @@ class Trace {
  public:
   Trace(const Profile& profile, double lo, double hi)
       : profile_(profile), finest_(1e-20 * (hi - lo)) {
+    const Index first_intervals = profile.bounds ? 1 << 12 : 1 << 15;  // each gets a midpoint too
     std::vector<double> places;
     for (Index i = 0; i < first_intervals; ++i) {
-      places.push_back(lo + (hi - lo) * static_cast<double>(i) / first_intervals);
+      places.push_back(lo +
+                       (hi - lo) * static_cast<double>(i) / static_cast<double>(first_intervals));
     }
     places.push_back(hi);
     for (const double x : profile.landmarks) {
@@ -88,15 +89,24 @@ class Trace {
     return 1e-9 * (std::abs(a.y) + std::abs(b.y)) + 1e-12 * scale_;
   }
 
+  /// Whether the bounds leave room for far more than three samples show. Terms that cancel loosen
+  /// them too, but ever less on shorter intervals.
+  bool may_hide(Point a, Point m, Point b) const {
+    if (!profile_.bounds) return false;
+    const auto [least, most] = std::minmax({a.y, m.y, b.y});
+    const auto [lo, hi] = profile_.bounds({a.x, b.x});
+    return !(hi - lo <= 8 * (most - least) + 1e-3 * std::max(-least, most) + 1e-6 * scale_);
+  }
+
   void refine(Point a, Point b) {
     if (are_neighbours(a, b)) return;
     const Point m = take(middle(a, b));
     if (std::isnan(m.y)) return;
-    const bool bent =
-        complete() && std::abs(m.y - (a.y + b.y) / 2) > 0.2 * std::abs(b.y - a.y) + noise(a, b);
-    if (bent) refine(a, m);
+    const bool bent = std::abs(m.y - (a.y + b.y) / 2) > 0.2 * std::abs(b.y - a.y) + noise(a, b);
+    const bool halves = complete() && (bent || may_hide(a, m, b));
+    if (halves) refine(a, m);
     points.push_back(m);
-    if (bent) refine(m, b);
+    if (halves) refine(m, b);
   }
 
   const Profile& profile_;
@@ -188,6 +198,11 @@ Survey::Survey(Profile profile, double lo, double hi) : profile_(std::move(profi
     return;
   }
   const Trace trace(profile_, lo, hi);
+  const auto require = [&](bool complete) {
+    if (complete) return;
+    throw InputError(profile_.name + " varies too fast to follow: give its mean instead");
+  };
+  require(trace.complete());
   const std::vector<Point>& points = trace.points;
   const Cutter cutter{profile_, points, 1e-10 * trace.absolute_integral(), pieces_};
   for (Index i = 1; i < length(points); ++i) {
@@ -196,7 +211,10 @@ Survey::Survey(Profile profile, double lo, double hi) : profile_(std::move(profi
     pieces_.back().jumps = true;
   }
   cutter.cut(lo, hi);
-  complete_ = trace.complete() && length(pieces_) < most_pieces;
+  require(length(pieces_) < most_pieces);
+  for (const Piece& piece : pieces_) {
+    if (pieces_.size() > 1) finest_ = std::min(finest_, piece.jumps ? 0 : piece.width());
+  }
 }
 
 Survey Survey::of(const Profile& profile, double lo, double hi) {
@@ -214,6 +232,12 @@ std::vector<Survey::Piece>::const_iterator Survey::piece_at(double x) const {
                               [&](const Piece& piece) { return piece.hi < x; });
 }
 
+double Survey::peak() const {
+  double most = 0;
+  for (const Piece& piece : pieces_) most = std::max(most, piece.peak);
+  return most;
+}
+
 bool Survey::is_smooth(double a, double b, double width) const {
   if (!profile_.function) return true;
   for (auto piece = piece_at(a); piece != pieces_.end() && piece->lo < b; ++piece) {
@@ -229,21 +253,38 @@ double Survey::integral(double a, double b, double (*transform)(double)) const {
   double sum = 0;
   for (auto piece = piece_at(a); piece != pieces_.end() && piece->lo < b; ++piece) {
     const double lo = std::max(a, piece->lo), hi = std::min(b, piece->hi);
-    if (hi - lo > sliver) sum += integrate(integrand, lo, hi, complete_ ? 16 : 0);
+    if (hi - lo > sliver) sum += integrate(integrand, lo, hi);
   }
   return sum;
 }
 
-double Survey::furthest_step(double time) const {
+double Survey::furthest_step(double time, double share) const {
   double end = infinity;
-  if (!profile_.function || !complete_) return end;
+  if (!profile_.function) return end;
   for (auto piece = piece_at(time); piece != pieces_.end() && piece->lo < end; ++piece) {
     if (piece->hi <= time) continue;
     // A step may come up to a piece, or be as short as it.
-    const double reach = std::max(piece->lo, time + piece->width());
+    const double reach = std::max(piece->lo, time + share * piece->width());
     end = std::min(end, piece->jumps ? std::min(reach, piece->hi) : reach);
   }
   return std::max(end, std::nextafter(time, infinity));
+}
+
+PerStage<double> Survey::at_stages(const Tableau& tableau, double start, double end,
+                                   double fixed) const {
+  const PerStage<double>& weights = tableau.a[tableau.last()];
+  PerStage<double> values = {};
+  double mean = 0;
+  for (int k = 0; k < tableau.stages; ++k) {
+    // Rounding must not carry a stage over a jump at either end.
+    const double time = std::min(start + tableau.node(k) * (end - start), end);
+    values[k] = profile_(std::max(std::nextafter(start, end), time));
+    mean += weights[k] * values[k];
+  }
+  if (finest_ < 2 * fixed && end - start > 1e3 * epsilon * end)
+    values[0] +=
+        (integral(start, end, [](double y) { return y; }) / (end - start) - mean) / weights[0];
+  return values;
 }
 
 double Survey::largest_feed(double time, double until, double memory) const {

@@ -12,16 +12,39 @@ bool keeps_mass(const Matrix& flux_form) {
   return max_abs(flux_form.columns(Operator::gain, 1)) == 0;
 }
 
-/// A cell's state, if it has one, is the moments that it keeps.
-struct KeepMoments {
+/// A cell's state for heat.
+enum HeatState {
+  initial_mass,
+  background,  // the norm of a uniform field with that mass, and with its sign
+  varied,      // the most that the field has differed from that one, as a norm
+  heat_state_size
+};
+
+/// Of a field's norm, the part that its errors count against.
+constexpr double varying_share(double norm, double most_varied) {
+  return most_varied < norm ? most_varied / norm : 1;
+}
+
+/// Tells a step what its cell's state says, if there is one.
+struct ReadState {
   static constexpr const char* label = "kari::assemble::targets";
+
+  double weakest_source;  // the norm that it feeds in a unit of time, at its peak
 
   template <class Worker>
   KARI_INLINE void operator()(Worker worker, CellWork cell) const {
     const Workspace& work = cell.work;
-    worker.each(work.equation.state_size, [&](int i) {
-      cell.field(0).progress.targets[i] = work.next_states(i, cell.cell_slot) =
-          work.states(i, cell.cell);
+    const FieldWork field = cell.field(0);
+    if (work.equation.state_size == 0 || !field.progress.iterating()) return;
+    const double size = norm(worker, field.stored().values);
+    worker.once([&] {
+      const double* state = &work.states(0, cell.cell);
+      for (int i = 0; i < heat_state_size; ++i) work.next_states(i, cell.cell_slot) = state[i];
+      field.progress.targets[0] = state[initial_mass];
+      field.progress.background = math::fabs(state[background]);
+      field.progress.varied = state[varied];
+      field.tighten(field.share_of_run() * varying_share(size, state[varied]));
+      if (size > 0) field.keep_change(weakest_source * field.planned_step() / size);
     });
   }
 };
@@ -30,17 +53,18 @@ struct KeepMoments {
 struct GivenOperators : WithStoredOperator {
   static constexpr const char* label = "kari::linear::step";
 
+  double weakest_source = infinity;
+
   KARI_SCHEDULED
   template <class Run>
   KARI_INLINE void prepare(const Run& run) const {
-    run.cells(KeepMoments());
+    run.cells(ReadState{weakest_source});
   }
 
   template <class Run>
   KARI_INLINE void assemble(const Run& /*run*/) const {}
 };
 
-/// A cell's state is its mass.
 class Heat final : public PhysicsProblem<GivenOperators, Model> {
  public:
   Heat(const Device& device, const Layout& layout, const Tableau& tableau, const HeatSpec& spec,
@@ -51,12 +75,15 @@ class Heat final : public PhysicsProblem<GivenOperators, Model> {
   Observables observe(int species, const Measurement& measured) const override;
   bool conservative() const override { return conservative_; }
   void start(const Measurement* measured, double* state) const override;
+  double take_stock(const Measurement& measured, double* state) const override;
 
  private:
   /// Appends their factors to the axes' operators.
   void set_products(const Device& device, const std::vector<HeatProduct>& products,
                     PerAxis<HeatOperator>& axes);
-  void set_horizon(CellProgress& cell, double until) const;
+  void set_horizon(CellProgress& cell, const Attempt& attempt) const;
+  /// The norm of a uniform field with the same mass, and with its sign.
+  double uniform_part(const Measurement& measured) const;
 
   Tableau tableau_;
   Index cells_;
@@ -65,7 +92,7 @@ class Heat final : public PhysicsProblem<GivenOperators, Model> {
   std::vector<double> source_sizes_;
   std::optional<Mirrored<double>> source_weights_;
   std::optional<Mirrored<Product>> products_;
-  std::vector<Survey> surveys_;  // of the sources in time, under error control
+  std::vector<Survey> surveys_;  // of the sources in time
   double fastest_rate_ = 0;
   bool conservative_ = true;
 };
@@ -82,12 +109,14 @@ Heat::Heat(const Device& device, const Layout& layout, const Tableau& tableau, c
   }
   conservative_ = conservative_ && sources_.empty();
   if (!products.empty()) set_products(device, products, own);
-  const Factors sources = balanced(spec.sum(sources_, std::nullopt));
+  const Factors sources = balanced(spec.sum(sources_));
   source_sizes_ = sources.S;
   source_weights_.emplace(device.exec, "kari::heat::source_weights",
                           length(sources_) * tableau.stages * cells_);
-  for (Index j = 0; j < length(sources_) && tableau.error_order > 0; ++j) {
-    surveys_.push_back(Survey::of(sources_[j].time, 0, end));
+  for (Index j = 0; j < length(sources_); ++j) {
+    const double peak = surveys_.emplace_back(Survey::of(sources_[j].time, 0, end)).peak();
+    const double feed = std::abs(source_sizes_[j]) * peak;
+    if (feed > 0) physics.weakest_source = std::min(physics.weakest_source, feed);
   }
   for (int axis = 0; axis < grids_.size(); ++axis) {
     const Matrix ones = sample(grids_[axis], [](double) { return 1.0; });
@@ -103,7 +132,9 @@ Heat::Heat(const Device& device, const Layout& layout, const Tableau& tableau, c
       Unmanaged<double***>(source_weights_->view().data(), sources_.size(), tableau.stages, cells_);
   equation.moments.add(0, {});
   equation.conserve = conserve && conservative_;
-  equation.state_size = 1;
+  equation.oscillates =
+      std::any_of(spec.axes.begin(), spec.axes.end(), std::mem_fn(&HeatAxis::has_flow));
+  equation.state_size = heat_state_size;
 }
 
 void Heat::set_products(const Device& device, const std::vector<HeatProduct>& products,
@@ -140,14 +171,15 @@ void Heat::set_products(const Device& device, const std::vector<HeatProduct>& pr
   equation.products = products_->view();
 }
 
-void Heat::set_horizon(CellProgress& cell, double until) const {
+void Heat::set_horizon(CellProgress& cell, const Attempt& attempt) const {
   Clock& clock = cell.clock;
   clock.horizon = infinity;
   cell.negligible = 0;
   for (Index j = 0; j < length(surveys_); ++j) {
     clock.horizon = std::min(clock.horizon, surveys_[j].furthest_step(clock.time));
+    if (attempt.control.tolerance == 0) continue;
     // Even if it decayed at the fastest rate, the field would grow to a thousand times this.
-    const double feed = surveys_[j].largest_feed(clock.time, until, 1 / fastest_rate_);
+    const double feed = surveys_[j].largest_feed(clock.time, attempt.until, 1 / fastest_rate_);
     cell.negligible = std::max(cell.negligible, 1e-3 * std::abs(source_sizes_[j]) * feed);
   }
 }
@@ -157,15 +189,15 @@ void Heat::evaluate(Mirrored<CellProgress>& cells, const Attempt& attempt) {
   double* weights = source_weights_->write();
   for (Index cell = 0; cell < cells_; ++cell) {
     if (!cells.read()[cell].due(attempt)) continue;
-    if (!surveys_.empty()) set_horizon(cells.write()[cell], attempt.until);
+    set_horizon(cells.write()[cell], attempt);
     const Clock& clock = cells.read()[cell].clock;
 
     double* next = weights + cell * tableau_.stages * length(sources_);
-    for (int k = 0; k < tableau_.stages; ++k) {
-      const double time = clock.stage_time(attempt.control, attempt.until, tableau_.node(k));
-      for (Index j = 0; j < length(sources_); ++j) {
-        *next++ = source_sizes_[j] * sources_[j].time(time);
-      }
+    const double end = clock.next_time(attempt.control, attempt.until);
+    for (Index j = 0; j < length(sources_); ++j) {
+      const auto values = surveys_[j].at_stages(tableau_, clock.time, end, attempt.control.fixed());
+      for (int k = 0; k < tableau_.stages; ++k)
+        next[k * length(sources_) + j] = source_sizes_[j] * values[k];
     }
   }
   source_weights_->sync_device();
@@ -186,7 +218,24 @@ Observables Heat::observe(int /*species*/, const Measurement& measured) const {
 }
 
 void Heat::start(const Measurement* measured, double* state) const {
-  state[0] = measured->moments[0];
+  state[initial_mass] = measured->moments[0];
+  state[background] = uniform_part(*measured);
+  state[varied] = 0;
+  take_stock(*measured, state);
+}
+
+double Heat::uniform_part(const Measurement& measured) const {
+  double part = measured.moments[0];
+  for (const Grid& grid : grids_) part /= grid.spacing() * std::sqrt(static_cast<double>(grid.n));
+  return part;
+}
+
+double Heat::take_stock(const Measurement& measured, double* state) const {
+  if (!is_usable(measured.norm)) return 1;
+  const double uniform = uniform_part(measured), cosine = uniform / measured.norm;
+  const double uneven = measured.norm * std::sqrt(std::max(0.0, (1 - cosine) * (1 + cosine)));
+  state[varied] = std::max(state[varied], std::hypot(uneven, uniform - state[background]));
+  return varying_share(measured.norm, state[varied]);
 }
 
 }  // namespace

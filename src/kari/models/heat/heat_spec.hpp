@@ -36,6 +36,7 @@ struct HeatAxis {
   Surface advection_map = {};
 
   bool is_mapped() const { return diffusivity_map || advection_map; }
+  bool has_flow() const { return !advection.is_zero() || advection_map; }
   bool has_walls() const { return walls[0] || walls[1]; }
   bool periodic() const { return boundary == Boundary::periodic && !has_walls(); }
   Wall wall(int side) const {
@@ -65,8 +66,12 @@ struct HeatSpec {
   PerAxis<Grid> grids() const {
     return per_axis(axes.size(), [&](int axis) { return axes[axis].grid; });
   }
-  /// Without a time, the terms' factors in time are left out.
-  Factors sum(const std::vector<SeparableTerm>& list, std::optional<double> time) const;
+  /// A factor of some data on an axis's grid, with its integral.
+  Matrix column(int axis, const Profile& profile) const;
+  /// Of such columns, without the factors in time.
+  Factors sum(const std::vector<SeparableTerm>& list) const;
+  /// The values of the manufactured solution.
+  Factors exact_at(double time) const;
   Factors initial(const Mixture& gaussians) const;
 
  private:

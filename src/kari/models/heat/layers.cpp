@@ -88,8 +88,7 @@ Layers::Layers(const HeatSpec& spec, int axis) : grid_(spec.axes[axis].grid) {
     marks_.insert(marks_.end(), profile.landmarks.begin(), profile.landmarks.end());
     const Survey found = Survey::of(profile, grid_.lo, grid_.hi);
     for (const Survey::Piece& piece : found.pieces()) {
-      if (found.complete() && (piece.jumps || piece.width() < grid_.spacing()))
-        marks_.push_back(piece.hi);
+      if (piece.jumps || piece.width() < grid_.spacing()) marks_.push_back(piece.hi);
     }
   };
   survey(spec.axes[axis].diffusivity);
@@ -99,7 +98,7 @@ Layers::Layers(const HeatSpec& spec, int axis) : grid_(spec.axes[axis].grid) {
       if (!*map || map->is_constant) continue;
       const double y = other.lo + part * (other.hi - other.lo);
       survey({0, [&, y](double x) { return axis == 0 ? map->function(x, y) : map->function(y, x); },
-              map->landmarks});
+              map->landmarks, map->name});
     }
   }
   std::sort(marks_.begin(), marks_.end());

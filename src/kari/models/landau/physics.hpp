@@ -12,8 +12,8 @@ KARI_INLINE double& last_estimate(double* state, int species) {
 }
 
 /// A stage need be solved no better than the bases can hold it.
-KARI_INLINE double goal_for(const Workspace& work, double estimate) {
-  return larger(work.tolerances.error, smaller(estimate / 10, 1e-2));
+KARI_INLINE double goal_for(FieldWork field, double estimate) {
+  return larger(field.tolerances().error, smaller(estimate / 10, 1e-2));
 }
 
 struct BeginLandau {
@@ -28,10 +28,22 @@ struct BeginLandau {
       double* state = &cell.work.states(0, cell.cell);
       field.state() = {};
       for (Fluid& fluid : field.state().fluids) fluid = CollisionState{state, 2}.fluid(s);
+      keep_pushes(field, {state, 2});
       if (s > 0) return;
       const double estimate = last_estimate(state, cell.work.species);
-      field.cell_state() = {0, goal_for(cell.work, estimate > 0 ? estimate : 1)};
+      field.cell_state() = {0, goal_for(field, estimate > 0 ? estimate : 1)};
     });
+  }
+
+ private:
+  /// A push changes a species by its impulse over its thermal speed. All are solved alike.
+  KARI_INLINE void keep_pushes(FieldWork field, const CollisionState& state) const {
+    const PlasmaTable& plasma = views->plasma;
+    for (int s = 0; s < plasma.size(); ++s) {
+      const double push = math::fabs(plasma.species(s).mobility * plasma.forces.electric[0]),
+                   speed = math::sqrt(state.fluid(s).temperature / plasma.species(s).mass);
+      if (push > 0) field.keep_change(push * field.planned_step() / speed);
+    }
   }
 };
 
@@ -55,7 +67,7 @@ class ReviewCell {
 
   KARI_ROUTINE void review(CellWork cell) const {
     LandauCell& own = views_->cells(cell.cell_slot);
-    double estimate = 0, attainable = cell.work.tolerances.error;
+    double estimate = 0, attainable = cell.field(0).tolerances().error;
     bool all_pass = true;
     for (int s = 0; s < cell.work.species; ++s) {
       const Progress& progress = cell.field(s).progress;
@@ -71,7 +83,7 @@ class ReviewCell {
       cell.field(0).progress.fail(Status::of_model(LandauFailure::no_convergence));
       return void(propagate_failure(cell));
     }
-    own.goal = larger(attainable, goal_for(cell.work, all_pass ? 0 : estimate));
+    own.goal = larger(attainable, goal_for(cell.field(0), all_pass ? 0 : estimate));
     own.change = own.moved = 0;
     for (int s = 0; s < cell.work.species; ++s)
       cell.field(s).progress.state = Progress::State::iterating;

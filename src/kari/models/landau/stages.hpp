@@ -167,11 +167,10 @@ struct CloseStage {
       const Core difference = Core::take(arena, ranks), spare = Core::take(arena, ranks);
       sum_embedded_difference(worker, tableau, difference.values,
                               [&](int k) { return field.kept(LandauField::slopes + k); });
-      const double error = time_error_of(worker, tableau, difference, spare, [&](const Core& X) {
-        return frozen.solve(worker, X.values, arena);
-      });
-      if (error < 0) return field.fail(worker, LandauFailure::frozen_solve);
-      results.time_error = error / larger(results.result_norm, results.start_norm);
+      results.time_error =
+          time_error_of(worker, field, difference, spare, Coordinates::bases, arena,
+                        [&](const Core& X) { return frozen.solve(worker, X.values, arena); });
+      if (results.time_error.local < 0) return field.fail(worker, LandauFailure::frozen_solve);
     }
     worker.once([&] {
       results.report(field, epsilon * stiffness);

@@ -183,7 +183,7 @@ class PlanSeparableEstimate {
             assign(worker, own.columns(k * count, count), 1,
                    cores.columns(k * across + first, count));
         }
-        const int kept = pivoted_lq(worker, own, work.tolerances.negligible, L,
+        const int kept = pivoted_lq(worker, own, axis.tolerances().negligible, L,
                                     {Q.values(), own.cols()}, arena, Trust::lower_only);
         const int start = plan.columns;
         plan.columns += kept;

@@ -117,7 +117,7 @@ class Conserve {
       if (!find_mix(moments, responses, lack)) return field.progress.fail(Failure::coarse_grid);
       for (int t = 0; t < moments.count; ++t) {
         const MomentTerms::Columns& c = moments.terms[t].columns;
-        mix(c[0], c[1], c[2]) += lack[moments.terms[t].moment];
+        if (moments.terms[t].is_mode) mix(c[0], c[1], c[2]) += lack[moments.terms[t].moment];
       }
     });
     transform(worker, change, frames.modes, mix, arena);

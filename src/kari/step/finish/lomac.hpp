@@ -17,7 +17,7 @@ KARI_ROUTINE bool find_mix(const MomentTerms& moments, const PerAxis<Dense>& res
   const auto system = [&](int i, int j) -> double& { return entries[i + j * max_moments]; };
   for (int c = 0; c < count; ++c) system(c, count) = lack[c];
   for (int t = 0; t < moments.count; ++t) {
-    for (int u = 0; u < moments.count; ++u) {
+    for (int u = 0; u < moments.count && moments.terms[t].is_mode; ++u) {
       const MomentTerms::Term &mode = moments.terms[t], &weight = moments.terms[u];
       double product = 1;
       for (int axis = 0; axis < responses.size(); ++axis) {

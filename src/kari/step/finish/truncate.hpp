@@ -17,7 +17,7 @@ struct Truncate {
            larger(most.unfolding() + most.truncated_svd(), most.transform());
   }
 
-  double wanted;  // the threshold
+  bool to_rounding = false;  // in place of the settings' threshold
 
   template <class Worker>
   KARI_INLINE void operator()(Worker worker, FieldWork field) const {
@@ -28,7 +28,8 @@ struct Truncate {
     if (!is_finite(norm(worker, S.values) * progress.unit)) {
       return worker.once([&] { progress.fail(Failure::bad_field); });
     }
-    const double threshold = field.attainable(wanted, field.work.asked.truncation);
+    const double threshold = field.attainable(to_rounding ? 2 * epsilon : field.truncation(),
+                                              field.work.asked.truncation);
     const PerAxis<int> ranks = field.axes() == 2 ? by_svd(worker, field, S, threshold)
                                                  : by_axes(worker, field, S, threshold);
     worker.once([&] { progress.set_ranks(ranks); });
@@ -100,7 +101,7 @@ struct KeepSpares {
     for (int k = 0; k < stages; ++k) unfold(worker, axis, cores.columns(k * across, across), 1, k);
     transpose(worker, visited, 1 / progress.scale, cores);
     const int kept = extend_frame(worker, result_vectors(axis, size), axis.own.rank, visited,
-                                  axis.work.tolerances.spare, arena);
+                                  axis.tolerances().spare, arena);
     worker.once([&] { axis.own.kept = kept; });
   }
 };

@@ -24,7 +24,7 @@ struct TestEstimate {
       if (!progress.iterating()) return;
       const double estimate = progress.report.estimate = Z.norm(field);
       if (!is_finite(estimate)) return conclude(field, Failure::overflow);
-      if (estimate <= field.attainable(field.work.tolerances.error, field.work.asked.tolerance))
+      if (estimate <= field.attainable(field.tolerances().error, field.work.asked.tolerance))
         return conclude(field, Status());
       enforce_limits(field);
       if (!progress.iterating()) return;
@@ -32,7 +32,7 @@ struct TestEstimate {
       progress.adaptive.retries = 0;
       for (int index = 0; index < field.axes(); ++index) {
         set_dominant_candidates(field.axis(index), Z,
-                                larger(field.work.tolerances.growth, 1e-5 * estimate));
+                                larger(field.tolerances().growth, 1e-5 * estimate));
       }
     });
   }
@@ -59,7 +59,7 @@ struct ReviewGrowth {
           set_fallback_candidates(field.axis(index));
       } else {
         // Z can lie wholly inside the basis when it is rounding error, which no column removes.
-        const double noise = larger(1e3 * progress.noise, field.work.tolerances.stalled);
+        const double noise = larger(1e3 * progress.noise, field.tolerances().stalled);
         progress.adaptive.growing = false;
         conclude(field, estimate > noise ? Status(Failure::stalled) : Status());
       }

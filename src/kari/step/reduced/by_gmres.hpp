@@ -11,25 +11,6 @@
 // M₁ ⊗ N₂ + N₁ ⊗ M₂ = (N₁ ⊗ N₂)(N₁⁻¹M₁ ⊗ I + I ⊗ N₂⁻¹M₂), which is exact for a Stein equation.
 namespace kari::detail {
 
-/// visit(factor, weight) for each term of D that an axis owns, with its factors on the other axes
-/// replaced by their means.
-template <class Visit>
-KARI_INLINE void each_owned_term(AxisWork axis, const Visit& visit) {
-  const Equation& equation = axis.work.equation;
-  const int last = axis.work.tableau.last();
-  KARI_ROLLED
-  for (int number = 0; number < equation.terms(axis.axes()); ++number) {
-    const Product term = equation.term(axis.axes(), number, last);
-    if (term.owner != axis.index || !term.acts_in(last)) continue;
-    double weight = term.weight;
-    for (int other = 0; other < axis.axes(); ++other) {
-      if (other == axis.index || term.factors[other] == Product::none) continue;
-      weight *= mean_diagonal(axis.axis(other).reduced(term.factors[other]));
-    }
-    visit(term.factors[axis.index], weight);
-  }
-}
-
 /// N⁻¹, for the axis's projected mass matrix over its mean. It is empty if there is none, or if
 /// that is nearly singular.
 template <class Worker>
@@ -55,11 +36,7 @@ struct PreparePreconditioner {
   KARI_INLINE void operator()(Worker worker, AxisWork axis) const {
     if (!axis.progress.iterating() || axis.core(0).empty()) return;
     const SmallMatrix sum = preconditioner(axis);
-    clear(worker, sum);
-    each_owned_term(axis, [&](int factor, double weight) {
-      if (factor != Product::none) return add(worker, sum, weight, axis.reduced(factor));
-      worker.each(sum.rows(), [&](int i) { sum(i, i) += weight; });
-    });
+    sum_owned_terms(worker, axis, sum);
     Arena arena = axis.own_arena();
     if (const SmallMatrix inverse = inverse_mass(worker, axis, arena); inverse.rows() > 0) {
       const SmallMatrix M = arena.take(sum.rows(), sum.rows());
@@ -205,7 +182,7 @@ class GmresStages {
     const CoupledSystem system(worker, field_, stage, arena);
     const Core S = field_.core(stage);
     gap_ = system.gap();
-    const double needed = 2 * field_.work.tolerances.stage, wanted = sharpened(needed, system);
+    const double needed = 2 * field_.tolerances().stage, wanted = sharpened(needed, system);
     const bool converged = gmres_.solve(worker, system, S, known_, needed, most_);
     if (converged && wanted < needed / 2) gmres_.solve(worker, system, S, known_, wanted, 1);
     const double data = norm(worker, known_.values);

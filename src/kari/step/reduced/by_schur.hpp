@@ -64,7 +64,7 @@ class SolveBySchurForms {
     const Core difference = Core::take(arena, estimates ? sizes : PerAxis<int>::filled(max_axes));
     clear(worker, difference.values);
     Conditioning found;
-    double time_error = 0;
+    TimeError time_error;
     KARI_ROLLED
     for (int k = 0; k <= last; ++k) {
       Arena own = arena;
@@ -83,10 +83,11 @@ class SolveBySchurForms {
       }
       add(worker, difference.values, tableau.error_weights[k] / tableau.a[k][k], slope.values);
       if (k < last) continue;
-      time_error = time_error_of(worker, tableau, difference, slope, [&](const Core& X) {
-        equation.solve(worker, X, own);
-        return true;
-      });
+      time_error = time_error_of(worker, field, difference, slope, Coordinates::schur_vectors, own,
+                                 [&](const Core& X) {
+                                   equation.solve(worker, X, own);
+                                   return true;
+                                 });
     }
     const double before = norm(worker, field.stored().values) / progress.unit;
     const double after = norm(worker, field.core(last).values);
@@ -101,7 +102,7 @@ class SolveBySchurForms {
       progress.scale = tableau.error_scale(before, after);
       progress.noise = found.noise;
       progress.report.round_off = found.round_off;
-      progress.report.time_error = time_error > 0 ? time_error / larger(progress.scale, before) : 0;
+      progress.time_error = time_error.over(larger(progress.scale, before));
       progress.provisional = is_fallback && !is_trusted(field, found.round_off);
       progress.indefinite = tableau.steady ? found.gap.sign == 0 : found.gap.sign <= 0;
       progress.separation = tableau.steady ? found.gap.sign * found.gap.least : 0;

@@ -40,7 +40,7 @@ class SmithStages {
 
   template <class Worker>
   KARI_INLINE bool solve(Worker worker, int stage, Arena arena) {
-    return solve_in_place(worker, stage, field_.core(stage).values, field_.work.tolerances.stage,
+    return solve_in_place(worker, stage, field_.core(stage).values, field_.tolerances().stage,
                           arena);
   }
 
@@ -106,7 +106,7 @@ class SmithStages {
   template <class Worker>
   KARI_INLINE bool converges(Worker worker, int stage, Arena arena) {
     const PerAxis<SmallMatrix> D = operators(stage);
-    const double tolerance = field_.work.tolerances.stage;
+    const double tolerance = field_.tolerances().stage;
     if (field_.work.tableau.steady) {
       separation_ = least_quotient(D);
       const double last = field_.progress.separation;

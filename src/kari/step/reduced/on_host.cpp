@@ -53,7 +53,7 @@ class DirectSolve {
         system_.operators[index].push_back(schur(get(axis.reduced(k))));
       }
     }
-    give_back(solve_stages(system_, tableau_, field_.progress.dt));
+    give_back(solve_stages(system_, tableau_, field_.progress.dt, field_.work.adding_up()));
     const int last = tableau_.last();
     for (int index = 0; index < field_.axes(); ++index) {
       const Schur& other = system_.at_stage(1 - index, last);
@@ -69,14 +69,20 @@ class DirectSolve {
     const auto solve = [&](int stage, const Matrix& B) {
       const KroneckerSum sum = equation_of(stage);
       const Tensor given(sum.sizes, B);
-      const double tolerance = field_.work.tolerances.stage;
+      const double tolerance = field_.tolerances().stage;
       std::optional<SylvesterSolution> found =
           factors ? factors->solve(sum, given, tolerance) : std::nullopt;
       if (!found) found = factors.emplace(sum, most_factored).solve(sum, given, tolerance);
       if (!found) throw TooSlow();
       return *found;
     };
-    give_back(solve_stages(system_.start, system_.sources, tableau_, field_.progress.dt, solve));
+    const auto own_operator = [&](int axis) {
+      return get(field_.axis(axis).reduced_of(tableau_.last()));
+    };
+    give_back(solve_stages(system_.start, system_.sources, tableau_, field_.progress.dt,
+                           field_.work.adding_up(), solve, [&](const Matrix& x, double span) {
+                             return survivor(x, per_axis(field_.axes(), own_operator), span);
+                           }));
   }
 
   struct TooSlow {};
@@ -114,7 +120,7 @@ class DirectSolve {
     progress.scale = stages.scale;
     progress.noise = stages.round_off;
     progress.report.round_off = stages.worst_round_off;
-    progress.report.time_error = stages.time_error;
+    progress.time_error = stages.time_error;
   }
 
   const Device& device_;

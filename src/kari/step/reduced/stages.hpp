@@ -1,7 +1,6 @@
 #pragma once
 
-#include "kari/base/filtered_error.hpp"
-#include "kari/step/state/handovers.hpp"
+#include "kari/step/reduced/time_error.hpp"
 
 // What the solvers of the reduced stages share.
 namespace kari::detail {
@@ -55,38 +54,24 @@ KARI_INLINE bool is_trusted(FieldWork field, double round_off) {
   return round_off <= (field.work.equation.conserve ? 1e-4 : 0.2 * most_round_off);
 }
 
-/// The error in time, from the embedded difference, which is consumed. filter(X) solves the last
-/// stage's equation in place, and returns false if it fails. The result is then negative.
-template <class Worker, class Filter>
-KARI_INLINE double time_error_of(Worker worker, const Tableau& tableau, const Core& difference,
-                                 const Core& spare, const Filter& filter) {
-  if (!filter(difference)) return -1;
-  assign(worker, spare.values, 1, difference.values);
-  if (!filter(spare)) return -1;
-  const double once = norm(worker, difference.values), twice = norm(worker, spare.values);
-  add(worker, difference.values, -1, spare.values);
-  return filtered_error(once, twice, norm(worker, difference.values),
-                        tableau.a[tableau.last()][tableau.last()]);
-}
-
 struct StageResults {
   bool solved = false;
   double start_norm = 0;
   double result_norm = 0;
-  double time_error = 0;
+  TimeError time_error = {};
 
   /// For one thread.
   KARI_INLINE void report(FieldWork field, double round_off) const {
     Progress& progress = field.progress;
     progress.scale = field.work.tableau.error_scale(start_norm, result_norm);
     progress.noise = progress.report.round_off = round_off;
-    progress.report.time_error = time_error;
+    progress.time_error = time_error.over(larger(progress.scale, start_norm));
   }
 };
 
-/// The slopes, the embedded difference, and what a source takes.
+/// The slopes, the embedded difference, and what a source or the error in time takes.
 constexpr Index stage_loop_entries(const Bounds& most) {
-  return (most.stages + 1) * most.core() + most.add_source();
+  return (most.stages + 1) * most.core() + larger(most.add_source(), time_error_entries(most));
 }
 
 /// B = sign S⁰ + Σₗ (aₖₗ / aₗₗ) slope(l), over the stages before k.
@@ -148,11 +133,10 @@ KARI_INLINE StageResults solve_each_stage(Worker worker, FieldWork field, Solver
   if (tableau.error_order > 0 && scale > 0) {
     const Core difference = Core::take(arena, start.ranks);
     sum_embedded_difference(worker, tableau, difference.values, slope);
-    const double error =
-        time_error_of(worker, tableau, difference, {slope(0), start.ranks},
+    results.time_error =
+        time_error_of(worker, field, difference, {slope(0), start.ranks}, Coordinates::bases, arena,
                       [&](const Core& X) { return solver.filter(worker, X, arena); });
-    if (error < 0) return results;
-    results.time_error = error / larger(scale, results.start_norm);
+    if (results.time_error.local < 0) return results;
   }
   results.solved = true;
   return results;

@@ -73,7 +73,6 @@ Scheduler::Scheduler(const ExecutionSpace& exec, const Layout& planned, const Ta
   }
   work_.tableau = tableau;
   work_.settings = settings;
-  work_.tolerances = Tolerances::of(settings);
   work_.asked = settings.accuracy;
   work_.species = layout.species();
   work_.in_turns = layout.in_turns;
@@ -192,7 +191,6 @@ void Scheduler::set_accuracy(const Options& accuracy) {
   if (held.tolerance == accuracy.tolerance && held.truncation == accuracy.truncation) return;
   device.exec.fence();
   held = accuracy;
-  work_.tolerances = Tolerances::of(work_.settings);
   work_.sync(device.exec);
 }
 

@@ -70,9 +70,10 @@ struct Equation {
   Unmanaged<const Product*> products;
   Source source;
   MomentTerms moments;
-  bool conserve = false;  // whether a step corrects the moments to its targets
-  int shift_groups = 0;   // that a model's own estimate needs, if it has one
-  int state_size = 0;     // the numbers that a cell keeps besides its fields
+  bool oscillates = false;  // whether a flow or a force carries errors along
+  bool conserve = false;    // whether a step corrects the moments to its targets
+  int shift_groups = 0;     // that a model's own estimate needs, if it has one
+  int state_size = 0;       // the numbers that a cell keeps besides its fields
 
   KARI_INLINE bool coupled() const { return products.size() > 0; }
   /// Among each axis's operators.

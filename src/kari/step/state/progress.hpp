@@ -3,6 +3,7 @@
 #include "kari/base/clock.hpp"
 #include "kari/base/moments.hpp"
 #include "kari/base/per_axis.hpp"
+#include "kari/base/time_error.hpp"
 #include "kari/kernels/orthogonalize/operands.hpp"
 #include "kari/kernels/tridiagonal/operands.hpp"
 #include "kari/step/state/reduced_solver.hpp"
@@ -70,6 +71,11 @@ struct Progress {
   int scratch_slot = 0;
   double dt = 0;
   MomentValues targets = {};
+  double tightening = 1;  // of the tolerance and the truncation, where they are kari's own
+  // Errors in time count against the most that the field has differed from a background. Norms.
+  double background = 0;
+  double varied = infinity;
+  TimeError time_error;    // relative to the field
   double model_error = 0;  // the time error of what the model steps beside the field
   double unit = 1;         // cores are held in this unit, so that their squares are safe
   double scale = 0;        // the norm that errors are relative to, in that unit

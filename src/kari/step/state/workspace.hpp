@@ -49,7 +49,6 @@ struct AxisWorkspace {
 struct Workspace {
   Tableau tableau = {};
   SolverSettings settings;
-  Tolerances tolerances = {};
   Options asked;  // a line may tighten the settings' accuracy beyond this
   int species = 0;
   bool in_turns = false;  // whether the species of a cell are stepped one after another
@@ -76,6 +75,12 @@ struct Workspace {
   Unmanaged<KernelProfile**> counts;  // axis, field slot; empty without a profile
 
   int scratch_slots() const { return static_cast<int>(progress.size()) / (in_turns ? species : 1); }
+  /// The time over which the steps' errors add up. It is zero for diffusion, where the embedded
+  /// scheme's error in one step exceeds that sum, unless both are of first order.
+  KARI_INLINE double adding_up() const {
+    return equation.oscillates || tableau.order == 1 ? settings.duration : 0;
+  }
+
   KARI_INLINE bool profiled() const { return counts.data() != nullptr; }
   KARI_INLINE ReducedSolvers solvers() const {
     return ReducedSolvers::of(axes.size(), equation.coupled(), tableau.steady);
@@ -109,6 +114,33 @@ struct FieldWork {
   KARI_INLINE int species() const { return progress.species; }
   KARI_INLINE Core stored() const { return work.fields.core(progress.field); }
   KARI_INLINE Pencil pencil(int stage) const { return work.tableau.pencil(stage, progress.dt); }
+  /// The step, unless it was cut short to land on a time.
+  KARI_INLINE double planned_step() const {
+    return larger(progress.dt, work.cells(cell()).clock.dt);
+  }
+
+  /// Of the tolerance and the truncation, so that a whole run loses no more than a hundred steps
+  /// do.
+  KARI_INLINE double share_of_run() const {
+    const double duration = work.settings.duration;
+    return duration > 100 * planned_step() ? 100 * planned_step() / duration : 1;
+  }
+  KARI_INLINE Tolerances tolerances() const {
+    return Tolerances::of(work.settings, progress.tightening);
+  }
+  KARI_INLINE double truncation() const {
+    return work.settings.tightened(progress.tightening).truncation;
+  }
+  /// For one thread. A power of two, so that a factor near 1 changes nothing.
+  KARI_INLINE void tighten(double factor) const {
+    while (progress.tightening >= 2 * factor && progress.tightening > epsilon)
+      progress.tightening /= 2;
+  }
+  /// For one thread: so that the step keeps a change of this share of the field.
+  KARI_INLINE void keep_change(double share) const {
+    tighten(0.01 * share / work.settings.accuracy.truncation);
+  }
+
   /// A threshold of the settings, but where that was tightened, no lower than the step's rounding.
   KARI_INLINE double attainable(double threshold, double asked) const {
     return larger(threshold, smaller(asked, 4 * progress.noise));

@@ -38,8 +38,8 @@ class CompactUnfoldings {
     assign_groups(worker, axis, groups, arena);
     const double scale = is_usable(progress.scale) ? progress.scale : 1;
     const bool stepped = progress.solver != ReducedSolver::none;
-    const double floor = 1e-4 * smaller(axis.work.tolerances.error,
-                                        larger(axis.work.settings.accuracy.truncation, epsilon));
+    const double floor =
+        1e-4 * smaller(axis.tolerances().error, larger(axis.truncation(), epsilon));
     KARI_ROLLED
     for (int k = stepped ? 0 : last; k <= last; ++k) {
       KARI_ROLLED
