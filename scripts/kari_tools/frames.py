@@ -65,9 +65,9 @@ class View:
         writer = PillowWriter(fps=fps)
         with writer.saving(figure, path, dpi=90):
             for snapshot in snapshots:
-                for mesh, (title, plane) in zip(meshes, self.panels_of(snapshot), strict=True):
-                    mesh.set_array(plane.values.T)
-                    mesh.axes.set_title(f"{title}, t = {plane.time:g}")
+                for k, (title, plane) in enumerate(self.panels_of(snapshot)):
+                    meshes[k] = style.redraw_field(meshes[k], plane)
+                    meshes[k].axes.set_title(f"{title}, t = {plane.time:g}")
                 writer.grab_frame()
         return path
 

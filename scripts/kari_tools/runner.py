@@ -1,4 +1,4 @@
-"""Runs the driver, and keeps each result while the executable and the deck stay the same."""
+"""Runs the driver on a fixed grid, and keeps each result until the program or the deck changes."""
 
 import hashlib
 import time
@@ -42,7 +42,7 @@ class Runner:
         return min(run.step_seconds for run in runs)
 
     def __call__(self, deck: str, settings: dict[str, Any] | None = None, repeat: int = 0) -> Run:
-        settings = dict(sorted((settings or {}).items()))
+        settings = dict(sorted(({"grid.adapt": False} | (settings or {})).items()))
         key = hashlib.sha256(self.build + deck_path(deck).read_bytes() + repr(settings).encode())
         folder = self.cache / f"{deck}-{key.hexdigest()[:16]}-{repeat}"
         if not (folder / "summary.json").exists():

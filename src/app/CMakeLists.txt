@@ -47,10 +47,10 @@ add_library(kari_app OBJECT
   input/field_file.cpp
   input/formula_syntax.cpp
   input/heat_deck.cpp
+  input/initial_data.cpp
   input/npy.cpp
   input/plasma_deck.cpp
   input/toml_advice.cpp
-  input/units.cpp
   machine/exact_sum.cpp
   machine/ring.cpp
   machine/session.cpp
@@ -69,16 +69,19 @@ add_library(kari_app OBJECT
   output/snapshot.cpp
   output/snapshot_list.cpp
   output/xdmf.cpp
-  simulation/domains.cpp
   simulation/field_checksum.cpp
+  simulation/first_grids.cpp
   simulation/footprint.cpp
+  simulation/grid_follower.cpp
+  simulation/grid_forecast.cpp
   simulation/grid_watch.cpp
+  simulation/gyration.cpp
   simulation/history.cpp
-  simulation/oscillations.cpp
   simulation/outcome.cpp
   simulation/plasma_checks.cpp
   simulation/simulation.cpp
-  simulation/streaming.cpp)
+  simulation/streaming.cpp
+  simulation/totals.cpp)
 # Its short names would clash with those of other files.
 set_source_files_properties(input/enclosure.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 # It changes with every commit.

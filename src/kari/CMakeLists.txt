@@ -2,6 +2,7 @@
 add_library(kari_host OBJECT
   base/status.cpp
   base/tableau.cpp
+  driver/physics.cpp
   host/cholesky.cpp
   host/cross.cpp
   host/factors.cpp
@@ -10,6 +11,7 @@ add_library(kari_host OBJECT
   host/lu.cpp
   host/matrix.cpp
   host/pivoting.cpp
+  host/regrid.cpp
   host/schur.cpp
   host/stages.cpp
   host/svd.cpp
@@ -28,6 +30,8 @@ add_library(kari_host OBJECT
   reference/diagnostics.cpp
   reference/fluid_trajectory.cpp
   reference/gaussians.cpp
+  reference/grid_errors.cpp
+  reference/gyrotropy.cpp
   reference/heat_exact.cpp
   reference/heat_fourier.cpp
   reference/heat_gaussians.cpp
@@ -93,7 +97,8 @@ add_library(kari STATIC
   step/stepper.cpp
   transport/field_work.cpp
   transport/halo.cpp
-  transport/transport.cpp)
+  transport/transport.cpp
+  transport/wave_watch.cpp)
 set_source_files_properties(kernels/apply/vendor.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 add_library(kari::kari ALIAS kari)
 kari_configure_with_kokkos(kari)

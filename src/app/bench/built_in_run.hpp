@@ -6,10 +6,12 @@
 // What `verify` and `bench` share: runs of the decks inside the executable, which write no files.
 namespace kari::app {
 
-/// The user's overrides come after the command's own.
+/// The user's overrides come after the command's own. The work must be the same on every machine,
+/// so the grid stays.
 inline Deck built_in_deck(const World& world, const std::string& name, Strings settings,
                           const Strings& overrides) {
   settings.insert(settings.end(), overrides.begin(), overrides.end());
+  settings.emplace_back("grid.adapt=false");
   Deck deck;
   world.together([&] { deck = parse_deck(built_in::decks.at(name), name + ".toml", settings); });
   return deck;

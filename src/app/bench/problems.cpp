@@ -63,7 +63,10 @@ Extent fill_memory(const Session& session, const BenchOptions& options, Deck dec
                                    : Extent{number, standard.n};
   };
   const auto bytes = [&](Index number) {
-    if (load == Load::bandwidth) deck.n = {extent_at(number).n, extent_at(number).n};
+    Grids grids = deck.grids();
+    for (Index k = 0; k < 2 * length(grids) && load == Load::bandwidth; ++k)
+      grids[k / 2][static_cast<int>(k % 2)].n = extent_at(number).n;
+    set_grids(deck.physics, grids);
     return estimate_footprint(deck, layout_for(deck, extent_at(number).cells, session)).filled();
   };
   Index number = 0;

@@ -30,7 +30,7 @@ class Stepping : public Workload {
   std::unique_ptr<Simulation> new_simulation() {
     // Or the columns that this one never writes would hold the pages of the last.
     if (is_sized_) trim_heap();
-    auto simulation = std::make_unique<Simulation>(session_, deck_, std::exchange(warn_, false));
+    auto simulation = std::make_unique<Simulation>(session_, deck_, std::exchange(prepared_, true));
     deck_ = simulation->deck;
     return simulation;
   }
@@ -64,7 +64,7 @@ class Stepping : public Workload {
   Deck deck_;
   double accuracy_;
   bool is_sized_;
-  bool warn_ = true;
+  bool prepared_ = false;
 };
 
 /// The same steps, with the bytes that their kernels move for the work.

@@ -345,7 +345,7 @@ int dispatch(const World& world, int argc, char** argv) {
 
 int report(const AgreedError& error, bool json_status) {
   std::fprintf(stderr, "kari: %s%s\n", error.status > 128 ? "" : "error: ", error.what());
-  constexpr const char* causes[] = {"solve", "memory", "write"};
+  constexpr const char* causes[] = {"solve", "memory", "write", "domain"};
   const char* cause = error.status > 128  ? "signal"
                       : error.status == 2 ? "input"
                                           : causes[static_cast<int>(error.cause)];

@@ -6,6 +6,7 @@
 #include "app/output/folder.hpp"
 #include "app/output/migrate.hpp"
 #include "app/text.hpp"
+#include "kari/host/regrid.hpp"
 
 namespace kari::app {
 
@@ -32,18 +33,30 @@ double relative_difference(const Factors& a, Factors b) {
   return scale > 0 ? size(a + b) / scale : 0;
 }
 
-void check_same_grid(const StoredField& a, const StoredField& b, const std::string& name) {
+/// The least grids in which those of both fields are nested, as they are if one run has refined or
+/// widened the other's.
+PerAxis<Grid> common_grids(const StoredField& a, const StoredField& b, const std::string& name) {
   const auto refuse = [&](const std::string& what) {
     throw InputError(fmt::format("the two fields {} cannot be compared: {}", quote(name), what));
   };
-  if (!(a.n == b.n))
-    refuse(fmt::format("their grids are {} and {}", join(a.n, " x "), join(b.n, " x ")));
+  const std::string sizes =
+      fmt::format("their grids are {} and {}", join(a.n, " x "), join(b.n, " x "));
+  if (a.n.size() != b.n.size()) refuse(sizes);
   if (a.cells != b.cells) refuse(fmt::format("they have {} and {} cells", a.cells, b.cells));
-  for (int axis = 0; axis < a.n.size(); ++axis) {
-    const Matrix first(a.centers[axis]), second(b.centers[axis]);
-    if (!(max_abs(first - second) <= 1e-9 * max_abs(first)))
-      refuse(fmt::format("their domains differ on axis {}", axis + 1));
-  }
+  return per_axis(a.n.size(), [&](int axis) {
+    const Grid first = a.grids()[axis], second = b.grids()[axis];
+    const double lo = std::min(first.lo, second.lo), hi = std::max(first.hi, second.hi);
+    const Grid both{std::llround((hi - lo) / std::min(first.spacing(), second.spacing())), lo, hi};
+    if (!is_nested(first, both) || !is_nested(second, both))
+      refuse(a.n == b.n ? fmt::format("their domains differ on axis {}", axis + 1) : sizes);
+    return both;
+  });
+}
+
+Factors on_grids(const Factors& field, const StoredField& stored, const PerAxis<Grid>& grids) {
+  if (stored.n == rows_of(grids)) return field;
+  return regridded(field, stored.grids(), grids,
+                   PerAxis<Ends>::filled(grids.size(), {End::turned, End::turned}), 0);
 }
 
 int compare_snapshots(const Path& first, const Path& second, double tolerance) {
@@ -62,7 +75,7 @@ int compare_snapshots(const Path& first, const Path& second, double tolerance) {
   double largest = 0;
   for (const std::string& name : names) {
     const StoredField of_a(a, "/fields/" + name), of_b(b, "/fields/" + name);
-    check_same_grid(of_a, of_b, name);
+    const PerAxis<Grid> grids = common_grids(of_a, of_b, name);
     double worst = 0;
     Index worst_cell = 0;
     for (Index cell = 0; cell < of_a.cells; ++cell) {
@@ -70,7 +83,10 @@ int compare_snapshots(const Path& first, const Path& second, double tolerance) {
       const Factors one = of_a.read(cell, [&](const auto&values) { stored[0].push_back(values); }),
                     other =
                         of_b.read(cell, [&](const auto&values) { stored[1].push_back(values); });
-      const double difference = stored[0] == stored[1] ? 0 : relative_difference(one, other);
+      const double difference =
+          stored[0] == stored[1]
+              ? 0
+              : relative_difference(on_grids(one, of_a, grids), on_grids(other, of_b, grids));
       if (difference <= worst) continue;
       worst = std::isnan(difference) ? infinity : difference;
       worst_cell = cell;
@@ -91,7 +107,7 @@ struct BenchRecord {
     record.at("valid").get_to(valid);
     record.at("fom_unit").get_to(unit);
     record.at("checksum").get_to(checksum);
-    sizes = {record.value("cells", Json()), record.value("/deck/grid"_json_pointer, Json())};
+    sizes = {record.value("cells", Json()), record.value("/deck/grid/n"_json_pointer, Json())};
   } catch (const Json::exception& error) {
     throw InputError(
         fmt::format("{} is no record of kari bench, no snapshot and no output folder: {}",

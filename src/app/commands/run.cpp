@@ -11,7 +11,7 @@
 #include "app/output/report.hpp"
 #include "app/output/snapshot.hpp"
 #include "app/output/snapshot_list.hpp"
-#include "app/simulation/oscillations.hpp"
+#include "app/simulation/grid_follower.hpp"
 #include "app/text.hpp"
 
 namespace kari::app {
@@ -25,16 +25,16 @@ class Run {
 
   /// Returns false if the folder holds this very run, finished.
   bool begin(const RunOptions& options) {
-    if (!options.restart) simulation_.start();
+    if (!options.restart) follower_.start();
     const FolderContents contents = open_folder(options);
     Json listed = Json::array();
     if (contents.has_checkpoint) {
-      read_checkpoint(simulation_, listed, out_ / file_name::checkpoint);
+      follower_.come_back_by(read_checkpoint(simulation_, listed, out_ / file_name::checkpoint));
       session_.print(
           fmt::format("restarting from step {}, t = {}", history().step, history().time));
     } else if (options.restart) {
       session_.print("there is no checkpoint yet: starting from t = 0");
-      simulation_.start();
+      follower_.start();
     }
     if (contents.final_time > deck().end) {
       throw AgreedError(
@@ -62,17 +62,12 @@ class Run {
   /// Returns the signal that stopped the run, or zero at the end time.
   int evolve(double progress_seconds) {
     ProgressLine progress(world_, progress_seconds, history().time / deck().end);
-    OscillationCheck oscillations(simulation_);
-    const auto look = [&] {
-      oscillations.check(history().time >= next_stop());
-      snapshots_->write_if_due(simulation_, written_);
-    };
-    look();
+    snapshots_->write_if_due(simulation_, written_);
     while (history().time < deck().end) {
       step();
       progress.update(history().time / deck().end,
                       fmt::format("step {}, t = {:.6g}", history().step, history().time));
-      look();
+      snapshots_->write_if_due(simulation_, written_);
       if (history().time >= deck().end) break;
       if (const int signal = checkpoint_if_due(); signal != 0) return signal;
     }
@@ -95,7 +90,6 @@ class Run {
       write(file_name::cell_states,
             [&](const Path& path) { write_cell_states(simulation_, path); });
     warn_of_corrections(outcome);
-    warn_of_summed_errors();
     Json summary = summarize(simulation_, outcome);
     summary["parallel_io"] = parallel_io_;
     summary["io"] = {{"bytes", written_.bytes}, {"write_seconds", written_.seconds}};
@@ -148,7 +142,7 @@ class Run {
 
   void step() {
     try {
-      simulation_.advance(next_stop());
+      follower_.advance(next_stop());
     } catch (const AgreedError& error) {
       if (error.unfinished) stop_within_step(error);
       write_history();
@@ -156,15 +150,15 @@ class Run {
     }
   }
 
-  /// After a signal, or when the memory has run out.
+  /// After a signal, when the memory has run out, or when a field has left its domain.
   [[noreturn]] void stop_within_step(const AgreedError& cause) {
     const auto signal = static_cast<int>(world_.most(stop_signal()));
-    if (!deck().cells.line) save_checkpoint();
+    if (follower_.can_be_saved()) save_checkpoint();
     write_history();
-    const std::string advice = !deck().cells.line
+    const std::string advice = follower_.can_be_saved()
                                    ? how_to_go_on()
                                    : fmt::format(
-                                         "stopped within step {}, where a line cannot be saved: "
+                                         "stopped within step {}, where it cannot be saved: "
                                          "--out {} --restart goes on from its last checkpoint",
                                          history().step + 1, out_.string());
     if (signal != 0) throw AgreedError(advice, 128 + signal);
@@ -177,8 +171,9 @@ class Run {
   }
 
   void save_checkpoint() {
-    write(file_name::checkpoint,
-          [&](const Path& path) { write_checkpoint(simulation_, snapshots_->entries(), path); });
+    write(file_name::checkpoint, [&](const Path& path) {
+      follower_.come_back_by(write_checkpoint(simulation_, snapshots_->entries(), path));
+    });
   }
 
   void write_history() {
@@ -213,23 +208,11 @@ class Run {
     }
   }
 
-  /// Diffusion forgets a step's error, but a flow or a gyration carries it along.
-  void warn_of_summed_errors() {
-    constexpr double suspicious = 0.1;
-    const double tolerance = deck().control.tolerance;
-    if (tolerance == 0 || !deck().oscillates() ||
-        history().time_errors < std::max(suspicious, 100 * tolerance))
-      return;
-    session_.warn(
-        fmt::format("the errors of {} steps, each within time.tolerance, add up to {:.2g} of the "
-                    "field, and a flow keeps them: lower time.tolerance",
-                    history().step, history().time_errors));
-  }
-
   Session& session_;
   const World& world_;
   Stopwatch since_start_;
   Simulation simulation_;
+  GridFollower follower_{simulation_};
   std::optional<Folder> folder_;  // on the root
   Path out_;
   std::optional<SnapshotList> snapshots_;

@@ -83,7 +83,7 @@ class Tuner {
   }
 
   double time_first_step(Index cells) const {
-    Simulation simulation(session_, first_cells(deck_, cells), /*warn=*/false);
+    Simulation simulation(session_, first_cells(deck_, cells), /*prepared=*/true);
     simulation.start();
     simulation.advance(deck_.end);
     return simulation.timing.solve;

@@ -6,7 +6,7 @@
 // What snapshots and checkpoints share. docs/output.md describes the format.
 namespace kari::app {
 
-inline constexpr int newest_format = 2;
+inline constexpr int newest_format = 3;
 
 // Of a field's arrays, by axis.
 inline constexpr const char* vector_names[] = {"/U", "/V", "/W"};

@@ -33,6 +33,15 @@ StoredField::StoredField(const hdf5::File& file, const std::string& group) : pat
   if (batch_) cells = sizes[0];
 }
 
+PerAxis<Grid> StoredField::grids() const {
+  return per_axis(n.size(), [&](int axis) {
+    const std::vector<double>& x = centers[axis];
+    if (x.size() < 2) throw InputError(path_.string() + " is damaged: an axis has no grid");
+    const double half = (x.back() - x.front()) / static_cast<double>(2 * n[axis] - 2);
+    return Grid{n[axis], x.front() - half, x.back() + half};
+  });
+}
+
 Factors StoredField::read(Index cell,
                           const std::function<void(const std::vector<double>&)>& seen) const {
   if (cell >= cells)

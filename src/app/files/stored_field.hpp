@@ -3,6 +3,7 @@
 #include <functional>
 
 #include "app/files/format.hpp"
+#include "kari/base/grid.hpp"
 #include "kari/host/factors.hpp"
 
 namespace kari::app {
@@ -20,6 +21,9 @@ class StoredField {
 
   /// Calls seen(values) with each array, as it is stored.
   Factors read(Index cell, const std::function<void(const std::vector<double>&)>& seen = {}) const;
+
+  /// From the centres. None is marked as radial.
+  PerAxis<Grid> grids() const;
 
   PerAxis<Index> n;
   std::array<std::vector<double>, max_axes> centers;

@@ -158,12 +158,10 @@ void Deck::add_to_checksum(const double* values, Index count) {
   data_checksum = 31 * data_checksum + checksum(values, count);
 }
 
-bool Deck::oscillates() const {
-  if (plasma() != nullptr) return plasma()->forces.turns();
-  const PerAxis<HeatAxis>& all = std::get<HeatSpec>(physics).axes;
-  return std::any_of(all.begin(), all.end(), [](const HeatAxis& axis) {
-    return !axis.advection.is_zero() || axis.advection_map;
-  });
+Grids Deck::grids() const {
+  Grids all;
+  for (Index f = 0; f < length(fields); ++f) all.push_back(grids_of(physics, f));
+  return all;
 }
 
 PerAxis<Grid> read_domain(const Entry& domain, PerAxis<Index> n) {
@@ -214,11 +212,12 @@ Deck parse_deck(const std::string& bytes, const Path& path, const Strings& overr
       {{"heat", read_heat}, {"lbfp", read_plasma}}, true);
 
   Deck deck;
-  const Entry n = root["grid"].table({"n", "geometry"})["n"];
+  const Entry n = root["grid"].table({"n", "geometry", "adapt"})["n"];
   if (n.is<Node::List>() && n.size() != axes) {
     n.refuse(fmt::format("must be a list of two or three, not a list of {}", n.size()));
   }
   for (const Entry& size : n.per_axis(axes)) deck.n.push_back(size.integer(3, limit::rows));
+  deck.adapt = root["grid"]["adapt"].flag(true);
   deck.cells.axes = axes;
   const Entry time = root["time"].table({"scheme", "dt", "end", "tolerance"});
   root["space"].given() ? read_time_of_line(time, deck) : read_time(time, deck);

@@ -15,18 +15,34 @@ struct FieldFile {
   std::string where;  // in the deck
 };
 
-/// A species' initial data as a function of the velocity.
+/// A species' initial data as a function of the velocity, and on a line of x as a third coordinate.
 struct FieldFormula {
   std::function<double(const Components&)> function;
+  /// By coordinate: a bound on its magnitude over all the others, which shows its narrow features.
+  PerAxis<Profile> outlines;
   std::string where;
+};
+
+/// What a file holds.
+struct FieldData {
+  Factors factors;
+  PerAxis<Grid> grids;
 };
 
 struct DeckField {
   std::string name;
   std::optional<FieldFile> file = {};
-  bool has_domain = true;
+  bool has_domain = true;  // whether the deck gives it
   std::optional<FieldFormula> formula = {};
   double density = 0;  // to scale a file or a formula to; zero to leave it
+  std::optional<FieldData> loaded = {};
+};
+
+/// The keys that a deck leaves to their defaults, though those may not suit it.
+struct Unstated {
+  bool units = false;
+  bool collision_operator = false;
+  bool coulomb_log = false;
 };
 
 struct OutputSettings {
@@ -47,7 +63,9 @@ struct FieldMemory {
 struct Deck {
   Physics physics;
   std::vector<DeckField> fields;
-  PerAxis<Index> n = {};
+  PerAxis<Index> n = {};  // as given; the physics has the grids in use
+  bool adapt = true;
+  Unstated unstated;
   Cells cells;
 
   Scheme scheme = Scheme::dirk3;
@@ -63,6 +81,7 @@ struct Deck {
   std::uint64_t data_checksum = 0;  // of the numbers in the files that it names
 
   void add_to_checksum(const double* values, Index count);
+  Grids grids() const;
   int axes() const { return n.size(); }
   const Plasma* plasma() const { return std::get_if<Plasma>(&physics); }
   bool is_landau() const { return plasma() != nullptr && plasma()->landau; }
@@ -70,8 +89,6 @@ struct Deck {
   std::vector<Components> kept_momenta() const {
     return plasma() != nullptr ? plasma()->kept_momenta() : std::vector<Components>();
   }
-  /// Whether an advection or a magnetic field gives the equation modes that turn.
-  bool oscillates() const;
   bool coupled() const {
     return plasma() != nullptr ? plasma()->forces.turns() : std::get<HeatSpec>(physics).coupled();
   }

@@ -137,13 +137,30 @@ std::pair<Profile, Surface> read_coefficient(const Entry& entry, int axis, int a
            landmarks_of(lower(entry.text())), entry.where()}};
 }
 
-std::function<double(const Components&)> read_distribution(const Entry& entry, int axes,
-                                                           bool on_line) {
+FieldFormula read_distribution(const Entry& entry, PerAxis<Grid> grids,
+                               const std::optional<Grid>& line) {
   Strings variables = {"v1", "v2", "v3"};
-  variables.resize(axes);
-  if (on_line) variables.emplace_back("x");
+  variables.resize(grids.size());
+  if (line) {
+    variables.emplace_back("x");
+    grids.push_back(*line);
+  }
   const auto formula = std::make_shared<Formula>(entry, variables, any_number);
-  return [formula](const Components& velocity) { return (*formula)(velocity); };
+  const auto outline = [&](int axis) {
+    const auto most = [formula, grids, axis](Interval x) {
+      Box box = {};
+      for (int k = 0; k < grids.size(); ++k)
+        box[k] = k == axis ? x : Interval{grids[k].lo, grids[k].hi};
+      const auto [lo, hi] = formula->bounds(box);
+      return std::isfinite(hi - lo) ? std::max(-lo, hi) : std::nan("");
+    };
+    Profile profile = profile_of(formula, entry);
+    profile.function = [most](double x) { return most({x, x}); };
+    profile.bounds = [most](Interval x) { return Interval{most({x.lo, x.lo}), most(x)}; };
+    return profile;
+  };
+  return {[formula](const Components& point) { return (*formula)(point); },
+          per_axis(grids.size(), outline), entry.where()};
 }
 
 }  // namespace kari::app

@@ -1,7 +1,7 @@
 #pragma once
 
+#include "app/input/deck.hpp"
 #include "app/input/entry.hpp"
-#include "kari/models/heat/heat_spec.hpp"
 
 namespace kari::app {
 
@@ -16,7 +16,7 @@ std::pair<Profile, Surface> read_coefficient(const Entry& entry, int axis, int a
                                              std::optional<double> fallback);
 
 /// A formula in v1, v2 and, with three axes, v3. On a line, x comes in the place of v3.
-std::function<double(const Components&)> read_distribution(const Entry& entry, int axes,
-                                                           bool on_line);
+FieldFormula read_distribution(const Entry& entry, PerAxis<Grid> grids,
+                               const std::optional<Grid>& line);
 
 }  // namespace kari::app

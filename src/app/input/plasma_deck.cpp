@@ -173,14 +173,14 @@ void read_forces(const Entry& entry, double end, Plasma& plasma) {
 }
 
 /// Maxwellians, or else a file or a formula.
-void read_initial_data(const Entry& entry, const Path& folder, DeckField& field, Cells& cells) {
+void read_initial_data(const Entry& entry, const Path& folder, const PerAxis<Grid>& grids,
+                       DeckField& field, Cells& cells) {
   Mixture mixture = read_maxwellians(entry["maxwellians"], cells);
   field.file = read_field_file(entry, folder);
   if (const Entry formula = entry["formula"]; formula.given()) {
     if (field.file) formula.refuse("cannot stand beside a `file`: remove one");
     if (!field.has_domain) formula.refuse("needs a `domain` beside it");
-    field.formula = {read_distribution(formula, cells.axes, cells.line.has_value()),
-                     formula.where()};
+    field.formula = read_distribution(formula, grids, cells.line);
   }
   const bool has_data = field.file || field.formula;
   if (field.file && cells.line)
@@ -258,7 +258,7 @@ void read_plasma(const Entry& root, const Path& folder, Deck& deck) {
           "must be symmetric about 0 on the first axis, between reflecting walls");
     }
     deck.fields.push_back({species.name, {}, entry["domain"].given()});
-    read_initial_data(entry, folder, deck.fields.back(), deck.cells);
+    read_initial_data(entry, folder, species.grids, deck.fields.back(), deck.cells);
     deck.cells.masses.push_back(species.mass);
   }
   if (plasma.species.empty()) root["species"].refuse("is missing: add a [[species]] table");
@@ -266,6 +266,8 @@ void read_plasma(const Entry& root, const Path& folder, Deck& deck) {
       root["collisions"].table({"operator", "frequency", "coulomb_log", "scale", "tolerance"}),
       plasma);
   read_forces(root["forces"].table({"electric", "magnetic"}), deck.end, plasma);
+  deck.unstated = {!root["units"].given(), !root["collisions"]["operator"].given(),
+                   !root["collisions"]["coulomb_log"].given()};
   deck.physics = std::move(plasma);
 }
 

@@ -5,6 +5,8 @@
 #include "app/files/shared_file.hpp"
 #include "app/output/identity.hpp"
 #include "app/output/migrate.hpp"
+#include "app/output/report.hpp"
+#include "app/simulation/first_grids.hpp"
 #include "app/simulation/record.hpp"
 
 namespace kari::app {
@@ -18,16 +20,41 @@ Json save_progress(const Simulation& simulation, const Json& snapshots) {
           {"drifts", {history.mass_drift, history.momentum_drift, history.energy_drift}},
           {"solve_seconds", timing.solve},
           {"phase_seconds", timing.phases},
-          {"time_errors", history.time_errors},
+          {"false_heat", history.false_heat},
+          {"grids", grids_record(simulation.deck.grids())},
           {"within_step", simulation.within_step},
           {"snapshots", snapshots}};
 }
 
-void restore_progress(const hdf5::File& file, Simulation& simulation, Json& snapshots) {
+/// How a checkpoint's records are to be read.
+struct RecordForm {
+  Grids grids;
+  bool within_step = false;
+};
+
+Grids read_grids(const hdf5::File& file, const Json& saved, const Deck& deck) {
+  Grids grids = deck.grids();
+  for (Index f = 0; f < length(grids); ++f) {
+    for (int axis = 0; axis < deck.axes(); ++axis) {
+      const Json &own = saved.at(f), &domain = own.at("domain").at(axis);
+      const Grid given = grids[f][axis];
+      const Grid& grid =
+          grids[f][axis] = {own.at("n").at(axis), domain.at(0), domain.at(1), given.radial};
+      if (grid.n < 3 || grid.n > limit::rows || !grid.workable() || (grid.radial && grid.lo != 0) ||
+          (deck.plasma() == nullptr && (grid.lo != given.lo || grid.hi != given.hi)))
+        file.refuse("its grids are malformed");
+    }
+  }
+  return grids;
+}
+
+RecordForm restore_progress(const hdf5::File& file, Simulation& simulation, Json& snapshots) {
   History& history = simulation.history;
+  RecordForm form;
   try {
     Json saved = Json::parse(file.text("/state/progress"));
-    migrate_progress(saved);
+    migrate_progress(saved, Json::parse(file.text("/state/deck")), simulation.deck);
+    form = {read_grids(file, saved.at("grids"), simulation.deck), saved.at("within_step")};
     saved.at("initial").get_to(history.initial.values);
     saved.at("scales").get_to(history.initial.scales);
     saved.at("drifts").at(0).get_to(history.mass_drift);
@@ -35,8 +62,7 @@ void restore_progress(const hdf5::File& file, Simulation& simulation, Json& snap
     saved.at("drifts").at(2).get_to(history.energy_drift);
     simulation.timing.busy = saved.at("solve_seconds").get_to(simulation.timing.solve);
     saved.at("phase_seconds").get_to(simulation.timing.phases);
-    saved.at("time_errors").get_to(history.time_errors);
-    saved.at("within_step").get_to(simulation.within_step);
+    saved.at("false_heat").get_to(history.false_heat);
     snapshots = saved.at("snapshots").get<Json::array_t>();
     for (const Json& entry : snapshots) {
       if (!entry.at("file").is_string() || !entry.at("time").is_number()) {
@@ -51,15 +77,17 @@ void restore_progress(const hdf5::File& file, Simulation& simulation, Json& snap
   const Index quantities = simulation.fields() + simulation.deck.axes() + 1;
   if (length(history.initial.values) != quantities ||
       length(history.initial.scales) != quantities ||
+      length(history.false_heat) != simulation.fields() ||
       !(step >= 0 && step <= limit::steps && history.time >= 0)) {
     file.refuse("its progress is malformed");
   }
   history.step = static_cast<Index>(step);
   if (simulation.session.world.root())
     history.csv = migrate_history(file.text("/state/history"), history_header(simulation.deck));
+  return form;
 }
 
-void restore_cells(const hdf5::File& file, Simulation& simulation) {
+void restore_cells(const hdf5::File& file, const Grids& grids, Simulation& simulation) {
   const hdf5::Array records = file.array("/state/records");
   const auto offsets =
       file.array("/state/offsets").read({simulation.own.first}, {simulation.cells() + 1});
@@ -71,7 +99,7 @@ void restore_cells(const hdf5::File& file, Simulation& simulation) {
                last = static_cast<Index>(offsets[cell + 1]);
     const std::vector<double> record = records.read({first}, {last - first});
     try {
-      simulation.restore(cell, record);
+      simulation.restore(cell, record, grids);
     } catch (const InputError& error) {
       file.refuse(error.what());
     }
@@ -82,9 +110,18 @@ void restore_cells(const hdf5::File& file, Simulation& simulation) {
   }
 }
 
+CellReader cell_reader(Simulation& simulation, const Path& path, const RecordForm& form) {
+  return [&simulation, path, form] {
+    simulation.rebuild();
+    simulation.within_step = form.within_step;
+    simulation.session.world.together(
+        [&] { restore_cells(hdf5::File::open(path), form.grids, simulation); });
+  };
+}
+
 }  // namespace
 
-void write_checkpoint(const Simulation& simulation, const Json& snapshots, const Path& path) {
+CellReader write_checkpoint(Simulation& simulation, const Json& snapshots, const Path& path) {
   const World& world = simulation.session.world;
   const Index cells = simulation.cells();
   std::vector<double> ends = {0};  // of this rank's records
@@ -116,17 +153,22 @@ void write_checkpoint(const Simulation& simulation, const Json& snapshots, const
                records.data());
   });
   file.commit();
+  return cell_reader(simulation, path, {simulation.deck.grids(), simulation.within_step});
 }
 
-void read_checkpoint(Simulation& simulation, Json& snapshots, const Path& path) {
+CellReader read_checkpoint(Simulation& simulation, Json& snapshots, const Path& path) {
+  RecordForm form;
   simulation.session.world.together([&] {
     const auto file = hdf5::File::open(path);
     check_version(file);
     if (!file.has("/state")) throw InputError(path.string() + " is not a checkpoint");
     check_same_problem(file.text("/state/deck"), path, simulation.deck);
-    restore_progress(file, simulation, snapshots);
-    restore_cells(file, simulation);
+    form = restore_progress(file, simulation, snapshots);
   });
+  simulation.change_grids(covering_deck(form.grids, simulation.deck));
+  CellReader read_cells = cell_reader(simulation, path, form);
+  read_cells();
+  return read_cells;
 }
 
 }  // namespace kari::app

@@ -91,7 +91,7 @@ class Exporter {
   }
 
   void write_field(Index f) {
-    std::optional<XdmfSeries> series;
+    XdmfSeries series(out_, stems_[f]);
     for (const auto& [time, path] : frames_) {
       const auto file = hdf5::File::open(path);
       const StoredField stored(file, field_group(names_[f]));
@@ -108,10 +108,9 @@ class Exporter {
         throw InputError(fmt::format("a frame needs {}, more than is free: lower --points",
                                      describe_bytes(bytes)));
       const Tensor values = stored.read(options_.cell).restricted(rows).dense();
-      if (!series) series.emplace(out_, stems_[f], coordinates);
-      series->add(time, {{names_[f], {values.data(), values.data() + values.size()}}});
+      series.add(time, coordinates, {{names_[f], {values.data(), values.data() + values.size()}}});
     }
-    written_.push_back(series->commit());
+    written_.push_back(series.commit());
   }
 
   /// Of one species at one time, in every cell of a line.
@@ -168,7 +167,7 @@ class Exporter {
   void write_line() {
     const bool in_si = deck_.value("units", "none") == "SI";
     std::vector<std::optional<XdmfSeries>> phase_spaces(names_.size());
-    std::optional<XdmfSeries> profiles;
+    XdmfSeries profiles(out_, "profiles");
     for (const auto& [time, path] : frames_) {
       const auto file = hdf5::File::open(path);
       const std::vector<double> x = file.array(field_group(names_[0]) + "/x").read();
@@ -185,12 +184,11 @@ class Exporter {
         const AlongLine line = along_line(
             stored, species.at("mass").get<double>() / (in_si ? si::elementary_charge : 1), cells,
             rows);
-        if (!phase_spaces[f])
-          phase_spaces[f].emplace(out_, stems_[f] + "-phase-space",
-                                  std::vector{picked(x, cells), picked(stored.centers[0], rows)});
+        if (!phase_spaces[f]) phase_spaces[f].emplace(out_, stems_[f] + "-phase-space");
         phase_spaces[f]->add(
-            time, {{names_[f],
-                    {line.phase_space.data(), line.phase_space.data() + line.phase_space.size()}}});
+            time, {picked(x, cells), picked(stored.centers[0], rows)},
+            {{names_[f],
+              {line.phase_space.data(), line.phase_space.data() + line.phase_space.size()}}});
         arrays.push_back({names_[f] + " density", picked(line.density, cells)});
         arrays.push_back({names_[f] + " drift", picked(line.drift, cells)});
         arrays.push_back({names_[f] + " temperature", picked(line.temperature, cells)});
@@ -202,12 +200,10 @@ class Exporter {
         }
       }
       arrays.push_back({"E", picked(electric_field(charges, largest), cells)});
-      if (!profiles)
-        profiles.emplace(out_, "profiles", std::vector<std::vector<double>>{picked(x, cells)});
-      profiles->add(time, arrays);
+      profiles.add(time, {picked(x, cells)}, arrays);
     }
     for (std::optional<XdmfSeries>& series : phase_spaces) written_.push_back(series->commit());
-    written_.push_back(profiles->commit());
+    written_.push_back(profiles.commit());
   }
 
   const World& world_;

@@ -8,7 +8,8 @@ namespace kari::app {
 std::string identity(const Deck& deck);
 
 /// Throws InputError, naming the file and the first key that differs, unless `stored` is the same
-/// problem. The end time, the output times, the limits and the paths of files may change.
+/// problem. The end time, the output times, the limits, grid.adapt and the paths of files may
+/// change, and a species' domain may widen.
 void check_same_problem(const std::string& stored, const Path& file, const Deck& deck);
 
 }  // namespace kari::app

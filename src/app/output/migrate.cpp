@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <nlohmann/json.hpp>
 
+#include "app/output/report.hpp"
 #include "app/text.hpp"
 
 namespace kari::app {
@@ -16,9 +17,15 @@ void migrate_deck(nlohmann::json& stored, const nlohmann::json& today) {
   }
 }
 
-void migrate_progress(Json& progress) {
-  progress.emplace("time_errors", 0.0);
+void migrate_progress(Json& progress, const Json& stored, const Deck& deck) {
   progress.emplace("within_step", false);
+  progress.emplace("false_heat", std::vector<double>(deck.fields.size()));
+  if (progress.contains("grids")) return;
+  Json& grids = progress["grids"] = grids_record(deck.grids());
+  for (Index f = 0; f < length(deck.fields); ++f) {
+    grids[f]["n"] = std::vector(deck.n.begin(), deck.n.end());
+    if (deck.plasma() != nullptr) grids[f]["domain"] = stored.at("species").at(f).at("domain");
+  }
 }
 
 std::string migrate_history(const std::string& stored, const std::string& header) {

@@ -10,6 +10,18 @@
 
 namespace kari::app {
 
+Json grids_record(const Grids& grids) {
+  Json all = Json::array();
+  for (const PerAxis<Grid>& own : grids) {
+    Json& entry = all.emplace_back();
+    for (const Grid& grid : own) {
+      entry["n"].push_back(grid.n);
+      entry["domain"].push_back({grid.lo, grid.hi});
+    }
+  }
+  return all;
+}
+
 Json summarize(const Simulation& simulation, const Outcome& outcome) {
   const History& history = simulation.history;
   const Deck& deck = simulation.deck;
@@ -21,6 +33,7 @@ Json summarize(const Simulation& simulation, const Outcome& outcome) {
                   {"rejected_steps", outcome.rejected_steps},
                   {"products", simulation.solver().products()},
                   {"checksum", outcome.checksum}};
+  const Json grids = grids_record(deck.grids());
   for (Index f = 0; f < simulation.fields(); ++f) {
     const FieldOutcome& field = outcome.fields[f];
     summary["fields"][deck.fields[f].name] = {{"rank", field.rank},
@@ -28,6 +41,7 @@ Json summarize(const Simulation& simulation, const Outcome& outcome) {
                                               {"max_iterations", field.peaks.iterations},
                                               {"max_correction", field.peaks.correction},
                                               {"l1_error", field.error}};
+    summary["fields"][deck.fields[f].name].update(grids[f]);
   }
   const auto if_kept = [](bool kept, double drift) { return kept ? Json(drift) : Json(); };
   summary["conservation"] = {

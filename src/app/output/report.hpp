@@ -8,6 +8,9 @@ namespace kari::app {
 Json summarize(const Simulation& simulation, const Outcome& outcome);
 
 /// As a file's text. Bytes that are not UTF-8, as a host's name may have, are replaced.
+/// For each field, its `n` and its `domain` on each axis.
+Json grids_record(const Grids& grids);
+
 std::string json_text(const Json& json);
 
 /// One line on what is about to run.

@@ -16,6 +16,7 @@ class FieldWriter {
       : simulation_(simulation),
         deck_(simulation.deck),
         field_(field),
+        n_(simulation.layout.rows[field]),
         group_(field_group(deck_.fields[field].name)) {
     std::vector<double> most(deck_.axes(), 1);
     simulation.session.world.together([&] {
@@ -53,7 +54,7 @@ class FieldWriter {
   /// The doubles of one cell.
   Index size() const {
     Index size = widths_[0] * widths_[1] * widths_.back();
-    for (int axis = 0; axis < deck_.axes(); ++axis) size += deck_.n[axis] * widths_[axis];
+    for (int axis = 0; axis < deck_.axes(); ++axis) size += n_[axis] * widths_[axis];
     return size;
   }
 
@@ -72,7 +73,7 @@ class FieldWriter {
       file.write(name, start, sizes, values.data());
     };
     for (int axis = 0; axis < deck_.axes(); ++axis) {
-      write(group_ + vector_names[axis], {deck_.n[axis], widths_[axis]}, blocks.vectors[axis]);
+      write(group_ + vector_names[axis], {n_[axis], widths_[axis]}, blocks.vectors[axis]);
     }
     write(core_name(), core_sizes(), blocks.cores);
     if (deck_.cells.batch) write(group_ + "/rank", rank_sizes(), blocks.ranks);
@@ -93,7 +94,7 @@ class FieldWriter {
     PerAxis<Matrix> paddings;
     for (int axis = 0; axis < deck_.axes(); ++axis) {
       extend(blocks.vectors[axis],
-             transpose(factors.vectors[axis].resized(deck_.n[axis], widths_[axis])));
+             transpose(factors.vectors[axis].resized(n_[axis], widths_[axis])));
       paddings.push_back(Matrix::identity(widths_[axis]).columns(0, factors.rank(axis)));
       if (axis == 0 || !is_diagonal())
         blocks.ranks.push_back(static_cast<double>(factors.rank(axis)));
@@ -122,6 +123,7 @@ class FieldWriter {
   const Simulation& simulation_;
   const Deck& deck_;
   Index field_;
+  PerAxis<Index> n_;
   std::string group_;
   hdf5::Sizes widths_;
 };

@@ -7,7 +7,7 @@
 
 namespace kari::app {
 
-/// A time series on one rectilinear grid, as NAME.xdmf with its values in NAME.h5. Both appear when
+/// A time series on rectilinear grids, as NAME.xdmf with its values in NAME.h5. Both appear when
 /// it is committed.
 class XdmfSeries {
  public:
@@ -16,11 +16,11 @@ class XdmfSeries {
     std::vector<double> entries;  // with the first axis fastest
   };
 
-  /// There are coordinates for one to three axes.
-  XdmfSeries(const Path& folder, const std::string& name,
-             std::vector<std::vector<double>> coordinates);
+  XdmfSeries(const Path& folder, const std::string& name);
 
-  void add(double time, const std::vector<Values>& arrays);
+  /// There are coordinates for one to three axes.
+  void add(double time, std::vector<std::vector<double>> coordinates,
+           const std::vector<Values>& arrays);
   /// Returns the file for a viewer to open.
   Path commit();
 
@@ -28,7 +28,6 @@ class XdmfSeries {
   Path path_;
   WholeFile values_;
   hdf5::File file_;
-  hdf5::Sizes sizes_;  // with the last axis first
   pugi::xml_document document_;
   pugi::xml_node series_;
   Index count_ = 0;

@@ -20,35 +20,52 @@ constexpr double bytes_per_history_row = 200;
 constexpr double program_bytes = 30e6;
 constexpr double written_share = 0.45;  // of the Landau operator's workspace
 
+/// Of one cell's fields together.
+struct Extents {
+  double rows = 0;
+  double squares = 0;  // of each axis's rows
+  double points = 0;
+  PerAxis<Index> largest;
+
+  explicit Extents(const Deck& deck) : largest(deck.n) {
+    for (const PerAxis<Grid>& grids : deck.grids()) {
+      double product = 1;
+      for (int axis = 0; axis < grids.size(); ++axis) {
+        const auto n = static_cast<double>(grids[axis].n);
+        rows += n;
+        squares += n * n;
+        product *= n;
+        largest[axis] = std::max(largest[axis], grids[axis].n);
+      }
+      points += product;
+    }
+  }
+};
+
 /// A line keeps copies of its fields for their neighbours.
 ModelBytes model_bytes(const Deck& deck, Index cells) {
   if (deck.is_landau()) return landau_bytes(*deck.plasma(), cells);
   if (!deck.cells.line) return {};
-  const auto rows = static_cast<double>(deck.n[0] + deck.n[1]);
-  return {sizeof(double) * line_columns * rows * static_cast<double>(cells * length(deck.fields))};
+  return {sizeof(double) * line_columns * Extents(deck).rows * static_cast<double>(cells)};
 }
 
 }  // namespace
 
 Layout layout_for(const Deck& deck, Index cells, const Session& session) {
-  return plan_layout(session.kernels(), deck.solver.method, cells,
-                     std::vector(deck.fields.size(), deck.n), deck.chunk, deck.coupled(),
+  std::vector<PerAxis<Index>> rows;
+  for (const PerAxis<Grid>& grids : deck.grids()) rows.push_back(rows_of(grids));
+  return plan_layout(session.kernels(), deck.solver.method, cells, rows, deck.chunk, deck.coupled(),
                      session.gpu_sharers(), model_bytes(deck, cells));
 }
 
 Footprint estimate_footprint(const Deck& deck, const Layout& layout) {
-  double rows = 0, squares = 0, points = 1;
-  for (const Index n : deck.n) {
-    rows += static_cast<double>(n);
-    squares += square(static_cast<double>(n));
-    points *= static_cast<double>(n);
-  }
+  const Extents extents(deck);
   const auto fields = static_cast<double>(deck.fields.size()),
              held = static_cast<double>(layout.cells);
   const auto stepped = static_cast<double>(layout.cell_slots);
   const double steps =
       deck.control.tolerance > 0 || deck.control.dt == 0 ? 0 : deck.end / deck.control.dt;
-  const double column = sizeof(double) * rows * fields;
+  const double column = sizeof(double) * extents.rows;
   const double history = fields * steps * bytes_per_history_row;
   const double host =
       program_bytes + column * host_columns + fields * held * bytes_per_field + history;
@@ -68,7 +85,8 @@ Footprint estimate_footprint(const Deck& deck, const Layout& layout) {
   const double stages = make_tableau(deck.scheme).stages;
   const double schur_forms = (deck.plasma() != nullptr ? stages : 1) * fields * stepped;
   const double grids = fields * (held + 2 * stepped) + 2 * stages + 6;
-  return {host + sizeof(double) * (grids * points + (2 * schur_forms + 3) * squares),
+  return {host + sizeof(double) *
+                     (grids * extents.points + (2 * schur_forms + 3) * extents.squares) / fields,
           column * host_columns, history, column * host_columns};
 }
 
@@ -76,6 +94,7 @@ void check_footprint(const Deck& deck, const Layout& layout, const Session& sess
   const Index cells = layout.cells;
   if (cells == 0) return;
   const Footprint footprint = estimate_footprint(deck, layout);
+  const PerAxis<Index> n = Extents(deck).largest;
   const bool full_rank = deck.solver.method == Method::full_rank;
   const auto check = [&](double needed, double free, const char* kind) {
     if (needed <= free) return;
@@ -86,10 +105,12 @@ void check_footprint(const Deck& deck, const Layout& layout, const Session& sess
           deck.control.dt, deck.end / deck.control.dt, footprint.history * 1e-9, free * 1e-9));
     }
     throw InputError(fmt::format(
-        "grid.n = [{}] with {} field(s) in {} cell(s){} needs about {:.3g} GB of {}{}, and "
+        "{} with {} field(s) in {} cell(s){} needs about {:.3g} GB of {}{}, and "
         "{:.3g} GB are free",
-        join(deck.n, ", "), deck.fields.size(), cells, full_rank ? " at full rank" : "",
-        needed * 1e-9, kind, session.world.size() > 1 ? " on each rank" : "", free * 1e-9));
+        n == deck.n ? fmt::format("grid.n = [{}]", join(n, ", "))
+                    : fmt::format("a grid of {}, which grid.n must grow to,", join(n, " x ")),
+        deck.fields.size(), cells, full_rank ? " at full rank" : "", needed * 1e-9, kind,
+        session.world.size() > 1 ? " on each rank" : "", free * 1e-9));
   };
 
   const auto busy_ranks =

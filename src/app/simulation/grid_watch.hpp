@@ -1,44 +1,40 @@
 #pragma once
 
-#include "app/simulation/domains.hpp"
-#include "app/simulation/history.hpp"
+#include "app/simulation/grid_forecast.hpp"
 
 namespace kari::app {
 
-/// Warns, once for each species and cause, when a plasma's grids no longer hold it.
+/// What the fields ask of their grids.
+struct GridReview {
+  Grids grids;
+  std::vector<Strings> causes;  // by field: why its grids differ from those in use
+  std::string failure;          // of a field that has left a domain which the deck gives
+  double nearness = 0;          // the largest of all measures, each over its limit
+
+  bool asks_change() const;
+};
+
+/// Judges one set of grids. It reads maxima and exact sums alone, so any number of ranks agree.
 class GridWatch {
  public:
-  /// All ranks construct it together.
-  GridWatch(const Deck& deck, Session& session, const std::vector<Foreseen>& foreseen);
+  explicit GridWatch(const Simulation& simulation)
+      : simulation_(simulation), forecast_(simulation) {}
 
-  /// After each step, and at the start.
-  void check(const History& history);
-  /// Of the Landau operator, from this rank's fields.
-  void check_fit(const std::vector<Sample>& samples);
+  /// Of the initial fields.
+  GridReview review(const Observation& now) const;
+  /// After a step towards `until`. All ranks call it.
+  GridReview review(const Observation& now, double until);
+
+  /// Before an output: throws if a line's cells are too few for its wave, which no velocity grid
+  /// mends. If only a species with little of the line's heat suffers, it warns.
+  void check_cells(const Observation& now) const;
 
  private:
-  /// What varies most along a line at the start.
-  struct Wave {
-    double amplitude = 0;  // relative to the density, the thermal speed or the temperature
-    double number = 0;
-  };
+  GridReview review(const Observation& now, const std::vector<Components>& forecasts) const;
+  double recurrence(const FieldTotals& totals, Index species) const;
 
-  struct Warned {
-    bool wall;
-    bool coarse;
-    bool recurrence = false;
-    bool misfit = false;
-  };
-
-  Wave initial_wave() const;
-  void check_walls(Index species, const History& history);
-  void check_recurrence(Index species, const History& history);
-  void check_resolution(Index species, const History& history);
-
-  const Deck& deck_;
-  Session& session_;
-  Wave wave_;
-  std::vector<Warned> warned_;
+  const Simulation& simulation_;
+  GridForecast forecast_;
 };
 
 }  // namespace kari::app

@@ -1,74 +1,120 @@
 #include "app/simulation/plasma_checks.hpp"
 
-#include "app/input/units.hpp"
 #include "app/text.hpp"
 #include "kari/reference/mixture.hpp"
-#include "kari/transport/step_limits.hpp"
 
 namespace kari::app {
 namespace {
 
-// Sampling a density on a grid, or rounding a frequency, explains an imbalance between these.
-constexpr double unnoticed_imbalance = 1e-4;
-constexpr double largest_imbalance = 0.25;
+constexpr const char* si_units = "kg, C, eV, 1/m^3, s and m/s";
 
-void check_balance(const Deck& deck, Range cells, Session& session) {
+/// What is unlike any plasma in SI, if anything.
+std::string odd_in_si(const PlasmaSpecies& species, const Fluid& fluid) {
+  constexpr double light_speed = 299792458;
+  const double mass = species.mass * si::elementary_charge, charge = std::abs(species.charge);
+  if (mass > 1e-9 || mass < 1e-32) return fmt::format("a mass of {:.3g} kg", mass);
+  if (charge > 1e-12) return fmt::format("a charge of {:.3g} C", species.charge);
+  if (fluid.temperature < 1e-9 || fluid.temperature > species.mass * square(light_speed)) {
+    return fmt::format("a temperature of {:.3g} eV", fluid.temperature);
+  }
+  return "";
+}
+
+std::string odd_without_units(const PlasmaSpecies& species, const Fluid& fluid) {
+  if (species.mass < 1e-18) return fmt::format("a mass of {:.3g}", species.mass);
+  if (species.charge != 0 && std::abs(species.charge) < 1e-15) {
+    return fmt::format("a charge of {:.3g}", species.charge);
+  }
+  return fluid.density >= 1e10 ? fmt::format("a density of {:.3g}", fluid.density) : "";
+}
+
+void check_units(const Deck& deck, Session& session) {
   const Plasma& plasma = *deck.plasma();
-  std::vector<double> excess = {0};
-  std::string text;
-  for (Index cell = cells.first; cell < cells.last; ++cell) {
-    const Plasma::Imbalance found = plasma.worst_imbalance(deck.cells.state(cell));
-    if (found.excess <= std::max(excess[0], unnoticed_imbalance)) continue;
-    excess[0] = found.excess;
-    text = fmt::format(
-        "{}collisions.frequency does not conserve momentum: m_a n_a nu_ab must equal m_b n_b "
-        "nu_ba, and for a = {} and b = {} it is {:.3g}% larger",
-        deck.cells.varied() ? fmt::format("cell {}: ", cell) : "",
-        quote(plasma.species[found.larger].name), quote(plasma.species[found.smaller].name),
-        100 * found.excess);
-  }
-  const double own = excess[0];
-  session.world.maximize(excess);
-  for (const std::string& worst : session.world.gather(own == excess[0] ? text : "")) {
-    if (worst.empty()) continue;
-    if (excess[0] > largest_imbalance) throw AgreedError(worst, 2);
-    return session.warn(worst + ". The mean of the two is used");
+  // Given frequencies hold in any units, but a field's force does not.
+  const bool matter =
+      plasma.law != FrequencyLaw::constant || (plasma.space && plasma.space->poisson);
+  if (!plasma.in_si && !(deck.unstated.units && matter)) return;
+  const CellState state = deck.cells.state(0);
+  for (Index s = 0; s < plasma.size(); ++s) {
+    const PlasmaSpecies& species = plasma.species[s];
+    const std::string odd =
+        (plasma.in_si ? odd_in_si : odd_without_units)(species, plasma.fluid(s, state[s]));
+    if (odd.empty()) continue;
+    const std::string lead = fmt::format("species {} has {}", quote(species.name), odd);
+    if (plasma.in_si)
+      return session.warn(fmt::format("{}: units = \"SI\" means {}", lead, si_units));
+    throw InputError(fmt::format(
+        "{}, and the deck has no `units`. Set units = \"SI\" for {}, or units = \"none\" if "
+        "its numbers are dimensionless",
+        lead, si_units));
   }
 }
 
-void check_logs(const Deck& deck, Range cells, Session& session) {
-  std::vector<double> floored = {0};
-  session.world.together([&] {
-    for (Index cell = cells.first; cell < cells.last && floored[0] == 0; ++cell) {
-      if (coulomb_log_is_floored(*deck.plasma(), deck.cells.state(cell), deck.end)) floored[0] = 1;
-    }
-  });
-  session.world.maximize(floored);
-  if (floored[0] == 0) return;
-  session.warn(
-      "collisions.coulomb_log: an NRL formula gives a Coulomb logarithm below 2, and 2 is used. "
-      "The plasma is too cold or too dense for this operator");
+/// What Lenard-Bernstein would relax at another rate than Coulomb collisions do, if anything.
+std::string beyond_temperatures(const Deck& deck, const CellState& state) {
+  if (deck.plasma()->forces.pushes()) return "an electric field";
+  for (Index s = 0; s < length(state); ++s) {
+    const Gaussian& first = state[s][0];
+    if (deck.cells.varies_along_line(s)) return "a plasma that varies along x";
+    if (deck.cells.data[s] || state[s].size() > 1) return "a species that is no single Maxwellian";
+    if (first.center != state[0][0].center) return "a slip between species";
+    if (first.shape[0] != first.shape[1] || first.shape[0] != first.shape[deck.axes() - 1])
+      return "an anisotropy";
+  }
+  return "";
 }
 
-/// The turn is implicit, so any step is stable, but a long one gets its phase and its size wrong.
-void check_gyration(const Deck& deck, Session& session) {
-  const double angle = deck.control.dt * StepLimits::of(*deck.plasma(), 0, 0, deck.end).gyration;
-  if (angle <= 0.5) return;
-  session.warn(
-      fmt::format("forces.magnetic turns a species by {:.3g} radians in a step, which cannot "
-                  "follow that: lower time.dt, or leave it out",
-                  angle));
+void check_operator(const Deck& deck, const CellState& state) {
+  const Plasma& plasma = *deck.plasma();
+  if (!plasma.in_si || !deck.unstated.collision_operator || plasma.law == FrequencyLaw::constant ||
+      plasma.scale == 0)
+    return;
+  const std::string feature = beyond_temperatures(deck, state);
+  if (feature.empty()) return;
+  throw InputError(
+      fmt::format("collisions.operator is missing, and the deck has {}. Choose \"landau\" for "
+                  "Coulomb's rates, which "
+                  "needs axisymmetric geometry and no [space], or \"lenard-bernstein\", which has "
+                  "them only for "
+                  "the exchange of heat",
+                  feature));
+}
+
+void check_balance(const Deck& deck, const CellState& state, Index cell) {
+  const Plasma& plasma = *deck.plasma();
+  const Plasma::Imbalance found = plasma.worst_imbalance(state);
+  if (found.excess <= Plasma::Imbalance::tolerated) return;
+  throw InputError(fmt::format(
+      "{}collisions.frequency does not conserve momentum: m_a n_a nu_ab must equal m_b n_b "
+      "nu_ba, and for a = {} and b = {} it is {:.3g}% larger",
+      deck.cells.varied() ? fmt::format("cell {}: ", cell) : "",
+      quote(plasma.species[found.larger].name), quote(plasma.species[found.smaller].name),
+      100 * found.excess));
+}
+
+void check_logs(const Deck& deck, const CellState& state) {
+  const Plasma& plasma = *deck.plasma();
+  if (!deck.unstated.coulomb_log || plasma.scale == 0 ||
+      !coulomb_log_is_floored(plasma, state, deck.end))
+    return;
+  throw InputError(
+      "collisions.coulomb_log is missing, and the plasma is too cold or too dense for the NRL "
+      "formulas, which give less than 2. Give a number, or \"nrl\" to use 2 there");
 }
 
 }  // namespace
 
 void check_plasma(const Deck& deck, Session& session) {
-  const Plasma& plasma = *deck.plasma();
-  for (const std::string& doubt : doubt_units(plasma, deck.cells.state(0))) session.warn(doubt);
   const Range cells = session.world.share(deck.cells.varied() ? deck.cells.count : 1);
-  if (plasma.law == FrequencyLaw::constant) check_balance(deck, cells, session);
-  if (plasma.nrl_logs) check_logs(deck, cells, session);
-  if (deck.cells.line) check_gyration(deck, session);
+  session.world.together([&] {
+    check_units(deck, session);
+    for (Index cell = cells.first; cell < cells.last; ++cell) {
+      const CellState state = deck.cells.state(cell);
+      check_operator(deck, state);
+      check_balance(deck, state, cell);
+      check_logs(deck, state);
+    }
+  });
 }
 
 }  // namespace kari::app

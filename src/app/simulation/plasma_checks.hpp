@@ -5,8 +5,8 @@
 
 namespace kari::app {
 
-/// Warns of doubtful units, frequencies that do not balance and Coulomb logarithms at their floor.
-/// Throws for a large imbalance. All ranks call it.
+/// Refuses a plasma for which kari would have to guess: its units, its operator, frequencies that
+/// do not balance, or a Coulomb logarithm. All ranks call it.
 void check_plasma(const Deck& deck, Session& session);
 
 }  // namespace kari::app

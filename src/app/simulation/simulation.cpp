@@ -2,33 +2,40 @@
 
 #include <algorithm>
 
-#include "app/input/field_file.hpp"
+#include "app/input/initial_data.hpp"
 #include "app/machine/signals.hpp"
 #include "app/machine/system.hpp"
-#include "app/simulation/domains.hpp"
 #include "app/simulation/field_checksum.hpp"
+#include "app/simulation/first_grids.hpp"
 #include "app/simulation/footprint.hpp"
+#include "app/simulation/gyration.hpp"
 #include "app/simulation/plasma_checks.hpp"
 #include "app/simulation/streaming.hpp"
 #include "app/text.hpp"
 #include "kari/device/gpu.hpp"
 
 namespace kari::app {
+namespace {
 
-Simulation::Simulation(Session& shared, Deck read, bool warn)
-    : session(shared),
-      deck(std::move(read)),
-      own(shared.world.share(deck.cells.count)),
-      warn_(warn) {
+void add_to(KernelProfile& total, const KernelProfile& more) {
+  for (Index row = 0; row < length(total); ++row) {
+    total[row].calls += more[row].calls;
+    total[row].seconds += more[row].seconds;
+    total[row].cost += more[row].cost;
+  }
+}
+
+}  // namespace
+
+Simulation::Simulation(Session& shared, Deck read, bool prepared)
+    : session(shared), deck(std::move(read)), own(shared.world.share(deck.cells.count)) {
   session.world.together([&] {
     if (deck.cells.line && deck.cells.count < Index{Space::halo} * session.world.size()) {
       throw InputError(fmt::format("space.cells = {} is too few for {} ranks: each needs {}",
                                    deck.cells.count, session.world.size(), Space::halo));
     }
-    layout = layout_for(deck, cells(), session);
-    check_footprint(deck, layout, session);
-    load_field_files(deck);
   });
+  plan_memory();
   if (session.kernels().profile && session.kernels().schedule == Schedule::fused &&
       layout.kernels.schedule != Schedule::fused) {
     session.warn("--profile times this run by fences, so its schedule is phased and not fused");
@@ -36,17 +43,48 @@ Simulation::Simulation(Session& shared, Deck read, bool warn)
   for (const std::string& name : deck.cells.ignored_columns()) {
     session.warn("batch.table: the column " + quote(name) + " holds no numbers, and is ignored");
   }
-  if (warn && deck.plasma() != nullptr) {
+  if (prepared) return;
+  choose_first_grids(deck, session);
+  if (deck.plasma() != nullptr) {
     check_plasma(deck, session);
-    const std::vector<Foreseen> foreseen = choose_domains(deck, session);
-    watch_.emplace(deck, session, foreseen);
+    deck.control.longest = step_for_gyration(deck, session.world);
   }
-  if (deck.is_landau()) {  // its memory depends on the domains, which are known only now
-    session.world.together([&] {
-      layout = layout_for(deck, cells(), session);
-      check_footprint(deck, layout, session);
-    });
+  if (deck.control.longest < infinity) {
+    session.print(fmt::format("each step is cut into {:.0f} parts, to follow the gyration",
+                              deck.control.dt / deck.control.longest));
   }
+  plan_memory();
+}
+
+void Simulation::plan_memory() {
+  session.world.together([&] {
+    layout = layout_for(deck, cells(), session);
+    check_footprint(deck, layout, session);
+  });
+}
+
+void Simulation::drop_solver() {
+  if (solver_) add_to(of_earlier_solvers_, solver_->kernel_profile());
+  solver_.reset();
+}
+
+void Simulation::change_grids(const Grids& grids) {
+  drop_solver();
+  if (grids == deck.grids()) return;
+  regridded_ = true;
+  set_grids(deck.physics, grids);
+  try {
+    plan_memory();
+  } catch (const AgreedError& error) {
+    throw AgreedError(error.what(), 1, AgreedError::Cause::memory);
+  }
+  // Later on, only a line's walls need them.
+  if (history.step <= 0 || deck.cells.line)
+    session.world.together([&] { sample_initial_data(deck); });
+}
+
+void Simulation::rebuild() {
+  drop_solver();
   const Solver::PartOfLine part = deck.cells.line ? line() : Solver::PartOfLine();
   session.world.together([&] {
     const Solver::Settings settings{
@@ -81,6 +119,13 @@ std::string Simulation::in_cell(Index cell) const {
 }
 
 void Simulation::start() {
+  set_initial_fields();
+  history = {};
+  record(observe());
+}
+
+void Simulation::set_initial_fields() {
+  rebuild();
   session.world.together([&] {
     for (Index cell = 0; cell < cells(); ++cell) {
       const CellState state = deck.cells.state(own.first + cell);
@@ -99,11 +144,11 @@ void Simulation::start() {
     }
   });
   if (deck.cells.line) {
-    solver_->connect();
+    solver_->connect(!regridded_);
     check_step_count(clock(0).dt);
   }
-  ring.traffic = {};
-  record();
+  if (!regridded_) ring.traffic = {};
+  within_step = false;
 }
 
 void Simulation::check_step_count(double dt) const {
@@ -121,13 +166,17 @@ void Simulation::stepping(const std::function<void()>& work) const {
   try {
     work();
   } catch (const StepFailure& failure) {
-    throw SolveError(fmt::format(
-        "{}the step of {} from t = {} failed: {}", in_cell(failure.field / fields()),
-        quote(deck.fields[failure.field % fields()].name), failure.time, failure.what()));
+    const Index species = failure.field % fields();
+    const std::string told =
+        fmt::format("{}the step of {} from t = {} failed: {}", in_cell(failure.field / fields()),
+                    quote(deck.fields[species].name), failure.time, failure.what());
+    if (!failure.left_domain) throw SolveError(told);
+    throw AgreedError(fmt::format("{} in species.{}.domain", told, species), 1,
+                      AgreedError::Cause::domain);
   }
 }
 
-void Simulation::step(double until, const Stopwatch& watch) {
+void Simulation::take_step(double until, const Stopwatch& watch) {
   // A line that is cut short loses all since its last checkpoint, so an ordinary step may end.
   const Interruptible interruptible(deck.cells.line ? 2 + 2 * last_step_seconds_ : 1);
   const auto guard = [&](const std::function<void()>& work) { stepping(work); };
@@ -145,6 +194,7 @@ void Simulation::step(double until, const Stopwatch& watch) {
 
 KernelProfile Simulation::kernel_profile() const {
   KernelProfile rows = solver_->kernel_profile();
+  add_to(rows, of_earlier_solvers_);
   // A line talks to other ranks from within its transport.
   const double talking = session.world.size() > 1 ? ring.traffic.seconds() : 0;
   rows[static_cast<int>(ProfileRow::transport)].seconds -= talking;
@@ -156,13 +206,18 @@ KernelProfile Simulation::kernel_profile() const {
 }
 
 void Simulation::advance(double until) {
+  step(until);
+  record(observe());
+}
+
+void Simulation::step(double until) {
   solver_->phase_seconds() = timing.phases;
   within_step = true;
   {
     const Runtime::Region region("kari::timed");
     const Stopwatch watch;
     solver_->profile(session.world.size() > 1 ? ProfileRow::communication : ProfileRow::control,
-                     [&] { step(until, watch); });
+                     [&] { take_step(until, watch); });
     last_step_seconds_ = watch.seconds();
     timing.solve += last_step_seconds_;
   }
@@ -171,27 +226,29 @@ void Simulation::advance(double until) {
   if (const double limit = solver_->shortened_to(); limit > 0) {
     check_step_count(limit);
     if (deck.control.dt > 0 && !std::exchange(warned_of_step_, true)) {
-      session.warn(
-          fmt::format("at t = {:.6g} the electric field makes time.dt unstable, or lets plasma "
-                      "oscillations grow, so steps are shortened to {:.3g} or less while it does",
-                      history.time, limit));
+      session.warn(fmt::format(
+          "at t = {:.6g} time.dt has become unstable, or lets plasma oscillations grow, so "
+          "steps are shortened to {:.3g} or less while it is so",
+          history.time, limit));
     }
   }
-  record();
 }
 
-void Simulation::record() {
-  std::vector<Sample> now;
-  session.world.together([&] { now = samples(); });
-  for (Index i = 0; i < length(now); ++i) {
-    const StepReport& report = now[i].report;
+Observation Simulation::observe() const {
+  Observation now;
+  session.world.together([&] { now.samples = samples(); });
+  now.totals = add_up(session.world, deck, now.samples);
+  return now;
+}
+
+void Simulation::record(const Observation& now) {
+  for (Index i = 0; i < length(now.samples); ++i) {
+    const StepReport& report = now.samples[i].report;
     peaks[i] = {std::max(peaks[i].basis, report.basis),
                 std::max(peaks[i].iterations, report.iterations),
                 std::max(peaks[i].correction, report.correction)};
   }
-  history.record(session.world, deck, now);
-  if (watch_) watch_->check(history);
-  if (watch_ && deck.is_landau()) watch_->check_fit(now);
+  history.record(session.world, deck, now.totals);
 }
 
 void Simulation::each_cell_on_host(const std::function<void(Index, const Factors*)>& visit) const {
@@ -206,7 +263,7 @@ void Simulation::each_cell_on_host(const std::function<void(Index, const Factors
 
 std::vector<Sample> Simulation::samples() const {
   std::vector<Sample> result;
-  solver_->observe(warn_, [&](Index field, const Observables& observed, Index rank) {
+  solver_->observe(inspects, [&](Index field, const Observables& observed, Index rank) {
     result.push_back({clock(field / fields()).time, observed, rank, solver_->report(field)});
   });
   if (!deck.output.diagnostics) return result;
@@ -250,7 +307,7 @@ Index Simulation::saved_size(Index cell) const {
   save(cell, nullptr, rest);
   Index size = length(rest.values);
   for (Index i = cell * fields(); i < (cell + 1) * fields(); ++i)
-    size += RecordWriter::size_of(deck.n, solver_->widths(i, true));
+    size += RecordWriter::size_of(layout.rows[i % fields()], solver_->widths(i, true));
   return size;
 }
 
@@ -280,18 +337,21 @@ void Simulation::save(Index cell, const Factors* held, RecordWriter& record) con
   }
 }
 
-void Simulation::restore(Index cell, const std::vector<double>& record) {
+void Simulation::restore(Index cell, const std::vector<double>& record, const Grids& from) {
   RecordReader::require(
       std::all_of(record.begin(), record.end(), [](double x) { return std::isfinite(x); }));
   RecordReader reader(record);
   const Clock now = {reader.number(), reader.number(), reader.integer(), reader.integer(),
                      reader.integer()};
-  const std::vector<double> saved = reader.list();
+  std::vector<double> saved = reader.list();
+  // Before format 3, heat kept its mass alone. The other numbers build up again from zeros.
+  if (deck.plasma() == nullptr && saved.size() == 1) saved.resize(solver_->save_state(cell).size());
   RecordReader::require(saved.size() == solver_->save_state(cell).size() && now.dt > 0);
   solver_->restore_cell(cell, now, saved);
   for (Index i = cell * fields(); i < (cell + 1) * fields(); ++i) {
     peaks[i] = {reader.integer(), reader.integer(), reader.number()};
-    solver_->restore_field(i, reader.factors(deck.n));
+    const PerAxis<Grid>& grids = from[i % fields()];
+    solver_->restore_field(i, reader.factors(rows_of(grids)), grids);
   }
   for (Index f = 0; within_step && !reader.done() && f < fields(); ++f) {
     solver_->count_as_stepped(

@@ -113,6 +113,10 @@ class CollisionStep {
     } catch (const StepFailure& failure) {
       throw SolveError(describe(failure.field) + ": " + failure.what());
     }
+    if (const std::optional<Index> field = stepper_->first_at_wall()) {
+      throw SolveError(describe(*field) +
+                       " has over 1% of its peak at the edge of its domain: widen its axes");
+    }
     give_back(batch);
     holds_result_ = true;
     last_step_ = stepper_->info();
@@ -193,7 +197,7 @@ class CollisionStep {
       for (Index s = 0; s < plasma_.size(); ++s)
         state.push_back({{scheduler.measurements.read()[cell * plasma_.size() + s].moments[0]}});
       const Plasma::Imbalance worst = plasma_.worst_imbalance(state);
-      if (worst.excess <= 0.01) continue;
+      if (worst.excess <= Plasma::Imbalance::tolerated) continue;
       throw InputError("the frequencies do not conserve momentum in cell " + std::to_string(cell) +
                        ": m_a n_a nu_ab must equal m_b n_b nu_ba for species " +
                        std::to_string(worst.larger) + " and " + std::to_string(worst.smaller));

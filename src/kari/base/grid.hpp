@@ -24,6 +24,16 @@ struct Grid {
   double face(Index i) const { return lo + static_cast<double>(i + 1) * spacing(); }
   /// Fields are stored times this, so that the Euclidean product is the one with the volumes.
   double root_weight(Index i) const { return radial ? std::sqrt(2 * pi * center(i)) : 1; }
+
+  /// With so many more rows at its ends.
+  Grid widened(Index below, Index above) const {
+    return {n + below + above, lo - static_cast<double>(below) * spacing(),
+            hi + static_cast<double>(above) * spacing(), radial};
+  }
+
+  constexpr bool operator==(const Grid& other) const {
+    return n == other.n && lo == other.lo && hi == other.hi;
+  }
 };
 
 }  // namespace kari::detail

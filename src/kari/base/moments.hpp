@@ -39,13 +39,21 @@ struct MomentTerms {
 
 /// How well the grid holds a field. A row of an axis is the field's values at one index on it.
 struct GridFit {
-  Components at_wall = {};  // by axis: the norm of a wall's row, over the largest
+  /// By axis and side: the norm of a wall's row, over the largest.
+  std::array<std::array<double, 2>, max_axes> at_wall = {};
   /// By axis: the norm of a sixteenth of the fourth difference, over the field's. A sawtooth has 1.
   Components at_grid_scale = {};
   double negative = 0;  // the integral of the negative part, over that of the magnitude
-  /// On a line: the density, with every other row of the first axis negated.
-  double alternating = 0;
+
+  constexpr double worst_wall() const {
+    double most = 0;
+    for (const auto& [lower, upper] : at_wall) most = larger(most, larger(lower, upper));
+    return most;
+  }
 };
+
+/// A species with more than this at a wall has left its domain. Up to it, errors stay under 0.5%.
+inline constexpr double most_at_wall = 0.01;
 
 /// What can be said of a field in a few numbers.
 struct Measurement {

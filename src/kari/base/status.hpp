@@ -93,11 +93,12 @@ std::string describe(Failure failure, const StepReport& report);
 
 /// A step that failed for good.
 struct StepFailure : SolveError {
-  StepFailure(const std::string& cause, Index failed, double start)
-      : SolveError(cause), field(failed), time(start) {}
+  StepFailure(const std::string& cause, Index failed, double start, bool left = false)
+      : SolveError(cause), field(failed), time(start), left_domain(left) {}
 
   Index field;
   double time;
+  bool left_domain;
 };
 
 /// Initial data that a cell cannot start from.

@@ -71,11 +71,36 @@ double Solver::view_bytes() const { return scheduler().view_bytes() + model_->vi
 bool Solver::has_stepped(Index cell) const { return stepper_->has_stepped(cell); }
 PhaseSeconds& Solver::phase_seconds() { return scheduler().phase_seconds; }
 KernelProfile Solver::kernel_profile() const { return scheduler().profile(); }
-void Solver::restore_field(Index index, const Factors& saved) { stepper_->restore(index, saved); }
 
-PerAxis<Grid> Solver::grids(Index species) const {
-  const auto* plasma = std::get_if<Plasma>(&physics_);
-  return plasma != nullptr ? plasma->species[species].grids : std::get<HeatSpec>(physics_).grids();
+void Solver::restore_field(Index index, const Factors& saved, const PerAxis<Grid>& from) {
+  const Index s = index % species_;
+  const PerAxis<Grid> to = grids(s);
+  if (from == to) return stepper_->restore(index, saved);
+  Factors field = saved;
+  const auto same_spacing = [](const Grid& a, const Grid& b) {
+    return a.spacing() < 1.5 * b.spacing();
+  };
+  if (std::equal(from.begin(), from.end(), to.begin(), same_spacing)) {
+    // That keeps the spares too.
+    for (int axis = 0; axis < to.size(); ++axis)
+      field.vectors[axis] = padded_rows(saved.vectors[axis], from[axis], to[axis]);
+    return stepper_->restore(index, field);
+  }
+  weigh_rows(field.vectors[1], from[1], true);
+  field = on_own_grids(physics_, s, field, from);
+  weigh_rows(field.vectors[1], to[1], false);
+  stepper_->restore(index, orthonormal_form(field));
+  if (!to[1].radial) return;
+  // The energy stays, and the temperature is what the new grid's quadrature makes of it.
+  const auto& plasma = std::get<Plasma>(physics_);
+  const CollisionState state{
+      scheduler().states.write() + index / species_ * model_->equation.state_size, 2};
+  Fluid fluid = state.fluid(static_cast<int>(s));
+  const double variance = fluid.temperature / plasma.species[s].mass;
+  const double energy =
+      (variance + collision_law::radial_mean_square(variance, from[1].spacing())) / 2;
+  fluid.temperature = plasma.fluid(s, MomentValues{1, energy}).temperature;
+  state.set(static_cast<int>(s), fluid);
 }
 
 void Solver::set(Index cell, const CellState& state) {
@@ -125,12 +150,12 @@ void Solver::observe(bool with_fit,
   const PhaseSeconds before = scheduler().phase_seconds;
   const Measurement* measured = stepper_->measure(with_fit);
   scheduler().phase_seconds = before;
+  if (with_fit) inspect();
   for (Index field = 0; field < scheduler().layout.fields(); ++field) {
     Observables observed = model_->observe(static_cast<int>(field % species_), measured[field]);
     observed.fit = measured[field].fit;
     observed.varying_share =
-        model_->take_stock(measured[field], scheduler().states.write() +
-                                                field / species_ * model_->equation.state_size);
+        model_->take_stock(measured[field], scheduler().states, field / species_);
     complete(field, observed);
     visit(field, observed, measured[field].rank);
   }
@@ -184,7 +209,7 @@ class Line final : public Solver {
                    settings.end, part.largest_charge) {}
 
   double view_bytes() const override { return Solver::view_bytes() + transport_.view_bytes(); }
-  void connect() override { transport_.connect(); }
+  void connect(bool checks_step) override { transport_.connect(checks_step); }
   void advance(double until, const Guard& guard) override { transport_.advance(until, guard); }
   double shortened_to() const override { return transport_.shortened_to(); }
   const Clock& clock(Index /*cell*/) const override { return transport_.clock; }
@@ -208,10 +233,11 @@ class Line final : public Solver {
   }
 
  private:
+  void inspect() const override { transport_.inspect(); }
   void complete(Index field, Observables& seen) const override { transport_.complete(field, seen); }
 
   std::unique_ptr<LineStage> stage_;
-  Transport transport_;
+  mutable Transport transport_;
 };
 
 }  // namespace

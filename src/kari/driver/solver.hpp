@@ -1,7 +1,6 @@
 #pragma once
 
 #include <memory>
-#include <variant>
 
 #include "kari/base/clock.hpp"
 #include "kari/base/interrupt.hpp"
@@ -9,16 +8,13 @@
 #include "kari/base/profile.hpp"
 #include "kari/base/status.hpp"
 #include "kari/base/tableau.hpp"
-#include "kari/models/collisions/plasma.hpp"
+#include "kari/driver/physics.hpp"
 #include "kari/models/common/observables.hpp"
-#include "kari/models/heat/heat_spec.hpp"
 #include "kari/reference/diagnostics.hpp"
 #include "kari/step/schedule/batch_layout.hpp"
 
 // The library as the driver sees it, with no Kokkos header: toml++ cannot pass nvcc.
 namespace kari::detail {
-
-using Physics = std::variant<HeatSpec, Plasma>;
 
 /// Gives each species of a cell at one time, from its initial state; none if that is not known. It
 /// is thread-safe, and `physics` must outlive it.
@@ -59,7 +55,7 @@ class Solver {
                                       const Settings& settings, const PartOfLine& part = {});
   virtual ~Solver();
 
-  PerAxis<Grid> grids(Index species) const;
+  PerAxis<Grid> grids(Index species) const { return grids_of(physics_, species); }
   /// Whether the equations conserve mass at all.
   bool conservative() const;
   /// The Kronecker products in the operator.
@@ -70,8 +66,8 @@ class Solver {
   void set(Index cell, const CellState& state);
   /// Once all cells are set: takes what they conserve from their fields. Throws StartFailure.
   virtual void start();
-  /// After that, on all ranks of a line.
-  virtual void connect() {}
+  /// After that, on all ranks of a line. With `checks_step` it throws for an unstable time.dt.
+  virtual void connect(bool /*checks_step*/) {}
   /// Takes one accepted step in each cell that is short of `until`. All ranks of a line call it.
   /// Throws StepFailure, or UnfinishedStep.
   virtual void advance(double until, const Guard& guard) = 0;
@@ -79,7 +75,7 @@ class Solver {
   bool has_stepped(Index cell) const;
   /// After a restart from there: the next one passes over this field's cell.
   void count_as_stepped(Index field, const StepReport& report);
-  /// The limit that cut a line's last step short, or zero.
+  /// The limit that chose a line's last step or cut it short, or zero.
   virtual double shortened_to() const { return 0; }
 
   virtual const Clock& clock(Index cell) const = 0;
@@ -100,11 +96,14 @@ class Solver {
   /// With the clock and the fields, everything that a cell's next step depends on, bit for bit.
   virtual std::vector<double> save_state(Index cell) const;
   virtual void restore_cell(Index cell, const Clock& clock, const std::vector<double>& state);
-  void restore_field(Index index, const Factors& saved);
+  /// After restore_cell(). It was saved on grids that are nested in its present ones.
+  void restore_field(Index index, const Factors& saved, const PerAxis<Grid>& from);
 
  protected:
   Solver(const Physics& physics, const Layout& layout, const Settings& settings,
          const LineStage* stage);
+  /// Before the calls of complete() that are to have the fit.
+  virtual void inspect() const {}
   virtual void complete(Index /*field*/, Observables& /*observed*/) const {}
   Scheduler& scheduler() const;
 

@@ -33,6 +33,8 @@ void dtrtri_(const char*, const char*, const int*, double*, const int*, int*, st
 void dgetrf_(const int*, const int*, double*, const int*, int*, int*);
 void dgetrs_(const char*, const int*, const int*, const double*, const int*, const int*, double*,
              const int*, int*, std::size_t);
+void dpttrf_(const int*, double*, double*, int*);
+void dpttrs_(const int*, const int*, const double*, const double*, double*, const int*, int*);
 void dgetf2_(const int*, const int*, double*, const int*, int*, int*);
 }
 

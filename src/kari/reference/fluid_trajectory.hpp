@@ -15,7 +15,7 @@ struct FluidTrajectory {
 };
 
 /// Integrates the continuous moment equations by extrapolated linearly implicit Euler steps. It
-/// shares no scheme with the solver, whose error it measures. `time` may be infinite.
+/// shares no scheme with the solver, whose error it measures.
 FluidTrajectory fluid_trajectory(const Plasma& plasma, const std::vector<Fluid>& start, double time,
                                  double tolerance);
 

@@ -33,9 +33,8 @@ GridFit fit_of(const Tensor& F, const PerAxis<Matrix>& weights, const Equation& 
       if (i >= 4)
         rough += square(norm(row(i) + row(i - 4) - 4 * (row(i - 1) + row(i - 3)) + 6 * row(i - 2)));
     }
-    fit.at_wall[axis] =
-        std::max(equation.axes[axis].has_lower_wall ? norm(row(0)) : 0, norm(row(X.cols() - 1))) /
-        peak;
+    fit.at_wall[axis] = {equation.axes[axis].has_lower_wall ? norm(row(0)) / peak : 0,
+                         norm(row(X.cols() - 1)) / peak};
     fit.at_grid_scale[axis] = std::sqrt(rough) / 16;
   }
   Tensor below = F, all = F;

@@ -24,8 +24,7 @@ Gaussian evolved(Gaussian gaussian, int axes, const Fluid& before, const Fluid& 
 
 /// Of a species' velocities by the magnetic field, in that time: Rodrigues's formula.
 Matrix gyration(const Plasma& plasma, Index a, double time) {
-  const Components& B = plasma.forces.magnetic;
-  const double size = std::hypot(B[0], B[1], B[2]), angle = plasma.mobility(a) * size * time;
+  const double size = plasma.forces.magnetic_strength(), angle = plasma.mobility(a) * size * time;
   Matrix K(plasma.axes(), plasma.axes());
   for (int i = 0; i < plasma.axes(); ++i) {
     for (int j = 0; j < plasma.axes(); ++j) K(i, j) = plasma.forces.turn(i, j) / size;
@@ -69,12 +68,6 @@ Envelope reach_of(const Plasma& plasma, Index a, const Gaussian& gaussian, const
 }
 
 }  // namespace
-
-std::vector<Fluid> fluids_of(const Plasma& plasma, const CellState& state) {
-  std::vector<Fluid> fluids;
-  for (Index a = 0; a < plasma.size(); ++a) fluids.push_back(plasma.fluid(a, state[a]));
-  return fluids;
-}
 
 std::optional<CellState> evolve_mixture(const Plasma& plasma, const CellState& start, double time,
                                         double tolerance) {

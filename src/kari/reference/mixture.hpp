@@ -8,9 +8,6 @@
 // The exact solution for mixtures of Maxwellians, on an unbounded domain.
 namespace kari::detail {
 
-/// By species.
-std::vector<Fluid> fluids_of(const Plasma& plasma, const CellState& state);
-
 /// The mixtures at the given time, but for a magnetic field's turn of each about its drift; nothing
 /// if their moment equations cannot be integrated.
 std::optional<CellState> evolve_mixture(const Plasma& plasma, const CellState& start, double time,
@@ -32,8 +29,7 @@ struct Envelope {
   void merge(const Envelope& other);
 };
 
-/// By species, out to `widths` thermal speeds from each Maxwellian's mean. `time` may be infinite
-/// unless there are forces.
+/// By species, out to `widths` thermal speeds from each Maxwellian's mean.
 std::vector<PerAxis<Envelope>> envelopes(const Plasma& plasma, const CellState& start, double time,
                                          double widths);
 

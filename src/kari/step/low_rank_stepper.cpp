@@ -89,6 +89,16 @@ struct Measure {
   }
 };
 
+struct MeasureWalls {
+  KARI_SCHEDULED
+  template <class Run>
+  KARI_INLINE void operator()(const Run& run) const {
+    run.cells(OpenVectors());
+    KARI_ROLLED
+    for (int k = 0; k < run.turns(); ++k) run.turn(k).fields(BoundWalls());
+  }
+};
+
 }  // namespace
 
 void Problem::step(const Phased& run) const { step_fields(run); }
@@ -130,6 +140,18 @@ void LowRankStepper::orthonormalize() {
 const Measurement* LowRankStepper::measure(bool with_fit) {
   scheduler.inspect("kari::measure", Measure{with_fit});
   return scheduler.measurements.read();
+}
+
+std::optional<Index> LowRankStepper::first_at_wall() {
+  const Index count = scheduler.layout.fields();
+  const auto first = [&](const Measurement* measured) {
+    const auto touches = [](const Measurement& own) { return own.fit.worst_wall() > most_at_wall; };
+    return std::find_if(measured, measured + count, touches) - measured;
+  };
+  scheduler.inspect("kari::measure", MeasureWalls());
+  if (first(scheduler.measurements.read()) == count) return std::nullopt;
+  const Index field = first(measure(true));
+  return field < count ? std::optional(field) : std::nullopt;
 }
 
 Widths LowRankStepper::widths(Index field, bool to_restore) {

@@ -62,7 +62,7 @@ bool Stepper::review() {
     throw StepFailure(status.model_failure != 0
                           ? problem_.describe(status.model_failure)
                           : describe(status.failure, scheduler.reports.read()[field]),
-                      field, cells[c].clock.time);
+                      field, cells[c].clock.time, problem_.leaves_domain(status.model_failure));
   }
   if (scheduler.work().capacity.holds(needed)) return false;
   reserve(needed);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <optional>
 
 #include "kari/host/factors.hpp"
 #include "kari/step/schedule/scheduler.hpp"
@@ -16,6 +17,8 @@ class Problem {
   virtual void evaluate(Mirrored<CellProgress>& /*cells*/, const Attempt& /*attempt*/) {}
   /// Of Status::model_failure.
   virtual std::string describe(int /*failure*/) const { return "the model failed"; }
+  /// Whether that failure is of a field that has left its domain.
+  virtual bool leaves_domain(int /*failure*/) const { return false; }
 
   /// Fits the problem's own memory to the step's, if that has changed.
   virtual void reserve(const Workspace& /*work*/) {}
@@ -100,6 +103,9 @@ class LowRankStepper final : public Stepper {
   Widths widths(Index field, bool to_restore) override;
   const Measurement* measure(bool with_fit) override;
   void restore(Index field, const Factors& saved) override;
+
+  /// The first field with more than most_at_wall, at less than the cost of measure().
+  std::optional<Index> first_at_wall();
 
  private:
   void attempt(const Attempt& attempt) override;

@@ -15,8 +15,8 @@ struct Ars {
 
 /// One number for a field, so that it costs no rank. It keeps a face's density, drift and pressure
 /// within what the slopes and the bends around the cell agree on.
-KARI_ROUTINE double limiter(const HaloHeader* cell, int step, double mass) {
-  constexpr double least_allowance = 1e-3, most_allowance = 0.2;
+KARI_ROUTINE double limiter(const HaloHeader* cell, int step, const Allowance& allowed) {
+  const double mass = allowed.mass;
   const auto agreed = [](double a, double b, double c) {
     return larger(0.0, larger(smaller(a, smaller(b, c)), -larger(a, larger(b, c))));
   };
@@ -32,8 +32,10 @@ KARI_ROUTINE double limiter(const HaloHeader* cell, int step, double mass) {
     for (int k = 0; k < 4; ++k) slopes[k] = value(k - 1) - value(k - 2);
     const double a = slopes[1], b = slopes[2];
     const double size = kind == 1 ? math::sqrt(cell->temperature / mass) : value(0);
-    const double free = agreed(a, b, b) + agreed(a - slopes[0], b - a, slopes[3] - b) / 2;
-    const double allowance = smaller(free + least_allowance * size, most_allowance * size);
+    const double free =
+        agreed(a, b, b) + agreed(a - slopes[0], b - a, slopes[3] - b) * allowed.bend;
+    const double allowance =
+        smaller(free + allowed.least * size, (kind == 0 ? 0.2 : allowed.most) * size);
     const double wanted = larger(math::fabs(a + 2 * b), math::fabs(2 * a + b)) / 6;
     if (wanted > allowance) found = smaller(found, allowance / wanted);
   }
@@ -47,9 +49,9 @@ struct Face {
 };
 
 /// The one below a cell. Both cells find the same bits, whichever ranks they are on.
-KARI_ROUTINE Face face_below(const HaloHeader* cell, int step, double mass) {
-  Face face{upwind_forward(limiter(cell - step, step, mass)),
-            upwind_backward(limiter(cell, step, mass)),
+KARI_ROUTINE Face face_below(const HaloHeader* cell, int step, const Allowance& allowed) {
+  Face face{upwind_forward(limiter(cell - step, step, allowed)),
+            upwind_backward(limiter(cell, step, allowed)),
             {}};
   for (int m = 0; m < 4; ++m) {
     double up = 0, down = 0;
@@ -65,6 +67,7 @@ KARI_ROUTINE Face face_below(const HaloHeader* cell, int step, double mass) {
 /// Finds a stage's stencils, and moves the moments. An item is a field.
 struct MoveMoments {
   Unmanaged<const PlasmaTable::Species*> species;
+  Unmanaged<const Allowance*> allowances;      // by species
   Unmanaged<const HaloHeader*> first_headers;  // of the step's start
   Unmanaged<const HaloHeader*> headers;
   Unmanaged<const double*> electric;
@@ -88,7 +91,7 @@ struct MoveMoments {
     const HaloHeader* header = &headers(field + Index{Space::halo} * step);
     Face faces[2] = {};
     for (int side = 0; side < 2 && !own.fixed; ++side) {
-      faces[side] = face_below(header + side * step, step, own.mass);
+      faces[side] = face_below(header + side * step, step, allowances(field % step));
     }
     Upwinding stencil;
     for (int k = 0; k < 4; ++k) {

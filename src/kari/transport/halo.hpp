@@ -43,6 +43,10 @@ class Halo {
   }
   Unmanaged<const FieldCopy*> copies() const { return copies_.view(); }
   Unmanaged<const HaloHeader*> headers() const { return headers_.view(); }
+  const HaloHeader* header_on_host(Index field) const {
+    return headers_.read() + Index{Space::halo} * species_ + field;
+  }
+  Unmanaged<const int**> positions() const { return positions_; }
 
  private:
   static constexpr int ghosts = 2;

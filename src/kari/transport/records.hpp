@@ -72,6 +72,20 @@ struct Upwinding {
   std::array<double, width> backward = {};
 };
 
+/// How far the limiter lets a face's value stray from a species' cell.
+struct Allowance {
+  double mass;
+  double least;  // times the density, the thermal speed or the pressure, whatever the slopes
+  double most;   // likewise, of the last two
+  double bend;   // times the second difference
+
+  /// It keeps a shock free of wiggles.
+  static constexpr Allowance strict(double mass) { return {mass, 1e-3, 0.2, 0.5}; }
+  /// Without collisions, an electric field drives steep waves that are no shocks. The strict one
+  /// takes them to first order, which halves the energy of a two-stream instability on 32 cells.
+  static constexpr Allowance for_waves(double mass) { return {mass, 0.05, 0.6, 1.5}; }
+};
+
 /// The moments of a field through a step. They move by the same fluxes as the field, which is then
 /// corrected to them.
 struct Budget {

@@ -54,7 +54,7 @@ double StepLimits::largest() const {
 double StepLimits::chosen() const {
   // The forces are implicit, so their limits are of accuracy. A turn's phase is off by 0.04 (Ω dt)³
   // a step, and this keeps the whole run's error under 0.01.
-  const double turn = std::clamp(std::sqrt(0.25 / (gyration * duration)), 0.02, 0.1);
+  const double turn = std::min(std::sqrt(0.25 / (gyration * duration)), 0.1);
   return rounded_down(
       std::min({0.85 * largest(), 0.1 / plasma_frequency, turn / gyration, 0.5 / push}), 2);
 }

@@ -4,6 +4,22 @@
 #include "kari/transport/fluxes.hpp"
 
 namespace kari::detail {
+namespace {
+
+/// A species can form no shock if its mean free path is ten cells or more at both ends of the line.
+Allowance allowance_of(Index s, const Stretch& stretch, const Plasma& plasma) {
+  const double mass = plasma.species[s].mass;
+  if (!stretch.space.poisson || plasma.mobility(s) == 0) return Allowance::strict(mass);
+  for (const CellState& end : stretch.walls) {
+    const std::vector<Fluid> fluids = fluids_of(plasma, end);
+    const double path =
+        std::sqrt(fluids[s].temperature / mass) / plasma.coupling(s, s, fluids).frequency;
+    if (path < 10 * stretch.space.grid.spacing()) return Allowance::strict(mass);
+  }
+  return Allowance::for_waves(mass);
+}
+
+}  // namespace
 
 Transport::Transport(Stretch stretch, const Plasma& plasma, LineStage& stage, Stepper& stepper,
                      Network& network, TimeControl control, double end, double charge_unit)
@@ -18,10 +34,14 @@ Transport::Transport(Stretch stretch, const Plasma& plasma, LineStage& stage, St
       budgets_(stepper.scheduler.device.exec, "kari::transport::budgets",
                stepper.scheduler.layout.fields()),
       electric_(stepper.scheduler.device.exec, "kari::transport::electric", stretch_.count() + 1),
+      allowances_(stepper.scheduler.device.exec, "kari::transport::allowances", plasma.size()),
       stage_(stage),
       reports_(stepper.scheduler.layout.fields()) {
   Scheduler& scheduler = stepper.scheduler;
   clock.dt = control.dt;
+  for (Index s = 0; s < plasma.size(); ++s)
+    allowances_.write()[s] = allowance_of(s, stretch_, plasma);
+  allowances_.sync_device();
   for (int level = 0; level < 2; ++level) {
     const Halo& halo = halos_[level].emplace(stretch_, plasma, table_, scheduler, network);
     stencils_[level] = Array<Upwinding*>(
@@ -40,11 +60,11 @@ void Transport::start(const Measurement* measured) {
   }
 }
 
-void Transport::connect() {
+void Transport::connect(bool checks_step) {
   solve_field(&Budget::now);
   const StepLimits limit = limits();
   if (clock.dt == 0) clock.dt = limit.chosen();
-  network_.together([&] { limit.check(clock.dt); });
+  if (checks_step) network_.together([&] { limit.check(clock.dt); });
 }
 
 void Transport::solve_field(Moments Budget::*moments) {
@@ -132,9 +152,9 @@ void Transport::prepare_stage(int stage, double dt, const ElectricField& before)
   const std::array<Index, 2> wall_cells = {stretch_.has_wall(0) ? 0 : -1,
                                            stretch_.has_wall(1) ? stretch_.count() - 1 : -1};
   device.launch("kari::transport::moments", length(reports_),
-                MoveMoments{table_.species, halos_[0]->headers(), halos_[stage]->headers(),
-                            electric_.view(), stencils_[stage], budgets_.view(), wall_cells,
-                            stretch_.space.grid.spacing(), dt, stage});
+                MoveMoments{table_.species, allowances_.view(), halos_[0]->headers(),
+                            halos_[stage]->headers(), electric_.view(), stencils_[stage],
+                            budgets_.view(), wall_cells, stretch_.space.grid.spacing(), dt, stage});
   if (stretch_.space.poisson) {
     solve_field(&Budget::moved);
     add_work(before, stage == 1);
@@ -164,7 +184,7 @@ void Transport::collide(int stage, double dt) {
       stepper_.step(Ars::gamma * dt, mask);
     } catch (const StepFailure& own) {
       if (!failure || own.field < failure->field)
-        failure.emplace(own.what(), own.field, clock.time);
+        failure.emplace(own.what(), own.field, clock.time, own.left_domain);
     } catch (const UnfinishedStep&) {
       if (inner) halos_[stage]->finish();
       throw;
@@ -213,6 +233,13 @@ void Transport::advance(double until,
     network_.together([&] { in_stage(finish_stage); });
   }
   clock.step_to(end, control_);
+  last_step_ = dt;
+}
+
+void Transport::inspect() {
+  if (last_step_ == 0) return;
+  if (!waves_) waves_.emplace(stretch_, plasma_, stepper_.scheduler);
+  waves_->inspect(*halos_[1], allowances_.read(), last_step_);
 }
 
 void Transport::complete(Index field, Observables& observed) const {
@@ -222,6 +249,7 @@ void Transport::complete(Index field, Observables& observed) const {
   const Moments& supplied = budgets_.read()[field].supplied;
   observed.mass_supplied = mass * supplied[0];
   observed.energy_supplied = mass * supplied[1];
+  if (waves_) observed.wave = waves_->fit(field);
   if (s == 0 && !field_.faces.empty()) {
     observed.field_energy = plasma_.permittivity() * square(field_.faces[cell + 1]) / 2;
   }

@@ -4,6 +4,7 @@
 #include "kari/transport/poisson.hpp"
 #include "kari/transport/step_limits.hpp"
 #include "kari/transport/transported.hpp"
+#include "kari/transport/wave_watch.hpp"
 
 namespace kari::detail {
 
@@ -17,8 +18,8 @@ class Transport {
 
   /// From the orthonormalized fields.
   void start(const Measurement* measured);
-  /// All ranks, after that: finds the field, and chooses the step or throws InputError for it.
-  void connect();
+  /// All ranks, after that: finds the field, and chooses the step or checks it.
+  void connect(bool checks_step);
   /// All ranks: one step towards `until`. `in_stage` runs each stage's work on this rank's cells.
   void advance(double until, const std::function<void(const std::function<void()>&)>& in_stage);
 
@@ -29,6 +30,8 @@ class Transport {
   const StepReport& report(Index field) const { return reports_[field]; }
   /// Of the copies of the fields.
   double view_bytes() const { return halos_[0]->view_bytes() + halos_[1]->view_bytes(); }
+  /// Finds how well the last step resolved the waves, for complete().
+  void inspect();
   /// Turns densities into a cell's totals, and adds what the line knows.
   void complete(Index field, Observables& observed) const;
 
@@ -62,9 +65,12 @@ class Transport {
   Mirrored<Budget> budgets_;
   Mirrored<double> electric_;
   ElectricField field_;
+  Mirrored<Allowance> allowances_;
   LineStage& stage_;
   std::vector<StepReport> reports_;
   double shortened_to_ = 0;
+  double last_step_ = 0;
+  std::optional<WaveWatch> waves_;
 };
 
 }  // namespace kari::detail

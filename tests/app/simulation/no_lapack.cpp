@@ -54,7 +54,7 @@ long calls_while_stepping(const std::filesystem::path& path, app::Strings settin
   for (Index cell = 0; cell < cells; ++cell) solver->set(cell, deck.cells.state(cell));
   const long before = library_calls;
   solver->start();
-  solver->connect();
+  solver->connect(true);
   while (solver->clock(0).time < deck.end) {
     solver->advance(deck.end, [](const auto& work) { work(); });
   }

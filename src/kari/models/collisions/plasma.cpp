@@ -64,19 +64,22 @@ Gaussian maxwellian_with(const Tensor& all, const PlasmaSpecies& species) {
 
 }  // namespace
 
-std::vector<Gaussian> equivalent_maxwellians(const PlasmaSpecies& species) {
-  Factors integrals = *species.data;
-  for (int axis = 0; axis < species.grids.size(); ++axis) {
-    const Grid& grid = species.grids[axis];
+Tensor power_integrals(Factors field, const PerAxis<Grid>& grids) {
+  for (int axis = 0; axis < grids.size(); ++axis) {
+    const Grid& grid = grids[axis];
     Matrix weights(grid.n, 3);
     for (Index i = 0; i < grid.n; ++i) {
       weights(i, 0) = grid.spacing() * square(grid.root_weight(i));
       for (int power = 1; power < 3; ++power)
         weights(i, power) = weights(i, power - 1) * grid.center(i);
     }
-    integrals.vectors[axis] = transpose_times(weights, integrals.vectors[axis]);
+    field.vectors[axis] = transpose_times(weights, field.vectors[axis]);
   }
-  const Tensor all = integrals.dense();
+  return field.dense();
+}
+
+std::vector<Gaussian> equivalent_maxwellians(const PlasmaSpecies& species) {
+  const Tensor all = power_integrals(*species.data, species.grids);
   const bool on_line = all.axes() > species.grids.size();
   std::vector<Gaussian> gaussians;
   for (Index cell = 0; cell < (on_line ? all.slices() : 1); ++cell) {
@@ -201,6 +204,12 @@ Plasma::Imbalance Plasma::worst_imbalance(const CellState& state) const {
     }
   }
   return worst;
+}
+
+std::vector<Fluid> fluids_of(const Plasma& plasma, const CellState& state) {
+  std::vector<Fluid> fluids;
+  for (Index a = 0; a < plasma.size(); ++a) fluids.push_back(plasma.fluid(a, state[a]));
+  return fluids;
 }
 
 }  // namespace kari::detail

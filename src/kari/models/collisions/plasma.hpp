@@ -38,6 +38,10 @@ struct PlasmaSpecies {
   Factors initial(const Mixture& maxwellians) const;
 };
 
+/// Entry (i, j, k) is the integral of a field times v₁ⁱ v₂ʲ v₃ᵏ, up to the squares. An axis beyond
+/// the grids stays as it is.
+Tensor power_integrals(Factors field, const PerAxis<Grid>& grids);
+
 /// The Maxwellian with the density, the drift and the temperatures of the species' data: one, or
 /// one for each cell of a line.
 std::vector<Gaussian> equivalent_maxwellians(const PlasmaSpecies& species);
@@ -71,6 +75,8 @@ struct Forces {
   constexpr bool pushes() const { return electric[0] != 0 || electric[1] != 0 || electric[2] != 0; }
   constexpr bool turns() const { return magnetic[0] != 0 || magnetic[1] != 0 || magnetic[2] != 0; }
   constexpr bool any() const { return pushes() || turns(); }
+  double magnetic_strength() const { return std::hypot(magnetic[0], magnetic[1], magnetic[2]); }
+
   /// Entry (i, j) of the matrix of v -> v × B.
   constexpr double turn(int i, int j) const {
     return i == j ? 0 : (j == (i + 1) % 3 ? 1 : -1) * magnetic[3 - i - j];
@@ -142,11 +148,16 @@ struct Plasma {
 
   /// Constant frequencies conserve momentum if m_a n_a ν_ab = m_b n_b ν_ba.
   struct Imbalance {
+    static constexpr double tolerated = 0.01;  // rounded frequencies, which are then averaged
+
     double excess = 0;  // the larger side over the smaller, less one
     Index larger = 0;
     Index smaller = 0;
   };
   Imbalance worst_imbalance(const CellState& state) const;
 };
+
+/// By species.
+std::vector<Fluid> fluids_of(const Plasma& plasma, const CellState& state);
 
 }  // namespace kari::detail

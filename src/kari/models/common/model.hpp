@@ -15,7 +15,10 @@ class Model : public Problem {
   virtual void start(const Measurement* measured, double* state) const = 0;
   /// Between steps: notes in a cell's state what has been measured of a field. Returns the share of
   /// its norm that varies, which errors count against.
-  virtual double take_stock(const Measurement& /*measured*/, double* /*state*/) const { return 1; }
+  virtual double take_stock(const Measurement& /*measured*/, Mirrored<double>& /*states*/,
+                            Index /*cell*/) const {
+    return 1;
+  }
 };
 
 /// Starts every cell from its orthonormalized fields. Throws StartFailure.

@@ -4,6 +4,14 @@
 
 namespace kari::detail {
 
+/// How well a line resolves a field's difference from the cell below. g is f integrated over v₂.
+struct WaveFit {
+  double size = 0;        // ‖g‖²
+  double wave = 0;        // ‖g - g_below‖²
+  double ripple = 0;      // the same, of a sixteenth of the fourth difference along v₁
+  double false_heat = 0;  // density times the temperature that mixing the two added in a step
+};
+
 /// What a field's moments mean. A model leaves at zero what it does not have.
 struct Observables {
   double mass = 0;
@@ -18,6 +26,7 @@ struct Observables {
   double momentum_scale = 0;
   double varying_share = 1;  // of the norm: see Model::take_stock
   GridFit fit = {};
+  WaveFit wave = {};
 };
 
 }  // namespace kari::detail

@@ -17,6 +17,7 @@ enum HeatState {
   initial_mass,
   background,  // the norm of a uniform field with that mass, and with its sign
   varied,      // the most that the field has differed from that one, as a norm
+  last_norm,
   heat_state_size
 };
 
@@ -36,9 +37,9 @@ struct ReadState {
     const Workspace& work = cell.work;
     const FieldWork field = cell.field(0);
     if (work.equation.state_size == 0 || !field.progress.iterating()) return;
-    const double size = norm(worker, field.stored().values);
     worker.once([&] {
       const double* state = &work.states(0, cell.cell);
+      const double size = state[last_norm];
       for (int i = 0; i < heat_state_size; ++i) work.next_states(i, cell.cell_slot) = state[i];
       field.progress.targets[0] = state[initial_mass];
       field.progress.background = math::fabs(state[background]);
@@ -75,7 +76,10 @@ class Heat final : public PhysicsProblem<GivenOperators, Model> {
   Observables observe(int species, const Measurement& measured) const override;
   bool conservative() const override { return conservative_; }
   void start(const Measurement* measured, double* state) const override;
-  double take_stock(const Measurement& measured, double* state) const override;
+  double take_stock(const Measurement& measured, Mirrored<double>& states,
+                    Index cell) const override {
+    return note_variation(measured, states.write() + cell * heat_state_size);
+  }
 
  private:
   /// Appends their factors to the axes' operators.
@@ -84,6 +88,7 @@ class Heat final : public PhysicsProblem<GivenOperators, Model> {
   void set_horizon(CellProgress& cell, const Attempt& attempt) const;
   /// The norm of a uniform field with the same mass, and with its sign.
   double uniform_part(const Measurement& measured) const;
+  double note_variation(const Measurement& measured, double* state) const;
 
   Tableau tableau_;
   Index cells_;
@@ -221,7 +226,7 @@ void Heat::start(const Measurement* measured, double* state) const {
   state[initial_mass] = measured->moments[0];
   state[background] = uniform_part(*measured);
   state[varied] = 0;
-  take_stock(*measured, state);
+  note_variation(*measured, state);
 }
 
 double Heat::uniform_part(const Measurement& measured) const {
@@ -230,8 +235,8 @@ double Heat::uniform_part(const Measurement& measured) const {
   return part;
 }
 
-double Heat::take_stock(const Measurement& measured, double* state) const {
-  if (!is_usable(measured.norm)) return 1;
+double Heat::note_variation(const Measurement& measured, double* state) const {
+  if (!is_usable(state[last_norm] = measured.norm)) return 1;
   const double uniform = uniform_part(measured), cosine = uniform / measured.norm;
   const double uneven = measured.norm * std::sqrt(std::max(0.0, (1 - cosine) * (1 + cosine)));
   state[varied] = std::max(state[varied], std::hypot(uneven, uniform - state[background]));

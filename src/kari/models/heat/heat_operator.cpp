@@ -105,9 +105,8 @@ HeatOperator discretize(const HeatSpec& spec, int index) {
     const Wall wall = axis.wall(side);
     double outward = side == 0 ? -axis.advection(grid.lo) : axis.advection(grid.hi);
     if (std::abs(outward) <= 8 * epsilon * fastest) outward = 0;  // sin(π) is meant as zero
-    const bool insulated = wall.transfer == 0 && wall.data.empty();
     const WallFlux flux =
-        wall_flux(wall, insulated ? 1 : 2 * conduction.to_wall(side) / h, outward);
+        wall_flux(wall, wall.insulated() ? 1 : 2 * conduction.to_wall(side) / h, outward);
     D(side == 0 ? 0 : grid.n - 1, 2) = -flux.loss / h;
     if (!wall.data.empty())
       result.sources.push_back(wall_source(axis, index, side, wall, flux.feed));
@@ -115,23 +114,23 @@ HeatOperator discretize(const HeatSpec& spec, int index) {
   return result;
 }
 
-std::vector<double> peclet_numbers(const HeatSpec& spec, int index) {
+FaceCoefficients face_coefficients(const HeatSpec& spec, int index) {
   const HeatAxis& axis = spec.axes[index];
   const Grid &grid = axis.grid, &other = spec.axes[index == 0 ? 1 : 0].grid;
   const Conduction conduction(axis);
-  const Index lines = axis.is_mapped() ? std::min<Index>(other.n, 17) : 1;
-  std::vector<double> numbers(grid.n);
-  for (Index i = 0; i < (axis.periodic() ? grid.n : grid.n - 1); ++i) {
-    for (Index line = 0; line < lines; ++line) {
-      const double y = other.center(line * (other.n - 1) / std::max<Index>(1, lines - 1));
-      const double speed = spec.advection(index, grid.face(i), y);
-      const double d = axis.diffusivity_map ? spec.diffusivity(index, grid.face(i), y)
-                       : i + 1 < grid.n     ? conduction.across_face(i)
-                                            : conduction.across_seam();
-      if (speed != 0) numbers[i] = std::max(numbers[i], std::abs(speed) * grid.spacing() / d);
+  const Grid lines{axis.is_mapped() ? std::min<Index>(other.n, 16) : 1, other.lo, other.hi};
+  FaceCoefficients faces{Matrix(grid.n, lines.n), Matrix(grid.n, lines.n)};
+  for (Index line = 0; line < lines.n; ++line) {
+    for (Index i = 0; i < grid.n; ++i) {
+      const Index face = axis.periodic() ? i : std::min(i, grid.n - 2);
+      const double x = grid.face(face), y = lines.center(line);
+      faces.speeds(i, line) = spec.advection(index, x, y);
+      faces.diffusivities(i, line) = axis.diffusivity_map ? spec.diffusivity(index, x, y)
+                                     : face + 1 < grid.n  ? conduction.across_face(face)
+                                                          : conduction.across_seam();
     }
   }
-  return numbers;
+  return faces;
 }
 
 }  // namespace kari::detail

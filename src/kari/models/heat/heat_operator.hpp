@@ -27,8 +27,14 @@ Matrix diagonal_form(const Matrix& column);
 /// A column of values at the grid's points, as a profile.
 Profile as_profile(const Grid& grid, Matrix column);
 
-/// The largest |advection| h / diffusivity on each face, of a few lines if they differ.
-std::vector<double> peclet_numbers(const HeatSpec& spec, int index);
+/// An axis's coefficients on the face above each point. They have a column for each of a few evenly
+/// spaced lines along it, or one if they are the same on all.
+struct FaceCoefficients {
+  Matrix speeds;
+  Matrix diffusivities;
+};
+
+FaceCoefficients face_coefficients(const HeatSpec& spec, int index);
 
 /// Heat leaves through a wall at the rate loss * (u of the nearest point) - feed * (the wall's
 /// data).

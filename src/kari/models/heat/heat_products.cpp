@@ -37,15 +37,14 @@ class AxisCoupler {
   void add_wall(int side, HeatOperator& own) const {
     Wall wall = axis_.wall(side);
     const double h = grid_.spacing(), x = side == 0 ? grid_.lo : grid_.hi;
-    const bool insulated = wall.transfer == 0 && wall.data.empty();
     Matrix loss(across_.n, 1), feed = loss, beside(grid_.n, 1);
     const Matrix data = wall.data.empty() ? Matrix() : spec_.column(1 - index_, wall.data[0]);
     const double still = 8 * epsilon * typical_speed();  // sin(π) is meant as zero
     for (Index j = 0; j < across_.n; ++j) {
       const double y = across_.center(j), speed = spec_.advection(index_, x, y);
       const double outward = std::abs(speed) <= still ? 0 : side == 0 ? -speed : speed;
-      const WallFlux flux =
-          wall_flux(wall, insulated ? 1 : 2 * layers_.to_wall(line(y), side).along / h, outward);
+      const WallFlux flux = wall_flux(
+          wall, wall.insulated() ? 1 : 2 * layers_.to_wall(line(y), side).along / h, outward);
       loss(j, 0) = flux.loss;
       feed(j, 0) = wall.data.empty() ? 0 : flux.feed * data(j, 0);
     }

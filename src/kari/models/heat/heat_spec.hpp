@@ -23,6 +23,8 @@ struct Wall {
   double transfer = 0;
   std::vector<Profile> data = {};  // the factors along the other axes; none for zero
   Profile time = {1};
+
+  bool insulated() const { return transfer == 0 && data.empty(); }
 };
 
 struct HeatAxis {

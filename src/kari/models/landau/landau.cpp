@@ -19,6 +19,7 @@ class LandauModel final : public PhysicsProblem<LandauPhysics, PlasmaModel> {
         pairs_(device.exec, "kari::landau::pairs", plasma.size() * plasma.size()) {
     if (layout.in_turns) throw Error("the Landau operator needs all species of a cell in hand");
     equation.state_size += 1;  // see last_estimate()
+    equation.own_products = true;
     equation.shift_groups = Shifts::max_groups;
     for (int k = 0; k < 2; ++k) {
       equation.axes[k].has_gain = true;

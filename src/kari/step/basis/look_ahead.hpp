@@ -11,7 +11,9 @@ namespace kari::detail {
 KARI_INLINE void plan_look_ahead(FieldWork field) {
   constexpr int patience = 12;
   // It knows only each axis's own operator.
-  if (field.progress.report.iterations < patience || field.work.equation.coupled()) return;
+  const Equation& equation = field.work.equation;
+  if (field.progress.report.iterations < patience || equation.coupled() || equation.own_products)
+    return;
   for (AxisProgress& axis : field.progress.axes) {
     const Index goal = axis.projected + axis.projected / 4;
     axis.goal = static_cast<int>(smaller(goal, field.work.settings.max_basis - 1));

@@ -4,6 +4,37 @@
 
 namespace kari::detail {
 
+/// Of a core's squared norm, the part that vector j of an axis carries. By one thread.
+KARI_INLINE double carried_share(const Core& core, int axis, int j, double size) {
+  return sum_of(SimdWorker(), core.fibres(axis),
+                [&](int f) { return square(core.fibre(axis, f)[j * core.step(axis)] / size); });
+}
+
+/// An upper bound on GridFit::at_wall from the walls' rows alone: the largest row is no less than
+/// the mean.
+struct BoundWalls {
+  static constexpr const char* label = "kari::measure::walls";
+
+  template <class Worker>
+  KARI_INLINE void operator()(Worker worker, FieldWork field) const {
+    const Core stored = field.stored();
+    const double size = norm(worker, stored.values);
+    GridFit fit;
+    KARI_ROLLED
+    for (int wall = 0; wall < 2 * field.axes(); ++wall) {
+      const AxisWork axis = field.axis(wall / 2);
+      if (wall % 2 == 0 && !field.work.equation.axes[axis.index].has_lower_wall) continue;
+      const Index n = axis.order().n, p = axis.order().position(wall % 2 == 0 ? 0 : n - 1);
+      const Block U = axis.basis();
+      const double row = sum_of(worker, width(U), [&](int j) {
+        return square(U(p, j)) * carried_share(stored, axis.index, j, size);
+      });
+      fit.at_wall[axis.index][wall % 2] = math::sqrt(static_cast<double>(n) * row);
+    }
+    worker.once([&] { field.work.measurements(field.progress.field).fit = fit; });
+  }
+};
+
 /// Finds a stored field's GridFit from its factors, at a cost that does not grow with N. It reads
 /// all rows of a short axis, and of a long one some runs of rows from wall to wall.
 class InspectFit {
@@ -31,8 +62,6 @@ class InspectFit {
       for (int index = 0; index < field.axes(); ++index)
         samples.push_back(inspect_axis(worker, field.axis(index), size, fit, arena));
       fit.negative = negative_share(worker, stored, samples, size, arena);
-      if (field.work.equation.source.form == Source::Form::projected)
-        fit.alternating = alternating_sum(worker, field);
     }
     worker.once([&] { field.work.measurements(field.progress.field).fit = fit; });
   }
@@ -57,11 +86,8 @@ class InspectFit {
     const SmallMatrix weights = arena.take(width(U)), positions = arena.take(rows),
                       squares = arena.take(rows), teeth = arena.take(rows),
                       X = arena.take(rows + simd_lanes + 4, width(U));
-    worker.each(width(U), [&](int j) {
-      weights(j) = math::sqrt(sum_of(SimdWorker(), core.fibres(axis.index), [&](int f) {
-        return square(core.fibre(axis.index, f)[j * core.step(axis.index)] / size);
-      }));
-    });
+    worker.each(width(U),
+                [&](int j) { weights(j) = math::sqrt(carried_share(core, axis.index, j, size)); });
     if (run == rows) {
       worker.each(static_cast<int>(order.chunks()), [&](int chunk) {
         order.each_row(chunk, [&](Index row, Index p) {
@@ -92,8 +118,8 @@ class InspectFit {
     const auto n = static_cast<double>(order.n);
     const double peak = larger(1 / n, largest_entry(worker, squares));
     const bool has_lower = axis.work.equation.axes[axis.index].has_lower_wall;
-    fit.at_wall[axis.index] =
-        math::sqrt(larger(has_lower ? squares(0) : 0, squares(rows - 1)) / peak);
+    fit.at_wall[axis.index] = {has_lower ? math::sqrt(squares(0) / peak) : 0,
+                               math::sqrt(squares(rows - 1) / peak)};
     const int inside = run - 4, runs = rows / run;
     if (inside > 0) {
       const double sum = sum_of(worker, runs, [&](int k) {
@@ -126,27 +152,6 @@ class InspectFit {
     if (F.empty()) return 0;
     transform(worker, F, samples, stored, arena, 1 / size);
     return detail::negative_share(worker, F.values);
-  }
-
-  /// Of two axes.
-  template <class Worker>
-  KARI_ROUTINE static double alternating_sum(Worker worker, FieldWork field) {
-    const SmallMatrix S = field.stored().values;
-    return sum_of(worker, S.rows(), [&](int j) {
-      double product = S(j);
-      for (int index = 0; index < 2; ++index) {
-        const AxisWork axis = field.axis(index);
-        const Block U = axis.basis(), volumes = axis.weights();
-        double sum = 0;
-        for (Index chunk = 0; chunk < axis.order().chunks(); ++chunk) {
-          axis.order().each_row(chunk, [&](Index row, Index p) {
-            sum += (index == 0 && row % 2 != 0 ? -1 : 1) * volumes(p, 0) * U(p, j);
-          });
-        }
-        product *= sum;
-      }
-      return product;
-    });
   }
 };
 

@@ -68,6 +68,7 @@ struct Equation {
   /// panel.
   bool assembled = false;
   Unmanaged<const Product*> products;
+  bool own_products = false;  // whether the model has others, which depend on the fields
   Source source;
   MomentTerms moments;
   bool oscillates = false;  // whether a flow or a force carries errors along

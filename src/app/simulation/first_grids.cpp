@@ -1,0 +1,122 @@
+#include "app/simulation/first_grids.hpp"
+
+#include <algorithm>
+#include <mutex>
+#include <nlohmann/json.hpp>
+
+#include "app/input/field_file.hpp"
+#include "app/input/initial_data.hpp"
+#include "app/text.hpp"
+#include "kari/reference/mixture.hpp"
+
+namespace kari::app {
+namespace {
+
+constexpr double chosen_reach = 8;  // thermal speeds, where a Maxwellian is 1e-14 of its peak
+constexpr double fewest_points_per_speed = 2;
+
+using Envelopes = std::vector<PerAxis<Envelope>>;
+
+Envelopes over_all_cells(const Deck& deck, const World& world) {
+  const Plasma& plasma = *deck.plasma();
+  const Range cells = world.share(deck.cells.varied() ? deck.cells.count : 1);
+  const int axes = deck.axes();
+  std::vector<double> extremes(plasma.size() * axes * 3, -infinity);
+  std::mutex mutex;
+  world.together([&] {
+    Runtime::for_each("kari::domains::envelopes", cells.last - cells.first, [&](Index i) {
+      const Envelopes own =
+          envelopes(plasma, deck.cells.state(cells.first + i), deck.end, chosen_reach);
+      const std::lock_guard<std::mutex> lock(mutex);
+      for (Index k = 0; k < axes * plasma.size(); ++k) {
+        const Envelope& envelope = own[k / axes][static_cast<int>(k % axes)];
+        const double values[] = {-envelope.lo, envelope.hi, -envelope.narrowest};
+        for (int v = 0; v < 3; ++v) extremes[3 * k + v] = std::max(extremes[3 * k + v], values[v]);
+      }
+    });
+  });
+  world.maximize(extremes);
+  Envelopes all(plasma.size(), PerAxis<Envelope>::filled(axes));
+  for (Index k = 0; k < axes * plasma.size(); ++k) {
+    all[k / axes][static_cast<int>(k % axes)] = {-extremes[3 * k], extremes[3 * k + 1],
+                                                 -extremes[3 * k + 2]};
+  }
+  return all;
+}
+
+/// Rounded outwards, so that a restart on another processor chooses the same.
+void cover(const Envelope& envelope, const std::string& name, Grid& grid) {
+  const double unit = std::exp2(std::floor(std::log2(envelope.hi - envelope.lo)) - 6);
+  grid.lo = grid.radial ? 0 : unit * std::floor(envelope.lo / unit);
+  grid.hi = unit * std::ceil(envelope.hi / unit);
+  if (grid.workable()) return;
+  throw InputError(
+      fmt::format("no domain that double precision can work with holds species {}", quote(name)));
+}
+
+void fit_maxwellians(Deck& deck, const World& world) {
+  const Envelopes wanted = over_all_cells(deck, world);
+  Grids grids = deck.grids();
+  Json resolved = Json::parse(deck.resolved);
+  world.together([&] {
+    for (Index s = 0; s < length(deck.fields); ++s) {
+      const DeckField& field = deck.fields[s];
+      for (int axis = 0; axis < deck.axes(); ++axis) {
+        Grid& grid = grids[s][axis];
+        Envelope own = wanted[s][axis];
+        // Flows along a line can turn round.
+        if (deck.cells.line && axis == 0) own.merge({-own.hi, -own.lo});
+        if (!field.has_domain && !field.file) cover(own, field.name, grid);
+        resolved["species"][s]["domain"][axis] = {grid.lo, grid.hi};
+
+        // Data need never become their Maxwellian, and a chosen domain is rounded outwards.
+        const double lack = fewest_points_per_speed * grid.spacing() / own.narrowest;
+        if (!deck.adapt || field.file || field.formula || lack < 1.05) continue;
+        grid.n = static_cast<Index>(
+            std::min<double>(limit::rows, std::ceil(lack * static_cast<double>(grid.n))));
+      }
+    }
+  });
+  set_grids(deck.physics, grids);
+  deck.resolved = resolved.dump();
+}
+
+}  // namespace
+
+void choose_first_grids(Deck& deck, Session& session) {
+  session.world.together([&] {
+    load_field_files(deck);
+    Grids grids = deck.grids();
+    for (Index f = 0; f < length(grids) && deck.adapt; ++f) {
+      const std::optional<FieldFormula>& formula = deck.fields[f].formula;
+      for (int axis = 0; formula && axis < deck.axes(); ++axis)
+        grids[f][axis] = grid_for_formula(formula->outlines[axis], grids[f][axis]);
+    }
+    set_grids(deck.physics, grids);
+    sample_initial_data(deck);
+  });
+  if (deck.plasma() != nullptr) fit_maxwellians(deck, session.world);
+  for (Index f = 0; f < length(deck.fields); ++f) {
+    const PerAxis<Index> n = rows_of(grids_of(deck.physics, f));
+    if (n == deck.n) continue;
+    session.print(fmt::format("{} needs more than grid.n, and starts on {}",
+                              quote(deck.fields[f].name), join(n, " x ")));
+  }
+}
+
+Grids covering_deck(Grids grids, const Deck& deck) {
+  for (Index f = 0; f < length(grids); ++f) {
+    for (int axis = 0; axis < deck.axes() && (deck.adapt || deck.fields[f].has_domain); ++axis) {
+      Grid& grid = grids[f][axis];
+      const Grid wanted = grids_of(deck.physics, f)[axis];
+      const auto rows = [&](double gap) {
+        return static_cast<Index>(
+            std::clamp<double>(std::ceil(gap / grid.spacing() - 1e-6), 0, limit::rows));
+      };
+      grid = grid.widened(rows(grid.lo - wanted.lo), rows(wanted.hi - grid.hi));
+    }
+  }
+  return grids;
+}
+
+}  // namespace kari::app
