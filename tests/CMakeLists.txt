@@ -10,6 +10,7 @@ add_library(kari_host_tests OBJECT
   kari/base/tableau.cpp
   kari/host/factorizations.cpp
   kari/host/factors.cpp
+  kari/host/regrid.cpp
   kari/host/sylvester.cpp
   kari/reference/heat.cpp
   kari/step/layout.cpp
@@ -49,7 +50,8 @@ target_link_libraries(kari_tests PRIVATE kari_host_tests kari_variants kari LAPA
 
 if(KARI_BUILD_DRIVER)
   target_sources(kari_host_tests PRIVATE
-    app/machine/exact_sum.cpp app/simulation/field_checksum.cpp app/simulation/no_lapack.cpp)
+    app/input/enclosure.cpp app/machine/exact_sum.cpp app/simulation/field_checksum.cpp
+    app/simulation/no_lapack.cpp)
   # That test counts the calls of every routine that the library declares.
   file(STRINGS ${PROJECT_SOURCE_DIR}/src/kari/host/lapack.hpp routines REGEX "^void [a-z0-9]+_\\(")
   string(REGEX MATCHALL "[a-z0-9]+_\\(" routines "${routines}")
@@ -61,7 +63,7 @@ if(KARI_BUILD_DRIVER)
   endforeach()
   file(CONFIGURE OUTPUT counted_routines.inc CONTENT "${counters}")
   target_include_directories(kari_host_tests PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
-  target_link_libraries(kari_host_tests PRIVATE fmt::fmt)
+  target_link_libraries(kari_host_tests PRIVATE fmt::fmt nlohmann_json::nlohmann_json)
   target_link_libraries(kari_tests PRIVATE kari_app)
 endif()
 

@@ -1,11 +1,15 @@
 """Runs the driver as a user would, and reads its results with h5py and NumPy alone."""
 
 import csv
+import fcntl
 import functools
 import itertools
 import json
 import os
+import signal
 import subprocess
+import termios
+import time
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -144,6 +148,28 @@ class Driver:
         assert done.returncode == status, done.stderr
         return Results(out, done.stdout, done.stderr)
 
+    def stopped(self, deck, settings, *flags, steps):
+        """A run that a signal stops after about that many steps, which must be under 50.
+
+        Its lines of progress fill a pipe, so that it waits for the signal however fast it is.
+        """
+        out, (reader, writer) = self.folder(), os.pipe()
+        size = fcntl.fcntl(writer, fcntl.F_SETPIPE_SZ, 4096)
+        os.write(writer, b" " * (size - 55 * steps))
+        command = self.command(deck, settings, "--progress=1e-9", *flags, out=out)
+        with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=writer) as process:
+            os.close(writer)
+            while process.poll() is None:
+                filled = fcntl.ioctl(reader, termios.FIONREAD, b"    ")
+                if int.from_bytes(filled, "little") > size - 80:
+                    break
+                time.sleep(0.002)
+            process.send_signal(signal.SIGUSR1)
+            with os.fdopen(reader) as pipe:
+                told = pipe.read()
+        assert process.returncode == 128 + signal.SIGUSR1, told
+        return Results(out, "", told)
+
     def refuses(self, *arguments, status=2, **options):
         return self(*arguments, status=status, **options).stderr
 
@@ -183,6 +209,12 @@ def data():
 def hard(kari, data):
     """Runs a deck of tests/data/hard."""
     return lambda name, *rest, **options: kari(data / "hard" / f"{name}.toml", *rest, **options)
+
+
+@pytest.fixture
+def default(kari, data):
+    """Runs a deck of tests/data/defaults."""
+    return lambda name, *rest, **options: kari(data / "defaults" / f"{name}.toml", *rest, **options)
 
 
 @pytest.fixture

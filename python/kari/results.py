@@ -18,7 +18,7 @@ import numpy as np
 from .errors import Error, InputError
 from .low_rank import Array, LowRank, LowRank3
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 Table = dict[str, dict[str, Array]]
 
 

@@ -77,7 +77,9 @@ def study(options: argparse.Namespace) -> list[Row]:
     def run(level: int, settings: dict[str, Any]) -> kari.Run:
         folder = options.out / f"level-{level}"
         print(f"{folder} ...", flush=True)
-        flags = [f"--set={own}" for own in options.set] + set_flags(settings | {"grid.adapt": False})
+        flags = [f"--set={own}" for own in options.set] + set_flags(
+            settings | {"grid.adapt": False}
+        )
         call(
             [
                 executable(),

@@ -59,7 +59,9 @@ class View:
             (min(lo for lo, _ in own), max(hi for _, hi in own))
             for own in zip(*ranges, strict=True)
         ]
-        figure, meshes = self.draw(snapshots[0], limits)
+        figure, meshes = self.draw(snapshots[-1], limits)  # its domain is the widest
+        for mesh in meshes:
+            mesh.axes.set_autoscale_on(False)
         figure.draw_without_rendering()
         figure.set_layout_engine("none")  # or the panels would shake with their titles
         writer = PillowWriter(fps=fps)

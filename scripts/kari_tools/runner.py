@@ -42,11 +42,12 @@ class Runner:
         return min(run.step_seconds for run in runs)
 
     def __call__(self, deck: str, settings: dict[str, Any] | None = None, repeat: int = 0) -> Run:
-        settings = dict(sorted(({"grid.adapt": False} | (settings or {})).items()))
+        own = dict(sorted((settings or {}).items()))
+        settings = {"grid.adapt": False} | own
         key = hashlib.sha256(self.build + deck_path(deck).read_bytes() + repr(settings).encode())
         folder = self.cache / f"{deck}-{key.hexdigest()[:16]}-{repeat}"
         if not (folder / "summary.json").exists():
-            shown = " ".join(f"{key.split('.')[-1]}={value}" for key, value in settings.items())
+            shown = " ".join(f"{key.split('.')[-1]}={value}" for key, value in own.items())
             print(f"  {deck} {shown[:90]}", end=" ... ", flush=True)
             start = time.monotonic()
             call(

@@ -87,6 +87,15 @@ def draw_field(
     return mesh
 
 
+def redraw_field(mesh: Any, field: Plane) -> Any:
+    """In place of that mesh, with its colours. The field may be on another grid."""
+    axes = mesh.axes
+    mesh.remove()
+    return axes.pcolormesh(
+        field.x1, field.x2, field.values.T, rasterized=True, cmap=mesh.cmap, norm=mesh.norm
+    )
+
+
 def save(figure: Figure, stem: Path) -> None:
     figure.savefig(f"{stem}.png", dpi=110)
     figure.savefig(f"{stem}.pdf")

@@ -76,6 +76,7 @@ add_library(kari_app OBJECT
   simulation/grid_forecast.cpp
   simulation/grid_watch.cpp
   simulation/gyration.cpp
+  simulation/heat_grids.cpp
   simulation/history.cpp
   simulation/outcome.cpp
   simulation/plasma_checks.cpp

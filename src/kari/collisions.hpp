@@ -69,7 +69,7 @@ class Collisions {
   Collisions& operator=(Collisions&&) noexcept;
 
   /// Advances every cell by dt in place, with an entry for each species. If this throws, as when
-  /// a rank outgrows the Views, no cell has changed.
+  /// a rank outgrows the Views or a field reaches the edge of its domain, no cell has changed.
   void step(double dt, const std::vector<Distributions>& distributions);
   /// Of the last step that succeeded; zeros before the first.
   StepInfo last_step() const;

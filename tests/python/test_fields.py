@@ -69,7 +69,7 @@ def test_bad_arguments_are_refused_by_name():
     ],
 )
 def test_xarray_has_named_axes(kari, deck, name, cell, dims):
-    written = kari(deck, {"grid.n": 40, "time.end": 0.08})
+    written = kari(deck, {"grid.n": 40, "grid.adapt": False, "time.end": 0.08})
     array = module.load(written.folder).final.field(name, cell).to_xarray()
     assert (array.dims, array.name, array.time) == (dims, name, 0.08)
     assert np.array_equal(array[dims[-1]], written.axes(name)[-1].reshape(-1, 40)[0])

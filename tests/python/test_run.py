@@ -75,8 +75,8 @@ def test_the_drivers_errors_are_raised(deck, settings, kind, words):
 
 
 def test_warnings_and_a_missing_driver_are_told(monkeypatch):
-    with pytest.warns(RuntimeWarning, match="grid.n"):
-        run(DECK, {"grid.n": 12})
+    with pytest.warns(RuntimeWarning, match="grid.adapt"):
+        run(DECK, {"grid.n": 12, "grid.adapt": False})
     monkeypatch.setenv("KARI", "absent")
     with pytest.raises(Error, match="KARI names absent"):
         run(DECK)

@@ -77,6 +77,14 @@ def test_a_movie_has_a_frame_for_each_time_on_one_scale(kari, tool):
     assert "output.every" in tool("plot", kari("heat", {"output": {}}).folder, "--movie", status=2)
 
 
+def test_a_movie_follows_a_grid_that_changes(default, tool):
+    run = default("langmuir", {"output.times": [0, 1]})
+    tool("plot", run.folder, "--movie")
+    for name in ("fields", "phase_space"):
+        with Image.open(run.folder / f"plots/{name}.gif") as movie:
+            assert movie.n_frames == 3
+
+
 def test_only_picks_the_plots(kari, tool):
     run = kari("heat", {"grid.n": 32})
     tool("plot", run.folder, "--only", "ranks,moments")

@@ -104,10 +104,13 @@ Interval bessel(Interval x) {
 }
 
 /// Between two poles it has one extremum, near which its logarithm is convex.
+/// Between two poles log |Γ| is convex, so it lies under its chord and over the chords through the
+/// middle, continued.
 Interval gamma_of(Interval x) {
   if (std::ceil(x.lo) <= std::min(0.0, x.hi)) return anything;
   const Interval ends = monotone<std::tgamma>(x);
-  return product(ends, {1 / (1 + x.hi - x.lo), 1});
+  const double middle = std::tgamma((x.lo + x.hi) / 2);
+  return hull({ends.lo, ends.hi, middle, middle * std::abs(middle / magnitude(ends).hi)});
 }
 
 Interval hypotenuse(Interval a, Interval b) {

@@ -53,7 +53,7 @@ class Sampler {
     double sum = 0;
     for (Index i = 0; i < g.cols(); ++i) sum += (static_cast<double>(i) + 0.5) * g(0, i);
     const double rise = g(0, 1) - g(0, 0), excess = (g(0, 0) - rise / 8) / 24 - 7 * rise / 1920;
-    if (sum > 0) field.scale(1 - excess / sum);
+    if (sum > 0 && std::abs(excess) > harmless_radial_excess * sum) field.scale(1 - excess / sum);
   }
 
  private:

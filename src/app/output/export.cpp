@@ -33,11 +33,12 @@ Frames find_frames(const Path& folder) {
   return frames;
 }
 
-/// Every so many of n rows, about the middle.
-std::vector<Index> thinned(Index n, Index most) {
+/// Every so many of n rows, about the middle. The last is repeated until there are `least`.
+std::vector<Index> thinned(Index n, Index most, Index least = 0) {
   const Index stride = divide_up(n, most);
   std::vector<Index> rows;
   for (Index i = (n - 1) % stride / 2; i < n; i += stride) rows.push_back(i);
+  rows.resize(std::max(length(rows), least), rows.back());
   return rows;
 }
 
@@ -90,13 +91,26 @@ class Exporter {
     return options_.points > 0 ? options_.points : axes == 3 ? 128 : 1024;
   }
 
+  /// VTK's reader cuts every frame to the size of the first, so all have that of the largest.
+  std::array<Index, 3> frame_sizes(Index f) const {
+    std::array<Index, 3> sizes{};
+    for (const auto& [time, path] : frames_) {
+      const auto file = hdf5::File::open(path);
+      const PerAxis<Index> n = StoredField(file, field_group(names_[f])).n;
+      for (int axis = 0; axis < n.size(); ++axis)
+        sizes[axis] = std::max(sizes[axis], length(thinned(n[axis], most_points(n.size()))));
+    }
+    return sizes;
+  }
+
   void write_field(Index f) {
     XdmfSeries series(out_, stems_[f]);
+    sizes_.push_back(frame_sizes(f));
     for (const auto& [time, path] : frames_) {
       const auto file = hdf5::File::open(path);
       const StoredField stored(file, field_group(names_[f]));
       const auto rows = per_axis(stored.n.size(), [&](int axis) {
-        return thinned(stored.n[axis], most_points(stored.n.size()));
+        return thinned(stored.n[axis], most_points(stored.n.size()), sizes_[f][axis]);
       });
       std::vector<std::vector<double>> coordinates;
       double bytes = 3 * sizeof(double);
@@ -180,7 +194,7 @@ class Exporter {
         const StoredField stored(file, field_group(names_[f]));
         if (stored.cells != length(x) || stored.n.size() != 2)
           file.refuse("its fields are not those of a line");
-        const std::vector<Index> rows = thinned(stored.n[0], most_points(2));
+        const std::vector<Index> rows = thinned(stored.n[0], most_points(2), sizes_[f][0]);
         const AlongLine line = along_line(
             stored, species.at("mass").get<double>() / (in_si ? si::elementary_charge : 1), cells,
             rows);
@@ -212,7 +226,8 @@ class Exporter {
   Json deck_;
   Frames frames_;
   Strings names_;
-  Strings stems_;  // of their files
+  Strings stems_;                            // of their files
+  std::vector<std::array<Index, 3>> sizes_;  // of their frames
   std::vector<Path> written_;
 };
 

@@ -6,6 +6,7 @@
 
 #include "app/input/field_file.hpp"
 #include "app/input/initial_data.hpp"
+#include "app/simulation/heat_grids.hpp"
 #include "app/text.hpp"
 #include "kari/reference/mixture.hpp"
 
@@ -95,7 +96,12 @@ void choose_first_grids(Deck& deck, Session& session) {
     set_grids(deck.physics, grids);
     sample_initial_data(deck);
   });
-  if (deck.plasma() != nullptr) fit_maxwellians(deck, session.world);
+  if (deck.plasma() != nullptr) {
+    fit_maxwellians(deck, session.world);
+  } else if (deck.adapt && deck.end > 0) {
+    set_grids(deck.physics, {grids_for_heat_data(deck, session.world)});
+    session.world.together([&] { sample_initial_data(deck); });
+  }
   for (Index f = 0; f < length(deck.fields); ++f) {
     const PerAxis<Index> n = rows_of(grids_of(deck.physics, f));
     if (n == deck.n) continue;

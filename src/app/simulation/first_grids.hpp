@@ -7,7 +7,7 @@ namespace kari::app {
 
 /// Reads the initial data, and chooses the grids that a run starts on. A species without a domain
 /// gets one that holds it in every cell until the end, as far as its moments foretell. Under
-/// grid.adapt, one that will be too narrow for grid.n gets more points. All ranks call it.
+/// grid.adapt, a field whose data are too narrow for grid.n gets more points. All ranks call it.
 void choose_first_grids(Deck& deck, Session& session);
 
 /// After a restart: the grids, with rows added until they cover the deck's domains.

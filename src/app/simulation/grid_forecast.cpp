@@ -82,7 +82,7 @@ bool GridForecast::is_due(const Observation& now, double until) {
     // Diffusion is right to a percent on a field that is smoother than this. But the GridFit needs
     // five rows, and reads only a part of an axis that has grown long.
     const Index n = simulation_.layout.rows[0][axis];
-    if (has_fast_flow_[axis] || now.totals[0].fit.at_grid_scale[axis] > 1e-3 || n < 8 ||
+    if (has_fast_flow_[axis] || now.totals[0].fit.at_grid_scale[axis] > 1e-4 || n < 8 ||
         n > deck_.n[axis])
       return true;
   }
@@ -128,7 +128,8 @@ Components GridForecast::of_heat(const Factors& field, const Sample& sample, dou
         mean_flow(*faces_[axis], rows[axis == 0 ? 1 : 0],
                   simulation_.solver().grids(0)[axis].spacing(), ends_of(deck_.physics)[axis]);
     errors[axis] = std::hypot(flow_error(rows[axis], flow, deck_.end) / share,
-                              diffusion_error(rows[axis], flow, until, until - sample.time, share));
+                              diffusion_error(rows[axis], flow, until, until - sample.time, share,
+                                              std::get<HeatSpec>(deck_.physics).is_fed()));
   }
   return errors;
 }

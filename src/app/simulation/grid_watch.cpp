@@ -7,10 +7,9 @@
 namespace kari::app {
 namespace {
 
-constexpr double widen_at = 1e-5;     // a Maxwellian's value 4.8 thermal speeds out
-constexpr double most_rough = 0.05;   // its roughness with 1.3 points to a thermal speed
-constexpr double most_ripple = 0.25;  // that of a wave of four points
-constexpr double most_forecast = 0.02;
+constexpr double widen_at = 1e-5;         // a Maxwellian's value 4.8 thermal speeds out
+constexpr double most_rough = 0.05;       // its roughness with 1.3 points to a thermal speed
+constexpr double most_ripple = 0.25;      // that of a wave of four points
 constexpr double most_false_heat = 0.08;  // of the heat; the true share is up to twice the estimate
 
 }  // namespace
@@ -37,7 +36,7 @@ double GridWatch::recurrence(const FieldTotals& totals, Index species) const {
     return 0;
   const double ripple = std::sqrt(totals.sum[FieldTotals::ripple] / wave);
   const double phase = 2 * std::asin(std::min(1.0, std::pow(ripple, 0.25)));
-  return std::min(ripple / most_ripple, phase * deck.end / totals.time() / (0.9 * pi));
+  return std::min(ripple / most_ripple, phase * deck.end / totals.time() / pi);
 }
 
 GridReview GridWatch::review(const Observation& now,
@@ -67,7 +66,7 @@ GridReview GridWatch::review(const Observation& now,
       // Roughness travels to the walls, and what a wall reflects is rough. The larger is the cause.
       const char* coarse = trips(rough / most_rough) && !(at_wall && wall > rough) ? "is rough"
                            : at_wall                                               ? nullptr
-                           : trips(forecasts[f][axis] / most_forecast) ? "would lose its shape"
+                           : trips(forecasts[f][axis] / most_grid_error) ? "would lose its shape"
                            : axis == 0 && trips(recurrence(now.totals[f], f))
                                ? "has a wave that would recur"
                                : nullptr;
@@ -80,16 +79,29 @@ GridReview GridWatch::review(const Observation& now,
         grid = grid.widened(both || below > limit ? more : 0, both || above > limit ? more : 0);
         note("nears a wall");
       } else if (at_wall && found.failure.empty()) {
-        found.failure = fmt::format(
-            "at t = {:.6g} species {} has {:.2g} of its peak at the {} wall of axis {}, so "
-            "[{:.6g}, {:.6g}] "
-            "does not hold it: widen species.{}.domain",
-            now.time(), quote(deck.fields[f].name), wall, below > above ? "lower" : "upper",
-            axis + 1, grid.lo, grid.hi, f);
+        found.failure =
+            worst_cell(now, f) +
+            fmt::format(
+                "at t = {:.6g} species {} has {:.2g} of its peak at the {} wall of axis {}, so "
+                "[{:.6g}, {:.6g}] "
+                "does not hold it: widen species.{}.domain",
+                now.time(), quote(deck.fields[f].name), wall, below > above ? "lower" : "upper",
+                axis + 1, grid.lo, grid.hi, f);
       }
     }
   }
   return found;
+}
+
+std::string GridWatch::worst_cell(const Observation& now, Index species) const {
+  if (!simulation_.deck.cells.batch || simulation_.deck.cells.line) return "";
+  double negated = -infinity;
+  for (Index cell = simulation_.cells() - 1; cell >= 0; --cell) {
+    const GridFit& own = now.samples[cell * simulation_.fields() + species].observed.fit;
+    if (own.worst_wall() == now.totals[species].fit.worst_wall())
+      negated = -static_cast<double>(simulation_.own.first + cell);
+  }
+  return fmt::format("cell {}: ", static_cast<Index>(-simulation_.session.world.most(negated)));
 }
 
 void GridWatch::check_cells(const Observation& now) const {

@@ -20,9 +20,11 @@ class GridWatch {
   explicit GridWatch(const Simulation& simulation)
       : simulation_(simulation), forecast_(simulation) {}
 
+  // All ranks call these.
+
   /// Of the initial fields.
   GridReview review(const Observation& now) const;
-  /// After a step towards `until`. All ranks call it.
+  /// After a step towards `until`.
   GridReview review(const Observation& now, double until);
 
   /// Before an output: throws if a line's cells are too few for its wave, which no velocity grid
@@ -31,6 +33,8 @@ class GridWatch {
 
  private:
   GridReview review(const Observation& now, const std::vector<Components>& forecasts) const;
+  /// Of a batch: the first with the most at a wall, to lead a message.
+  std::string worst_cell(const Observation& now, Index species) const;
   double recurrence(const FieldTotals& totals, Index species) const;
 
   const Simulation& simulation_;

@@ -93,7 +93,8 @@ bool follows(const Tableau& tableau, double dt, const Mode& mode, double time) {
 
 }  // namespace
 
-double step_for_gyration(const Deck& deck, const World& world) {
+double step_for_gyration(const Deck& deck, Session& session) {
+  const World& world = session.world;
   const double dt = deck.control.fixed();
   if (!deck.plasma()->forces.turns() || dt == 0 || deck.end == 0) return infinity;
   const Tableau tableau = make_tableau(deck.scheme);
@@ -116,15 +117,24 @@ double step_for_gyration(const Deck& deck, const World& world) {
   });
   world.maximize(parts);
   const Index worst = std::max_element(parts.begin(), parts.end()) - parts.begin();
-  if (parts[worst] <= most_parts) return parts[worst] > 1 ? dt / parts[worst] : infinity;
+  if (parts[worst] == 1) return infinity;
   const Plasma& plasma = *deck.plasma();
-  throw AgreedError(
-      fmt::format(
-          "time.dt = {} is too long for forces.magnetic, which turns {} by {:.3g} radians in it: "
-          "even {} parts of it would not follow the gyration. Lower it, or set time.tolerance",
-          dt, quote(deck.fields[worst].name),
-          dt * std::abs(plasma.mobility(worst)) * plasma.forces.magnetic_strength(), most_parts),
-      2);
+  const std::string told = fmt::format(
+      "time.dt = {} is too long for forces.magnetic, which turns {} by {:.3g} radians in it", dt,
+      quote(deck.fields[worst].name),
+      dt * std::abs(plasma.mobility(worst)) * plasma.forces.magnetic_strength());
+  if (!deck.adapt) {
+    session.warn(told + ", and grid.adapt = false keeps it");
+    return infinity;
+  }
+  if (parts[worst] > most_parts) {
+    throw AgreedError(
+        fmt::format("{}: even {} parts would not follow that. Lower it, or set time.tolerance",
+                    told, most_parts),
+        2);
+  }
+  session.print(fmt::format("{}: each step is cut into {} parts", told, parts[worst]));
+  return dt / parts[worst];
 }
 
 }  // namespace kari::app

@@ -47,11 +47,7 @@ Simulation::Simulation(Session& shared, Deck read, bool prepared)
   choose_first_grids(deck, session);
   if (deck.plasma() != nullptr) {
     check_plasma(deck, session);
-    deck.control.longest = step_for_gyration(deck, session.world);
-  }
-  if (deck.control.longest < infinity) {
-    session.print(fmt::format("each step is cut into {:.0f} parts, to follow the gyration",
-                              deck.control.dt / deck.control.longest));
+    deck.control.longest = step_for_gyration(deck, session);
   }
   plan_memory();
 }
@@ -237,7 +233,7 @@ void Simulation::step(double until) {
 Observation Simulation::observe() const {
   Observation now;
   session.world.together([&] { now.samples = samples(); });
-  now.totals = add_up(session.world, deck, now.samples);
+  now.totals = add_up(session.world, deck, now.samples, history.initial.values);
   return now;
 }
 

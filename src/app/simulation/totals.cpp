@@ -12,7 +12,8 @@ double watched_share(const Deck& deck, const Observables& observed) {
 }
 
 std::vector<FieldTotals> add_up(const World& world, const Deck& deck,
-                                const std::vector<Sample>& samples) {
+                                const std::vector<Sample>& samples,
+                                const std::vector<double>& initial_masses) {
   using T = FieldTotals;
   enum {
     weight = T::maxima,
@@ -69,7 +70,10 @@ std::vector<FieldTotals> add_up(const World& world, const Deck& deck,
   std::vector<FieldTotals> result(fields);
   for (Index f = 0; f < fields; ++f) {
     FieldTotals& own = result[f];
-    const double* all = &most[f * maxima];
+    double* all = &most[f * maxima];
+    if (deck.cells.line && !initial_masses.empty())
+      all[weight] =
+          std::max(all[weight], 0.01 * initial_masses[f] / static_cast<double>(deck.cells.count));
     for (Index k = 0; k < T::sums; ++k) own.sum[k] = sums.total(f * T::sums + k);
     std::copy_n(all, T::maxima, own.most.begin());
     own.fit.negative =

@@ -57,9 +57,11 @@ struct FieldTotals {
   double time() const { return -most[negated_time]; }
 };
 
-/// By field. All ranks call it, each with its own cells.
+/// By field. All ranks call it, each with its own cells. Cells of a line that has emptied count
+/// for little beside its `initial_masses`, if there are any yet.
 std::vector<FieldTotals> add_up(const World& world, const Deck& deck,
-                                const std::vector<Sample>& samples);
+                                const std::vector<Sample>& samples,
+                                const std::vector<double>& initial_masses);
 
 /// Of a field's norm, the part that the grid's errors count against. It lies well above what the
 /// solver itself may leave.

@@ -5,28 +5,6 @@
 namespace kari::detail {
 namespace {
 
-/// At twice the points, by the polynomial through the nearest 32. That is within 1e-5 for a wave of
-/// four points. A Fourier series would be exact, but would carry a jump's ringing to the walls.
-Matrix halved(const Matrix& rows, Ends ends) {
-  constexpr int reach = 16;
-  std::array<double, 2 * std::size_t{reach}> weights;  // for the point a quarter below node `reach`
-  for (int k = 0; k < 2 * reach; ++k) {
-    weights[k] = 1;
-    for (int l = 0; l < 2 * reach; ++l) weights[k] *= l == k ? 1 : (reach - 0.25 - l) / (k - l);
-  }
-  const Matrix all = extended(rows, ends, reach);
-  Matrix fine(2 * rows.rows(), rows.cols());
-  for (Index j = 0; j < rows.cols(); ++j) {
-    for (Index i = 0; i < rows.rows(); ++i) {
-      for (int k = 0; k < 2 * reach; ++k) {
-        fine(2 * i, j) += weights[k] * all(i + k, j);
-        fine(2 * i + 1, j) += weights[k] * all(i + reach + reach - k, j);
-      }
-    }
-  }
-  return fine;
-}
-
 /// fine ← fine + M (WᵀM)⁻¹ (W₀ᵀ coarse - Wᵀ fine). W and W₀ integrate powers of the coordinate on
 /// the two grids, and M is those powers times the norms of the field's rows.
 void keep_integrals(Matrix& fine, const Grid& to, const Matrix& coarse, const Grid& from,
@@ -78,6 +56,26 @@ Matrix extended(const Matrix& rows, Ends ends, Index margin) {
     }
   }
   return all;
+}
+
+Matrix halved(const Matrix& rows, Ends ends) {
+  constexpr int reach = 16;
+  std::array<double, 2 * std::size_t{reach}> weights;  // for the point a quarter below node `reach`
+  for (int k = 0; k < 2 * reach; ++k) {
+    weights[k] = 1;
+    for (int l = 0; l < 2 * reach; ++l) weights[k] *= l == k ? 1 : (reach - 0.25 - l) / (k - l);
+  }
+  const Matrix all = extended(rows, ends, reach);
+  Matrix fine(2 * rows.rows(), rows.cols());
+  for (Index j = 0; j < rows.cols(); ++j) {
+    for (Index i = 0; i < rows.rows(); ++i) {
+      for (int k = 0; k < 2 * reach; ++k) {
+        fine(2 * i, j) += weights[k] * all(i + k, j);
+        fine(2 * i + 1, j) += weights[k] * all(i + reach + reach - k, j);
+      }
+    }
+  }
+  return fine;
 }
 
 bool is_nested(const Grid& from, const Grid& to) {

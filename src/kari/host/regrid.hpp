@@ -13,6 +13,10 @@ using Ends = std::array<End, 2>;
 /// With so many more rows beyond each end.
 Matrix extended(const Matrix& rows, Ends ends, Index margin);
 
+/// At twice the points, by the polynomial through the nearest 32. That is within 1e-5 for a wave of
+/// four points. A Fourier series would be exact, but would carry a jump's ringing to the walls.
+Matrix halved(const Matrix& rows, Ends ends);
+
 /// Whether `to` is `from` with its spacing halved some times, and with rows added at its ends.
 bool is_nested(const Grid& from, const Grid& to);
 

@@ -8,6 +8,8 @@
 namespace kari::detail {
 namespace {
 
+constexpr int smoothing_steps = 8;  // implicit steps that stand for the exponential
+
 Matrix tripled(const std::vector<double>& values, const AxisFlow& flow) {
   const End end = flow.ends[0] == End::periodic ? End::periodic : End::mirror;
   return extended(Matrix(values), {end, end}, length(values));
@@ -64,17 +66,33 @@ double flow_error(const Matrix& rows, const AxisFlow& flow, double duration) {
 }
 
 double diffusion_error(const Matrix& rows, const AxisFlow& flow, double duration, double wait,
-                       double size) {
-  constexpr int parts = 4;
+                       double size, bool is_fed) {
   const Matrix rates = 1 / square(flow.spacing) * tripled(flow.diffusivities, flow);
-  const Matrix left = diffused(extended(rows, flow.ends, rows.rows()), wait / parts * rates, parts);
+  const Matrix left = diffused(extended(rows, flow.ends, rows.rows()),
+                               wait / smoothing_steps * rates, smoothing_steps);
   const Matrix fluxes = third_differences(left, duration / 12 * rates);
   Matrix error = fluxes;
   for (Index j = 0; j < error.cols(); ++j) {
     for (Index i = 1; i < error.rows(); ++i) error(i, j) -= fluxes(i - 1, j);
   }
   size = std::clamp(norm_of_middle(left), 1e-3 * size, size);
-  return norm_of_middle(diffused(std::move(error), duration * rates, 1)) / size;
+  return norm_of_middle(diffused(std::move(error), duration / (is_fed ? 1 : 8) * rates, 1)) / size;
+}
+
+double data_error(const Matrix& coarse, const Matrix& fine, const AxisFlow& flow, double time,
+                  bool is_source) {
+  const int steps = is_source ? 1 : smoothing_steps;
+  const Matrix spread = time / steps / square(flow.spacing) * tripled(flow.diffusivities, flow);
+  const auto left = [&](const Matrix& data) {
+    return norm_of_middle(diffused(extended(data, flow.ends, data.rows()), spread, steps));
+  };
+  Matrix between = coarse;
+  while (between.rows() < fine.rows()) between = halved(between, flow.ends);
+  const Matrix ones(std::vector(fine.rows(), 1.0));
+  const double uneven =
+      norm(fine - transpose_times(ones, fine)(0, 0) / static_cast<double>(fine.rows()) * ones);
+  return left(fine - between) /
+         std::clamp(left(fine), 1e-3 * uneven, is_source ? infinity : uneven + 1e-6 * norm(fine));
 }
 
 }  // namespace kari::detail

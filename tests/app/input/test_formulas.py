@@ -29,9 +29,11 @@ def with_shape(formula):
         ("log(e*x) + heaviside(x - 0.5)", lambda x: 1 + math.log(x) + (x > 0.5)),
     ],
 )
-def test_a_formula_means_what_it_means_in_python(plate, formula, function):
-    expected = [float(function(x)) for x in X]
-    assert plate(with_shape(formula)).field()[:, 0] == pytest.approx(expected, abs=1e-9)
+def test_a_formula_means_what_it_means_in_python(kari, plate, formula, function):
+    """Unlike initial data, a manufactured solution is never averaged."""
+    np.save(path := kari.scratch / "u.npy", [[float(function(x))] * 3 for x in X])
+    heat = {"diffusivity": 0, "file": str(path), "exact": [{"shape": [formula, 1]}]}
+    assert plate({"grid.n": [20, 3], "heat": heat}).error < 1e-12
 
 
 @pytest.mark.parametrize(

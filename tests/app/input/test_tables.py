@@ -57,7 +57,7 @@ def test_a_faulty_table_is_named_with_its_mend(kari, old, new, told):
     ("deck", "key", "name"), [("heat", "heat", "u"), ("drifting", "species.deuteron", "deuteron")]
 )
 def test_initial_data_from_a_file(kari, kind, deck, key, name):
-    settings = {"grid.n": [90, 70], "time.end": 0.1}
+    settings = {"grid.n": [90, 70], "grid.adapt": False, "time.end": 0.1}
     whole = kari(deck, settings | {"output.times": [0]})
     path, dense = whole.folder / "snapshot_0000.h5", whole.field(name, "snapshot_0000.h5")
     if kind == "hdf5":
@@ -72,10 +72,10 @@ def test_initial_data_from_a_file(kari, kind, deck, key, name):
 
 
 def test_a_snapshot_brings_its_domain_and_must_match_a_given_one(kari):
-    first = kari("axisymmetric", {"time.end": 0.5})
-    files = {f"species.{index}.file": str(first.folder / "final.h5") for index in (0, 1)}
+    first = kari("axisymmetric", {"output.times": [0.5]})
+    files = {f"species.{index}.file": str(first.folder / "snapshot_0000.h5") for index in (0, 1)}
     second = kari("axisymmetric", files | {"time.end": 0.5})
-    assert second.distance(kari("axisymmetric")) < 1e-7
+    assert second.distance(first) < 1e-6
     assert second.summary["fields"]["ion"]["l1_error"] is None
     assert "the snapshot covers" in kari.refuses(
         "axisymmetric", files | {"species.0.domain": [[-3, 3], [0, 3]]}

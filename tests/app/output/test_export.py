@@ -38,6 +38,16 @@ def export(kari, folder, *flags, status=0):
     return done.stderr
 
 
+def test_each_frame_has_its_own_grid(kari, default):
+    run = default("langmuir", {"output.times": [0]})
+    export(kari, run.folder)
+    for name in ("e", "e-phase-space"):
+        series = Series(run.folder / f"export/{name}.xdmf")
+        first, last = (series.at(time)[0][name != "e"] for time in series.times)
+        assert (len(set(first)), len(last)) == (64, 144)
+        assert last == pytest.approx(run.axes("e")[0][:, 0])
+
+
 @pytest.mark.parametrize(
     ("deck", "n", "name"), [("heat", [40, 28], "u"), ("relaxation-3d", [40, 36, 32], "ion")]
 )

@@ -35,7 +35,7 @@ def test_the_files_hold_what_the_manual_says(kari):
         assert (file.attrs["time"], file.attrs["step"], file.attrs["format_version"]) == (
             0.25,
             13,
-            2,
+            3,
         )
     with h5py.File(run.folder / "final.h5") as file:
         u, s, v, x1 = (file["fields/helium"][key][:] for key in ("U", "S", "V", "x1"))
@@ -122,11 +122,11 @@ def test_a_name_stays_text(kari, name, group, cell):
 @pytest.mark.parametrize("version", [1, 2])
 def test_files_of_every_format_still_open(kari, data, version):
     old = data / f"format_{version}"
-    whole = kari(old / "deck.toml")
+    whole = kari(old / "deck.toml", {"grid.adapt": False})
     out = kari.folder()
     out.mkdir()
     shutil.copy(old / "checkpoint.h5", out)
-    resumed = kari(old / "deck.toml", {}, "--restart", out=out)
+    resumed = kari(old / "deck.toml", {"grid.adapt": False}, "--restart", out=out)
     assert "restarting from step 2" in resumed.stdout
     assert len(resumed.table()) == len(whole.table())
     for cell in (0, 1):

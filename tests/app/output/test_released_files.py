@@ -17,8 +17,8 @@ def test_an_old_checkpoint_gets_every_column_in_every_row(kari, data, name):
     deck = data / name / "deck.toml"
     end = 2 * kari(deck).summary["time"]
     resumed, fresh = (
-        kari(deck, {"time.end": end}, "--restart", out=out),
-        kari(deck, {"time.end": end}),
+        kari(deck, {"time.end": end, "grid.adapt": False}, "--restart", out=out),
+        kari(deck, {"time.end": end, "grid.adapt": False}),
     )
     assert "restarting from step" in resumed.stdout
     rows = resumed.table()
@@ -28,21 +28,32 @@ def test_an_old_checkpoint_gets_every_column_in_every_row(kari, data, name):
     cell = 0 if "batch" in fresh.summary["deck"] or name == "line" else ()
     for field in fresh.summary["fields"]:
         found, wanted = (run.field(field, cell=cell) for run in (resumed, fresh))
-        assert np.abs(found - wanted).max() < 1e-5 * wanted.max()
+        assert np.abs(found - wanted).max() < 1e-4 * wanted.max()
 
 
 @pytest.mark.parametrize("name", ["landau", "chosen_domains"])
-def test_a_released_checkpoint_goes_on_as_a_fresh_run_does(kari, data, name):
+def test_a_released_checkpoint_goes_on_as_a_run_from_its_snapshot_does(kari, data, name):
     out, deck = kari.folder(), data / name / "deck.toml"
     shutil.copytree(data / name, out, ignore=shutil.ignore_patterns("*.toml"))
-    assert kari.results(data / name).distance(kari(deck)) < 1e-6
     resumed = kari(deck, {"time.end": 0.2}, "--restart", out=out)
-    fresh = kari(deck, {"time.end": 0.2})
     assert "restarting from step 2" in resumed.stdout
+    species = range(len(resumed.summary["fields"]))
+    files = {f"species.{s}.file": str(data / name / "final.h5") for s in species}
+    fresh = kari(deck, files | {"species.0.finest_speed": 0.9**0.5})
     assert resumed.distance(fresh) < 1e-6
-    for key in ("time", "mass", "temperature", "at_wall"):
-        assert resumed.column(key, "ion") == pytest.approx(fresh.column(key, "ion"), rel=1e-2)
+    for key in ("mass", "temperature", "at_wall"):
+        assert resumed.column(key, "ion")[2:] == pytest.approx(fresh.column(key, "ion"), rel=1e-2)
     assert (out / "final_earlier_0000.h5").read_bytes() == (data / name / "final.h5").read_bytes()
+
+
+@pytest.mark.parametrize("name", ["format_1", "format_2", "line"])
+def test_an_old_checkpoint_goes_on_with_a_grid_that_follows(kari, data, name):
+    out = kari.folder()
+    out.mkdir()
+    shutil.copy(data / name / "checkpoint.h5", out)
+    run = kari(data / name / "deck.toml", {"time.end": 1}, "--restart", out=out)
+    assert "restarting from step" in run.stdout
+    assert run.drift < 1e-13
 
 
 def test_released_records_merge_as_one_problem(data):

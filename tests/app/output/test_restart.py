@@ -43,16 +43,13 @@ def test_a_run_under_nohup_outlives_a_hangup(kari):
     assert (out / "summary.json").exists()
 
 
-def resume_from(kari, deck, settings, time, *flags, first=None, then=None):
-    """Goes on from the checkpoint alone of a run that ended at that time."""
-    early = kari(deck, settings | {"time.end": time}, *flags, **(first or {}))
-    out = kari.folder()
+def resume_from(kari, deck, settings, *flags, ranks=0):
+    """Goes on from the checkpoint alone of a run that was stopped."""
+    early, out = kari.stopped(deck, settings, *flags, steps=3), kari.folder()
     out.mkdir()
-    for name in ("checkpoint.h5", "snapshot_0000.h5"):
-        shutil.copy(early.folder / name, out)
-    resumed = kari(deck, settings, "--restart", *flags, out=out, **(then or {}))
-    assert f"restarting from step {early.summary['steps']}," in resumed.stdout
-    assert 0 < early.summary["steps"] < resumed.summary["steps"]
+    shutil.copy(early.folder / "checkpoint.h5", out)
+    resumed = kari(deck, settings, "--restart", *flags, out=out, ranks=ranks)
+    assert f"restarting from step {early.table()[-1]['step']}," in resumed.stdout
     return resumed
 
 
@@ -60,27 +57,22 @@ CELLS = {"batch.cells": 3, "time.tolerance": 1e-4}
 
 
 @pytest.mark.parametrize(
-    ("deck", "settings", "time"),
+    ("deck", "settings"),
     [
-        ("relaxation", {"time.end": 1, "solver.method": "extended"}, 0.7),
-        ("axisymmetric", {"output.diagnostics": True}, 0.3),
-        ("heat", {"solver.method": "split"}, 0.04),
-        ("drifting", {"solver.method": "full-rank", "grid.n": [30, 40], "time.end": 0.2}, 0.1),
-        ("stirred", {"grid.n": 64, "time.end": 0.1}, 0.05),
-        ("spitzer", CELLS | {"batch.spread": 0.1}, 1e-3),
-        ("background", CELLS | {"batch.spread": 0.1}, 1),
-        ("ring", CELLS | {"batch.spread": 0.1}, 1),
-        ("walls", CELLS | {"grid.n": 64, "heat.walls.x2_lo.time": 1}, 0.5),
+        ("relaxation", {"time.end": 1, "solver.method": "extended"}),
+        ("axisymmetric", {"output.diagnostics": True}),
+        ("heat", {"solver.method": "split"}),
+        ("drifting", {"solver.method": "full-rank", "grid.n": [80, 96]}),
+        ("stirred", {"grid.n": 64, "time.end": 0.1}),
+        ("spitzer", CELLS | {"collisions.operator": "lenard-bernstein", "batch.spread": 0.1}),
+        ("background", CELLS | {"batch.spread": 0.1}),
+        ("ring", CELLS | {"batch.spread": 0.1}),
+        ("walls", CELLS | {"grid.n": 64, "heat.walls.x2_lo.time": 1}),
     ],
 )
-def test_every_method_and_key_restarts_bit_for_bit_in_the_other_schedule(
-    kari, deck, settings, time
-):
-    settings = settings | {"output.times": [time]}
+def test_every_method_and_key_restarts_bit_for_bit_in_the_other_schedule(kari, deck, settings):
     whole = kari(deck, settings, "--schedule=fused")
-    assert (
-        resume_from(kari, deck, settings, time, "--schedule=phased").contents() == whole.contents()
-    )
+    assert resume_from(kari, deck, settings, "--schedule=phased").contents() == whole.contents()
 
 
 def test_kills_at_random_moments_lose_nothing(kari):
@@ -99,19 +91,17 @@ def test_kills_at_random_moments_lose_nothing(kari):
         kills += process.returncode == -signal.SIGKILL
         for path in out.glob("*.h5"):
             with h5py.File(path) as file:
-                assert file.attrs["format_version"] == 2
+                assert file.attrs["format_version"] == 3
         assert kari("relaxation", settings, "--restart", out=out).contents() == whole
         assert not list(out.glob("*.partial"))
 
 
 @pytest.mark.usefixtures("mpi")
 def test_a_batch_restarts_on_other_ranks(kari):
-    settings = {"grid.n": 96, "batch.cells": 5, "time.tolerance": 1e-3, "output.times": [0.4]}
+    settings = {"grid.n": 96, "batch.cells": 5, "time.tolerance": 1e-4}
     expected = kari("cells", settings, "--threads=1", ranks=2).contents()
     for ranks in (3, 0):
-        resumed = resume_from(
-            kari, "cells", settings, 0.4, "--threads=1", first={"ranks": 2}, then={"ranks": ranks}
-        )
+        resumed = resume_from(kari, "cells", settings, "--threads=1", ranks=ranks)
         assert resumed.contents() == expected
 
 
@@ -138,8 +128,8 @@ def test_a_checkpoint_of_another_problem_or_version_is_refused_by_name(kari):
     assert "checkpoint.h5 is from another problem: heat.diffusivity" in message
     assert "past time.end" in kari.refuses("heat", {"time.end": 0.01}, "--restart", out=out)
     with h5py.File(out / "checkpoint.h5", "r+") as file:
-        file.attrs["format_version"] = 3
-    assert "checkpoint.h5 has format version 3" in kari.refuses("heat", {}, "--restart", out=out)
+        file.attrs["format_version"] = 4
+    assert "checkpoint.h5 has format version 4" in kari.refuses("heat", {}, "--restart", out=out)
 
 
 def test_damage_to_a_checkpoint_is_refused_or_harmless(kari, monkeypatch):

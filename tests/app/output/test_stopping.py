@@ -118,7 +118,12 @@ def test_a_signal_is_heard_within_a_step_and_loses_no_bit(kari, schedule):
 
 
 def test_a_line_hears_a_signal_within_a_step(kari):
-    settings = {"space.cells": 200, "forces.magnetic": 1e5, "output.times": [0]}
+    settings = {
+        "space.cells": 200,
+        "forces.magnetic": 1e5,
+        "grid.adapt": False,
+        "output.times": [0],
+    }
     settings["time"] = {"dt": 1e-3, "end": 1e-3}
     out = kari.folder()
     message, status = signalled(kari.command("slab-smooth", settings, out=out), out)

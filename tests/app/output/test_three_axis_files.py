@@ -8,11 +8,11 @@ SMALL = {"grid.n": [48, 40, 44], "time.end": 0.2}
 BATCH = SMALL | {"batch.cells": 3}
 
 
-def test_a_snapshot_is_format_2_with_orthonormal_vectors(kari):
-    run = kari("relaxation-3d", SMALL | {"output.diagnostics": True})
+def test_a_snapshot_has_orthonormal_vectors(kari):
+    run = kari("relaxation-3d", SMALL | {"output.diagnostics": True, "grid.adapt": False})
     for name in ("final.h5", "checkpoint.h5"):
         with h5py.File(run.folder / name) as file:
-            assert file.attrs["format_version"] == 2
+            assert file.attrs["format_version"] == 3
     with h5py.File(run.folder / "final.h5") as file:
         group = file["fields/ion"]
         assert set(group) == {"U", "V", "W", "core", "x1", "x2", "x3"}
@@ -34,7 +34,7 @@ def test_two_axes_write_the_newest_format_too(kari):
     run = kari("heat", {"grid.n": 20})
     for name in ("final.h5", "checkpoint.h5"):
         with h5py.File(run.folder / name) as file:
-            assert file.attrs["format_version"] == 2
+            assert file.attrs["format_version"] == 3
 
 
 @pytest.mark.parametrize("method", ["adaptive", "full-rank"])

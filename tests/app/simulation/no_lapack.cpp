@@ -1,6 +1,7 @@
 #include <atomic>
 
 #include "app/input/field_file.hpp"
+#include "app/input/initial_data.hpp"
 #include "app/machine/ring.hpp"
 #include "support/support.hpp"
 
@@ -35,6 +36,7 @@ long calls_while_stepping(const std::filesystem::path& path, app::Strings settin
     settings.emplace_back("batch.cells=8");
   app::Deck deck = app::read_deck(path, settings);
   app::load_field_files(deck);
+  app::sample_initial_data(deck);
   // These two take thousands of steps.
   if (path.stem() == "two-stream" || path.stem() == "bump-on-tail") deck.end = 3;
   const Index cells = deck.cells.count;

@@ -83,7 +83,13 @@ def dirk(operator, start, time, source=0):
 
 
 def difference_from_dense(plate, heat, n, time, *flags):
-    settings = {"grid.n": n, "heat": heat, "time": time, "solver.truncation": 1e-10}
+    settings = {
+        "grid.n": n,
+        "grid.adapt": False,
+        "heat": heat,
+        "time": time,
+        "solver.truncation": 1e-10,
+    }
     start = plate(settings | {"time.end": 0})
     x1, x2 = start.axes()
     source = (np.cos(3 * x1) * x2).ravel() if "sources" in heat else 0

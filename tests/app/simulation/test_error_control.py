@@ -27,7 +27,6 @@ def test_a_fifth_of_the_steps_at_no_larger_error(kari):
         ("relaxation", {"time.end": 1, "grid.n": 4000}, 2),
         ("heat", {"time.scheme": "dirk3"}, 3),
         ("heat", {"time.scheme": "dirk2"}, 2),
-        ("heat", {"time.scheme": "be", "grid.n": 64}, 1),
     ],
 )
 def test_the_error_falls_with_the_tolerance_over_four_decades(kari, deck, settings, loosest):
@@ -36,6 +35,42 @@ def test_the_error_falls_with_the_tolerance_over_four_decades(kari, deck, settin
     ]
     assert (np.diff(errors) < 0).all()
     assert errors[-1] < errors[0] / 50
+
+
+@pytest.mark.parametrize(("scheme", "tolerance"), [("be", 1e-2), ("dirk2", 1e-3), ("dirk3", 1e-4)])
+@pytest.mark.parametrize(
+    "heat",
+    [
+        {"diffusivity": 0.01, "terms": [{"shape": ["0.4 < x < 0.6", 1]}]},
+        {"diffusivity": 1e-3, "advection": [1, 0], "terms": [{"shape": ["0.4 < x < 0.6", 1]}]},
+        {"diffusivity": 1e-4, "advection": 1, "terms": [{"shape": ["1e4 + sin(2*pi*x)", 1]}]},
+        {
+            "diffusivity": [1e-4, 1],
+            "advection": [1, 0],
+            "terms": [{"shape": ["sin(2*pi*x)", 1]}],
+            "sources": [{"amplitude": 80, "shape": [1, "sin(2*pi*x)"], "time": "cos(6*t)"}],
+        },
+    ],
+    ids=["diffusion", "a box in a flow", "a wave on a background", "a wave beside a driven mode"],
+)
+def test_the_tolerance_bounds_the_error_of_the_whole_run(plate, heat, scheme, tolerance):
+    settings = {"grid": {"n": [128, 16], "adapt": False}, "heat": heat}
+    time = {"dt": 0.01, "end": 2, "scheme": scheme, "tolerance": tolerance}
+    start = plate(settings | {"time.end": 0}).field()
+    found = plate(settings | {"time": time}, "--threads=1").field()
+    # Each Fourier mode of the grid obeys u' = rate u + g cos(6 t).
+    waves = np.meshgrid(*(2 * np.pi * np.fft.fftfreq(n) for n in start.shape), indexing="ij")
+    d, a = (np.broadcast_to(heat.get(key, 0), 2) for key in ("diffusivity", "advection"))
+    rates = sum(
+        -4 * d[k] * (n * np.sin(waves[k] / 2)) ** 2 - 1j * a[k] * n * np.sin(waves[k])
+        for k, n in enumerate(start.shape)
+    )
+    source = 0 * start + 80 * ("sources" in heat) * np.sin(2 * np.pi * (np.arange(16) + 0.5) / 16)
+    driven = (6 * np.sin(12) - rates * (np.cos(12) - np.exp(2 * rates))) / (rates**2 + 36)
+    modes = np.fft.fft2(start) * np.exp(2 * rates) + np.fft.fft2(source) * driven
+    exact = np.fft.ifft2(modes).real
+    varied = max(np.linalg.norm(u - start.mean()) for u in (start, exact))
+    assert np.linalg.norm(found - exact) < tolerance * min(varied, np.linalg.norm(exact))
 
 
 def test_a_huge_first_step_is_rejected_and_output_times_are_met_exactly(kari):

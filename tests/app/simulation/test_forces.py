@@ -41,7 +41,7 @@ def test_electrons_that_turn_20_radians_a_step(kari):
     [
         ([40, 36], 1, 20),
         ([40, 36], 1, 0.01),
-        ([13, 12, 11], [0.3, -0.5, 0.8], 20),
+        ([13, 12, 11], [0.3, -0.5, 0.8], 2),
         ([13, 12, 11], [0, 1, 0], 0.1),
     ],
 )
@@ -55,6 +55,7 @@ def test_a_turn_agrees_with_a_dense_solve(kari, n, magnetic, dt):
         species={"domain": [-7, 7]},
         collisions={"frequency": [[0]]},
         solver={"conserve": False, "truncation": 1e-10},
+        **{"grid.adapt": False},
     )
     start = run({"scheme": "be", "dt": dt, "end": 0})
     velocities = [*start.axes("a"), 0 * start.axes("a")[0]][:3]
@@ -76,6 +77,7 @@ def test_a_turn_that_no_solver_manages_ends_with_its_cause(kari):
     keys = {
         "species": {"domain": [-9, 9], "maxwellians": beams},
         "collisions": {"frequency": [[0]]},
+        "grid.adapt": False,
     }
     time = {"scheme": "be", "dt": 300, "end": 300}
     run = lone(kari, [60] * 3, {"magnetic": [1, 2, 3]}, time, status=1, **keys)
@@ -124,7 +126,7 @@ def test_error_control_batches_and_restart(kari):
     settings = {"grid.n": 200, "batch": {"cells": 2, "spread": 0.1}, "output.times": [0.02]}
     settings["time"] = {"dt": 0.02, "end": 0.04, "tolerance": 1e-4}
     whole = kari("magnetised", settings, "--schedule=fused")
-    first = kari("magnetised", settings | {"time.end": 0.02}, "--schedule=phased")
+    first = kari.stopped("magnetised", settings, "--schedule=phased", steps=4)
     again = kari("magnetised", settings, "--restart", out=first.folder)
     assert np.array_equal(again.field("electron", cell=1), whole.field("electron", cell=1))
     assert whole.error < 2e-3

@@ -34,7 +34,7 @@ HEAT = {
 @pytest.mark.parametrize("case", HEAT)
 def test_heat_agrees_with_full_rank(kari, case, method):
     low, full = (
-        kari("heat", {"grid.n": 48} | HEAT[case] | {"solver.method": own})
+        kari("heat", {"grid.n": 48, "grid.adapt": False} | HEAT[case] | {"solver.method": own})
         for own in (method, "full-rank")
     )
     assert low.distance(full) < 2e-7
@@ -103,7 +103,9 @@ def test_any_time_step_on_the_plasma(kari, scheme, dt):
 @pytest.mark.parametrize("density", [1e-150, 1e150])
 def test_plasma_data_of_any_scale(kari, density):
     scaled = {f"species.{s}.maxwellians.{k}.density": density / 2 for s in (0, 1) for k in (0, 1)}
-    run = kari("relaxation", scaled | {"time.dt": 0.1 / density, "time.end": 1 / density})
+    run = kari(
+        "relaxation", scaled | {"units": "none", "time.dt": 0.1 / density, "time.end": 1 / density}
+    )
     assert run.error == pytest.approx(4.711e-5, rel=0.01)
 
 
@@ -111,13 +113,14 @@ def test_a_beam_one_cell_wide_with_peclet_numbers_that_overflow_exp(kari):
     beams = [{"density": 1, "drift": [0.125, 0.125], "temperature": 4e-3}]
     settings = {
         "grid.n": 80,
+        "grid.adapt": False,
         "time.end": 0.3,
         "species": [
             {"name": "a", "mass": 1, "charge": 1, "domain": [-10, 10], "maxwellians": beams}
         ],
     }
     run = kari("relaxation", settings)
-    assert "narrower than the grid resolves" in run.stderr
+    assert "is rough" in run.warnings
     assert np.isfinite(run.field("a")).all()
     assert run.drift < 1e-13
     assert run.distance(kari("relaxation", settings | {"solver.method": "full-rank"})) < 1e-6
@@ -136,14 +139,8 @@ def test_a_mixed_drift_outside_the_ions_grid(kari):
     assert run.error < 1e-3
 
 
-def test_a_drift_that_leaves_the_domain_is_foretold_and_fails(kari):
-    message = kari.refuses(
-        "drifting",
-        {"species.helium.domain": [-1.5, -0.5], "species.helium.maxwellians.0.drift": [-1, -1]},
-        status=1,
-    )
-    assert "will reach the wall" in message
-    assert "widen the domain" in message
+def test_initial_data_that_their_domain_cuts_off_are_refused(kari):
+    assert "species.1.domain" in kari.refuses("drifting", {"species.helium.domain": [-1.5, -0.5]})
 
 
 def test_a_solve_that_does_not_converge_leaves_no_answer(kari):

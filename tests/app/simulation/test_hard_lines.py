@@ -24,7 +24,8 @@ def test_a_chosen_step_follows_the_gyration(hard):
     assert run.profile("drift", "e") == pytest.approx(np.cos(10), abs=0.005)
     assert run.profile("temperature", "e") == pytest.approx(1, abs=0.002)
     assert not run.warnings
-    assert "forces.magnetic" in hard("chosen-step", {"time.dt": 0.25, "time.end": 0.25}).warnings
+    cut = hard("chosen-step", {"time.dt": 0.25, "time.end": 0.25})
+    assert cut.profile("drift", "e") == pytest.approx(np.cos(2.5), abs=0.02)
 
 
 @pytest.mark.parametrize(("amplitude", "dt"), [(1e-6, 0.004), (1e-10, 0.02)])
@@ -48,9 +49,10 @@ def test_a_tiny_seed_grows_at_the_two_stream_rate(hard):
 
 @pytest.mark.slow
 def test_a_cold_beam_runs_through_its_instability(hard):
-    """A spectral solution on 128 x 512 has 1.1e-3. These 32 cells damp the wave."""
+    """A spectral solution on 128 x 512 has 1.1e-3, and ions that are a third as hot."""
     run = hard("cold-beam")
-    assert run.last("field_energy", "ion") == pytest.approx(1.1e-3, rel=0.25)
+    assert run.last("field_energy", "ion") == pytest.approx(1.1e-3, rel=0.07)
+    assert "space.cells = 32 is too few for the wave in species 'ion'" in run.warnings
     assert run.summary["conservation"]["energy"] < 1e-12
 
 

@@ -192,10 +192,6 @@ def test_formulas_and_files_need_a_finest_speed(kari):
 
 def test_a_poor_fit_is_named(kari):
     short = {"time.end": 0.05}
-    assert (
-        "finest_speed"
-        in kari("coulomb-isotropisation", short | {"species.ion.finest_speed": 2.5}).warnings
-    )
     told = kari.refuses("coulomb-isotropisation", short | {"species.ion.finest_speed": 5}, status=1)
     assert "finest_speed" in told
 

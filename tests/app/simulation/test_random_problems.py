@@ -67,6 +67,7 @@ def test_agrees_with_full_rank_and_conserves(kari, seed):
     schemes = ["dirk3"] if method == "split" else ["be", "dirk2", "dirk3"]
     settings["time"] = {"scheme": draw.choice(schemes), "dt": dt, "end": dt * draw.uniform(1, 4)}
     settings["solver"] = {"truncation": 1e-10, "lte_constant": 1e-9}
+    settings["grid.adapt"] = False
     low = kari(
         deck, settings | {"solver.method": method}, f"--shape={draw.choice(['simd', 'team'])}"
     )

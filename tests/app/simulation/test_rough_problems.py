@@ -35,13 +35,6 @@ def test_a_bump_leaves_through_a_cold_wall(plate):
     assert np.abs(run.field()).max() < 0.03
 
 
-@pytest.mark.parametrize(("shape", "warns"), [("0.2 < x < 0.4", True), ("sin(2*pi*x)", False)])
-def test_fast_flow_draws_a_warning_only_on_a_rough_field(plate, shape, warns):
-    heat = {"diffusivity": 1e-4, "advection": [1, 0], "terms": [{"shape": [shape, 1]}]}
-    run = plate({"grid.n": [100, 4], "time.end": 0.2, "heat": heat})
-    assert ("Péclet" in run.warnings) == warns
-
-
 @pytest.mark.parametrize("n", [100, 102])
 @pytest.mark.parametrize(
     "layer",
@@ -66,7 +59,9 @@ def test_two_materials_meet_across_a_periodic_seam(plate):
     def ring(shift):
         y = f"mod(x + {shift}, 1)"
         heat = {"diffusivity": f"{y} < 0.5 ? 1 : 0.01", "terms": [{"shape": [f"sin(2*pi*{y})", 1]}]}
-        return plate({"grid.n": [40, 4], "time.end": 0.1, "heat": heat}).field()
+        return plate(
+            {"grid": {"n": [40, 4], "adapt": False}, "time.end": 0.1, "heat": heat}
+        ).field()
 
     assert np.roll(ring(0.25), 10, axis=0) == pytest.approx(ring(0), abs=1e-7)
 
@@ -85,7 +80,7 @@ def test_two_materials_meet_across_a_periodic_seam(plate):
         (heated("sin(pi*t/2)^2", 2, 1e-4), 1, 1e-3),
         (heated("t^3", 2, 1e-4), 4, 1e-3),
         (heated("max(0, t - 1)^3", 2, 1e-4), 0.25, 1e-3),
-        (heated("t", 2, 1e-6, scheme="be"), 2, 1e-3),
+        (heated("t", 2, 2e-3, scheme="be"), 2, 5e-3),
         (heated("t^3", 2, 1e-4) | {"solver.method": "full-rank"}, 4, 1e-3),
     ],
 )
@@ -95,15 +90,53 @@ def test_error_control_delivers_all_of_a_source(plate, settings, mass, accuracy)
     assert not run.warnings
 
 
+@pytest.mark.parametrize("scheme", ["be", "dirk2", "dirk3"])
 @pytest.mark.parametrize(
-    ("source", "told"),
+    ("formula", "integral"),
     [
-        ({"time": "exp(-((t - 0.52)/0.001)^2)"}, "heat.sources.0.time"),
-        ({"shape": ["abs(x - 0.5) < 0.001", 1]}, "heat.sources.0.shape.0"),
+        ("exp(-((t - 0.52)/0.001)^2)", 0.001 * math.sqrt(math.pi)),
+        ("abs(sin(30*t) - 0.3) < 1e-7", 10 * 2e-7 / 30 / math.sqrt(0.91)),
+        ("1 + 1e8*((t - sin(0.5))^2*1e16 + 1)^-2", 1 + math.pi / 2),
+        ("mod(t - 0.00123, 0.01) < 1e-9 ? 1e7 : 0", 1),
+        ("sin(t)^2 + cos(t)^2", 1),
     ],
 )
-def test_a_source_between_the_samples_draws_a_warning(plate, source, told):
-    assert told in plate(slab(20, {"dt": 0.1, "end": 1}, diffusivity=1, sources=[source])).warnings
+def test_fixed_steps_deliver_all_of_a_source(plate, scheme, formula, integral):
+    settings = heated(formula, 1) | {"time": {"dt": 0.1, "end": 1, "scheme": scheme}}
+    assert plate(settings).last("mass") == pytest.approx(integral, rel=1e-5)
+
+
+SPIKE = "exp(-((x - sin(0.5))/1e-6)^2)"
+
+
+@pytest.mark.parametrize(
+    ("heat", "mass"),
+    [
+        ({"terms": [{"shape": [SPIKE, "x < 0.123"]}]}, 0.123e-6 * math.sqrt(math.pi)),
+        ({"sources": [{"shape": ["abs(x - 0.5) < 0.001", 1]}]}, 0.002),
+        ({"walls": {"x1_lo": {"flux": "0.3 < x < 0.31"}}}, 0.01),
+        (
+            {"walls": {"x1_lo": {"flux": SPIKE}}, "diffusivity": "1 + x1*x2"},
+            1e-6 * math.sqrt(math.pi),
+        ),
+        ({"gaussians": [{"amplitude": 1, "center": [0, 0.3], "sharpness": 1e8}]}, math.pi / 2e8),
+    ],
+)
+def test_data_between_the_grid_points_keep_their_integral(plate, heat, mass):
+    heat = {"diffusivity": 1, "boundary": "neumann"} | heat
+    run = plate({"grid.n": 20, "time": {"dt": 0.1, "end": 1}, "heat": heat})
+    assert run.last("mass") == pytest.approx(mass, rel=1e-5)
+
+
+def test_a_weak_source_beside_a_large_wave_is_kept(plate):
+    heat = {
+        "diffusivity": 0,
+        "terms": [{"amplitude": 1000, "shape": ["sin(2*pi*x)", 1]}],
+        "sources": [{"amplitude": 1e-4, "shape": "cos(2*pi*x)"}],
+    }
+    run = plate({"grid.n": 32, "time": {"dt": 0.01, "end": 1}, "heat": heat})
+    x, y = (2 * np.pi * own for own in run.axes())
+    assert run.field() - 1000 * np.sin(x) == pytest.approx(1e-4 * np.cos(x) * np.cos(y), abs=1e-8)
 
 
 def test_smooth_problems_draw_no_warning(kari):

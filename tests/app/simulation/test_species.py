@@ -63,23 +63,15 @@ def test_electrons_that_warm_across_the_formularys_borders(kari):
     assert run.error < 5e-3
 
 
-@pytest.mark.parametrize(
-    ("settings", "told"),
-    [
-        (
-            {
-                "units": "none",
-                "species.0.domain": [[-1e17, 1e17], [0, 1e17]],
-                "species.1.domain": [[-2e15, 2e15], [0, 2e15]],
-            },
-            'units = "SI"',
-        ),
-        ({"species.1.charge": 1, "time.end": 0}, "a charge of 1 C"),
-        ({"species.0.maxwellians.0.density": 1e34, "time.end": 0}, "below 2"),
-    ],
-)
-def test_doubtful_numbers_draw_a_warning(kari, settings, told):
-    assert told in kari("spitzer", settings).warnings
+def test_numbers_that_are_unlike_si_draw_a_warning(kari):
+    settings = {"species.1.charge": 1, "time.end": 0, "collisions.coulomb_log": 10}
+    assert "a charge of 1 C" in kari("spitzer", settings).warnings
+
+
+def test_the_floor_of_the_coulomb_logarithm_must_be_asked_for(kari):
+    dense = {"species.0.maxwellians.0.density": 1e34, "time.end": 0}
+    assert "collisions.coulomb_log" in kari.refuses("spitzer", dense)
+    assert not kari("spitzer", dense | {"collisions.coulomb_log": "nrl"}).warnings
 
 
 @pytest.mark.parametrize(
@@ -153,7 +145,8 @@ def test_a_table_varies_the_density_of_a_formula(kari):
     assert run.table("cell_states.csv")[1] == {"cell": "1", "ring.0.density": "3"}
 
 
-def test_frequencies_that_sampling_unbalances(kari):
+def test_a_formula_with_jumps_keeps_the_balance_of_its_frequencies(kari):
+    """The hat has T = 3/4, and the difference from 2 falls as exp(-4 t / 5)."""
     light = {"name": "light", "mass": 1, "charge": 1, "domain": [-8.5, 8.5]}
     heavy = {
         "name": "heavy",
@@ -165,7 +158,8 @@ def test_frequencies_that_sampling_unbalances(kari):
     settings = {"grid.n": 100, "time.end": 1, "species": [light | hat, heavy]}
     run = kari("ring", settings | {"collisions.frequency": [[1, 1], [0.25, 1]]})
     temperatures = [run.last("temperature", name) for name in ("light", "heavy")]
-    assert temperatures == pytest.approx([1.108, 1.657], abs=0.006)
-    assert "4.04%" in run.warnings
+    assert temperatures == pytest.approx(
+        1.375 + 0.625 * np.exp(-0.8) * np.array([-1, 1]), abs=0.002
+    )
     assert run.drift < 1e-13
-    assert "108%" in kari.refuses("ring", settings | {"collisions.frequency": [[1, 2], [0.25, 1]]})
+    assert "100%" in kari.refuses("ring", settings | {"collisions.frequency": [[1, 2], [0.25, 1]]})

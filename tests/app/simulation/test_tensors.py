@@ -29,7 +29,7 @@ def test_heat_does_not_leak_across_closed_field_lines(hard, ratio):
 def test_a_thin_layer_has_its_resistance(hard, place, mixed):
     layer = f"(abs(x1-{place}) < 0.001 ? 1e-3 : 1) * (1 + 0.01*x2)"
     u = hard("thin-layer", {"heat.diffusivity": layer, "heat.mixed_diffusivity": mixed}).field()
-    assert (1 - u[0].mean()) / 0.01 == pytest.approx(1 / (0.998 + 2), rel=1e-3)
+    assert (1 - u[0].mean()) * 2 * len(u) == pytest.approx(1 / (0.998 + 2), rel=1e-3)
 
 
 @pytest.mark.parametrize("dt", [1e-3, 1e12])
@@ -89,7 +89,9 @@ def test_no_valid_tensor_raises_the_norm(plate, seed):
     dt = 10 ** draw.uniform(-4, 0) / max(*inside, *outside)
     time = {"scheme": draw.choice(["be", "dirk2", "dirk3"]), "dt": dt, "end": 4 * dt}
     settings = {"grid.n": [draw.randint(16, 40) for _ in range(2)], "heat": heat, "time": time}
-    run = plate(settings | {"output.times": [k * dt for k in range(5)]}, "--threads=1")
+    run = plate(
+        settings | {"grid.adapt": False, "output.times": [k * dt for k in range(5)]}, "--threads=1"
+    )
     norms = [np.linalg.norm(run.field(file=f"snapshot_{k:04}.h5")) for k in range(5)]
     assert np.diff(norms).max() < 1e-7 * norms[0]
     assert norms[-1] < norms[0]

@@ -122,6 +122,7 @@ def test_random_problems_agree_with_full_rank_and_conserve(kari, seed):
     schemes = ["dirk3"] if method == "split" else ["be", "dirk2", "dirk3"] if dt < 0.3 else ["be"]
     settings["time"] = {"scheme": draw.choice(schemes), "dt": dt, "end": dt * draw.uniform(1, 3)}
     settings["solver"] = {"truncation": 1e-10, "lte_constant": 1e-9 / max(1, dt**2)}
+    settings["grid.adapt"] = False
     flags = [f"--shape={draw.choice(['simd', 'team'])}"]
     flags.append(f"--schedule={draw.choice(['fused', 'phased'])}")
     low = kari(deck, settings | {"solver.method": method}, *flags)
@@ -155,11 +156,11 @@ def test_walls_with_data_hold_a_steady_state_on_every_axis(plate):
 
 
 @pytest.mark.parametrize("deck", ["heat-3d", "relaxation-3d"])
-@pytest.mark.parametrize("scheme", ["be", "dirk3"])
+@pytest.mark.parametrize("scheme", ["dirk2", "dirk3"])
 def test_error_control_takes_the_steps_that_full_rank_does(kari, deck, scheme):
     end = 0.004 if deck == "heat-3d" else 0.02
     time = {"scheme": scheme, "dt": end / 2, "end": end, "tolerance": 1e-3}
-    settings = {"grid.n": [30, 26, 28], "time": time}
+    settings = {"grid.n": [30, 26, 28], "grid.adapt": False, "time": time}
     low, full = kari(deck, settings), kari(deck, settings | {"solver.method": "full-rank"})
     assert low.summary["steps"] == full.summary["steps"]
     name = next(iter(low.summary["fields"]))

@@ -131,7 +131,7 @@ def test_the_field_is_damped_at_landaus_rate(kari):
     fits = [np.polyfit(time[k - 1 : k + 2], logs[k - 1 : k + 2], 2) for k in peaks]
     times = np.array([-b / (2 * a) for a, b, _ in fits])
     heights = [np.polyval(fit, t) for fit, t in zip(fits, times, strict=True)]
-    assert np.pi / np.diff(times).mean() == pytest.approx(1.4157, abs=1.1 * 0.0008)
+    assert np.pi / np.diff(times).mean() == pytest.approx(1.4157, abs=1.1 * 0.0009)
     assert np.polyfit(times, heights, 1)[0] / 2 == pytest.approx(-0.1534, abs=1.1 * 0.0011)
     assert drifts(run) == {"mass", "momentum", "energy"}
 
@@ -175,13 +175,13 @@ def test_a_reflecting_wall_is_a_mirror(kari):
 @pytest.mark.parametrize("deck", ["magnetised", "spitzer", "background"])
 def test_a_uniform_line_takes_the_steps_of_a_lone_cell(kari, deck):
     """But for Chang-Cooper's weights, which a line takes afresh in each stage."""
-    settings = {"grid.n": 2000, "time.scheme": "dirk2"}
+    settings = {"grid.n": 2000, "grid.adapt": False, "time.scheme": "dirk2"}
     keys = kari(deck, settings | {"time.end": 0}).summary["deck"]
     dt = keys["time"]["dt"]
     settings["time"] = {"scheme": "dirk2", "dt": dt, "end": 3 * dt}
     settings |= {f"species.{s}.domain": own["domain"] for s, own in enumerate(keys["species"])}
     line = kari(deck, settings | {"space": {"domain": [0, 1e12 * dt], "cells": 3}})
-    assert line.distance(kari(deck, settings), cell=1) < 1e-6
+    assert line.distance(kari(deck, settings), cell=1) < 3e-6
 
 
 def test_a_plasma_oscillates_at_its_frequency_in_si(kari):

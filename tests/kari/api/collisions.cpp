@@ -46,6 +46,18 @@ Matrix cell_field(const Distributions& f, Index cell) {
 
 }  // namespace
 
+TEST_CASE("Collisions throw for a field that they push against a wall, and leave the Views") {
+  Anisotropic problem{GENERATE(false, true), 20};
+  // It starts 3.4 thermal speeds from a wall, and the heat across then spreads along that axis.
+  problem.species.axes[0].hi = problem.plasma.species[0].grids[0].hi = 3.9;
+  const Distributions f = problem.distributions();
+  Collisions collisions = problem.collisions();
+  collisions.step(1e-4, {f});
+  const Matrix before = cell_field(f, 2);
+  CHECK_THROWS_AS(collisions.step(100, {f}), SolveError);
+  CHECK(max_abs(cell_field(f, 2) - before) == 0);
+}
+
 TEST_CASE("Collisions advance each cell of the caller's Views to its exact answer") {
   const Anisotropic problem{GENERATE(false, true), 12};
   Distributions f = problem.distributions();

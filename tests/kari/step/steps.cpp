@@ -196,7 +196,7 @@ TEST_CASE("The correction puts the mass on target with one more rank") {
   for (AxisEquation& axis : equation.axes) axis.weights = axis.modes = rig.own(ones);
   equation.moments.add(0, {});
   equation.conserve = true;
-  equation.state_size = 1;
+  equation.state_size = 4;  // as heat has it, with the mass first
   Stepper& stepper =
       cells.start(kernels, make_tableau(Scheme::dirk2), {}, {random_start(10, 2, GENERATE(2, 3))});
   stepper.scheduler.states.write()[0] = 7;

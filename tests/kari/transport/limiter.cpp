@@ -8,7 +8,7 @@ namespace {
 double limiter_of(const std::array<double, 5>& densities) {
   std::array<HaloHeader, 5> cells;
   for (int k = 0; k < 5; ++k) cells[k] = {1, densities[k], 0, 1};
-  return limiter(&cells[2], 1, 1);
+  return limiter(&cells[2], 1, Allowance::strict(1));
 }
 
 }  // namespace

@@ -7,10 +7,11 @@
 namespace kari::detail {
 namespace {
 
-/// The integral of v exp(-v² / 2s) over its midpoint sum, which is off by h² / 24s.
+/// The integral of v exp(-v² / 2s) over its midpoint sum, which is off by h² / 24s. From ten points
+/// to a thermal speed on, that is less than what scaling would spoil of the values.
 double radial_scale(double s, double h) {
   const double x = h * h / s;
-  if (x < 1e-3) return 1 / (1 + x / 24 + 7 * x * x / 1920 + 31 * x * x * x / 64512);
+  if (x / 24 < harmless_radial_excess) return 1;
   double sum = 0;
   for (double v = 0.5; (v * v - 0.25) * x < 90; ++v) sum += x * v * gaussian_tail(v * v * x / 2);
   return sum > 0 ? 1 / sum : 1;

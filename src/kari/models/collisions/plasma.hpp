@@ -23,6 +23,9 @@ inline constexpr double coulomb_factor = 1 / (48 * pi * 1.7724538509055160 * squ
 /// Below this the NRL formulas, and the operator itself, no longer hold.
 inline constexpr double least_log = 2;
 
+/// Initial data whose sum on a radial axis overstates their density by more than this are scaled.
+inline constexpr double harmless_radial_excess = 4e-4;
+
 struct PlasmaSpecies {
   std::string name;
   double mass = 1;  // such that temperature / mass is a squared speed: see Plasma::mass_unit

@@ -5,9 +5,7 @@
 #include "kari/models/formulas/means.hpp"
 
 namespace kari::detail {
-namespace {
 
-/// exp(-sharpness (x - center)²). It has bounds, and so is surveyed, only if the grid may miss it.
 Profile gaussian_profile(double center, double sharpness, double spacing) {
   const auto value = [=](double x) {
     return gaussian_tail(sharpness * (x - center) * (x - center));
@@ -20,7 +18,11 @@ Profile gaussian_profile(double center, double sharpness, double spacing) {
   return profile;
 }
 
-}  // namespace
+bool HeatSpec::is_fed() const {
+  return !sources.empty() || std::any_of(axes.begin(), axes.end(), [](const HeatAxis& axis) {
+    return !axis.wall(0).data.empty() || !axis.wall(1).data.empty();
+  });
+}
 
 Matrix HeatSpec::column(int axis, const Profile& profile) const {
   return sample_keeping_integral(profile, axes[axis].grid, axes[axis].periodic());

@@ -46,6 +46,10 @@ struct HeatAxis {
   }
 };
 
+/// exp(-sharpness (x - center)²). It has bounds, and so is surveyed, only if that spacing may miss
+/// it.
+Profile gaussian_profile(double center, double sharpness, double spacing);
+
 /// u' = Σ ∂ᵢ(diffusivity ∂ᵢu + mixed ∂ⱼu - advection u) + sources, where j is the other axis.
 struct HeatSpec {
   PerAxis<HeatAxis> axes;
@@ -57,6 +61,9 @@ struct HeatSpec {
 
   /// Whether any coefficient ties the axes together. Only two axes can have one.
   bool coupled() const { return mixed || axes[0].is_mapped() || axes[1].is_mapped(); }
+  /// Whether it has a source, or a wall with data.
+  bool is_fed() const;
+
   /// Of an axis, at `own` along it and at `other` on the other one.
   double diffusivity(int axis, double own, double other) const {
     return at(axes[axis].diffusivity_map, axes[axis].diffusivity, axis, own, other);

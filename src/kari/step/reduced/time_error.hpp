@@ -77,9 +77,11 @@ KARI_INLINE TimeError time_error_of(Worker worker, FieldWork field, const Core& 
   const double once = norm(worker, y), twice = norm(worker, z);
   add(worker, z, -1, y);
   const double between = norm(worker, z);
-  if (tableau.order > 1) assign(worker, y, 1 / gamma, z);
-  return with_lasting(filtered_error(once, twice, between, gamma),
-                      tableau.order > 1 ? between / gamma : once, field.progress.dt,
+  // Backward Euler's errors all have one sign, and would use the whole budget with none to spare.
+  constexpr double margin = 1.25;
+  const double made = tableau.order > 1 ? between / gamma : margin * once;
+  tableau.order > 1 ? assign(worker, y, 1 / gamma, z) : assign(worker, y, margin, y);
+  return with_lasting(filtered_error(once, twice, between, gamma), made, field.progress.dt,
                       field.work.adding_up(), [&](double span) {
                         return survivor(worker, field, difference, spare, coordinates, span, arena);
                       });
