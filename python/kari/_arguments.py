@@ -29,11 +29,13 @@ def load_core() -> None:
     ours = not {"GOMP_SPINCOUNT", "OMP_WAIT_POLICY"} & os.environ.keys()
     if ours:
         os.environ["GOMP_SPINCOUNT"] = str(SPIN_COUNT)
+    cores = os.sched_getaffinity(0)
     try:
         from . import _core  # noqa: F401
     except ImportError as error:
         raise Error(f"the solvers need the module that `pip install .` builds: {error}") from error
     finally:
+        os.sched_setaffinity(0, cores)  # under OMP_PROC_BIND, OpenMP pins the thread that loads it
         if ours:
             os.environ.pop("GOMP_SPINCOUNT", None)
 

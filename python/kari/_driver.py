@@ -56,17 +56,20 @@ def run(
     """Runs a deck, and returns what `kari.load` gives for its folder.
 
     `deck` is a path, the name of a shipped deck, or a dictionary. `set` changes keys, as in
-    {"time.dt": 0.05}. Without `out`, the results go into a new folder in out/. Ctrl-C leaves a
-    checkpoint, from which `restart=True` goes on.
+    {"time.dt": 0.05} or {"time": {"dt": 0.05}}. Without `out`, the results go into a new folder in
+    out/. Ctrl-C leaves a checkpoint, from which `restart=True` goes on.
     """
     if set is not None and not isinstance(set, Mapping):
         raise InputError(f"set must be a dictionary of keys and values, not {set!r}")
-    flags = [f"--set={key}={_toml.value_text(own, key)}" for key, own in (set or {}).items()]
-    flags += [] if out is None else ["--out", os.fspath(out)]
+    flags = [] if out is None else ["--out", os.fspath(out)]
     flags += [] if threads is None else [f"--threads={threads}"]
     flags += ["--overwrite"] * overwrite + ["--restart"] * restart
     flags += [f"--progress={0.5 if progress else 0}", "--alone", "--json-status"]
+    flags += [f"--parent={os.getpid()}"]
     with tempfile.TemporaryDirectory() as scratch:
+        settings = Path(scratch, "settings")  # a command line holds too few numbers
+        settings.write_text("".join(_toml.assignments(set or {})), encoding="utf-8")
+        flags += ["--settings", str(settings)]
         if isinstance(deck, Mapping):
             path = Path(scratch, "deck.toml")
             # An earlier run's `deck` has this one key more.

@@ -2,13 +2,23 @@
 
 import numbers
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import tomlkit
 
 from .errors import InputError
+
+
+def assignments(changes: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
+    """A line of KEY=VALUE for each value. A dictionary changes only its own keys."""
+    for key, value in changes.items():
+        name = f"{prefix}{key}"
+        if isinstance(value, Mapping):
+            yield from assignments(value, f"{name}.")
+        else:
+            yield f"{name}={value_text(value, name)}\n"
 
 
 def value_text(value: Any, name: str) -> str:

@@ -2,6 +2,7 @@
 
 import csv
 import dataclasses
+import io
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,6 +16,7 @@ from urllib.parse import unquote
 import h5py
 import numpy as np
 
+from ._files import KeptFile, keep_results
 from .errors import Error, InputError
 from .low_rank import Array, LowRank, LowRank3
 
@@ -50,18 +52,26 @@ class Field:
 class Snapshot:
     """A file of fields. Their values are read when asked for."""
 
-    def __init__(self, path: str | PathLike[str]) -> None:
-        self.path = Path(path)
+    def __init__(
+        self, path: str | PathLike[str] | KeptFile, deck: dict[str, Any] | None = None
+    ) -> None:
+        self._file = path if isinstance(path, KeptFile) else KeptFile(Path(path))
+        self.path = self._file.path
         with self._open() as file:
             if (version := file.attrs["format_version"]) > FORMAT_VERSION:
-                raise InputError(f"{path} has format {version}, which needs a later kari")
+                raise InputError(f"{self.path} has format {version}, which needs a later kari")
             self.time = float(file.attrs["time"])
             self._keys = {unquote(key): key for key in file["fields"]}
             first = next(iter(file["fields"].values()))
             self._batched = "rank" in first
             self.cells = len(first["rank"]) if self._batched else 1
             self.x: Array | None = first["x"][:] if "x" in first else None
-        self.names = tuple(self._keys)
+        # A snapshot says neither what its axes are nor how its fields were ordered.
+        deck = deck or _deck_beside(self.path)
+        order = tuple(species["name"] for species in deck.get("species", ()))
+        self.names = order if set(order) == set(self._keys) else tuple(self._keys)
+        is_heat = deck["model"] == "heat" if "model" in deck else self.names == ("u",)
+        self._variable = "x" if is_heat else "v"
 
     def field(self, name: str, cell: int | slice = 0) -> Field:
         """Of one cell. A slice gives a batch, whose arrays have a first axis of cells."""
@@ -82,29 +92,31 @@ class Snapshot:
             place["cell"] = np.arange(self.cells)[cell]
         return Field(factors, axes, name, self._variable, place)
 
-    @cached_property
-    def _variable(self) -> str:
-        """A snapshot does not say what its axes are, but the deck beside it does."""
-        try:
-            is_heat = json.loads(self.path.with_name("deck.json").read_bytes())["model"] == "heat"
-        except (OSError, ValueError, KeyError):
-            is_heat = self.names == ("u",)
-        return "x" if is_heat else "v"
-
     @contextmanager
     def _open(self) -> Iterator[Any]:
         try:
-            with h5py.File(self.path, locking=False) as file:
+            with self._file.open() as source, h5py.File(source) as file:
                 yield file
         except (OSError, KeyError) as error:
             raise InputError(f"cannot read {self.path} as a snapshot: {error}") from error
 
 
+def _deck_beside(path: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads(path.with_name("deck.json").read_bytes()))
+    except (OSError, TypeError, ValueError):
+        return {}
+
+
 @dataclass(frozen=True)
 class Run:
-    """The files of a run, each read when first asked for. docs/output.md describes them."""
+    """The files of a run, as they were when it was loaded. docs/output.md describes them."""
 
     folder: Path
+    _files: dict[str, KeptFile] = dataclasses.field(init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_files", keep_results(self.folder))
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -120,17 +132,21 @@ class Run:
 
     @cached_property
     def final(self) -> Snapshot:
-        return Snapshot(self._file("final.h5"))
+        return Snapshot(self._file("final.h5"), self.deck)
 
     @cached_property
     def snapshots(self) -> list[Snapshot]:
         """Those of `output.times` and `output.every`, in order of time."""
-        found = map(Snapshot, sorted(self.folder.glob("snapshot_*.h5")))
+        found = (
+            Snapshot(file, self.deck)
+            for file in self._files.values()
+            if file.path.match("snapshot_*.h5")
+        )
         return sorted(found, key=lambda snapshot: snapshot.time)
 
     def table(self, name: str) -> Table:
         """A CSV file by field or species, and then by column. An empty entry is a NaN."""
-        with self._file(name).open(newline="", encoding="utf-8") as file:
+        with io.TextIOWrapper(self._file(name).open(), "utf-8", newline="") as file:
             rows = list(csv.DictReader(file))
         by_name: dict[str, list[dict[str, str]]] = {}
         try:
@@ -144,15 +160,14 @@ class Run:
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(f"{self.folder / name} is not a table of kari's: {error}") from error
 
-    def _file(self, name: str) -> Path:
-        if not (self.folder / name).is_file():
-            finished = (self.folder / "summary.json").exists()
-            cause = "" if finished else ": the run has not finished"
+    def _file(self, name: str) -> KeptFile:
+        if name not in self._files:
+            cause = "" if "summary.json" in self._files else ": the run has not finished"
             raise InputError(f"{self.folder} has no {name}{cause}")
-        return self.folder / name
+        return self._files[name]
 
     def _json(self, name: str) -> dict[str, Any]:
-        text = self._file(name).read_bytes()
+        text = self._file(name).read()
         try:
             return dict(json.loads(text))
         except ValueError as error:

@@ -101,7 +101,7 @@ if(MPI_C_FOUND)
   target_compile_definitions(kari_app PRIVATE KARI_HAS_MPI OMPI_SKIP_MPICXX MPICH_SKIP_MPICXX)
 endif()
 
-add_executable(kari_driver main.cpp machine/spin.cpp)
+add_executable(kari_driver main.cpp machine/spin.cpp ../kari/base/processor_check.cpp)
 # The Python package needs the same default, and can read no header.
 set(spin_file ${PROJECT_SOURCE_DIR}/python/kari/_arguments.py)
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${spin_file})

@@ -2,6 +2,7 @@
 add_library(kari_host OBJECT
   base/status.cpp
   base/tableau.cpp
+  driver/exact_answers.cpp
   driver/physics.cpp
   host/cholesky.cpp
   host/cross.cpp

@@ -50,7 +50,7 @@ struct CollisionOptions {
 /// Chooses the Landau operator, on the axes v∥ and v⊥.
 struct Landau {
   /// By species: the width of the narrowest feature, such as its least thermal speed. If this is
-  /// empty, it is a tenth of each species' largest v⊥. A step throws if that is much too wide.
+  /// empty, the steps find it from the data. A step throws if a given one is much too wide.
   std::vector<double> finest_speeds = {};
   double tolerance = 1e-5;  // of the coefficients' separated form
 };

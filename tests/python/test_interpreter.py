@@ -128,3 +128,17 @@ except MemoryError as error:
     print(isinstance(error, kari.Error))
 """
     assert python(code) == "True\n"
+
+
+def test_a_solve_leaves_the_callers_cores_alone(monkeypatch):
+    monkeypatch.setenv("OMP_PROC_BIND", "spread")
+    monkeypatch.setenv("OMP_PLACES", "threads")
+    python(
+        """
+import os, kari
+before = os.sched_getaffinity(0)
+ion = kari.Species(mass=1, charge=1, axes=2 * [kari.VelocityAxis(64, -8, 8)])
+kari.Collisions([ion]).step(0.1, [kari.maxwellian(ion, 1.0)])
+assert os.sched_getaffinity(0) == before
+"""
+    )

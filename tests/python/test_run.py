@@ -105,3 +105,53 @@ def test_the_two_stream_study_agrees_with_theory_and_makes_its_movie(kari):
     assert done.stdout.count("growth rate") == 4
     assert (kari.scratch / "out/two-stream-rates.png").read_bytes()[1:4] == b"PNG"
     assert (kari.scratch / "out/two-stream.gif").read_bytes()[:3] == b"GIF"
+
+
+def test_a_sweep_in_one_folder_keeps_each_result(monkeypatch):
+    ends = (0.25, 0.5, 1)
+    runs = [
+        run(DECK, {"time.end": end, "output.times": [end]}, "a", overwrite=True) for end in ends
+    ]
+    for end, own in zip(ends, runs, strict=True):
+        name, alone = own.final.names[0], run(DECK, {"time.end": end})
+        assert own.summary["time"] == own.history[name]["time"][-1] == own.snapshots[0].time == end
+        assert np.array_equal(own.final.field(name).dense(), alone.final.field(name).dense())
+
+    monkeypatch.setattr("kari._files.MOST_KEPT_BYTES", 0)
+    large = load("a").final
+    run(DECK, {"time.end": 2}, "a", restart=True)
+    with pytest.raises(Error, match="has been replaced"):
+        large.field(large.names[0])
+
+
+def test_a_dictionary_in_set_changes_only_its_own_keys():
+    found = run("coulomb-beam", {"collisions": {"scale": 2}, "time": {"end": 0}}).deck
+    assert (found["collisions"]["operator"], found["collisions"]["scale"]) == ("landau", 2)
+
+
+def test_set_may_be_longer_than_a_command_line():
+    with pytest.warns(RuntimeWarning, match="past time.end"):
+        found = run(DECK, {"output.times": np.linspace(1, 2, 20000)})
+    assert len(found.deck["output"]["times"]) == 20000
+
+
+def test_names_are_in_the_decks_order():
+    assert run("relaxation", {"time.end": 0}).final.names == ("ion", "electron")
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
+def test_a_run_stops_with_a_checkpoint_when_its_python_ends(tmp_path, number):
+    def wait_for(name):
+        deadline = time.monotonic() + 60
+        while not (tmp_path / "long" / name).exists():
+            assert time.monotonic() < deadline
+            time.sleep(0.02)
+
+    code = "import kari; kari.run('relaxation', {'time.end': 1e5, 'output.times': [0]}, 'long')"
+    with subprocess.Popen(
+        [sys.executable, "-c", code], env=os.environ | {"PYTHONPATH": str(ROOT / "python")}
+    ) as job:
+        wait_for("snapshot_0000.h5")
+        job.send_signal(number)
+    wait_for("checkpoint.h5")
+    assert not (tmp_path / "long/summary.json").exists()

@@ -1,6 +1,8 @@
 #include "app/commands/command_line.hpp"
 
 #include <fmt/format.h>
+#include <sys/stat.h>
+#include <unistd.h>
 
 #include <CLI/CLI.hpp>
 #include <algorithm>
@@ -11,6 +13,8 @@
 #include "app/built_in.hpp"
 #include "app/commands/commands.hpp"
 #include "app/files/hdf5.hpp"
+#include "app/input/dense_file.hpp"
+#include "app/machine/signals.hpp"
 #include "app/output/export.hpp"
 #include "app/text.hpp"
 #include "kari/kernels/registry.hpp"
@@ -41,6 +45,8 @@ struct CommandLine {
   RunOptions run;
   BenchOptions bench;
   Strings overrides;
+  Path settings;
+  int parent = 0;
   bool alone = false;
   bool json_status = false;
   std::string kernels = "native";
@@ -55,6 +61,9 @@ struct CommandLine {
     app.add_option("--set", overrides, "Change a key of the deck, as in time.dt=0.05")
         ->type_name("KEY=VALUE")
         ->allow_extra_args(false);
+    app.add_option("--settings", settings,
+                   "A file with a KEY=VALUE on each line, which come before --set")
+        ->type_name("FILE");
     app.add_option("--threads", session.threads, "Threads of each rank")
         ->check(CLI::Range(1, limit::threads));
     app.add_option("--kernels", kernels, describe_variants())->type_name("VARIANTS");
@@ -88,6 +97,11 @@ struct CommandLine {
     add_examples();
     run_command->add_flag("--json-status", json_status,
                           "End the output with a line of JSON on how it went");
+    run_command
+        ->add_option("--parent", parent,
+                     "Stop with a checkpoint when this process, which starts kari, ends")
+        ->type_name("PID")
+        ->check(CLI::PositiveNumber);
     describe_preview(run_command, run.dry_run, run.progress_seconds);
     describe_preview(bench_command, bench.dry_run, bench.progress_seconds);
     for (CLI::App* command : {run_command, bench_command}) {
@@ -299,6 +313,13 @@ struct CommandLine {
     if (app.get_subcommands().empty())
       throw InputError(
           "give a command: run, verify, bench, tune, compare or export; see kari --help");
+    if (parent > 0) stop_with(parent);
+    if (!settings.empty()) {
+      Strings lines = split(read_table_text(settings), '\n');
+      const auto is_blank = [](const std::string& text) { return trim(text).empty(); };
+      overrides.insert(overrides.begin(), lines.begin(),
+                       std::remove_if(lines.begin(), lines.end(), is_blank));
+    }
     session.kernels.variants = parse_variants(kernels);
     if (bench.seconds > 0 && bench_command->count("--repeats") == 0) bench.repeats = 1;
     if (gpu_aware_mpi != "auto") session.gpu_aware_mpi = gpu_aware_mpi == "on";
@@ -343,9 +364,16 @@ int dispatch(const World& world, int argc, char** argv) {
   return verify(session, line.overrides);
 }
 
+/// A pipe's reader may leave once it has what it wants.
+bool has_lost_output() {
+  struct stat target = {};
+  if (fstat(STDOUT_FILENO, &target) == 0 && S_ISFIFO(target.st_mode)) return false;
+  return std::fflush(stdout) != 0 || std::ferror(stdout) != 0;
+}
+
 int report(const AgreedError& error, bool json_status) {
   std::fprintf(stderr, "kari: %s%s\n", error.status > 128 ? "" : "error: ", error.what());
-  constexpr const char* causes[] = {"solve", "memory", "write", "domain"};
+  constexpr const char* causes[] = {"solve", "memory", "write", "domain", "solve"};
   const char* cause = error.status > 128  ? "signal"
                       : error.status == 2 ? "input"
                                           : causes[static_cast<int>(error.cause)];
@@ -364,7 +392,11 @@ int execute(int argc, char** argv) {
   // Reporting a bad command line needs MPI, and these two flags.
   const auto has = [&](std::string_view flag) { return std::count(argv, argv + argc, flag) > 0; };
   try {
-    return dispatch(world.emplace(has("--alone")), argc, argv);
+    const int status = dispatch(world.emplace(has("--alone")), argc, argv);
+    if (!has_lost_output()) return status;
+    return report(
+        AgreedError("the standard output could not be written", 1, AgreedError::Cause::write),
+        false);
   } catch (const AgreedError& error) {
     if (world->root()) report(error, has("--json-status"));
     if (!hdf5::is_broken()) return error.status;

@@ -59,6 +59,21 @@ Factors on_grids(const Factors& field, const StoredField& stored, const PerAxis<
                    PerAxis<Ends>::filled(grids.size(), {End::turned, End::turned}), 0);
 }
 
+/// `places` has the centres of a line's cells.
+void check_same_line(const hdf5::File& a, const hdf5::File& b, const std::string& places) {
+  const auto read = [&](const hdf5::File& file) {
+    return file.has(places) ? file.array(places).read() : std::vector<double>();
+  };
+  const std::vector<double> first = read(a), second = read(b);
+  if (first.empty() != second.empty())
+    throw InputError("only one of the two runs is a line of cells");
+  if (first.empty() || first.size() != second.size()) return;
+  const double apart =
+      std::max(std::abs(first.front() - second.front()), std::abs(first.back() - second.back()));
+  if (apart > 1e-9 * (first.back() - first.front()))
+    throw InputError("the two lines cannot be compared: their space.domain differs");
+}
+
 int compare_snapshots(const Path& first, const Path& second, double tolerance) {
   const hdf5::File a = hdf5::File::open(first), b = hdf5::File::open(second);
   check_snapshot(a);
@@ -75,6 +90,7 @@ int compare_snapshots(const Path& first, const Path& second, double tolerance) {
   double largest = 0;
   for (const std::string& name : names) {
     const StoredField of_a(a, "/fields/" + name), of_b(b, "/fields/" + name);
+    check_same_line(a, b, "/fields/" + name + "/x");
     const PerAxis<Grid> grids = common_grids(of_a, of_b, name);
     double worst = 0;
     Index worst_cell = 0;

@@ -11,6 +11,8 @@
 #include "app/output/report.hpp"
 #include "app/output/snapshot.hpp"
 #include "app/output/snapshot_list.hpp"
+#include "app/simulation/first_grids.hpp"
+#include "app/simulation/footprint.hpp"
 #include "app/simulation/grid_follower.hpp"
 #include "app/text.hpp"
 
@@ -79,7 +81,7 @@ class Run {
       write(file_name::last_snapshot, [&](const Path& path) { write_snapshot(simulation_, path); });
     save_checkpoint();
     write_history();
-    const Outcome outcome(simulation_);
+    const Outcome outcome = last_outcome();
     if (deck().cells.batch)
       write(file_name::cell_results,
             [&](const Path& path) { write_cell_results(simulation_, outcome, path); });
@@ -148,6 +150,15 @@ class Run {
       write_history();
       throw;
     }
+  }
+
+  /// After the last checkpoint, from which a restart has only this left to do.
+  Outcome last_outcome() const try {
+    return Outcome(simulation_);
+  } catch (const AgreedError& error) {
+    const auto signal = static_cast<int>(world_.most(stop_signal()));
+    if (!error.unfinished || signal == 0) throw;
+    throw AgreedError(how_to_go_on(), 128 + signal);
   }
 
   /// After a signal, when the memory has run out, or when a field has left its domain.
@@ -222,6 +233,20 @@ class Run {
   Written written_;
 };
 
+/// With the grids that the run would start on, unless even grid.n is too much.
+void preview(Session& session, Deck& deck) {
+  const Index cells = divide_up<Index>(deck.cells.count, session.world.size());
+  bool fits = true;
+  try {
+    session.world.together(
+        [&] { check_footprint(deck, layout_for(deck, cells, session), session); });
+  } catch (const AgreedError&) {
+    fits = false;  // which is told after the sizes
+  }
+  if (fits) choose_first_grids(deck, session);
+  session.world.together([&] { print_sizes(session, deck); });
+}
+
 }  // namespace
 
 Path run(Session& session, const RunOptions& options, const Strings& overrides) {
@@ -231,7 +256,7 @@ Path run(Session& session, const RunOptions& options, const Strings& overrides) 
   if (deck.is_landau()) session.require_native_apply();
   session.print(describe_problem(deck));
   if (options.dry_run) {
-    session.world.together([&] { print_sizes(session, deck); });
+    preview(session, deck);
     return {};
   }
   Run job(session, std::move(deck));

@@ -45,7 +45,8 @@ void read_solver(const Entry& entry, Deck& deck) {
                                                   {"extended", Method::extended},
                                                   {"full-rank", Method::full_rank},
                                                   {"split", Method::split}});
-  Options fallback;
+  // The Landau operator's own error is about 1e-5.
+  Options fallback = deck.is_landau() ? Options{1e-6, 1e-7} : Options();
   if (const double tolerance = deck.control.tolerance; tolerance > 0) {
     // The basis must not be what the step's error estimate measures.
     fallback.tolerance = solver.residual_cap = 1e-3 * tolerance;
@@ -124,7 +125,7 @@ void add_regular_times(const Entry& every, double end, std::vector<double>& time
         fmt::format("gives {:.3g} snapshots; the limit is {}", count + 1, limit::snapshots));
   for (Index k = 0; k <= static_cast<Index>(count); ++k) {
     const double time = std::stod(fmt::format("{:.14g}", static_cast<double>(k) * interval));
-    times.push_back(time > end - 1e-9 * interval ? end : time);
+    times.push_back(k > 0 && time > end - 1e-9 * interval ? end : time);
   }
 }
 
@@ -226,7 +227,7 @@ Deck parse_deck(const std::string& bytes, const Path& path, const Strings& overr
                                     "max_iterations", "max_basis"}),
               deck);
   read_batch(root["batch"].table({"cells", "spread", "table", "chunk"}), path.parent_path(), deck);
-  if (deck.is_landau()) choose_finest_speeds(root, deck);
+  deck.control.in_parts = deck.is_landau();
   read_output(root["output"].table(
                   {"times", "every", "diagnostics", "checkpoint_steps", "checkpoint_seconds"}),
               deck.end, deck.output);

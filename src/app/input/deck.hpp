@@ -65,6 +65,7 @@ struct Deck {
   std::vector<DeckField> fields;
   PerAxis<Index> n = {};  // as given; the physics has the grids in use
   bool adapt = true;
+  bool has_grids = false;  // whether those to start on have been chosen
   Unstated unstated;
   Cells cells;
 

@@ -8,9 +8,6 @@
 namespace kari::app {
 
 void read_heat(const Entry& root, const Path& folder, Deck& deck);
-/// For the Landau operator, once the cells are read: by default the thermal speed at the coldest
-/// temperature of any cell.
-void choose_finest_speeds(const Entry& root, Deck& deck);
 void read_plasma(const Entry& root, const Path& folder, Deck& deck);
 
 /// A [lo, hi] for each axis, or one for all.

@@ -198,31 +198,19 @@ void read_initial_data(const Entry& entry, const Path& folder, const PerAxis<Gri
   cells.data.push_back(has_data);
 }
 
-}  // namespace
-
-void choose_finest_speeds(const Entry& root, Deck& deck) {
-  const Cells& cells = deck.cells;
-  double coldest = infinity;
-  for (Index cell = 0; cell < (cells.from_table() ? cells.count : 1); ++cell) {
-    const CellState state = cells.state(cell);
-    for (Index s = 0; s < length(state); ++s) {
-      for (const Gaussian& gaussian : cells.data[s] ? Mixture() : state[s])
-        coldest = std::min({coldest, gaussian.shape[0], gaussian.shape[1]});
-    }
+/// Unless it is given, this is a first guess, for sizing a batch.
+LandauFit read_fit(const Entry& finest_speed, const Mixture& mixture, double mass) {
+  if (finest_speed.given()) return {finest_speed.number(positive)};
+  LandauFit fit{infinity, mixture[0].center[0], mixture[0].center[0]};
+  for (const Gaussian& gaussian : mixture) {
+    const double speed = std::sqrt(std::min(gaussian.shape[0], gaussian.shape[1]) / mass);
+    fit = {std::min(fit.finest_speed, speed), std::min(fit.lo, gaussian.center[0]),
+           std::max(fit.hi, gaussian.center[0])};
   }
-  if (!cells.from_table()) coldest *= 1 - cells.spread;
-  const std::vector<Entry> entries = root["species"].list(limit::species);
-  for (Index s = 0; s < length(entries); ++s) {
-    PlasmaSpecies& species = std::get<Plasma>(deck.physics).species[s];
-    const Entry entry = entries[s]["finest_speed"];
-    if (!entry.given() && coldest == infinity) {
-      entry.refuse(
-          "is missing: the Landau operator needs the width of the narrowest feature, such as a "
-          "thermal speed, and no species has a Maxwellian to take it from");
-    }
-    species.finest_speed = entry.given() ? species.finest_speed : std::sqrt(coldest / species.mass);
-  }
+  return fit;
 }
+
+}  // namespace
 
 void read_plasma(const Entry& root, const Path& folder, Deck& deck) {
   if (root["heat"].given()) root["heat"].refuse("belongs to model = \"heat\", not to \"lbfp\"");
@@ -244,8 +232,6 @@ void read_plasma(const Entry& root, const Path& folder, Deck& deck) {
     species.mass = entry["mass"].number(positive) / plasma.mass_unit();
     species.charge = entry["charge"].number(any_number);
     species.fixed = entry["fixed"].flag(false);
-    if (entry["finest_speed"].given())
-      species.finest_speed = entry["finest_speed"].number(positive);
     for (const Index n : deck.n) species.grids.push_back({n});
     if (entry["domain"].given()) species.grids = read_domain(entry["domain"], deck.n);
     species.grids[1].radial = plasma.axisymmetric;
@@ -259,6 +245,7 @@ void read_plasma(const Entry& root, const Path& folder, Deck& deck) {
     }
     deck.fields.push_back({species.name, {}, entry["domain"].given()});
     read_initial_data(entry, folder, species.grids, deck.fields.back(), deck.cells);
+    species.fit = read_fit(entry["finest_speed"], deck.cells.base.back(), species.mass);
     deck.cells.masses.push_back(species.mass);
   }
   if (plasma.species.empty()) root["species"].refuse("is missing: add a [[species]] table");

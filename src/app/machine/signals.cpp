@@ -1,5 +1,7 @@
 #include "app/machine/signals.hpp"
 
+#include <sys/prctl.h>
+#include <sys/time.h>
 #include <unistd.h>
 #include <algorithm>
 #include <cmath>
@@ -11,10 +13,16 @@ namespace kari::app {
 namespace {
 
 std::atomic<int> received = 0;
-std::atomic<unsigned> grace = 0;  // in seconds; zero outside a step
+std::atomic<long> grace = 0;  // in milliseconds; zero unless the work can be interrupted
+
+/// Zero cancels it.
+void set_alarm(long milliseconds) {
+  const itimerval timer = {{}, {milliseconds / 1000, milliseconds % 1000 * 1000}};
+  setitimer(ITIMER_REAL, &timer, nullptr);
+}
 
 void on_stop(int signal) {
-  if (received.exchange(signal) == 0) alarm(grace);
+  if (received.exchange(signal) == 0) set_alarm(grace);
 }
 
 void on_alarm(int /*signal*/) { detail::interruption = grace > 0; }
@@ -37,16 +45,21 @@ void defer_stop_signals() {
   if (hang_up.sa_handler != SIG_IGN) handle(SIGHUP, on_stop);  // nohup ignores it
 }
 
+void stop_with(int parent) {
+  prctl(PR_SET_PDEATHSIG, SIGTERM);
+  if (kill(parent, 0) != 0) std::raise(SIGTERM);
+}
+
 int stop_signal() { return received; }
 
 Interruptible::Interruptible(double grace_seconds) {
-  grace = static_cast<unsigned>(std::clamp(std::ceil(grace_seconds), 1.0, 1e6));
-  if (received != 0) alarm(grace);
+  grace = std::lround(1000 * std::min(grace_seconds, 1e6));
+  if (received != 0) set_alarm(grace);
 }
 
 Interruptible::~Interruptible() {
   grace = 0;
-  if (received != 0) alarm(0);
+  if (received != 0) set_alarm(0);
   detail::interruption = false;
 }
 

@@ -6,8 +6,10 @@ namespace kari::app {
 /// process.
 void defer_stop_signals();
 int stop_signal();
+/// Asks for SIGTERM when the process that started this one ends, or now if it has.
+void stop_with(int parent);
 
-/// While this lives, a stop signal interrupts the solver, unless its step ends within the grace.
+/// While this lives, a stop signal interrupts the work in hand, unless that ends within the grace.
 class Interruptible {
  public:
   explicit Interruptible(double grace_seconds);

@@ -11,7 +11,7 @@ namespace kari::app {
 /// An error that every rank knows of, so that one reports it and all end in order.
 struct AgreedError : Error {
   /// Of status 1.
-  enum class Cause { solve, memory, write, domain };
+  enum class Cause { solve, memory, write, domain, fit };
 
   AgreedError(const std::string& message, int exit_status, Cause why = Cause::solve,
               bool is_unfinished = false)

@@ -1,5 +1,6 @@
 #include "app/output/checkpoint.hpp"
 
+#include <algorithm>
 #include <nlohmann/json.hpp>
 
 #include "app/files/shared_file.hpp"
@@ -15,6 +16,9 @@ namespace {
 Json save_progress(const Simulation& simulation, const Json& snapshots) {
   const History& history = simulation.history;
   const Timing& timing = simulation.timing;
+  std::vector<int> refinements(simulation.fields());
+  for (Index s = 0; simulation.deck.is_landau() && s < simulation.fields(); ++s)
+    refinements[s] = simulation.deck.plasma()->species[s].fit.refinements;
   return {{"initial", history.initial.values},
           {"scales", history.initial.scales},
           {"drifts", {history.mass_drift, history.momentum_drift, history.energy_drift}},
@@ -22,6 +26,7 @@ Json save_progress(const Simulation& simulation, const Json& snapshots) {
           {"phase_seconds", timing.phases},
           {"false_heat", history.false_heat},
           {"grids", grids_record(simulation.deck.grids())},
+          {"refinements", refinements},
           {"within_step", simulation.within_step},
           {"snapshots", snapshots}};
 }
@@ -63,6 +68,12 @@ RecordForm restore_progress(const hdf5::File& file, Simulation& simulation, Json
     simulation.timing.busy = saved.at("solve_seconds").get_to(simulation.timing.solve);
     saved.at("phase_seconds").get_to(simulation.timing.phases);
     saved.at("false_heat").get_to(history.false_heat);
+    for (Index s = 0; simulation.deck.is_landau() && s < simulation.fields(); ++s) {
+      LandauFit& fit = std::get<Plasma>(simulation.deck.physics).species[s].fit;
+      if (fit.can_refine())
+        fit.refinements =
+            std::clamp<int>(saved.at("refinements").at(s), 0, LandauFit::most_refinements);
+    }
     snapshots = saved.at("snapshots").get<Json::array_t>();
     for (const Json& entry : snapshots) {
       if (!entry.at("file").is_string() || !entry.at("time").is_number()) {

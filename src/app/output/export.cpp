@@ -18,6 +18,8 @@ namespace kari::app {
 
 namespace {
 
+constexpr const char* phase_space = "-phase-space";
+
 using Frames = std::map<double, Path>;  // by time
 
 Frames find_frames(const Path& folder) {
@@ -31,6 +33,14 @@ Frames find_frames(const Path& folder) {
   }
   if (frames.empty()) throw InputError(folder.string() + " has no snapshot yet");
   return frames;
+}
+
+/// VTK's reader takes times within 2e-16 as one. This is a power of a thousand.
+double time_unit_for(const Frames& frames) {
+  double gap = infinity;
+  for (auto next = std::next(frames.begin()); next != frames.end(); ++next)
+    gap = std::min(gap, next->first - std::prev(next)->first);
+  return gap > 1e-14 ? 1 : std::pow(1000, std::floor(std::log10(gap) / 3));
 }
 
 /// Every so many of n rows, about the middle. The last is repeated until there are `least`.
@@ -56,18 +66,22 @@ class Exporter {
         options_(options),
         out_(options.out.empty() ? options.folder / "export" : options.out),
         deck_(Json::parse(read_bytes(options.folder / file_name::deck, limit::table_bytes))),
-        frames_(find_frames(options.folder)) {
+        frames_(find_frames(options.folder)),
+        time_unit_(time_unit_for(frames_)) {
     if (deck_.contains("species")) {
       for (const Json& species : deck_["species"]) names_.push_back(species.at("name"));
     } else {
       names_ = {"u"};
     }
     // XDMF reads a colon as the end of a file's name, and some file systems ignore case.
+    const auto is_unsafe = [](unsigned char c) {
+      return c < 0x80 && std::isalnum(c) == 0 && c != '+' && c != '-';
+    };
     std::set<std::string> taken = {"profiles"};
     for (std::string stem : names_) {
-      std::replace_if(
-          stem.begin(), stem.end(), [](unsigned char c) { return std::isalnum(c) == 0; }, '_');
-      while (!taken.insert(lower(stem)).second) stem += '_';
+      std::replace_if(stem.begin(), stem.end(), is_unsafe, '_');
+      while (taken.count(lower(stem)) + taken.count(lower(stem) + phase_space) > 0) stem += '_';
+      taken.insert({lower(stem), lower(stem) + phase_space});
       stems_.push_back(stem);
     }
   }
@@ -81,12 +95,36 @@ class Exporter {
     create_directories(out_, error);
     if (error)
       throw InputError(fmt::format("cannot use the folder {}: {}", out_.string(), error.message()));
+    const std::vector<Path> earlier = XdmfSeries::find_in(out_);
+    refuse_strangers(earlier);
     for (Index f = 0; f < length(names_); ++f) write_field(f);
     if (deck_.contains("space")) write_line();
+    for (const Path& path : earlier) {
+      if (std::count(written_.begin(), written_.end(), path) == 0) XdmfSeries::remove(path);
+    }
     return written_;
   }
 
  private:
+  /// Files that this export would replace, and no export wrote.
+  void refuse_strangers(const std::vector<Path>& earlier) const {
+    Strings stems = stems_;
+    if (deck_.contains("space")) {
+      stems.emplace_back("profiles");
+      for (const std::string& stem : stems_) stems.push_back(stem + phase_space);
+    }
+    for (const std::string& stem : stems) {
+      const Path series = out_ / (stem + ".xdmf");
+      if (std::count(earlier.begin(), earlier.end(), series) > 0) continue;
+      for (const Path& path : {series, XdmfSeries::values_beside(series)}) {
+        if (exists(symlink_status(path)))
+          throw InputError(
+              path.string() +
+              " is not from an earlier export, and would be lost: choose another --out");
+      }
+    }
+  }
+
   Index most_points(int axes) const {
     return options_.points > 0 ? options_.points : axes == 3 ? 128 : 1024;
   }
@@ -104,7 +142,7 @@ class Exporter {
   }
 
   void write_field(Index f) {
-    XdmfSeries series(out_, stems_[f]);
+    XdmfSeries series(out_, stems_[f], time_unit_);
     sizes_.push_back(frame_sizes(f));
     for (const auto& [time, path] : frames_) {
       const auto file = hdf5::File::open(path);
@@ -181,7 +219,7 @@ class Exporter {
   void write_line() {
     const bool in_si = deck_.value("units", "none") == "SI";
     std::vector<std::optional<XdmfSeries>> phase_spaces(names_.size());
-    XdmfSeries profiles(out_, "profiles");
+    XdmfSeries profiles(out_, "profiles", time_unit_);
     for (const auto& [time, path] : frames_) {
       const auto file = hdf5::File::open(path);
       const std::vector<double> x = file.array(field_group(names_[0]) + "/x").read();
@@ -198,7 +236,7 @@ class Exporter {
         const AlongLine line = along_line(
             stored, species.at("mass").get<double>() / (in_si ? si::elementary_charge : 1), cells,
             rows);
-        if (!phase_spaces[f]) phase_spaces[f].emplace(out_, stems_[f] + "-phase-space");
+        if (!phase_spaces[f]) phase_spaces[f].emplace(out_, stems_[f] + phase_space, time_unit_);
         phase_spaces[f]->add(
             time, {picked(x, cells), picked(stored.centers[0], rows)},
             {{names_[f],
@@ -225,6 +263,7 @@ class Exporter {
   Path out_;
   Json deck_;
   Frames frames_;
+  double time_unit_;
   Strings names_;
   Strings stems_;                            // of their files
   std::vector<std::array<Index, 3>> sizes_;  // of their frames

@@ -12,6 +12,7 @@ bool may_change(const std::string& key) {
   const std::string last = key.substr(key.rfind('.') + 1);
   const Strings free = {"title",
                         "adapt",
+                        "finest_speed",
                         "end",
                         "every",
                         "checkpoint_steps",

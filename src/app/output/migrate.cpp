@@ -15,11 +15,17 @@ void migrate_deck(nlohmann::json& stored, const nlohmann::json& today) {
     const auto found = later.find(split(item.key(), '/').back());
     if (found != later.end() && *found == item.value()) stored.emplace(item.key(), item.value());
   }
+  // Before format 3, which brought grid.adapt, the Landau operator had tighter defaults.
+  if (stored.contains("/grid/adapt") ||
+      stored.value("/collisions/operator", nlohmann::json()) != "landau")
+    return;
+  for (const char* key : {"/solver/tolerance", "/solver/truncation"}) stored[key] = today.at(key);
 }
 
 void migrate_progress(Json& progress, const Json& stored, const Deck& deck) {
   progress.emplace("within_step", false);
   progress.emplace("false_heat", std::vector<double>(deck.fields.size()));
+  progress.emplace("refinements", std::vector<int>(deck.fields.size()));
   if (progress.contains("grids")) return;
   Json& grids = progress["grids"] = grids_record(deck.grids());
   for (Index f = 0; f < length(deck.fields); ++f) {

@@ -86,10 +86,13 @@ void SnapshotList::write_if_due(const Simulation& simulation, Written& written) 
     entries_.push_back(make_entry(simulation.deck, file, history.time, history.step));
     if (!in_order) sort_by_time(entries_);
   }
-  const Outcome outcome(simulation);
-  Json& errors = (*entry_at(history.time))["l1_error"];
-  for (Index f = 0; f < simulation.fields(); ++f) {
-    errors[simulation.deck.fields[f].name] = outcome.fields[f].error;
+  try {
+    const std::vector<L1Error> errors = simulation.errors(exact_enough);
+    for (Index f = 0; f < simulation.fields(); ++f)
+      (*entry_at(history.time))["l1_error"][simulation.deck.fields[f].name] =
+          error_of(simulation, errors, f);
+  } catch (const AgreedError& error) {
+    if (!error.unfinished) throw;  // after a signal, the restart finds them
   }
 }
 

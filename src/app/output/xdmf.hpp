@@ -16,7 +16,14 @@ class XdmfSeries {
     std::vector<double> entries;  // with the first axis fastest
   };
 
-  XdmfSeries(const Path& folder, const std::string& name);
+  XdmfSeries(const Path& folder, const std::string& name, double time_unit);
+
+  /// Of an .xdmf file. VTK finds it only under a name in ASCII.
+  static Path values_beside(const Path& path);
+  /// The .xdmf files of those that kari has written into a folder.
+  static std::vector<Path> find_in(const Path& folder);
+  /// One of those, with its values.
+  static void remove(const Path& path);
 
   /// There are coordinates for one to three axes.
   void add(double time, std::vector<std::vector<double>> coordinates,
@@ -30,6 +37,7 @@ class XdmfSeries {
   hdf5::File file_;
   pugi::xml_document document_;
   pugi::xml_node series_;
+  double time_unit_;
   Index count_ = 0;
 };
 

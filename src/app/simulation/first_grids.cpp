@@ -18,29 +18,31 @@ constexpr double fewest_points_per_speed = 2;
 
 using Envelopes = std::vector<PerAxis<Envelope>>;
 
-Envelopes over_all_cells(const Deck& deck, const World& world) {
+Envelopes over_all_cells(const Deck& deck, double end, const World& world) {
   const Plasma& plasma = *deck.plasma();
   const Range cells = world.share(deck.cells.varied() ? deck.cells.count : 1);
   const int axes = deck.axes();
-  std::vector<double> extremes(plasma.size() * axes * 3, -infinity);
+  constexpr int kinds = 5;
+  std::vector<double> extremes(plasma.size() * axes * kinds, -infinity);
   std::mutex mutex;
   world.together([&] {
     Runtime::for_each("kari::domains::envelopes", cells.last - cells.first, [&](Index i) {
-      const Envelopes own =
-          envelopes(plasma, deck.cells.state(cells.first + i), deck.end, chosen_reach);
+      const Envelopes own = envelopes(plasma, deck.cells.state(cells.first + i), end, chosen_reach);
       const std::lock_guard<std::mutex> lock(mutex);
       for (Index k = 0; k < axes * plasma.size(); ++k) {
         const Envelope& envelope = own[k / axes][static_cast<int>(k % axes)];
-        const double values[] = {-envelope.lo, envelope.hi, -envelope.narrowest};
-        for (int v = 0; v < 3; ++v) extremes[3 * k + v] = std::max(extremes[3 * k + v], values[v]);
+        const double values[] = {-envelope.lo, envelope.hi, -envelope.narrowest,
+                                 -envelope.lowest_center, envelope.highest_center};
+        for (int v = 0; v < kinds; ++v)
+          extremes[kinds * k + v] = std::max(extremes[kinds * k + v], values[v]);
       }
     });
   });
   world.maximize(extremes);
   Envelopes all(plasma.size(), PerAxis<Envelope>::filled(axes));
   for (Index k = 0; k < axes * plasma.size(); ++k) {
-    all[k / axes][static_cast<int>(k % axes)] = {-extremes[3 * k], extremes[3 * k + 1],
-                                                 -extremes[3 * k + 2]};
+    const double* own = &extremes[kinds * k];
+    all[k / axes][static_cast<int>(k % axes)] = {-own[0], own[1], -own[2], -own[3], own[4]};
   }
   return all;
 }
@@ -55,18 +57,42 @@ void cover(const Envelope& envelope, const std::string& name, Grid& grid) {
       fmt::format("no domain that double precision can work with holds species {}", quote(name)));
 }
 
+/// The Landau operator's stiff steps converge slowly in a domain that is mostly empty, where faint
+/// noise outweighs the field's energy. So a species that will be heated far starts in a part of
+/// its domain, and is widened as it spreads.
+Envelope trimmed(Envelope whole, const Envelope& first) {
+  constexpr double most_speeds = 32;
+  const double reach = most_speeds * whole.narrowest;
+  whole.lo = std::max(whole.lo, std::min(first.lo, whole.lowest_center - reach));
+  whole.hi = std::min(whole.hi, std::max(first.hi, whole.highest_center + reach));
+  return whole;
+}
+
+/// Rounded likewise.
+LandauFit fit_for(const PerAxis<Envelope>& envelope) {
+  const double speed = std::exp2(
+      std::round(4 * std::log2(std::min(envelope[0].narrowest, envelope[1].narrowest))) / 4);
+  return {speed, speed * std::round(envelope[0].lowest_center / speed),
+          speed * std::round(envelope[0].highest_center / speed)};
+}
+
 void fit_maxwellians(Deck& deck, const World& world) {
-  const Envelopes wanted = over_all_cells(deck, world);
+  const Envelopes wanted = over_all_cells(deck, deck.end, world);
+  const bool starts_narrow = deck.is_landau() && deck.adapt;
+  const Envelopes first = starts_narrow ? over_all_cells(deck, 0, world) : Envelopes();
   Grids grids = deck.grids();
   Json resolved = Json::parse(deck.resolved);
   world.together([&] {
     for (Index s = 0; s < length(deck.fields); ++s) {
       const DeckField& field = deck.fields[s];
+      if (LandauFit& fit = std::get<Plasma>(deck.physics).species[s].fit; fit.can_refine())
+        fit = fit_for(wanted[s]);
       for (int axis = 0; axis < deck.axes(); ++axis) {
         Grid& grid = grids[s][axis];
         Envelope own = wanted[s][axis];
         // Flows along a line can turn round.
         if (deck.cells.line && axis == 0) own.merge({-own.hi, -own.lo});
+        if (starts_narrow) own = trimmed(own, first[s][axis]);
         if (!field.has_domain && !field.file) cover(own, field.name, grid);
         resolved["species"][s]["domain"][axis] = {grid.lo, grid.hi};
 
@@ -102,6 +128,7 @@ void choose_first_grids(Deck& deck, Session& session) {
     set_grids(deck.physics, {grids_for_heat_data(deck, session.world)});
     session.world.together([&] { sample_initial_data(deck); });
   }
+  deck.has_grids = true;
   for (Index f = 0; f < length(deck.fields); ++f) {
     const PerAxis<Index> n = rows_of(grids_of(deck.physics, f));
     if (n == deck.n) continue;

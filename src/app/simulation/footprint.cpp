@@ -1,5 +1,7 @@
 #include "app/simulation/footprint.hpp"
 
+#include <algorithm>
+
 #include "app/machine/system.hpp"
 #include "kari/device/gpu.hpp"
 #include "kari/models/landau/footprint.hpp"
@@ -12,12 +14,13 @@ constexpr double stored_columns = 34;
 constexpr double working_columns = 72;
 constexpr double coupling_columns = 30;
 constexpr double line_columns = 24;
+constexpr double stored_on_line = 40;  // with those, as its ranks are lower
 constexpr double host_columns = 12;
-constexpr double core_entries = 16 * 16 * 16;
+constexpr double core_entries = 40 * 40 * 40;
 constexpr double bytes_per_field = 2000;
 constexpr double bytes_per_history_row = 200;
 
-constexpr double program_bytes = 30e6;
+constexpr double program_bytes = 32e6;
 constexpr double written_share = 0.45;  // of the Landau operator's workspace
 
 /// Of one cell's fields together.
@@ -42,9 +45,14 @@ struct Extents {
   }
 };
 
-/// A line keeps copies of its fields for their neighbours.
+/// The Landau operator's tables need the domains. A line keeps copies of its fields for their
+/// neighbours.
 ModelBytes model_bytes(const Deck& deck, Index cells) {
-  if (deck.is_landau()) return landau_bytes(*deck.plasma(), cells);
+  const auto is_settled = [&](const DeckField& field) {
+    return deck.has_grids || (field.has_domain && !field.file && !field.formula);
+  };
+  if (deck.is_landau() && std::all_of(deck.fields.begin(), deck.fields.end(), is_settled))
+    return landau_bytes(*deck.plasma(), cells);
   if (!deck.cells.line) return {};
   return {sizeof(double) * line_columns * Extents(deck).rows * static_cast<double>(cells)};
 }
@@ -72,14 +80,15 @@ Footprint estimate_footprint(const Deck& deck, const Layout& layout) {
   if (deck.solver.method != Method::full_rank) {
     const double core = deck.axes() == 3 ? sizeof(double) * core_entries : 0;
     const FieldMemory stored = deck.measured_memory.value_or(
-        FieldMemory{stored_columns + (deck.cells.line ? line_columns : 0), core});
+        FieldMemory{deck.cells.line ? stored_on_line : stored_columns, core});
     const double kernels = deck.is_landau() ? layout.model.shared : 0;
     const double working = working_columns + (deck.coupled() ? coupling_columns : 0);
     const double device =
         column * (held * stored.columns + stepped / (layout.in_turns ? fields : 1) * working) +
         held * fields * stored.bytes + kernels +
         layout.scratch_slots() * written_share * layout.model.by_slot;
-    return {host + stored.buffers, device, history,
+    // The host makes those tables, and keeps about as much again from that work.
+    return {host + stored.buffers + 1.3 * kernels, device, history,
             std::max(device, reserved_bytes(layout, make_tableau(deck.scheme), deck.coupled()))};
   }
   const double stages = make_tableau(deck.scheme).stages;

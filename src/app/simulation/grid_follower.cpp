@@ -20,6 +20,7 @@ GridFollower::GridFollower(Simulation& simulation)
 }
 
 void GridFollower::start() {
+  const Uninterrupted whole;  // there is nothing to save yet
   for (;;) {
     simulation_.start();
     const GridReview review = watch_.emplace(simulation_).review(simulation_.observe());
@@ -47,13 +48,16 @@ void GridFollower::advance(double until) {
     try {
       simulation_.step(until);
     } catch (const AgreedError& error) {
-      if (error.cause != AgreedError::Cause::domain) throw;
-      stop_before_step(error.what());
+      if (error.cause == AgreedError::Cause::domain) stop_before_step(error.what());
+      if (error.cause != AgreedError::Cause::fit) throw;
+      go_back_and([this] { simulation_.refine_fit(); });
+      continue;
     }
-    const Observation now = simulation_.observe();
-    const GridReview review = watch_->review(now, until);
+    const std::pair<Observation, GridReview> seen = inspect(until);
+    const Observation& now = seen.first;
+    const GridReview& review = seen.second;
     if (heeds(review)) {
-      regrid(review);
+      go_back_and([&] { simulation_.change_grids(review.grids); });
       continue;
     }
     if (!review.failure.empty()) stop_before_step(review.failure);
@@ -63,6 +67,16 @@ void GridFollower::advance(double until) {
     if (now.time() < simulation_.deck.end) keep_copy_if_near(review.nearness);
     return;
   }
+}
+
+std::pair<Observation, GridReview> GridFollower::inspect(double until) {
+  std::optional<Uninterrupted> whole;
+  if (simulation_.deck.cells.line) whole.emplace();  // which could not be saved
+  simulation_.within_step = true;
+  Observation now = simulation_.observe();
+  GridReview review = watch_->review(now, until);
+  simulation_.within_step = false;
+  return {std::move(now), std::move(review)};
 }
 
 bool GridFollower::can_be_saved() const {
@@ -104,23 +118,23 @@ void GridFollower::rewind() {
   rewinding_ = false;
 }
 
-void GridFollower::regrid(const GridReview& review) {
+void GridFollower::go_back_and(const std::function<void()>& change) {
   const Grids before = simulation_.deck.grids();
   const bool has_begun = simulation_.history.step > 0;
   if (has_begun) {
     rewind();
     keep_copy();
   }
-  const auto move_to = [&](const Grids& grids) {
-    watch_.reset();
-    simulation_.change_grids(grids);
-    has_begun ? come_back_() : start();
-  };
+  const auto resume = [&] { has_begun ? come_back_() : start(); };
+  watch_.reset();
   try {
-    move_to(review.grids);
+    change();
+    resume();
   } catch (const AgreedError& error) {
     if (error.cause != AgreedError::Cause::memory) throw;
-    move_to(before);
+    watch_.reset();
+    simulation_.change_grids(before);
+    resume();
     throw AgreedError(error.what(), 1, error.cause, true);
   }
 }

@@ -26,10 +26,13 @@ class GridFollower {
   bool can_be_saved() const;
 
  private:
+  /// The step counts as unfinished until this is done.
+  std::pair<Observation, GridReview> inspect(double until);
   /// Whether the grids are to change. Warns instead if the deck keeps them.
   bool heeds(const GridReview& review);
   void rewind();
-  void regrid(const GridReview& review);
+  /// Makes a change that drops the fields, and brings back those from before the step.
+  void go_back_and(const std::function<void()>& change);
   /// From here on, rewind() starts from a copy of the present fields.
   void keep_copy();
   /// If a change may come soon, and a copy costs little beside the steps that it would spare.

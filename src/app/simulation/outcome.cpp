@@ -10,32 +10,19 @@
 namespace kari::app {
 namespace {
 
-/// Σ|F - exact| / Σ|exact| over a whole line, whose emptiest cells count for little.
-double error_of_line(const Simulation& simulation, const std::vector<L1Error>& errors,
-                     Index field) {
-  ExactSums sums(2);
-  for (Index i = field; i < length(errors); i += simulation.fields()) {
-    sums.add(0, errors[i].difference);
-    sums.add(1, errors[i].size);
-  }
-  sums.reduce(simulation.session.world);
-  return L1Error{sums.total(0), sums.total(1)}.relative();
-}
-
 FieldOutcome reduce_field(const Simulation& simulation, const Outcome& outcome, Index field) {
-  std::vector<double> most(5);
+  std::vector<double> most(4);
   for (Index i = field; i < length(outcome.samples); i += simulation.fields()) {
     const Peaks& peaks = simulation.peaks[i];
-    const double error = outcome.errors[i].relative();
     RecordWriter own;
-    own.put(outcome.samples[i].rank, peaks.basis, peaks.iterations, peaks.correction,
-            std::isnan(error) ? infinity : error);
+    own.put(outcome.samples[i].rank, peaks.basis, peaks.iterations, peaks.correction);
     for (Index k = 0; k < length(most); ++k) most[k] = std::max(most[k], own.values[k]);
   }
   simulation.session.world.maximize(most);
-  if (most.back() == infinity) most.back() = std::nan("");
   RecordReader all(most);
-  return {all.integer(), {all.integer(), all.integer(), all.number()}, all.number()};
+  return {all.integer(),
+          {all.integer(), all.integer(), all.number()},
+          error_of(simulation, outcome.errors, field)};
 }
 
 KernelProfile reduce_profile(const Simulation& simulation) {
@@ -58,6 +45,22 @@ KernelProfile reduce_profile(const Simulation& simulation) {
 
 }  // namespace
 
+double error_of(const Simulation& simulation, const std::vector<L1Error>& errors, Index field) {
+  ExactSums sums(2);
+  double most = 0;
+  for (Index i = field; i < length(errors); i += simulation.fields()) {
+    sums.add(0, errors[i].difference);
+    sums.add(1, errors[i].size);
+    most = std::isnan(errors[i].relative()) ? infinity : std::max(most, errors[i].relative());
+  }
+  if (!simulation.deck.cells.line) {
+    most = simulation.session.world.most(most);
+    return most < infinity ? most : std::nan("");
+  }
+  sums.reduce(simulation.session.world);
+  return L1Error{sums.total(0), sums.total(1)}.relative();
+}
+
 Outcome::Outcome(const Simulation& simulation, double answer_tolerance, const Outcome* earlier) {
   const World& world = simulation.session.world;
   world.together([&] { samples = simulation.samples(); });
@@ -65,10 +68,8 @@ Outcome::Outcome(const Simulation& simulation, double answer_tolerance, const Ou
   errors = earlier != nullptr && checksum == earlier->checksum
                ? earlier->errors
                : simulation.errors(answer_tolerance);
-  for (Index f = 0; f < simulation.fields(); ++f) {
+  for (Index f = 0; f < simulation.fields(); ++f)
     fields.push_back(reduce_field(simulation, *this, f));
-    if (simulation.deck.cells.line) fields.back().error = error_of_line(simulation, errors, f);
-  }
 
   const Timing& timing = simulation.timing;
   std::vector<Index> sums = {0, 0, static_cast<Index>(1e9 * timing.busy),

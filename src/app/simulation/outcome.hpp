@@ -8,8 +8,12 @@ namespace kari::app {
 struct FieldOutcome {
   Index rank;
   Peaks peaks;
-  double error;  // of the whole of a line; NaN if any cell has no exact answer
+  double error;  // see error_of()
 };
+
+/// From Simulation::errors(): a field's largest in a batch, or Σ|F - exact| / Σ|exact| over a whole
+/// line, whose emptiest cells count for little. NaN if any is unknown. All ranks call it.
+double error_of(const Simulation& simulation, const std::vector<L1Error>& errors, Index field);
 
 /// Where a simulation stands. All ranks construct it together.
 struct Outcome {

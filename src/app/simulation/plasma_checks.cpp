@@ -1,5 +1,7 @@
 #include "app/simulation/plasma_checks.hpp"
 
+#include <algorithm>
+
 #include "app/text.hpp"
 #include "kari/reference/mixture.hpp"
 
@@ -10,13 +12,10 @@ constexpr const char* si_units = "kg, C, eV, 1/m^3, s and m/s";
 
 /// What is unlike any plasma in SI, if anything.
 std::string odd_in_si(const PlasmaSpecies& species, const Fluid& fluid) {
-  constexpr double light_speed = 299792458;
   const double mass = species.mass * si::elementary_charge, charge = std::abs(species.charge);
   if (mass > 1e-9 || mass < 1e-32) return fmt::format("a mass of {:.3g} kg", mass);
   if (charge > 1e-12) return fmt::format("a charge of {:.3g} C", species.charge);
-  if (fluid.temperature < 1e-9 || fluid.temperature > species.mass * square(light_speed)) {
-    return fmt::format("a temperature of {:.3g} eV", fluid.temperature);
-  }
+  if (fluid.temperature < 1e-9) return fmt::format("a temperature of {:.3g} eV", fluid.temperature);
   return "";
 }
 
@@ -47,6 +46,34 @@ void check_units(const Deck& deck, Session& session) {
         "{}, and the deck has no `units`. Set units = \"SI\" for {}, or units = \"none\" if "
         "its numbers are dimensionless",
         lead, si_units));
+  }
+}
+
+/// By species: the largest drift or thermal speed of any of its Maxwellians.
+void note_speeds(const Plasma& plasma, const CellState& state, std::vector<double>& speeds) {
+  for (Index s = 0; s < plasma.size(); ++s) {
+    for (const Gaussian& gaussian : state[s]) {
+      const double hottest =
+          *std::max_element(gaussian.shape.begin(), gaussian.shape.begin() + plasma.axes());
+      speeds[s] = std::max({speeds[s], std::sqrt(hottest / plasma.species[s].mass),
+                            std::sqrt(squared_distance(gaussian.center, {}))});
+    }
+  }
+}
+
+/// Relativity lowers the conductivity by 2% at a thermal speed of 0.1 c, and by 16% at 0.3 c.
+void check_speeds(const Plasma& plasma, const std::vector<double>& speeds, Session& session) {
+  constexpr double light_speed = 299792458;
+  for (Index s = 0; s < plasma.size(); ++s) {
+    const double share = speeds[s] / light_speed;
+    const std::string told = fmt::format(
+        "species {} has a drift or a thermal speed of {:.2g} c, and kari is not relativistic",
+        quote(plasma.species[s].name), share);
+    if (share > 0.25)
+      throw AgreedError(
+          fmt::format("{}: the limit is c/4. units = \"SI\" means {}", told, si_units), 2);
+    if (share > 0.098 && !plasma.species[s].fixed)
+      session.warn(fmt::format("{}: expect errors of about {:.0f}%", told, 200 * square(share)));
   }
 }
 
@@ -106,6 +133,7 @@ void check_logs(const Deck& deck, const CellState& state) {
 
 void check_plasma(const Deck& deck, Session& session) {
   const Range cells = session.world.share(deck.cells.varied() ? deck.cells.count : 1);
+  std::vector<double> speeds(deck.fields.size());
   session.world.together([&] {
     check_units(deck, session);
     for (Index cell = cells.first; cell < cells.last; ++cell) {
@@ -113,8 +141,11 @@ void check_plasma(const Deck& deck, Session& session) {
       check_operator(deck, state);
       check_balance(deck, state, cell);
       check_logs(deck, state);
+      note_speeds(*deck.plasma(), state, speeds);
     }
   });
+  session.world.maximize(speeds);
+  if (deck.plasma()->in_si) check_speeds(*deck.plasma(), speeds, session);
 }
 
 }  // namespace kari::app

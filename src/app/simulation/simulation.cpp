@@ -59,6 +59,10 @@ void Simulation::plan_memory() {
   });
 }
 
+void Simulation::plan_larger_memory() try { plan_memory(); } catch (const AgreedError& error) {
+  throw AgreedError(error.what(), 1, AgreedError::Cause::memory);
+}
+
 void Simulation::drop_solver() {
   if (solver_) add_to(of_earlier_solvers_, solver_->kernel_profile());
   solver_.reset();
@@ -69,14 +73,24 @@ void Simulation::change_grids(const Grids& grids) {
   if (grids == deck.grids()) return;
   regridded_ = true;
   set_grids(deck.physics, grids);
-  try {
-    plan_memory();
-  } catch (const AgreedError& error) {
-    throw AgreedError(error.what(), 1, AgreedError::Cause::memory);
-  }
+  answers_.reset();
+  plan_larger_memory();
   // Later on, only a line's walls need them.
   if (history.step <= 0 || deck.cells.line)
     session.world.together([&] { sample_initial_data(deck); });
+}
+
+void Simulation::refine_fit() {
+  drop_solver();
+  const double species = session.world.most(static_cast<double>(std::exchange(unfit_species_, -1)));
+  LandauFit& fit = std::get<Plasma>(deck.physics).species[static_cast<Index>(species)].fit;
+  ++fit.refinements;
+  try {
+    plan_larger_memory();
+  } catch (const AgreedError&) {
+    --fit.refinements;
+    throw;
+  }
 }
 
 void Simulation::rebuild() {
@@ -117,6 +131,7 @@ std::string Simulation::in_cell(Index cell) const {
 void Simulation::start() {
   set_initial_fields();
   history = {};
+  answers_.reset();
   record(observe());
 }
 
@@ -156,7 +171,7 @@ void Simulation::check_step_count(double dt) const {
                     history.step <= 0 ? 2 : 1);
 }
 
-void Simulation::stepping(const std::function<void()>& work) const {
+void Simulation::stepping(const std::function<void()>& work) {
   if (history.step >= limit::steps)
     throw SolveError(fmt::format("the run has used up the limit of {} steps", limit::steps));
   try {
@@ -166,7 +181,11 @@ void Simulation::stepping(const std::function<void()>& work) const {
     const std::string told =
         fmt::format("{}the step of {} from t = {} failed: {}", in_cell(failure.field / fields()),
                     quote(deck.fields[species].name), failure.time, failure.what());
-    if (!failure.left_domain) throw SolveError(told);
+    if (failure.remedy == Remedy::finer_fit && deck.plasma()->species[species].fit.can_refine()) {
+      unfit_species_ = species;
+      throw AgreedError(told, 1, AgreedError::Cause::fit);
+    }
+    if (failure.remedy != Remedy::wider_domain) throw SolveError(told);
     throw AgreedError(fmt::format("{} in species.{}.domain", told, species), 1,
                       AgreedError::Cause::domain);
   }
@@ -248,12 +267,15 @@ void Simulation::record(const Observation& now) {
 }
 
 void Simulation::each_cell_on_host(const std::function<void(Index, const Factors*)>& visit) const {
+  const Interruptible interruptible(0.3);
   const Index group = std::min(layout.cell_slots, 16 * Runtime::host_threads());
   for (Index first = 0; first < cells(); first += group) {
     const Index count = std::min(group, cells() - first);
     const std::vector<Factors> copies = solver_->fields({first, first + count});
-    Runtime::for_each("kari::diagnostics", count,
-                      [&](Index i) { visit(first + i, &copies[i * fields()]); });
+    Runtime::for_each("kari::diagnostics", count, [&](Index i) {
+      throw_if_interrupted();
+      visit(first + i, &copies[i * fields()]);
+    });
   }
 }
 
@@ -274,15 +296,21 @@ std::vector<Sample> Simulation::samples() const {
 
 std::vector<L1Error> Simulation::errors(double tolerance) const {
   std::vector<L1Error> result(peaks.size(), {std::nan(""), std::nan("")});
+  // A snapshot's error must not cost more than its step. A line averages over its cells.
+  const Index most_samples = history.time >= deck.end              ? 0
+                             : deck.cells.line || deck.axes() == 3 ? 20
+                                                                   : 64;
   const bool at_rest = deck.cells.line && is_in_equilibrium(deck, session.world);
   session.world.together([&] {
-    const ExactAnswer answer = exact_answer(deck.physics, history.time, tolerance);
+    if (!answers_) answers_.emplace(deck.physics, cells(), deck.end, tolerance);
+    answers_->move_to(history.time);
     each_cell_on_host([&](Index cell, const Factors* held) {
+      const auto of_cell = [&] { return answers_->of(cell, deck.cells.state(own.first + cell)); };
       const std::vector<ExactField> exact =
-          deck.cells.line ? exact_on_line(deck, own.first + cell, history.time, at_rest)
-                          : answer(deck.cells.state(own.first + cell));
+          deck.cells.line ? exact_on_line(deck, own.first + cell, history.time, at_rest, of_cell)
+                          : of_cell();
       for (Index f = 0; f < length(exact); ++f)
-        result[cell * fields() + f] = l1_error(held[f], exact[f]);
+        result[cell * fields() + f] = l1_error(held[f], exact[f], most_samples);
     });
   });
   return result;

@@ -4,6 +4,7 @@
 #include "app/machine/session.hpp"
 #include "app/simulation/history.hpp"
 #include "app/simulation/record.hpp"
+#include "kari/driver/exact_answers.hpp"
 
 namespace kari::app {
 
@@ -52,6 +53,8 @@ class Simulation {
 
   /// Drops the fields. Throws if the new ones would not fit the memory.
   void change_grids(const Grids& grids);
+  /// Likewise, after a step that failed for the Landau operator's fit.
+  void refine_fit();
   /// A solver without fields, for restore().
   void rebuild();
 
@@ -63,10 +66,12 @@ class Simulation {
   /// Of its first species.
   Factors field(Index cell) const { return solver_->fields({cell, cell + 1})[0]; }
   std::vector<Sample> samples() const;
-  /// visit(cell, its fields) on the host's threads, with a few cells on the host at a time.
+  /// visit(cell, its fields) on the host's threads, with a few cells on the host at a time. A stop
+  /// signal interrupts it.
   void each_cell_on_host(const std::function<void(Index, const Factors*)>& visit) const;
   /// Once all cells are at one time: each field's error, with NaNs where there is no exact answer.
-  /// All ranks call it. The answer's own error may be about `tolerance`.
+  /// All ranks call it. The answer's own error may be about `tolerance`. Before the end they are
+  /// from fewer samples.
   std::vector<L1Error> errors(double tolerance) const;
 
   /// Of the factors of all fields. All ranks call it.
@@ -95,9 +100,10 @@ class Simulation {
  private:
   Solver::PartOfLine line();
   /// Words a StepFailure of `work`.
-  void stepping(const std::function<void()>& work) const;
+  void stepping(const std::function<void()>& work);
   void take_step(double until, const Stopwatch& watch);
   void plan_memory();
+  void plan_larger_memory();
   void drop_solver();
   /// Without `held` it leaves the fields out.
   void save(Index cell, const Factors* held, RecordWriter& record) const;
@@ -105,7 +111,9 @@ class Simulation {
   std::string in_cell(Index cell) const;
 
   std::unique_ptr<Solver> solver_;
+  mutable std::optional<ExactAnswers> answers_;
   KernelProfile of_earlier_solvers_ = {};
+  Index unfit_species_ = -1;
   bool regridded_ = false;
   double last_step_seconds_ = 0;
   bool warned_of_step_ = false;

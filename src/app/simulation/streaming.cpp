@@ -18,14 +18,15 @@ ExactField streamed(const Deck& deck, Index s, Index cell, double time) {
   const Grid& line = *deck.cells.line;
   const PlasmaSpecies& species = deck.plasma()->species[s];
   const double period = line.hi - line.lo;
-  std::vector<Mixture> origins;
-  for (Index i = 0; i < species.grids[0].n; ++i) {
-    const double x = line.center(cell) - species.grids[0].center(i) * time;
-    origins.push_back(deck.cells.state_at(x - period * std::floor((x - line.lo) / period))[s]);
-  }
-  return [&species, origins = std::move(origins)](const Indices& at) {
+  std::vector<Mixture> origins(species.grids[0].n);  // of the rows that are asked for
+  return [=, &deck, &species](const Indices& at) mutable {
+    Mixture& origin = origins[at[0]];
+    if (origin.empty()) {
+      const double x = line.center(cell) - species.grids[0].center(at[0]) * time;
+      origin = deck.cells.state_at(x - period * std::floor((x - line.lo) / period))[s];
+    }
     double sum = 0;
-    for (const Gaussian& gaussian : origins[at[0]]) {
+    for (const Gaussian& gaussian : origin) {
       double height = gaussian.amount, exponent = 0;
       for (int axis = 0; axis < 2; ++axis) {
         const Grid& grid = species.grids[axis];
@@ -112,11 +113,12 @@ bool is_in_equilibrium(const Deck& deck, const World& world) {
 }
 
 std::vector<ExactField> exact_on_line(const Deck& deck, Index cell, double time,
-                                      bool in_equilibrium) {
+                                      bool in_equilibrium,
+                                      const std::function<std::vector<ExactField>()>& alone) {
   const Plasma& plasma = *deck.plasma();
   if (plasma.space->walls != Walls::periodic) return {};
   if (in_equilibrium) {
-    std::vector<ExactField> fields = exact_fields(plasma, deck.cells.state(cell), 0);
+    std::vector<ExactField> fields = ExactPlasma(plasma, deck.cells.state(cell)).at(0);
     for (Index s = 0; s < length(fields); ++s) {
       if (streams_freely(plasma, s)) fields[s] = streamed(deck, s, cell, time);
     }
@@ -125,7 +127,7 @@ std::vector<ExactField> exact_on_line(const Deck& deck, Index cell, double time,
   for (Index s = 0; s < plasma.size(); ++s) {
     if (deck.cells.varies_along_line(s) && !streams_freely(plasma, s)) return {};
   }
-  std::vector<ExactField> fields = exact_fields(plasma, deck.cells.state(cell), time);
+  std::vector<ExactField> fields = alone();
   for (Index s = 0; s < length(fields); ++s) {
     if (deck.cells.varies_along_line(s)) fields[s] = streamed(deck, s, cell, time);
   }

@@ -14,7 +14,9 @@ bool is_in_equilibrium(const Deck& deck, const World& world);
 
 /// Each species of a cell of a periodic line, if every species streams freely, is uniform among
 /// uniform partners, or is part of such an equilibrium. Otherwise none.
+/// `alone` gives what the cell would come to without its neighbours.
 std::vector<ExactField> exact_on_line(const Deck& deck, Index cell, double time,
-                                      bool in_equilibrium);
+                                      bool in_equilibrium,
+                                      const std::function<std::vector<ExactField>()>& alone);
 
 }  // namespace kari::app

@@ -40,9 +40,11 @@ Plasma make_plasma(const std::vector<Species>& species, const Landau& landau) {
   if (!(landau.tolerance >= 1e-9 && landau.tolerance <= 0.1))
     throw InputError("the Landau operator's tolerance must be from 1e-9 to 0.1");
   for (Index s = 0; s < plasma.size(); ++s) {
-    plasma.species[s].finest_speed = speeds.empty() ? species[s].axes[1].hi / 10 : speeds[s];
-    if (!is_usable(plasma.species[s].finest_speed))
-      throw InputError("finest_speeds must be positive and finite");
+    LandauFit& fit = plasma.species[s].fit;
+    const auto& [along, across] = species[s].axes;
+    const double middle = (along.lo + along.hi) / 2;
+    fit = speeds.empty() ? LandauFit{across.hi / 10, middle, middle} : LandauFit{speeds[s]};
+    if (!is_usable(fit.finest_speed)) throw InputError("finest_speeds must be positive and finite");
   }
   plasma.landau = true;
   plasma.landau_tolerance = landau.tolerance;
@@ -104,15 +106,7 @@ class CollisionStep {
     Batch batch;
     for (const Given& given : distributions) batch.push_back(natural_cells(given));
     check(batch);
-    prepare(batch[0].cells());
-    for (int s = 0; s < plasma_.size(); ++s) batch[s].root_weights = model_->root_weights(s);
-    take(batch);
-    if (plasma_.law == FrequencyLaw::constant) check_balance();
-    try {
-      stepper_->step(dt);
-    } catch (const StepFailure& failure) {
-      throw SolveError(describe(failure.field) + ": " + failure.what());
-    }
+    while (!try_step(dt, batch)) stepper_.reset();
     if (const std::optional<Index> field = stepper_->first_at_wall()) {
       throw SolveError(describe(*field) +
                        " has over 1% of its peak at the edge of its domain: widen its axes");
@@ -126,6 +120,41 @@ class CollisionStep {
 
  private:
   using Batch = std::vector<NaturalFactors>;
+
+  /// Returns false if it has changed the Landau operator's fit instead.
+  bool try_step(double dt, Batch& batch) {
+    prepare(batch[0].cells());
+    for (int s = 0; s < plasma_.size(); ++s) batch[s].root_weights = model_->root_weights(s);
+    take(batch);
+    if (plasma_.law == FrequencyLaw::constant) check_balance();
+    try {
+      stepper_->step(dt, {}, plasma_.landau);
+    } catch (const StepFailure& failure) {
+      if (failure.remedy == Remedy::finer_fit && refine_fit(failure.field % plasma_.size()))
+        return false;
+      throw SolveError(describe(failure.field) + ": " + failure.what());
+    }
+    return true;
+  }
+
+  /// To the drifts and the least thermal speed of all cells, or if that is no finer, by half.
+  bool refine_fit(Index s) {
+    LandauFit& fit = plasma_.species[s].fit;
+    if (!fit.can_refine()) return false;
+    LandauFit found{fit.finest_speed, infinity, -infinity, fit.refinements};
+    const Scheduler& scheduler = stepper_->scheduler;
+    for (Index cell = 0; cell < scheduler.layout.cells; ++cell) {
+      const Fluid fluid =
+          plasma_.fluid(s, scheduler.measurements.read()[cell * plasma_.size() + s].moments);
+      found.finest_speed =
+          std::min(found.finest_speed, std::sqrt(fluid.temperature / plasma_.species[s].mass));
+      found.lo = std::min(found.lo, fluid.drift[0]);
+      found.hi = std::max(found.hi, fluid.drift[0]);
+    }
+    if (found.finest_speed > fit.finest_speed / 2) ++found.refinements;
+    fit = found;
+    return true;
+  }
 
   void check(const Batch& batch) const {
     if (length(batch) != plasma_.size())

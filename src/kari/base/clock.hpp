@@ -8,6 +8,7 @@ struct TimeControl {
   double dt = 0;
   double tolerance = 0;       // zero for fixed steps
   double longest = infinity;  // a longer fixed step is cut into equal parts
+  bool in_parts = false;      // whether a fixed step that fails is tried again in parts
 
   /// The length of the fixed steps, or zero under error control.
   constexpr double fixed() const { return tolerance == 0 ? smaller(dt, longest) : 0; }
@@ -18,7 +19,7 @@ struct Clock {
   static constexpr double slack = 1e-9;  // times closer than this share of a step are one time
 
   double time = 0;
-  double dt = 0;    // the next step to try, under error control
+  double dt = 0;    // the next step to try, under error control or in parts
   Index ticks = 0;  // whole fixed steps passed; an output time or a pulse may cut one up
   Index steps = 0;
   Index rejected = 0;
@@ -29,7 +30,8 @@ struct Clock {
     const double stop = smaller(until, horizon);
     if (control.tolerance == 0) {
       const double tick = next_tick(control);
-      return towards(tick < stop - slack * control.dt ? tick : stop, control.longest);
+      return towards(tick < stop - slack * control.dt ? tick : stop,
+                     control.in_parts ? smaller(dt, control.longest) : control.longest);
     }
     // Two even steps, rather than a whole one and a sliver.
     const double left = stop - time;

@@ -25,9 +25,9 @@ struct SolverSettings {
   bool own_tolerance = false;
   bool own_truncation = false;
 
-  constexpr Options tightened(double factor) const {
+  constexpr Options tightened(double factor, double reference = 1) const {
     const auto lower = [&](double value, bool own) {
-      return own ? larger(factor * value, smaller(value, 1e-14)) : value;
+      return larger(smaller(own ? factor : 1, reference) * value, smaller(value, 1e-14));
     };
     return {lower(accuracy.tolerance, own_tolerance), lower(accuracy.truncation, own_truncation)};
   }
@@ -42,9 +42,9 @@ struct Tolerances {
   double spare;       // directions kept for the next step; with none, iterations quadruple
   double stalled;     // accepted when no column can lower the estimate
 
-  static constexpr Tolerances of(const SolverSettings& settings, double tightening) {
+  static constexpr Tolerances of(const SolverSettings& settings, double tolerance) {
     constexpr double round_off_floor = 1e-14;
-    const double error = larger(settings.tightened(tightening).tolerance, round_off_floor);
+    const double error = larger(tolerance, round_off_floor);
     // The other methods have no relative tolerance to take a share of.
     const double stage = settings.method == Method::adaptive ? 0.01 * error : 0;
     return {error, larger(stage, epsilon), 0.25 * error, 0.03 * error, 0.1 * error, 10 * error};

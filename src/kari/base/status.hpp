@@ -52,20 +52,25 @@ enum class Failure {
   no_step_small_enough
 };
 
+/// What a failure of a model may need. Any other may need a shorter step.
+enum class Remedy { shorter_step, wider_domain, finer_fit };
+
 /// How the work on a field ended: with at most one of these set. Kernels cannot throw, so the host
 /// words the failures.
 struct Status {
   Request request = Request::none;
   Failure failure = Failure::none;
   int model_failure = 0;  // a code that only the model can word
+  Remedy remedy = Remedy::shorter_step;
 
   constexpr Status() = default;
   constexpr Status(Request wanted) : request(wanted) {}
   constexpr Status(Failure cause) : failure(cause) {}
   template <class Code>
-  static constexpr Status of_model(Code code) {
+  static constexpr Status of_model(Code code, Remedy needed = Remedy::shorter_step) {
     Status status;
     status.model_failure = static_cast<int>(code);
+    status.remedy = needed;
     return status;
   }
 
@@ -93,12 +98,13 @@ std::string describe(Failure failure, const StepReport& report);
 
 /// A step that failed for good.
 struct StepFailure : SolveError {
-  StepFailure(const std::string& cause, Index failed, double start, bool left = false)
-      : SolveError(cause), field(failed), time(start), left_domain(left) {}
+  StepFailure(const std::string& cause, Index failed, double start,
+              Remedy needed = Remedy::shorter_step)
+      : SolveError(cause), field(failed), time(start), remedy(needed) {}
 
   Index field;
   double time;
-  bool left_domain;
+  Remedy remedy;
 };
 
 /// Initial data that a cell cannot start from.

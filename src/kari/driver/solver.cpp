@@ -3,8 +3,6 @@
 #include "kari/models/heat/heat.hpp"
 #include "kari/models/landau/landau.hpp"
 #include "kari/reference/full_rank.hpp"
-#include "kari/reference/heat_exact.hpp"
-#include "kari/reference/mixture.hpp"
 #include "kari/transport/transport.hpp"
 
 namespace kari::detail {
@@ -20,17 +18,6 @@ void weigh_rows(Matrix& vectors, const Grid& grid, bool divide) {
 }
 
 }  // namespace
-
-ExactAnswer exact_answer(const Physics& physics, double time, double tolerance) {
-  if (const auto* plasma = std::get_if<Plasma>(&physics)) {
-    return [=](const CellState& state) { return exact_fields(*plasma, state, time, tolerance); };
-  }
-  return [exact = ExactHeat(std::get<HeatSpec>(physics), time)](const CellState& state) {
-    std::vector<ExactField> fields;
-    if (std::optional<ExactField> field = exact(state[0])) fields.push_back(std::move(*field));
-    return fields;
-  };
-}
 
 Solver::Solver(const Physics& physics, const Layout& layout, const Settings& settings,
                const LineStage* stage)

@@ -16,11 +16,6 @@
 // The library as the driver sees it, with no Kokkos header: toml++ cannot pass nvcc.
 namespace kari::detail {
 
-/// Gives each species of a cell at one time, from its initial state; none if that is not known. It
-/// is thread-safe, and `physics` must outlive it.
-using ExactAnswer = std::function<std::vector<ExactField>(const CellState&)>;
-ExactAnswer exact_answer(const Physics& physics, double time, double tolerance);
-
 class Model;
 class Scheduler;
 class Stepper;

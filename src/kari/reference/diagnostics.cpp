@@ -12,9 +12,9 @@ struct Samples {
 };
 
 /// Half the runs are spread evenly and half follow the field, so a narrow peak is not missed.
-Samples choose_samples(const Factors& field, int axis) {
+Samples choose_samples(const Factors& field, int axis, Index most) {
   const Matrix& vectors = field.vectors[axis];
-  const Index n = vectors.rows(), most = max_samples(field.axes());
+  const Index n = vectors.rows();
   const std::vector<double> weights = field.weights(axis);
   std::vector<double> sizes(n);
   for (Index j = 0; j < length(weights) && n > most; ++j) {
@@ -40,8 +40,9 @@ Samples choose_samples(const Factors& field, int axis) {
 /// A field's sample points, in slices across the third axis.
 class SampleGrid {
  public:
-  explicit SampleGrid(const Factors& field)
-      : samples_(per_axis(field.axes(), [&](int axis) { return choose_samples(field, axis); })) {}
+  SampleGrid(const Factors& field, Index most)
+      : samples_(
+            per_axis(field.axes(), [&](int axis) { return choose_samples(field, axis, most); })) {}
 
   const Samples& operator[](int axis) const { return samples_[axis]; }
   Index slices() const { return samples_.size() == 3 ? length(samples_[2].rows) : 1; }
@@ -101,8 +102,8 @@ class SampleGrid {
 
 }  // namespace
 
-L1Error l1_error(const Factors& field, const ExactField& exact) {
-  const SampleGrid samples(field);
+L1Error l1_error(const Factors& field, const ExactField& exact, Index most) {
+  const SampleGrid samples(field, most > 0 ? most : max_samples(field.axes()));
   constexpr Index together = 32;  // columns that stay in cache
   const Index columns = length(samples[1].rows);
   L1Error sums = {0, 0};
@@ -118,7 +119,7 @@ L1Error l1_error(const Factors& field, const ExactField& exact) {
 }
 
 Pointwise pointwise(const Factors& field, const PerAxis<Grid>& grids) {
-  const SampleGrid samples(field);
+  const SampleGrid samples(field, max_samples(field.axes()));
   Pointwise result;
   for (Index k = 0; k < samples.slices(); ++k) {
     const Matrix f = samples.slice(field, k)(0, length(samples[1].rows));

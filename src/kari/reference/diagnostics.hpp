@@ -25,7 +25,9 @@ struct L1Error {
   double relative() const { return size > 0 ? difference / size : difference > 0 ? 1 : difference; }
 };
 
-L1Error l1_error(const Factors& field, const ExactField& exact);
+/// With at most so many samples on each axis, unless that is zero. 64 give the error to about 2% of
+/// itself.
+L1Error l1_error(const Factors& field, const ExactField& exact, Index most = 0);
 
 struct Pointwise {
   double entropy = 0;  // ∫ f ln f where f > 0: the H-function, which collisions lower

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "kari/base/interrupt.hpp"
 #include "kari/host/lu.hpp"
 
 namespace kari::detail {
@@ -25,6 +26,13 @@ class FluidOde {
       fluids_[a] = {fluids_[a].density, {own[0], own[1], own[2]}, own[temperature_at]};
     }
     return fluids_;
+  }
+
+  FluidState state(const Vector& y) {
+    FluidState now{fluids(y), {}};
+    for (Index i = memory_at; i < length(y); i += per_species)
+      now.memory.push_back(std::exp(-y[i]));
+    return now;
   }
 
   Vector rate(const Vector& y, double time) {
@@ -112,50 +120,53 @@ class FluidOde {
 
 }  // namespace
 
-FluidTrajectory fluid_trajectory(const Plasma& plasma, const std::vector<Fluid>& start, double time,
-                                 double tolerance) {
-  FluidOde ode(plasma, start);
-  Vector y;
+FluidTrajectory::FluidTrajectory(const Plasma& plasma, const std::vector<Fluid>& start,
+                                 double tolerance)
+    : plasma_(&plasma), start_(start), tolerance_(tolerance) {
   for (const Fluid& f : start)
-    y.insert(y.end(), {f.drift[0], f.drift[1], f.drift[2], f.temperature, 0});
-  FluidTrajectory path;
-  const auto record = [&] {
-    FluidState& state = path.states.emplace_back(FluidState{ode.fluids(y), {}});
-    for (Index i = memory_at; i < length(y); i += per_species)
-      state.memory.push_back(std::exp(-y[i]));
-  };
-  record();
+    y_.insert(y_.end(), {f.drift[0], f.drift[1], f.drift[2], f.temperature, 0});
+  const Vector first = FluidOde(plasma, start).rate(y_, 0);
+  for (Index i = memory_at; i < length(y_); i += per_species) {
+    if (first[i] > 0) for_ever_ = std::min(for_ever_, 1e28 / first[i]);
+  }
+  h_ = is_finite(for_ever_) ? 1e-30 * for_ever_ : 1e-15;
+}
 
-  double t = 0, h = time;
-  const Vector first = ode.rate(y, 0);
-  for (Index i = memory_at; i < length(y); i += per_species)
-    h = first[i] > 0 ? std::min(h, 0.01 / first[i]) : h;
-  const double for_ever = 1e30 * h;
-  const int max_tries = plasma.forces.any() ? 200000 : 20000;
-  for (int tries = 0; t < time; ++tries) {
-    if (tries == max_tries) return path;
+std::optional<FluidState> FluidTrajectory::at(double time, const Visit& visit) {
+  if (!advance(time, false, visit)) return std::nullopt;
+  FluidTrajectory rest = *this;
+  if (!rest.advance(time, true, visit)) return std::nullopt;
+  return FluidOde(*plasma_, start_).state(rest.y_);
+}
+
+bool FluidTrajectory::advance(double time, bool lands, const Visit& visit) {
+  FluidOde ode(*plasma_, start_);
+  const int max_tries = plasma_->forces.any() ? 200000 : 20000;
+  for (; t_ < time; ++tries_) {
+    if (tries_ == max_tries) return false;
+    throw_if_interrupted();
     // Between backgrounds that differ, a species comes to rest without agreeing with them.
-    if (ode.settled(y, 100 * tolerance) || h > for_ever) {
-      const Vector slope = ode.rate(y, t);
-      for (Index i = memory_at; i < length(y); i += per_species)
-        y[i] += slope[i] > 0 ? slope[i] * (time - t) : 0;
-      record();
+    if (ode.settled(y_, 100 * tolerance_) || h_ > for_ever_) {
+      const Vector slope = ode.rate(y_, t_);
+      for (Index i = memory_at; lands && i < length(y_); i += per_species)
+        y_[i] += slope[i] > 0 ? slope[i] * (time - t_) : 0;
+      if (lands && visit) visit(ode.state(y_));
       break;
     }
-    h = std::min(h, plasma.furthest_step(t) - t);
-    const bool last = h >= time - t;
-    if (last) h = time - t;
-    const auto [next, error] = ode.step(y, t, h);
-    if (error <= tolerance) {
-      y = next;
-      t = last ? time : t + h;
-      record();
+    const double longest = std::min(h_, plasma_->furthest_step(t_) - t_);
+    const bool last = longest >= time - t_;
+    if (last && !lands) break;
+    const double h = last ? time - t_ : longest;
+    const auto [next, error] = ode.step(y_, t_, h);
+    if (error <= tolerance_) {
+      y_ = next;
+      t_ = last ? time : t_ + h;
+      if (visit) visit(ode.state(y_));
     }
-    h *= std::clamp(0.8 * std::pow(tolerance / std::max(error, 1e-300), 1.0 / FluidOde::order), 0.1,
-                    4.0);
+    h_ = h * std::clamp(0.8 * std::pow(tolerance_ / std::max(error, 1e-300), 1.0 / FluidOde::order),
+                        0.1, 4.0);
   }
-  path.complete = true;
-  return path;
+  return true;
 }
 
 }  // namespace kari::detail

@@ -75,18 +75,28 @@ void diffuse_exactly(const HeatAxis& axis, double time, Matrix& columns) {
   }
 }
 
-ExactHeat::ExactHeat(const HeatSpec& spec, double time) : spec_(spec), time_(time) {
+ExactHeat::ExactHeat(const HeatSpec& spec, double end) : spec_(spec), end_(end) {
   try {
-    if (spec.exact.empty() && has_fourier_modes(spec)) forced_ = forced_by_modes(spec, time);
     if (spec.exact.empty()) flow_ = LinearFlow::of(spec);
   } catch (const InputError&) {
-    forced_.reset();  // a formula has no value where the steps needed none
+    flow_.reset();  // a formula has no value where the steps needed none
   }
 }
 
-std::optional<ExactField> ExactHeat::operator()(const Mixture& gaussians) const {
+void ExactHeat::move_to(double time) {
+  time_ = time;
+  try {
+    if (spec_.exact.empty() && has_fourier_modes(spec_))
+      forced_ = forced_by_modes(spec_, time, end_);
+  } catch (const InputError&) {
+    forced_.reset();  // likewise
+  }
+}
+
+std::optional<ExactField> ExactHeat::operator()(const Mixture& gaussians,
+                                                LinearFlow::Path& path) const {
   if (!spec_.exact.empty()) return spec_.exact_at(time_);
-  if (spec_.coupled()) return flow_ ? flow_->evolve(gaussians, time_) : std::nullopt;
+  if (spec_.coupled()) return flow_ ? flow_->evolve(gaussians, time_, path) : std::nullopt;
   if (!spec_.sources.empty() && !forced_) return std::nullopt;
   std::optional<Factors> field;
   if (std::all_of(spec_.axes.begin(), spec_.axes.end(), is_plain_diffusion)) {

@@ -10,18 +10,20 @@ bool is_plain_diffusion(const HeatAxis& axis);
 /// Replaces each column x by exp(time D) x, to about 1e-12, in O(N).
 void diffuse_exactly(const HeatAxis& axis, double time, Matrix& columns);
 
-/// The field at one time, for any of a batch's initial data.
+/// The field at later and later times, for any of a batch's initial data.
 class ExactHeat {
  public:
-  /// `spec` must outlive it.
-  ExactHeat(const HeatSpec& spec, double time);
+  /// `spec` must outlive it, and no time may pass `end`.
+  ExactHeat(const HeatSpec& spec, double end);
 
-  /// Nothing if it is not known.
-  std::optional<ExactField> operator()(const Mixture& gaussians) const;
+  void move_to(double time);
+  /// Nothing if it is not known. Each cell has its own `path`.
+  std::optional<ExactField> operator()(const Mixture& gaussians, LinearFlow::Path& path) const;
 
  private:
   const HeatSpec& spec_;
-  double time_;
+  double end_;
+  double time_ = 0;
   std::optional<LinearFlow> flow_;
   std::optional<Factors> forced_;  // the sources' part, where Fourier modes give it
 };

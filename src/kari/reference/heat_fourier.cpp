@@ -119,13 +119,14 @@ Factors synthesize(const PerAxis<Modes>& modes, Factors field) {
 
 /// The times before the end, and the weights, that integrate a profile against every mode. The
 /// intervals shorten towards the end, where the fast modes still remember.
-std::optional<std::vector<std::pair<double, double>>> nodes_for(const Profile& profile, double end,
+std::optional<std::vector<std::pair<double, double>>> nodes_for(const Profile& profile,
+                                                                const Survey& survey, double end,
                                                                 Complex fastest) {
-  const Survey survey = Survey::of(profile, 0, end);
   const Matrix gauss = gauss_rule(8);
   std::vector<std::pair<double, double>> nodes;
   for (const Survey::Piece& piece : survey.pieces()) {
-    for (double age = end - piece.hi, width = 0; piece.peak > 0 && age < end - piece.lo;) {
+    for (double age = std::max(0.0, end - piece.hi), width = 0;
+         piece.peak > 0 && age < end - piece.lo;) {
       const double until = std::min(
           {end - piece.lo, std::max(2 * age, age + 2 / fastest.real()), age + 4 / fastest.imag()});
       width = until - age;
@@ -159,7 +160,7 @@ std::optional<Factors> evolve_by_modes(const HeatSpec& spec, const Factors& fiel
   return synthesize(modes, *spectrum);
 }
 
-std::optional<Factors> forced_by_modes(const HeatSpec& spec, double time) {
+std::optional<Factors> forced_by_modes(const HeatSpec& spec, double time, double end) {
   if (spec.sources.empty() || time == 0) return Factors::zero(rows_of(spec.grids()));
   const PerAxis<Modes> modes = modes_of(spec);
   const auto shapes =
@@ -177,7 +178,8 @@ std::optional<Factors> forced_by_modes(const HeatSpec& spec, double time) {
   }
   Factors sum = Factors::zero(rows);
   for (Index j = 0; j < shapes->rank(); ++j) {
-    const auto nodes = nodes_for(spec.sources[j].time, time, fastest);
+    const auto nodes =
+        nodes_for(spec.sources[j].time, Survey::of(spec.sources[j].time, 0, end), time, fastest);
     if (!nodes || sum.rank() + length(*nodes) > most_nodes) return std::nullopt;
     for (const std::pair<double, double>& node : *nodes) {
       sum.add_term(shapes->S[j] * node.second, per_axis(modes.size(), [&](int axis) {

@@ -12,7 +12,8 @@ bool has_fourier_modes(const HeatSpec& spec);
 /// What becomes of a field without the sources.
 std::optional<Factors> evolve_by_modes(const HeatSpec& spec, const Factors& field, double time);
 
-/// What the sources make of a field that starts from zero, by Duhamel's integral.
-std::optional<Factors> forced_by_modes(const HeatSpec& spec, double time);
+/// What the sources make of a field that starts from zero, by Duhamel's integral. The run's `end`
+/// only spares a second survey of them.
+std::optional<Factors> forced_by_modes(const HeatSpec& spec, double time, double end);
 
 }  // namespace kari::detail

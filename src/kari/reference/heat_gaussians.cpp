@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "kari/base/interrupt.hpp"
 #include "kari/models/heat/separation.hpp"
 
 namespace kari::detail {
@@ -61,26 +62,41 @@ bool LinearFlow::is_clear_of_walls(const Matrix& state) const {
   return true;
 }
 
-std::optional<ExactField> LinearFlow::evolve(const Mixture& gaussians, double time) const {
+std::optional<ExactField> LinearFlow::evolve(const Mixture& gaussians, double time,
+                                             Path& path) const {
   const auto rate = [&](const Matrix& state) {
     const Matrix stretch = gradient_ * state.columns(0, 2);
     Matrix slope = stretch + transpose(stretch) + 2.0 * diffusion_;
     slope.append_columns(gradient_ * state.columns(2, 1) + offset_);
     return slope;
   };
-  const double steps = std::ceil(20 + 200 * time * norm(gradient_)), h = time / steps;
-  if (steps > 1e6) return std::nullopt;
+  const auto step = [&](Matrix& y, double h) {  // Runge and Kutta's
+    const Matrix k1 = rate(y), k2 = rate(y + h / 2 * k1), k3 = rate(y + h / 2 * k2);
+    y.add(h / 6, k1 + 2.0 * (k2 + k3) + rate(y + h * k3));
+  };
+  const auto is_clear = [this](const Matrix& y) { return is_clear_of_walls(y); };
+  const double h = 1 / std::max(200 * norm(gradient_), least_normal);
+  if (time / h > 1e6) return std::nullopt;
+  for (Index p = length(path.states); p < length(gaussians); ++p) {
+    const Gaussian& own = gaussians[p];
+    path.states
+        .emplace_back(std::vector<double>{0.5 / own.shape[0], 0, 0, 0.5 / own.shape[1],
+                                          own.center[0], own.center[1]})
+        .reshape(2, 3);
+  }
+  for (;; ++path.steps) {
+    if (!std::all_of(path.states.begin(), path.states.end(), is_clear)) return std::nullopt;
+    if (path.steps >= static_cast<Index>(time / h)) break;
+    throw_if_interrupted();
+    for (Matrix& y : path.states) step(y, h);
+  }
   std::vector<TiltedGaussian> parts;
-  for (const Gaussian& gaussian : gaussians) {
-    Matrix y(std::vector<double>{0.5 / gaussian.shape[0], 0, 0, 0.5 / gaussian.shape[1],
-                                 gaussian.center[0], gaussian.center[1]});
-    y.reshape(2, 3);
-    const double mass = 2 * pi * gaussian.amount * std::sqrt(y(0, 0) * y(1, 1));
-    for (Index step = 0; step < static_cast<Index>(steps); ++step) {  // Runge and Kutta's
-      if (!is_clear_of_walls(y)) return std::nullopt;
-      const Matrix k1 = rate(y), k2 = rate(y + h / 2 * k1), k3 = rate(y + h / 2 * k2);
-      y.add(h / 6, k1 + 2.0 * (k2 + k3) + rate(y + h * k3));
-    }
+  for (Index p = 0; p < length(gaussians); ++p) {
+    Matrix y = path.states[p];
+    step(y, time - static_cast<double>(path.steps) * h);
+    if (!is_clear(y)) return std::nullopt;
+    const double mass =
+        pi * gaussians[p].amount / std::sqrt(gaussians[p].shape[0] * gaussians[p].shape[1]);
     parts.push_back({mass, {y(0, 2), y(1, 2)}, y.columns(0, 2)});
   }
   return sum_of_gaussians(parts, grids_);

@@ -12,8 +12,14 @@ class LinearFlow {
   /// Nothing unless the problem is of that kind.
   static std::optional<LinearFlow> of(const HeatSpec& spec);
 
-  /// Nothing if a Gaussian comes near a wall.
-  std::optional<ExactField> evolve(const Mixture& gaussians, double time) const;
+  /// Some Gaussians after a whole number of steps.
+  struct Path {
+    std::vector<Matrix> states;
+    Index steps = 0;
+  };
+
+  /// Goes on along the path, which is empty at first. Nothing if a Gaussian comes near a wall.
+  std::optional<ExactField> evolve(const Mixture& gaussians, double time, Path& path) const;
 
  private:
   bool is_clear_of_walls(const Matrix& state) const;

@@ -1,7 +1,9 @@
 #include "kari/reference/landau_spectral.hpp"
 
+#include <algorithm>
 #include <optional>
 
+#include "kari/base/interrupt.hpp"
 #include "kari/models/landau/lattice.hpp"
 #include "kari/reference/legendre.hpp"
 
@@ -43,7 +45,15 @@ class BurnettBasis {
         curvature_(l, j) = mu * P(l, 1) - static_cast<double>(l * (l + 1)) * P(l, 0);
       }
     }
-    for (Index l = 0; l <= degree; ++l) tabulate(l);
+    for (Index l = 0; l <= degree; ++l) {
+      tabulate(l);
+      Matrix& even = on_even_speeds_.emplace_back(intervals + 3, terms(l));
+      for (Index i = 0; i < even.rows(); ++i) {
+        const double v = reach_ / intervals * static_cast<double>(i - 1);
+        each_radial(l, v, unit_maxwellian(v) * std::pow(v, l),
+                    [&](Index n, double R, double /*below*/) { even(i, n) = R; });
+      }
+    }
   }
 
   /// The coefficients of f(v∥, v⊥).
@@ -100,18 +110,13 @@ class BurnettBasis {
   /// About the fastest rate of decay, near a Maxwellian.
   double stiffness() const { return 0.27 * static_cast<double>(degree_); }
 
-  /// f(v∥, v⊥). Its Legendre components are tabulated in v, and interpolated by cubics to 1e-9.
+  /// f(v∥, v⊥). Its Legendre components are tabulated in v, and interpolated by cubics to 1e-8.
   std::function<double(double, double)> as_function(const Matrix& c) const {
-    constexpr Index intervals = 2048;
     const double spacing = reach_ / intervals;
-    Matrix components(degree_ + 1, intervals + 3);
-    for (Index i = 0; i < components.cols(); ++i) {
-      const double v = spacing * static_cast<double>(i - 1);
-      double power = unit_maxwellian(v);
-      for (Index l = 0; l <= degree_; ++l, power *= v)
-        each_radial(l, v, power,
-                    [&](Index n, double R, double /*below*/) { components(l, i) += c(n, l) * R; });
-    }
+    Matrix by_order(intervals + 3, 0);
+    for (Index l = 0; l <= degree_; ++l)
+      by_order.append_columns(on_even_speeds_[l] * c.block(0, l, terms(l), 1));
+    Matrix components = transpose(by_order);
     return [components = std::move(components), spacing](double parallel, double perpendicular) {
       const double v = std::sqrt(square(parallel) + square(perpendicular)),
                    mu = v > 0 ? parallel / v : 1;
@@ -133,6 +138,8 @@ class BurnettBasis {
   }
 
  private:
+  static constexpr Index intervals = 1280;
+
   enum Table { value, slope, G, G_slope, G_curvature, H, H_slope, table_count };
 
   Index terms(Index l) const { return (degree_ - l) / 2 + 1; }
@@ -210,54 +217,71 @@ class BurnettBasis {
   Matrix recurrence_;
   std::vector<double> first_;  // R₀ₗ / vˡ
   std::array<std::vector<Matrix>, table_count> tables_;
+  std::vector<Matrix> on_even_speeds_;  // M Rₙₗ, by l
 };
 
-/// By the classical Runge-Kutta method, until then or until it is a Maxwellian.
-Matrix relax(const BurnettBasis& basis, Matrix c, double time) {
-  const double steps = std::max(8.0, std::ceil(time * basis.stiffness() / 1.4)), h = time / steps;
-  for (Index step = 0; static_cast<double>(step) < steps; ++step) {
-    const Matrix k1 = basis.rate(c), k2 = basis.rate(c + h / 2 * k1),
-                 k3 = basis.rate(c + h / 2 * k2), k4 = basis.rate(c + h * k3);
-    c = c + h / 6 * (k1 + 2 * (k2 + k3) + k4);
-    if (!(norm(k1) > 1e-9)) break;
-  }
-  return c;
+const BurnettBasis& burnett_basis() {
+  static const BurnettBasis basis(40);  // which costs more than a solve
+  return basis;
 }
+
+constexpr double negligible_tail = 3e-5;
 
 }  // namespace
 
-std::vector<ExactField> landau_fields(const Plasma& plasma, const CellState& start, double time) {
-  const PlasmaSpecies& species = plasma.species[0];
-  if (plasma.size() > 1 || plasma.forces.any()) return {};
-  if (time == 0 || landau_strength(plasma, 0, 0) == 0) return {species.initial(start[0])};
-  const Fluid fluid = plasma.fluid(0, start[0]);
-  const double unit = std::sqrt(fluid.temperature / species.mass);
-  const double logarithm =
-      plasma.nrl_logs ? std::max(plasma.least_coulomb_log({fluid}), least_log) : 1;
-  const auto initial = [&](double parallel, double perpendicular) {
+LandauSpectrum::LandauSpectrum(const Plasma& plasma, Mixture start)
+    : species_(&plasma.species[0]),
+      start_(std::move(start)),
+      fluid_(plasma.fluid(0, start_)),
+      unit_(std::sqrt(fluid_.temperature / species_->mass)),
+      frequency_(landau_strength(plasma, 0, 0) * fluid_.density / (unit_ * unit_ * unit_)) {
+  if (plasma.nrl_logs) frequency_ *= std::max(plasma.least_coulomb_log({fluid_}), least_log);
+  ends_[1] = burnett_basis().expand([&](double parallel, double perpendicular) {
     double sum = 0;
-    for (const Gaussian& gaussian : start[0]) {
-      const double along = gaussian.shape[0] / fluid.temperature,
-                   across = gaussian.shape[1] / fluid.temperature;
-      const double z = parallel - (gaussian.center[0] - fluid.drift[0]) / unit;
-      sum += gaussian.amount / fluid.density / (std::sqrt(along) * across) *
+    for (const Gaussian& gaussian : start_) {
+      const double along = gaussian.shape[0] / fluid_.temperature,
+                   across = gaussian.shape[1] / fluid_.temperature;
+      const double z = parallel - (gaussian.center[0] - fluid_.drift[0]) / unit_;
+      sum += gaussian.amount / fluid_.density / (std::sqrt(along) * across) *
              unit_maxwellian(std::sqrt(z * z / along + square(perpendicular) / across));
     }
     return sum;
+  });
+  is_held_ = burnett_basis().tail(ends_[1]) < negligible_tail;
+  if (is_held_) rates_[1] = burnett_basis().rate(ends_[1]);
+}
+
+// By the classical Runge-Kutta method until it is a Maxwellian, and Hermite's cubic within a step.
+Matrix LandauSpectrum::relax(double time) {
+  const BurnettBasis& basis = burnett_basis();
+  const double longest = 1.4 / basis.stiffness();
+  while (begin_ + step_ < time) {
+    if (!(norm(rates_[1]) > 1e-8)) return ends_[1];
+    throw_if_interrupted();
+    begin_ += step_;
+    const double h = step_ = std::clamp(1.5 * step_, longest / 4, longest);
+    const Matrix &c = ends_[0] = ends_[1], &k1 = rates_[0] = rates_[1];
+    const Matrix k2 = basis.rate(c + h / 2 * k1), k3 = basis.rate(c + h / 2 * k2);
+    ends_[1] = c + h / 6 * (k1 + 2 * (k2 + k3) + basis.rate(c + h * k3));
+    rates_[1] = basis.rate(ends_[1]);
+  }
+  const double x = (time - begin_) / step_, y = 1 - x;
+  return y * y * ((1 + 2 * x) * ends_[0] + x * step_ * rates_[0]) +
+         x * x * ((1 + 2 * y) * ends_[1] - y * step_ * rates_[1]);
+}
+
+std::vector<ExactField> LandauSpectrum::at(double time, bool as_factors) {
+  if (time * frequency_ == 0) return {species_->initial(start_)};
+  if (!is_held_) return {};
+  const Matrix c = relax(time * frequency_);
+  if (!(burnett_basis().tail(c) < negligible_tail)) return {};
+  const PerAxis<Grid>& grids = species_->grids;
+  const auto entry = [this, &grids, f = burnett_basis().as_function(c)](const Indices& at) {
+    return fluid_.density / (unit_ * unit_ * unit_) *
+           f((grids[0].center(at[0]) - fluid_.drift[0]) / unit_, grids[1].center(at[1]) / unit_);
   };
-  constexpr double negligible = 3e-5;
-  static const BurnettBasis basis(40);  // which costs more than a solve
-  const Matrix given = basis.expand(initial);
-  if (!(basis.tail(given) < negligible)) return {};
-  const double height = fluid.density / (unit * unit * unit);
-  const Matrix c = relax(basis, given, time * landau_strength(plasma, 0, 0) * logarithm * height);
-  if (!(basis.tail(c) < negligible)) return {};
-  const auto f = basis.as_function(c);
-  const auto entry = [&](const Indices& at) {
-    return height * f((species.grids[0].center(at[0]) - fluid.drift[0]) / unit,
-                      species.grids[1].center(at[1]) / unit);
-  };
-  std::optional<Factors> factors = cross_approximation(rows_of(species.grids), entry, 1e-7, 32);
+  if (!as_factors) return {entry};
+  std::optional<Factors> factors = cross_approximation(rows_of(grids), entry, 1e-7, 32);
   if (!factors) return {};
   return {std::move(*factors)};
 }

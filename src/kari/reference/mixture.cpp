@@ -2,9 +2,7 @@
 
 #include <algorithm>
 
-#include "kari/reference/fluid_trajectory.hpp"
 #include "kari/reference/gaussians.hpp"
-#include "kari/reference/landau_spectral.hpp"
 
 namespace kari::detail {
 namespace {
@@ -64,34 +62,49 @@ Envelope reach_of(const Plasma& plasma, Index a, const Gaussian& gaussian, const
     coldest = *std::min_element(gaussian.shape.begin(), gaussian.shape.begin() + plasma.axes());
   }
   const double mass = plasma.species[a].mass, reach = radius + widths * std::sqrt(hottest / mass);
-  return {center - reach, center + reach, std::sqrt(coldest / mass)};
+  return {center - reach, center + reach, std::sqrt(coldest / mass), center - radius,
+          center + radius};
+}
+
+/// The start, and the end of every step, as far as they can be integrated.
+std::vector<FluidState> rough_path(const Plasma& plasma, const CellState& start, double time) {
+  FluidTrajectory trajectory(plasma, fluids_of(plasma, start), 1e-5);
+  std::vector<FluidState> path = {trajectory.at(0).value()};
+  trajectory.at(time, [&](const FluidState& state) { path.push_back(state); });
+  return path;
 }
 
 }  // namespace
 
-std::optional<CellState> evolve_mixture(const Plasma& plasma, const CellState& start, double time,
-                                        double tolerance) {
-  const std::vector<Fluid> before = fluids_of(plasma, start);
-  const auto path = fluid_trajectory(plasma, before, time, tolerance);
-  if (!path.complete) return std::nullopt;
-  CellState state = start;
-  const FluidState& end = path.states.back();
-  for (Index a = 0; a < plasma.size(); ++a) {
+ExactPlasma::ExactPlasma(const Plasma& plasma, CellState start, double tolerance)
+    : plasma_(&plasma), start_(std::move(start)), tolerance_(tolerance) {}
+
+std::optional<CellState> ExactPlasma::mixtures_at(double time) {
+  const std::vector<Fluid> before = fluids_of(*plasma_, start_);
+  if (!fluids_) fluids_.emplace(*plasma_, before, tolerance_);
+  const std::optional<FluidState> end = fluids_->at(time);
+  if (!end) return std::nullopt;
+  CellState state = start_;
+  for (Index a = 0; a < plasma_->size(); ++a) {
     for (Gaussian& gaussian : state[a])
-      gaussian = evolved(gaussian, plasma.axes(), before[a], end.fluids[a], end.memory[a]);
+      gaussian = evolved(gaussian, plasma_->axes(), before[a], end->fluids[a], end->memory[a]);
   }
   return state;
 }
 
-std::vector<ExactField> exact_fields(const Plasma& plasma, const CellState& start, double time,
-                                     double tolerance) {
+std::vector<ExactField> ExactPlasma::at(double time, bool read_whole) {
+  const Plasma& plasma = *plasma_;
   const auto from_file = [](const PlasmaSpecies& species) { return species.data.has_value(); };
   if (std::any_of(plasma.species.begin(), plasma.species.end(), from_file)) return {};
-  if (plasma.landau) return landau_fields(plasma, start, time);
-  const std::optional<CellState> evolved = evolve_mixture(plasma, start, time, tolerance);
+  if (plasma.landau) {
+    if (plasma.size() > 1 || plasma.forces.any()) return {};
+    if (!spectrum_) spectrum_.emplace(plasma, start_[0]);
+    return spectrum_->at(time, read_whole);
+  }
+  const std::optional<CellState> mixtures = mixtures_at(time);
   std::vector<ExactField> result;
-  for (Index s = 0; evolved && s < plasma.size(); ++s) {
-    const Mixture& mixture = (*evolved)[s];
+  for (Index s = 0; mixtures && s < plasma.size(); ++s) {
+    const Mixture& mixture = (*mixtures)[s];
     result.push_back(plasma.forces.turns() ? turned(plasma, s, mixture, time)
                                            : plasma.species[s].initial(mixture));
   }
@@ -100,7 +113,7 @@ std::vector<ExactField> exact_fields(const Plasma& plasma, const CellState& star
 
 bool coulomb_log_is_floored(const Plasma& plasma, const CellState& start, double time) {
   if (!plasma.nrl_logs) return false;
-  const auto path = fluid_trajectory(plasma, fluids_of(plasma, start), time, 1e-5).states;
+  const auto path = rough_path(plasma, start, time);
   return std::any_of(path.begin(), path.end(), [&](const FluidState& state) {
     return plasma.least_coulomb_log(state.fluids) < least_log;
   });
@@ -110,12 +123,14 @@ void Envelope::merge(const Envelope& other) {
   lo = std::min(lo, other.lo);
   hi = std::max(hi, other.hi);
   narrowest = std::min(narrowest, other.narrowest);
+  lowest_center = std::min(lowest_center, other.lowest_center);
+  highest_center = std::max(highest_center, other.highest_center);
 }
 
 std::vector<PerAxis<Envelope>> envelopes(const Plasma& plasma, const CellState& start, double time,
                                          double widths) {
   const std::vector<Fluid> before = fluids_of(plasma, start);
-  const std::vector<FluidState> path = fluid_trajectory(plasma, before, time, 1e-5).states;
+  const std::vector<FluidState> path = rough_path(plasma, start, time);
   std::vector<PerAxis<Envelope>> result(plasma.size(), PerAxis<Envelope>::filled(plasma.axes()));
   const auto include = [&](Index a, const Fluid& fluid, double memory) {
     for (const Gaussian& initial : start[a]) {

@@ -3,19 +3,31 @@
 #include <optional>
 
 #include "kari/models/collisions/plasma.hpp"
-#include "kari/reference/diagnostics.hpp"
+#include "kari/reference/fluid_trajectory.hpp"
+#include "kari/reference/landau_spectral.hpp"
 
 // The exact solution for mixtures of Maxwellians, on an unbounded domain.
 namespace kari::detail {
 
-/// The mixtures at the given time, but for a magnetic field's turn of each about its drift; nothing
-/// if their moment equations cannot be integrated.
-std::optional<CellState> evolve_mixture(const Plasma& plasma, const CellState& start, double time,
-                                        double tolerance = exact_enough);
+/// One cell of a plasma at later and later times, each from the one before.
+class ExactPlasma {
+ public:
+  /// `plasma` must outlive it.
+  ExactPlasma(const Plasma& plasma, CellState start, double tolerance = exact_enough);
 
-/// Each species' field at the given time; none if that is not known.
-std::vector<ExactField> exact_fields(const Plasma& plasma, const CellState& start, double time,
-                                     double tolerance = exact_enough);
+  /// For Lenard-Bernstein: the mixtures, but for a magnetic field's turn of each about its drift.
+  /// Nothing if their moment equations cannot be integrated.
+  std::optional<CellState> mixtures_at(double time);
+  /// Each species' field; none if that is not known. `read_whole` says how it will be used.
+  std::vector<ExactField> at(double time, bool read_whole = true);
+
+ private:
+  const Plasma* plasma_;
+  CellState start_;
+  double tolerance_;
+  std::optional<FluidTrajectory> fluids_;
+  std::optional<LandauSpectrum> spectrum_;
+};
 
 /// Whether an NRL formula falls below its floor of 2 before that time.
 bool coulomb_log_is_floored(const Plasma& plasma, const CellState& start, double time);
@@ -25,6 +37,8 @@ struct Envelope {
   double lo = infinity;
   double hi = -infinity;
   double narrowest = infinity;  // the least thermal speed of any of its Maxwellians
+  double lowest_center = infinity;
+  double highest_center = -infinity;
 
   void merge(const Envelope& other);
 };

@@ -25,13 +25,20 @@ void Stepper::advance(double until, TimeControl control) {
       [&](Index cell) { return has_stepped(cell) ? scheduler.cells.read()[cell].clock.steps : 0; });
 }
 
-void Stepper::step(double dt, const std::vector<bool>& mask) {
+void Stepper::step(double dt, const std::vector<bool>& mask, bool in_parts) {
   CellProgress* cells = scheduler.cells.write();
   for (Index cell = 0; cell < scheduler.layout.cells; ++cell) {
     cells[cell] = {};
+    cells[cell].clock.dt = dt;
     cells[cell].masked = !mask.empty() && !mask[cell];
   }
-  advance(dt, {dt});
+  const auto is_short = [&](const CellProgress& cell) {
+    return !cell.masked && cell.clock.time < dt;
+  };
+  do {
+    advance(dt, {dt, 0, infinity, in_parts});
+  } while (in_parts && std::any_of(scheduler.cells.read(),
+                                   scheduler.cells.read() + scheduler.layout.cells, is_short));
   if (mask.empty()) renew_bases([&](Index) { return round_; });
 }
 
@@ -62,7 +69,7 @@ bool Stepper::review() {
     throw StepFailure(status.model_failure != 0
                           ? problem_.describe(status.model_failure)
                           : describe(status.failure, scheduler.reports.read()[field]),
-                      field, cells[c].clock.time, problem_.leaves_domain(status.model_failure));
+                      field, cells[c].clock.time, status.remedy);
   }
   if (scheduler.work().capacity.holds(needed)) return false;
   reserve(needed);

@@ -17,8 +17,6 @@ class Problem {
   virtual void evaluate(Mirrored<CellProgress>& /*cells*/, const Attempt& /*attempt*/) {}
   /// Of Status::model_failure.
   virtual std::string describe(int /*failure*/) const { return "the model failed"; }
-  /// Whether that failure is of a field that has left its domain.
-  virtual bool leaves_domain(int /*failure*/) const { return false; }
 
   /// Fits the problem's own memory to the step's, if that has changed.
   virtual void reserve(const Workspace& /*work*/) {}
@@ -47,7 +45,8 @@ class Stepper {
   /// StepFailure for the first cell that cannot, which then is as it was, or UnfinishedStep.
   void advance(double until, TimeControl control);
   /// One step of this length, whatever the clocks said: in every cell, or in those that a mask has.
-  void step(double dt, const std::vector<bool>& mask = {});
+  /// See TimeControl for `in_parts`.
+  void step(double dt, const std::vector<bool>& mask = {}, bool in_parts = false);
   /// Rounding takes a stored basis away from orthonormal by up to 30 ε a step, and beyond
   /// gram_resolution that loss feeds on itself. So this orthonormalizes every cell whose count of
   /// steps is a multiple of 64. advance() and an unmasked step() call it.

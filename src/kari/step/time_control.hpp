@@ -130,9 +130,11 @@ class AcceptOrReject {
       error = larger(report.time_error, error);
     }
     const double end = own.clock.next_time(attempt_.control, attempt_.until);
-    if (attempt_.control.tolerance > 0 &&
-        !control(work.tableau, own, end - own.clock.time, error)) {
-      return;
+    const double dt = end - own.clock.time;
+    if (own.status.remedy != Remedy::finer_fit) {
+      if (attempt_.control.tolerance > 0 ? !control(work.tableau, own, dt, error)
+                                         : attempt_.control.in_parts && !choose_part(own, dt))
+        return;
     }
     own.tries = 0;
     if (!own.status.fine()) return;
@@ -164,6 +166,21 @@ class AcceptOrReject {
     }
     if (own.status.fine()) own.status = Failure::no_step_small_enough;
     return true;
+  }
+
+  /// Likewise, for a fixed step that may be cut.
+  KARI_INLINE bool choose_part(CellProgress& own, double dt) const {
+    constexpr int most_cuts = 20;
+    Clock& clock = own.clock;
+    if (own.status.fine()) {
+      clock.dt = smaller(attempt_.control.dt, larger(clock.dt, (own.tries > 0 ? 2 : 4) * dt));
+      return true;
+    }
+    clock.dt = dt / 4;
+    ++clock.rejected;
+    if (++own.tries > most_cuts || clock.dt < 1e-13 * attempt_.control.dt) return true;
+    own.status = Status();
+    return false;
   }
 
   Attempt attempt_;

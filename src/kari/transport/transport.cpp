@@ -184,7 +184,7 @@ void Transport::collide(int stage, double dt) {
       stepper_.step(Ars::gamma * dt, mask);
     } catch (const StepFailure& own) {
       if (!failure || own.field < failure->field)
-        failure.emplace(own.what(), own.field, clock.time, own.left_domain);
+        failure.emplace(own.what(), own.field, clock.time, own.remedy);
     } catch (const UnfinishedStep&) {
       if (inner) halos_[stage]->finish();
       throw;

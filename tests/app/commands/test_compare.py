@@ -92,3 +92,9 @@ def test_the_summary_counts_what_was_written(kari):
     assert summary["io"]["bytes"] == sum(path.stat().st_size for path in files)
     assert summary["wall_seconds"] > summary["io"]["write_seconds"] + summary["solve_seconds"]
     assert "progress: 50% done, 0:00:0" in run.stderr
+
+
+def test_lines_in_other_places_are_refused(kari):
+    shifted = {"space.domain": [4 * np.pi, 8 * np.pi]}
+    first, second = (kari("landau", own | {"time.end": 0}).folder for own in ({}, shifted))
+    assert "space.domain differs" in compare(kari, first, second, status=2)

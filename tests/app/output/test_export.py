@@ -105,3 +105,42 @@ def test_export_refuses_by_name_and_overwrites_only_when_told(kari):
     export(kari, run.folder, "--overwrite")
     (run.folder / "final.h5").write_bytes(b"torn")
     assert "final.h5" in export(kari, run.folder, "--overwrite", status=2)
+
+
+def test_overwrite_replaces_an_earlier_export_and_nothing_else(kari):
+    plasma, heat = (kari(deck, {"grid.n": 48, "time.end": 0}) for deck in ("relaxation", "heat"))
+    export(kari, plasma.folder, "--out=view")
+    own = kari.write("view/u.h5", "measured")
+    assert "u.h5 is not from an earlier export" in export(
+        kari, heat.folder, "--out=view", "--overwrite", status=2
+    )
+    assert own.read_text() == "measured"
+    own.rename(own.with_name("data.h5"))
+    kari.write("view/data.xdmf", "<Xdmf/>")
+    for _ in range(2):
+        export(kari, heat.folder, "--out=view", "--overwrite")
+        assert {path.name for path in own.parent.iterdir()} == {
+            "data.h5",
+            "data.xdmf",
+            "u.h5",
+            "u.xdmf",
+        }
+
+
+@pytest.mark.parametrize("names", [("e-", "e+"), ("\u03b1", "\u03b2")])
+def test_files_have_their_species_names(kari, names):
+    settings = {f"species.{k}.name": name for k, name in enumerate(names)}
+    run = kari("relaxation", settings | {"grid.n": 48, "time.end": 0})
+    export(kari, run.folder)
+    for name in names:
+        assert np.allclose(
+            Series(run.folder / f"export/{name}.xdmf").at(0)[1][name], run.field(name)
+        )
+
+
+def test_femtoseconds_are_told_apart(kari, default):
+    run = default("femtoseconds")
+    export(kari, run.folder)
+    series = Series(run.folder / "export/electron.xdmf")
+    assert series.times == pytest.approx([0, 100, 200, 300])
+    assert [series.at(time)[1]["electron"].size for time in series.times] == [2048] * 4

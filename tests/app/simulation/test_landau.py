@@ -178,14 +178,13 @@ def test_every_form_of_the_coulomb_logarithm(kari):
         assert cooling("landau", log) == pytest.approx(cooling("lenard-bernstein", log), rel=0.02)
 
 
-def test_formulas_and_files_need_a_finest_speed(kari):
+def test_formulas_and_files_start_it(kari):
     settings = {"grid.n": [96, 48], "time.end": 0.1}
     plain = kari("coulomb-isotropisation", settings | {"output.times": [0]})
     formula = "exp(-v1^2/1.2 - v2^2/2.4) / ((2*pi)^1.5 * sqrt(0.6) * 1.2)"
     for key, value in [("formula", formula), ("file", str(plain.folder / "snapshot_0000.h5"))]:
         given = settings | {"species.ion.maxwellians": [], f"species.ion.{key}": value}
-        assert "finest_speed" in kari.refuses("coulomb-isotropisation", given)
-        run = kari("coulomb-isotropisation", given | {"species.ion.finest_speed": 0.77})
+        run = kari("coulomb-isotropisation", given)
         assert run.distance(plain) < 1e-5
         assert run.summary["fields"]["ion"]["l1_error"] is None
 

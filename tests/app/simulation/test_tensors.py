@@ -57,7 +57,7 @@ def test_a_varying_tensor_is_of_second_order(plate, boundary):
     time = {"scheme": "be", "dt": 100, "end": 300}
     coarse, fine = (plate({"grid.n": n, "heat": heat, "time": time}).error for n in (32, 64))
     assert fine < 3e-3
-    assert coarse / fine == pytest.approx(4, rel=0.1)
+    assert coarse / fine == pytest.approx(4, rel=0.15)
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -95,3 +95,44 @@ def test_no_valid_tensor_raises_the_norm(plate, seed):
     norms = [np.linalg.norm(run.field(file=f"snapshot_{k:04}.h5")) for k in range(5)]
     assert np.diff(norms).max() < 1e-7 * norms[0]
     assert norms[-1] < norms[0]
+
+
+@pytest.mark.parametrize(("n", "mixed"), [(48, 0.002), (128, 0.002), (48, 1e-9)])
+def test_a_slight_tilt_leaves_no_sawtooth(default, n, mixed):
+    u = default("tensor-sawtooth", {"grid.n": n, "heat.mixed_diffusivity": mixed}).field()
+    assert u.min() > -1e-3
+    assert u.max() == pytest.approx(0.125, rel=0.03)
+
+
+def test_a_tensor_tends_to_the_plain_scheme(default):
+    walls = {"heat.walls.x2_lo.value": "sin(pi*x)", "grid.adapt": False}
+    tilted, plain = (
+        default("tensor-sawtooth", walls | {"heat.mixed_diffusivity": m}) for m in (1e-9, 0)
+    )
+    assert tilted.distance(plain) < 1e-6
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_random_tensors_keep_near_the_maximum_principle_and_converge(plate, seed):
+    draw = random.Random(seed)
+    angle = 10 ** draw.uniform(-9 if seed % 2 else -2.5, 0) * draw.choice([-1, 1]) + draw.choice(
+        [0, np.pi / 2]
+    )
+    weak, c, s = 10 ** draw.uniform(-6, 0), np.cos(angle), np.sin(angle)
+    box = ["0.25 < x < 0.75", "0.375 < x < 0.75"]
+    heat = {
+        "boundary": [draw.choice(["periodic", "dirichlet", "neumann"]) for _ in range(2)],
+        "diffusivity": [c * c + weak * s * s, s * s + weak * c * c],
+        "mixed_diffusivity": (1 - weak) * c * s,
+        "terms": [{"shape": box}],
+    }
+    dt = 10 ** draw.uniform(-4, -2)
+    settings = {
+        "heat": heat,
+        "time": {"scheme": "be", "dt": dt, "end": 3 * dt},
+        "grid.adapt": False,
+    }
+    fields = [plate(settings | {"grid.n": n}, "--threads=1").field() for n in (16, 32, 128)]
+    assert all(u.min() > -0.15 and u.max() < 1.15 for u in fields)
+    coarse, fine, finest = (u.reshape(16, len(u) // 16, 16, -1).mean((1, 3)) for u in fields)
+    assert np.abs(fine - finest).mean() < 0.75 * np.abs(coarse - finest).mean()

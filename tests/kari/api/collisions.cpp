@@ -70,9 +70,10 @@ TEST_CASE("Collisions advance each cell of the caller's Views to its exact answe
   Collisions collisions = problem.collisions();
   for (int step = 0; step < 10; ++step) collisions.step(0.02, {f});
   for (Index cell = 0; cell < Anisotropic::cells; ++cell) {
-    CHECK(distance(cell_field(f, cell),
-                   std::get<Factors>(exact_fields(problem.plasma, Anisotropic::state(cell), 0.2)[0])
-                       .dense()) < 1e-4);
+    CHECK(
+        distance(cell_field(f, cell),
+                 std::get<Factors>(ExactPlasma(problem.plasma, Anisotropic::state(cell)).at(0.2)[0])
+                     .dense()) < 1e-4);
   }
 }
 
@@ -119,6 +120,20 @@ TEST_CASE("Collisions that throw change no cell") {
   CHECK(distance(cell_field(f, 0), before) == 0);
 }
 
+TEST_CASE("Collisions find the Landau operator's fit from their data") {
+  // The field is 80 times narrower than its domain, and off its middle.
+  Anisotropic problem{true, 16};
+  problem.species.axes = {{{Anisotropic::n1, -20, 60}, {Anisotropic::n2, 0, 80}}};
+  problem.plasma.species[0].grids = {Grid{Anisotropic::n1, -20, 60},
+                                     Grid{Anisotropic::n2, 0, 80, true}};
+  const Distributions found = problem.distributions(), given = problem.distributions();
+  const Matrix start = cell_field(found, 2);
+  Collisions({}, {problem.species}, Landau{}, Scheme::dirk3, {1e-6, 1e-7}).step(0.1, {found});
+  Collisions({}, {problem.species}, Landau{{1}}, Scheme::dirk3, {1e-6, 1e-7}).step(0.1, {given});
+  CHECK(distance(cell_field(found, 2), cell_field(given, 2)) < 1e-4);
+  CHECK(distance(cell_field(found, 2), start) > 1e-2);
+}
+
 TEST_CASE("Collisions with the Landau operator follow the spectral solution") {
   Anisotropic problem{true, 16};
   const Distributions f = problem.distributions();
@@ -126,7 +141,7 @@ TEST_CASE("Collisions with the Landau operator follow the spectral solution") {
   for (int step = 0; step < 3; ++step) collisions.step(0.03, {f});
   problem.plasma.landau = true;
   const Matrix exact =
-      std::get<Factors>(exact_fields(problem.plasma, Anisotropic::state(2), 0.09).at(0)).dense();
+      std::get<Factors>(ExactPlasma(problem.plasma, Anisotropic::state(2)).at(0.09).at(0)).dense();
   CHECK(max_abs(cell_field(f, 2) - exact) < 2e-4 * max_abs(exact));
   CHECK_THROWS_AS(Collisions({}, {problem.species}, Landau{{1, 1}}), InputError);
   CHECK_THROWS_AS(Collisions({}, {problem.species}, Landau{{8}}).step(0.03, {f}), SolveError);

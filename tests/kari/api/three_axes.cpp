@@ -114,7 +114,7 @@ TEST_CASE("Collisions3 relaxes three temperatures as the exact answer does") {
   const Factors found = to_host(
       LowRank3{Kokkos::subview(f.U, ALL, ALL, 0), Kokkos::subview(f.V, ALL, ALL, 0),
                Kokkos::subview(f.W, ALL, ALL, 0), Kokkos::subview(f.core, ALL, ALL, ALL, 0)});
-  const Tensor exact = std::get<Factors>(exact_fields(plasma, state, 0.04)[0]).dense();
+  const Tensor exact = std::get<Factors>(ExactPlasma(plasma, state).at(0.04)[0]).dense();
   CHECK(distance(found.dense(), exact) < 0.01 * distance(start.dense(), exact));
   CHECK(mentions(complaint<InputError>([&] {
                    collisions.step(0.1, {{f.V, f.U, f.W, f.core}});

@@ -81,7 +81,8 @@ TEST_CASE("The mixture has the tabulated temperatures for both frequency laws") 
   const CellState start = {{{0.5, {2, 2}, {1.1, 1.1}}, {0.5, {-2, -2}, {1.1, 1.1}}},
                            {{0.5, {10, 10}, {0.9, 0.9}}, {0.5, {-10, -10}, {0.9, 0.9}}}};
   const auto temperature = [&](Index species, double time) {
-    return plasma.fluid(species, evolve_mixture(plasma, start, time).value()[species]).temperature;
+    return plasma.fluid(species, ExactPlasma(plasma, start).mixtures_at(time).value()[species])
+        .temperature;
   };
   CHECK(std::abs(temperature(0, 1) - 4.475354398) < 1e-8);
   CHECK(std::abs(temperature(1, 10) - 2.669609535) < 1e-8);

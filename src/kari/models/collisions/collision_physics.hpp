@@ -101,7 +101,8 @@ struct StepMoments {
                               n * end.drift[0], n * end.drift[1], n * end.drift[2]};
     for (int axis = 0; axis < field.axes(); ++axis) {
       if (end.drift[axis] < grids[axis].lo || end.drift[axis] > grids[axis].hi) {
-        field.progress.fail(Status::of_model(CollisionFailure::drift_outside));
+        field.progress.fail(
+            Status::of_model(CollisionFailure::drift_outside, Remedy::wider_domain));
       }
     }
   }

@@ -13,9 +13,6 @@ class LenardBernstein : public PlasmaModel {
                   const Plasma& plasma, bool conserve);
 
   std::string describe(int failure) const override;
-  bool leaves_domain(int failure) const override {
-    return CollisionFailure{failure} == CollisionFailure::drift_outside;
-  }
 
   CollisionPhysics collisions = {};
 

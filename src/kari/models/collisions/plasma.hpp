@@ -26,6 +26,19 @@ inline constexpr double least_log = 2;
 /// Initial data whose sum on a radial axis overstates their density by more than this are scaled.
 inline constexpr double harmless_radial_excess = 4e-4;
 
+/// How finely the Landau operator takes a species' field, where that acts on others.
+struct LandauFit {
+  static constexpr int most_refinements = 8;
+
+  double finest_speed = 0;  // the width of its narrowest feature
+  double lo = -infinity;    // where such features lie on v∥, close to the axis; or else anywhere
+  double hi = infinity;
+  int refinements = 0;  // each halves that width, after a fit that missed
+
+  /// A fit that the user gave stays as it is.
+  bool can_refine() const { return is_finite(lo) && refinements < most_refinements; }
+};
+
 struct PlasmaSpecies {
   std::string name;
   double mass = 1;  // such that temperature / mass is a squared speed: see Plasma::mass_unit
@@ -35,7 +48,7 @@ struct PlasmaSpecies {
   /// Initial data instead of Maxwellians. On a line, a third axis runs over its cells.
   std::optional<Factors> data = {};
   double data_density = 1;
-  double finest_speed = 0;  // the Landau operator: the narrowest feature that acts on others
+  LandauFit fit = {};
 
   /// With data, the one Maxwellian gives only their density and their cell of a line.
   Factors initial(const Mixture& maxwellians) const;

@@ -60,8 +60,7 @@ class Corners {
   void add_interior(double tolerance) {
     using S = Stencil;
     // The errors of the three entries must not outweigh the weakest conduction.
-    const std::pair<double, double> weak_range = sampled_range(faces_, entries(weak));
-    const double weakest = weak_range.first;
+    const double weakest = sampled_range(faces_, entries(weak)).first;
     const double strongest =
         sampled_range(faces_, entries([](const Conductivity& d) { return d.along + d.across; }))
             .second;
@@ -81,19 +80,16 @@ class Corners {
     const Factors mixed = separated(&Conductivity::mixed);
     add(mixed, 1, S::divergence, S::gradient, -1);
     add(mixed, 1, S::gradient, S::divergence, -1);
-    add(damping(weak_range, strongest),
-        -(square(grids_[0].spacing()) + square(grids_[1].spacing())) / 2, S::second_difference,
-        S::second_difference, -1);
+    add(damping(strongest), -1, S::second_difference, S::second_difference, -1);
   }
 
   /// The corners on a wall have half an interval. Where the wall holds the value, their gradient
   /// along it is that of the data, and makes a source. Elsewhere the points beside the wall give
-  /// it.
-  void add_wall(int index, int side, HeatOperator& own) const {
+  /// it, as they do as far as the conduction is aligned with the wall.
+  void add_wall(int index, int side, HeatOperator& own) {
     const int other = 1 - index;
     const Grid &grid = grids_[index], &along = grids_[other];
     Wall wall = spec_.axes[index].wall(side);
-    if (wall.transfer == infinity && wall.data.empty()) return;
     Matrix tangential(faces_[other], 1), feed(along.n, 1), beside(grid.n, 1);
     for (Index j = 0; j < faces_[other]; ++j) {
       const auto at_wall = [&](double y) {
@@ -102,18 +98,23 @@ class Corners {
       const Conductivity d = layers_[other].across_face(at_wall, j).turned();
       tangential(j, 0) = d.tangential();
       if (wall.transfer < infinity) continue;
+      const double share =
+          heeds_alignment_ ? alignment(other, j, side == 0 ? 0 : faces_[index] - 1) : 0;
+      tangential(j, 0) = share * d.across;
+      if (wall.data.empty()) continue;
       const Index next = (j + 1) % along.n;
       const double slope =
           (wall.data[0](along.center(next)) - wall.data[0](along.center(j))) / along.spacing();
       const double through = (side == 0 ? -0.5 : 0.5) * d.mixed * slope,
-                   past = 0.5 * d.across * slope * grid.spacing() / along.spacing();
+                   past = 0.5 * (1 - share) * d.across * slope * grid.spacing() / along.spacing();
       feed(j, 0) += through + past;
       feed(next, 0) += through - past;
     }
-    if (wall.transfer == infinity) {
+    if (wall.transfer == infinity && !wall.data.empty()) {
       wall.data = {as_profile(along, feed)};
-      return own.sources.push_back(wall_source(spec_.axes[index], index, side, wall, 1));
+      own.sources.push_back(wall_source(spec_.axes[index], index, side, wall, 1));
     }
+    if (max_abs(tangential) == 0) return;
     beside(side == 0 ? 0 : grid.n - 1, 0) = 0.5;
     HeatProduct product{PerAxis<Matrix>::filled(2, diagonal_form(beside)), {true, true}, other};
     product.factors[other] = flux_form(Stencil::second_difference, along, tangential);
@@ -167,18 +168,49 @@ class Corners {
     return {per_axis(2, ones), std::vector<double>(value != 0 ? 1 : 0, value)};
   }
 
-  /// It need only be near weak(), and nowhere negative.
-  Factors damping(std::pair<double, double> weak_range, double strongest) {
-    const Entries values = entries(weak);
-    const auto [least, largest] = weak_range;
-    if (largest <= 1e-13 * strongest) return constant(0);
-    try {
-      Factors terms = separate(values, std::max(0.1 * least, 1e-13 * strongest) / largest);
-      if (terms.rank() <= 8) return terms;
-    } catch (const InputError&) {
-      return constant(least);
+  /// φ of an axis, at corner i along it and j across. It falls from 1 to 0 as the flux of a
+  /// gradient along the axis drifts over a dozen rows, or fans out as much.
+  double alignment(int index, Index i, Index j) {
+    const Grid &along = grids_[index], &across = grids_[1 - index];
+    const auto tilt = [&](Index row) {
+      row = std::clamp<Index>(row, 0, faces_[1 - index] - 1);
+      const Conductivity d = index == 0 ? at(i, row) : at(row, i).turned();
+      return d.along > 0 ? d.mixed / d.along : 0;
+    };
+    // The lesser of two differences, so that a jump is no fan.
+    const Index middle = std::max<Index>(1, std::min(j, faces_[1 - index] - 2));
+    const double fan = std::min(std::abs(tilt(middle + 1) - tilt(middle)),
+                                std::abs(tilt(middle) - tilt(middle - 1)));
+    const double rows = (std::abs(tilt(j)) + fan * static_cast<double>(across.n) / pi) *
+                        (along.hi - along.lo) / across.spacing();
+    return square(square(std::max(0.0, 1 - square(rows / 12))));
+  }
+
+  /// s, which need only be near its formula, and nowhere negative. If that takes many products it
+  /// does without the φ, and then without varying at all.
+  Factors damping(double strongest) {
+    constexpr Index most_terms = 8;
+    const double first = square(grids_[0].spacing()), second = square(grids_[1].spacing()),
+                 rounding = 1e-13 * strongest * (first + second);
+    const Entries values = [&](Index i, Index j) {
+      const double along = heeds_alignment_ ? alignment(0, i, j) : 0,
+                   across = heeds_alignment_ ? alignment(1, j, i) : 0;
+      const Conductivity& d = at(i, j);
+      return (along * d.along * second + across * d.across * first) / 4 +
+             (1 - along) * (1 - across) * weak(d) * (first + second) / 2;
+    };
+    for (;; heeds_alignment_ = false) {
+      const auto [least, largest] = sampled_range(faces_, values);
+      if (largest <= rounding) return constant(0);
+      std::optional<Factors> terms;
+      try {
+        terms = separate(values, std::max(0.1 * least, rounding) / largest);
+      } catch (const InputError&) {
+        terms.reset();
+      }
+      if (terms && terms->rank() <= most_terms) return *terms;
+      if (!heeds_alignment_) return constant(least);
     }
-    return constant(least);
   }
 
   void add(const Factors& terms, double factor, Stencil first, Stencil second, int owner) const {
@@ -201,6 +233,7 @@ class Corners {
   std::vector<HeatProduct>& products_;
   Surface named_;  // for the landmarks and the name of the whole tensor
   std::unordered_map<Index, Conductivity> cache_;
+  bool heeds_alignment_ = true;
 };
 
 }  // namespace

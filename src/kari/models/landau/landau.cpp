@@ -65,25 +65,27 @@ class LandauModel final : public PhysicsProblem<LandauPhysics, PlasmaModel> {
   void step(const Phased& run) const override { physics.step(run); }
 
   std::string describe(int failure) const override {
-    const std::string shorter_step = "lower time.dt, or set time.tolerance";
+    const std::string shorter_step = "even in a much shorter step";
     switch (LandauFailure{failure}) {
       case LandauFailure::no_convergence:
-        return "the iteration on the Landau operator's coefficients did not converge: " +
+        return "the iteration on the Landau operator's coefficients did not converge, " +
                shorter_step;
       case LandauFailure::frozen_solve:
-        return "the Landau operator's linear equation could not be solved: " + shorter_step;
+        return "the Landau operator's linear equation could not be solved, " + shorter_step;
       case LandauFailure::rank_too_high:
         return "a coefficient of the Landau operator has a rank above " +
-               std::to_string(LandauMemory::most_vectors) + ": raise collisions.tolerance, or " +
-               shorter_step;
+               std::to_string(LandauMemory::most_vectors) + ", " + shorter_step +
+               ": raise collisions.tolerance";
       case LandauFailure::misfit:
         return "the Landau operator's fit misses over 3% of the field: lower the species' "
                "finest_speed, or widen its domain if it reaches a wall";
+      case LandauFailure::too_long:
+        return "it would be heated over tenfold, " + shorter_step + ": lower time.dt";
       case LandauFailure::no_maxwellian:
         break;
     }
-    return "the species' Maxwellian has left its basis or its domain: widen the domain, or " +
-           shorter_step;
+    return "the species' Maxwellian has left its basis or its domain, " + shorter_step +
+           ": widen the domain";
   }
 
  private:

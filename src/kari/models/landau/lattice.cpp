@@ -14,9 +14,41 @@ constexpr double gaussians_per_speed = 3;
 constexpr double gaussian_width = 1.4;  // in their spacing
 constexpr Index most_points = 1024;
 
-double gaussian_spacing(const PlasmaSpecies& species, int axis) {
-  return std::max(species.finest_speed / gaussians_per_speed, species.grids[axis].spacing());
-}
+/// The Gaussians of an axis stand evenly where the narrow features are, and thin out from there.
+/// So a cold species in a wide domain takes only the logarithm of their ratio.
+class Grading {
+ public:
+  Grading(const PlasmaSpecies& species, int axis) {
+    constexpr double even_speeds = 10, thinning = 0.05;
+    const LandauFit& fit = species.fit;
+    const Grid& grid = species.grids[axis];
+    finest_ = std::max(std::ldexp(fit.finest_speed, -fit.refinements) / gaussians_per_speed,
+                       grid.spacing());
+    slope_ = thinning / (1 + fit.refinements);
+    const double lo = std::clamp(fit.lo, grid.lo, grid.hi),
+                 hi = std::clamp(fit.hi, grid.lo, grid.hi);
+    middle_ = grid.radial ? 0 : (lo + hi) / 2;
+    even_ = is_finite(fit.lo) ? even_speeds * gaussians_per_speed * finest_ : infinity;
+    if (!grid.radial) even_ += (hi - lo) / 2;
+  }
+
+  double finest() const { return finest_; }
+  double gap(double v) const {
+    return finest_ + slope_ * std::max(0.0, std::abs(v - middle_) - even_);
+  }
+  /// The velocity that is so many gaps from the middle.
+  double at(double gaps) const {
+    const double beyond = std::abs(gaps) - even_ / finest_;
+    if (beyond <= 0) return middle_ + gaps * finest_;
+    return middle_ + std::copysign(even_ + finest_ * std::expm1(slope_ * beyond) / slope_, gaps);
+  }
+
+ private:
+  double finest_;
+  double slope_;
+  double middle_;
+  double even_;  // on either side of that
+};
 
 [[noreturn]] void refuse_lattice(const PlasmaSpecies& species, const char* points) {
   throw InputError("the Landau operator would need over " + std::to_string(most_points) + " " +
@@ -27,15 +59,21 @@ double gaussian_spacing(const PlasmaSpecies& species, int axis) {
 }  // namespace
 
 Lattice::Lattice(const Plasma& plasma, Index species, int axis)
-    : grid(plasma.species[species].grids[axis]),
-      spacing_(gaussian_spacing(plasma.species[species], axis)) {
-  const double count = std::max(1.0, std::ceil((grid.hi - grid.lo) / spacing_ - 0.75));
-  if (count > most_points) refuse_lattice(plasma.species[species], "Gaussians");
-  for (Index k = 0; k < static_cast<Index>(count); ++k) {
-    // Rings fit a smooth field to rounding only at the zeros of J₀.
-    centers_.push_back(grid.radial ? bessel_j0_zero(k) * spacing_ / pi
-                                   : grid.lo + (static_cast<double>(k) + 0.75) * spacing_);
+    : grid(plasma.species[species].grids[axis]) {
+  const Grading grading(plasma.species[species], axis);
+  // Rings fit a smooth field to rounding only at the zeros of J₀. On v∥ the Gaussians come in
+  // mirror pairs, so that the fit's errors push in no direction.
+  for (Index k = 0; gaussians() <= most_points; ++k) {
+    const double gaps = grid.radial ? bessel_j0_zero(k) / pi : static_cast<double>(k) + 0.5;
+    const Index before = gaussians();
+    for (const double v : {grading.at(gaps), grading.at(-gaps)}) {
+      if ((v > grid.lo && v < grid.hi) || centers_.empty()) centers_.push_back(v);
+    }
+    if (gaussians() == before) break;
   }
+  if (gaussians() > most_points) refuse_lattice(plasma.species[species], "Gaussians");
+  std::sort(centers_.begin(), centers_.end());
+  for (const double v : centers_) variances_.push_back(square(gaussian_width * grading.gap(v)));
   choose_nodes(plasma, axis);
   if (nodes() > most_points) refuse_lattice(plasma.species[species], "nodes");
 }
@@ -50,8 +88,8 @@ void Lattice::choose_nodes(const Plasma& plasma, int axis) {
     double gap = infinity;
     for (const PlasmaSpecies& source : plasma.species) {
       const Grid& own = source.grids[axis];
-      gap = std::min(
-          gap, gaussian_spacing(source, axis) + grading * std::max({own.lo - v, v - own.hi, 0.0}));
+      const double nearest = std::clamp(v, own.lo, own.hi);
+      gap = std::min(gap, Grading(source, axis).gap(nearest) + grading * std::abs(v - nearest));
     }
     gap = std::min(gap, std::sqrt(gap * std::min(v - grid.lo, grid.hi - v) / 5));
     const double vertices = std::clamp(std::round(gap / grid.spacing()), 1.0,
@@ -94,8 +132,8 @@ Matrix Lattice::vertex_table() const {
 }
 
 /// By KernelKind. On v⊥ a Gaussian is a Gaussian averaged around a ring of that radius.
-std::array<double, 4> Lattice::gaussian(double v, double center, double variance) const {
-  const double own = square(gaussian_width * spacing_), s = variance, all = own + s;
+std::array<double, 4> Lattice::gaussian(double v, Index k, double variance) const {
+  const double center = centers_[k], own = variances_[k], s = variance, all = own + s;
   const double gaussian = gaussian_tail(square(v - center) / (2 * all));
   if (gaussian < 1e-60) return {};  // its products would turn subnormal
   if (!grid.radial) {
@@ -112,7 +150,7 @@ Matrix Lattice::orthonormalize() {
   Matrix sampled(grid.n, gaussians()), Q(grid.n, 0);
   for (Index k = 0; k < gaussians(); ++k) {
     for (Index i = 0; i < grid.n; ++i)
-      sampled(i, k) = grid.root_weight(i) * gaussian(grid.center(i), centers_[k], 0)[widened];
+      sampled(i, k) = grid.root_weight(i) * gaussian(grid.center(i), k, 0)[widened];
   }
   const double size = max_abs(sampled);
   const std::vector<Index> kept = extend_orthonormal(Q, (1 / size) * sampled, 1e-9);
@@ -130,7 +168,7 @@ std::vector<Matrix> Lattice::kernels(const Lattice& target, double variance) con
   std::vector<Matrix> kinds(kernel_kinds(grid.radial ? 1 : 0), Matrix(target.nodes(), gaussians()));
   for (Index k = 0; k < gaussians(); ++k) {
     for (Index p = 0; p < target.nodes(); ++p) {
-      const std::array<double, 4> values = gaussian(target.node(p), centers_[k], variance);
+      const std::array<double, 4> values = gaussian(target.node(p), k, variance);
       for (Index kind = 0; kind < length(kinds); ++kind) kinds[kind](p, k) = values[kind];
     }
   }
@@ -146,7 +184,7 @@ GaussianSum::GaussianSum(const Plasma& plasma, Index target, Index source) {
     return std::max(a.grids[axis].hi - b.grids[axis].lo, b.grids[axis].hi - a.grids[axis].lo);
   };
   const double L = std::hypot(farthest(0), farthest(1)) / 2;
-  const double end = std::asinh(10 * L / std::min(gaussian_spacing(b, 0), gaussian_spacing(b, 1)));
+  const double end = std::asinh(10 * L / std::min(Grading(b, 0).finest(), Grading(b, 1).finest()));
   for (double y = step / 2; y < end || weights.empty(); y += step) {
     variances.push_back(square(L / std::sinh(y)));
     weights.push_back(4 * pi * step * variances.back() / std::tanh(y));

@@ -29,7 +29,7 @@ struct Vertex {
   };
 };
 
-/// One axis of a species. Its field acts on others as a sum of Gaussian *Gaussians*, and the
+/// One axis of a species. Its field acts on others as a sum of Gaussians, and the
 /// coefficients that act on it are computed at a few of its vertices, the *nodes*.
 class Lattice {
  public:
@@ -38,7 +38,6 @@ class Lattice {
 
   Index gaussians() const { return length(centers_); }
   Index nodes() const { return length(nodes_); }
-  double spacing() const { return spacing_; }
   double node(Index p) const { return grid.face(nodes_[p]); }
 
   /// A column for each vertex.
@@ -57,10 +56,10 @@ class Lattice {
   void choose_nodes(const Plasma& plasma, int axis);
   Index stencil() const { return std::min<Index>(Vertex::stencil, nodes()); }
   Index first_node_of(Index vertex) const;
-  std::array<double, 4> gaussian(double v, double center, double variance) const;
+  std::array<double, 4> gaussian(double v, Index k, double variance) const;
 
-  double spacing_;
   std::vector<double> centers_;
+  std::vector<double> variances_;
   std::vector<Index> nodes_;
   Matrix gaussians_of_Q_;
 };

@@ -12,8 +12,8 @@ KARI_INLINE double& last_estimate(double* state, int species) {
 }
 
 /// A stage need be solved no better than the bases can hold it.
-KARI_INLINE double goal_for(FieldWork field, double estimate) {
-  return larger(field.tolerances().error, smaller(estimate / 10, 1e-2));
+KARI_INLINE double goal_for(double tolerance, double estimate) {
+  return larger(tolerance, smaller(estimate / 10, 1e-2));
 }
 
 struct BeginLandau {
@@ -27,23 +27,42 @@ struct BeginLandau {
       const LandauField field(views, cell.field(s));
       double* state = &cell.work.states(0, cell.cell);
       field.state() = {};
-      for (Fluid& fluid : field.state().fluids) fluid = CollisionState{state, 2}.fluid(s);
-      keep_pushes(field, {state, 2});
+      for (Fluid& fluid : field.state().fluids) fluid = field.fluid();
+      keep_pushes(field);
       if (s > 0) return;
       const double estimate = last_estimate(state, cell.work.species);
-      field.cell_state() = {0, goal_for(field, estimate > 0 ? estimate : 1)};
+      field.cell_state() = {0, goal_for(field.tolerances().error, estimate > 0 ? estimate : 1)};
+    });
+    worker.once([&] {
+      for (int s = 0; s < cell.work.species; ++s) {
+        const LandauField field(views, cell.field(s));
+        if (field.moves() && is_too_long(field))
+          field.progress.fail(Status::of_model(LandauFailure::too_long));
+      }
+      propagate_failure(cell);
     });
   }
 
  private:
   /// A push changes a species by its impulse over its thermal speed. All are solved alike.
-  KARI_INLINE void keep_pushes(FieldWork field, const CollisionState& state) const {
-    const PlasmaTable& plasma = views->plasma;
-    for (int s = 0; s < plasma.size(); ++s) {
-      const double push = math::fabs(plasma.species(s).mobility * plasma.forces.electric[0]),
-                   speed = math::sqrt(state.fluid(s).temperature / plasma.species(s).mass);
-      if (push > 0) field.keep_change(push * field.planned_step() / speed);
+  KARI_INLINE static void keep_pushes(const LandauField& field) {
+    for (int s = 0; s < field.work.species; ++s) {
+      const double push = field.partner(s).strongest_push();
+      if (push > 0) field.keep_change(push * field.planned_step());
     }
+  }
+
+  /// Passes would labour long over a step that heats a species tenfold, and then fail.
+  KARI_INLINE static bool is_too_long(const LandauField& field) {
+    const double own = field.fluid().temperature;
+    double gain = 0;
+    for (int b = 0; b < field.work.species; ++b) {
+      const LandauField partner = field.partner(b);
+      const double share = field.progress.dt * field.deflections_by(b) * field.particles().mass /
+                           partner.particles().mass;
+      gain += smaller(1.0, share) * larger(0.0, partner.fluid().temperature - own);
+    }
+    return gain > 10 * own;
   }
 };
 
@@ -67,14 +86,16 @@ class ReviewCell {
 
   KARI_ROUTINE void review(CellWork cell) const {
     LandauCell& own = views_->cells(cell.cell_slot);
-    double estimate = 0, attainable = cell.field(0).tolerances().error;
+    double estimate = 0, tolerance = 1, noise = 0;
     bool all_pass = true;
     for (int s = 0; s < cell.work.species; ++s) {
       const Progress& progress = cell.field(s).progress;
       estimate = larger(estimate, progress.report.estimate);
-      attainable = larger(attainable, smaller(1e-9, 10 * progress.noise));
+      tolerance = smaller(tolerance, cell.field(s).tolerances().error);
+      noise = larger(noise, smaller(1e-9, 10 * progress.noise));
       all_pass = all_pass && progress.solved();
     }
+    const double attainable = larger(tolerance, noise);
     if (own.first_estimate == 0) own.first_estimate = larger(estimate, least_normal);
     own.done = all_pass && own.change <= attainable;
     if (own.done) return conclude_step(cell);
@@ -83,7 +104,7 @@ class ReviewCell {
       cell.field(0).progress.fail(Status::of_model(LandauFailure::no_convergence));
       return void(propagate_failure(cell));
     }
-    own.goal = larger(attainable, goal_for(cell.field(0), all_pass ? 0 : estimate));
+    own.goal = goal_for(attainable, all_pass ? 0 : estimate);
     own.change = own.moved = 0;
     for (int s = 0; s < cell.work.species; ++s)
       cell.field(s).progress.state = Progress::State::iterating;
@@ -141,7 +162,7 @@ class ReviewCell {
       next.set(s,
                field.particles().fixed ? old : collision_law::fluid_of(views_->plasma, s, targets));
       if (field.progress.report.misfit > most_misfit)
-        field.progress.fail(Status::of_model(LandauFailure::misfit));
+        field.progress.fail(Status::of_model(LandauFailure::misfit, Remedy::finer_fit));
     }
   }
 

@@ -37,9 +37,18 @@ KARI_ROUTINE void add_vectors(Worker worker, const LandauField& field, int coeff
   }
 }
 
+/// For one thread, before an iteration. Early iterates leave vectors that the solution has no use
+/// for, so a coefficient with many starts afresh.
+KARI_INLINE void drop_surplus_vectors(LandauProgress& state) {
+  for (int c = 0; c < coefficient_count; ++c) {
+    if (2 * larger(state.vectors[c][0], state.vectors[c][1]) > LandauMemory::most_vectors)
+      state.vectors[c] = state.factored[c] = {};
+  }
+}
+
 /// Separates the rate's coefficients on the coefficient vectors of each axis. Those only grow
-/// within an attempt, so as a rule a pass changes only the weights. Returns false if there are too
-/// many.
+/// within an iteration, so as a rule a pass changes only the weights. Returns false if there are
+/// too many.
 template <class Worker>
 KARI_ROUTINE bool separate(Worker worker, const LandauField& field, int stage, const Stack& C,
                            Arena arena) {
@@ -64,7 +73,8 @@ KARI_ROUTINE bool separate(Worker worker, const LandauField& field, int stage, c
       worker.once([&] { state.used[stage][c] = state.vectors[c]; });
       bool held = is_held(term, tolerance * size, round == 0);
       if (c >= drag_along)
-        held = is_held(RateTerm{term.number + 2}, tolerance * larger(balanced, size / 100),
+        held = is_held(RateTerm{term.number + 2},
+                       tolerance * larger(balanced, field.progress.reference * size / 100),
                        round == 0) &&
                held;
       if (held) break;

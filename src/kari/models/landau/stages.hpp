@@ -41,8 +41,10 @@ struct OpenCores {
                  misfit = field.is_source() ? misfit_of(worker, field, start.values) : 0;
     worker.once([&] {
       field.state().start_norm = size;
+      drop_surplus_vectors(field.state());
       own.progress.report.misfit = misfit;
-      if (misfit > most_misfit) own.progress.fail(Status::of_model(LandauFailure::misfit));
+      if (misfit > most_misfit)
+        own.progress.fail(Status::of_model(LandauFailure::misfit, Remedy::finer_fit));
     });
   }
 };
@@ -148,6 +150,34 @@ struct CloseStage {
   }
 
  private:
+  /// max(‖S - M‖, ‖S - S₀‖) / ‖S₀‖: the departure from a Maxwellian, or the step's change.
+  template <class Worker>
+  KARI_ROUTINE double signal_of(Worker worker, const LandauField& field, Arena arena) const {
+    const SmallMatrix change = field.new_core(arena);
+    assign(worker, change, 1, field.core(stage).values);
+    add(worker, change, -1, field.core(stage + 1).values);
+    return larger(norm(worker, change), norm(worker, field.kept(LandauField::departures + stage))) /
+           field.state().start_norm;
+  }
+
+  /// About the drift that the field will keep up against friction, in thermal speeds.
+  KARI_INLINE static double steady_signal(const LandauField& field) {
+    double rate = 1 / larger(field.work.settings.duration, field.progress.dt);
+    for (int b = 0; b < field.work.species; ++b) rate += field.deflections_by(b);
+    return field.strongest_push() / rate;
+  }
+
+  /// For one thread. A current or a flux of heat lies in the signal, however faint that is, so the
+  /// tolerances are of it. Only a push can keep up one that is fainter than 1e-6.
+  KARI_INLINE static void follow_signal(const LandauField& field, double signal) {
+    Progress& progress = field.progress;
+    const bool pushed = field.strongest_push() > 0;
+    progress.reference = smaller(1.0, 100 * larger(signal, pushed ? 1e-12 : 1e-6));
+    if (!pushed) return;
+    progress.background = progress.scale * progress.unit;
+    progress.varied = 10 * larger(signal, steady_signal(field)) * progress.background;
+  }
+
   template <class Worker>
   KARI_ROUTINE void report(Worker worker, const LandauField& field) const {
     const Tableau& tableau = field.work.tableau;
@@ -172,8 +202,10 @@ struct CloseStage {
                         [&](const Core& X) { return frozen.solve(worker, X.values, arena); });
       if (results.time_error.local < 0) return field.fail(worker, LandauFailure::frozen_solve);
     }
+    const double signal = field.moves() ? signal_of(worker, field, arena) : 1;
     worker.once([&] {
       results.report(field, epsilon * stiffness);
+      follow_signal(field, signal);
       field.progress.report.misfit = larger(field.progress.report.misfit, misfit);
     });
   }

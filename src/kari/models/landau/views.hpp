@@ -123,7 +123,14 @@ struct LandauViews {
   LandauMemory memory;
 };
 
-enum class LandauFailure { no_convergence = 1, frozen_solve, rank_too_high, misfit, no_maxwellian };
+enum class LandauFailure {
+  no_convergence = 1,
+  frozen_solve,
+  rank_too_high,
+  misfit,
+  no_maxwellian,
+  too_long
+};
 
 /// A field in its slot, with the names of what the Landau operator keeps for it.
 struct LandauField : FieldWork {
@@ -162,6 +169,23 @@ struct LandauField : FieldWork {
     return views.pairs(species() * work.species + b);
   }
   KARI_INLINE const LatticeView& lattice(int k) const { return views.lattices(2 * species() + k); }
+  /// At the start of the step.
+  KARI_INLINE Fluid fluid() const {
+    return CollisionState{&work.states(0, cell()), 2}.fluid(species());
+  }
+  KARI_INLINE double variance() const { return fluid().temperature / particles().mass; }
+  /// In thermal speeds a unit of time.
+  KARI_INLINE double strongest_push() const {
+    return math::fabs(particles().mobility * views.plasma.forces.electric[0]) /
+           math::sqrt(variance());
+  }
+  /// Roughly, how often its particles are deflected by those of b.
+  KARI_INLINE double deflections_by(int b) const {
+    const double slip = variance() + partner(b).variance(),
+                 logarithm = views.plasma.nrl_logs ? 10 : 1;
+    return logarithm * pair_with(b).strength * partner(b).fluid().density /
+           (slip * math::sqrt(slip));
+  }
   KARI_INLINE bool moves() const { return progress.iterating() && !particles().fixed; }
   /// Whether any species feels it.
   KARI_INLINE bool is_source() const {

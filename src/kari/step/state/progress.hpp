@@ -72,6 +72,7 @@ struct Progress {
   double dt = 0;
   MomentValues targets = {};
   double tightening = 1;  // of the tolerance and the truncation, where they are kari's own
+  double reference = 1;   // the share of the field that they are relative to, whoever gave them
   // Errors in time count against the most that the field has differed from a background. Norms.
   double background = 0;
   double varied = infinity;

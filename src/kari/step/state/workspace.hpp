@@ -120,17 +120,20 @@ struct FieldWork {
   }
 
   /// Of the tolerance and the truncation, so that a whole run loses no more than a hundred steps
-  /// do.
+  /// do. A step's share of the time so far sums to a logarithm, and spares a run's first short
+  /// steps.
   KARI_INLINE double share_of_run() const {
     const double duration = work.settings.duration;
-    return duration > 100 * planned_step() ? 100 * planned_step() / duration : 1;
+    const double dt = planned_step(), so_far = work.cells(cell()).clock.time + dt;
+    return duration > 100 * dt && dt > 0 ? larger(100 * dt / duration, dt / so_far) : 1;
+  }
+  KARI_INLINE Options accuracy() const {
+    return work.settings.tightened(progress.tightening, progress.reference);
   }
   KARI_INLINE Tolerances tolerances() const {
-    return Tolerances::of(work.settings, progress.tightening);
+    return Tolerances::of(work.settings, accuracy().tolerance);
   }
-  KARI_INLINE double truncation() const {
-    return work.settings.tightened(progress.tightening).truncation;
-  }
+  KARI_INLINE double truncation() const { return accuracy().truncation; }
   /// For one thread. A power of two, so that a factor near 1 changes nothing.
   KARI_INLINE void tighten(double factor) const {
     while (progress.tightening >= 2 * factor && progress.tightening > epsilon)
