@@ -1,6 +1,7 @@
 #include <array>
 
 #include "cases.hpp"
+#include "kari/device/limits.hpp"
 #include "kari/device/pack.hpp"
 
 namespace kari::benchmarks {
@@ -16,23 +17,6 @@ struct Fill {
     std::uint64_t z = (i + (seed << 40)) * 0x9E3779B97F4A7C15;
     z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9;
     values[i] = static_cast<double>((z ^ z >> 27) >> 11) * 0x1p-53 - 0.5;
-  }
-};
-
-/// Enough independent chains of fused multiply-adds to hide their latency.
-struct Peak {
-  using Chains = Pack<Register, 12>;
-  static constexpr Index rounds = runs_on_host ? 1 << 18 : 1 << 12;
-
-  double* out;
-  double factor;
-
-  KOKKOS_FUNCTION void operator()(Index item) const {
-    Chains x = Chains::generate([&](int k) { return factor * k; });
-    for (Index round = 0; round < rounds; ++round) x = x * factor + factor;
-    double sum = 0;
-    for (int k = 0; k < Chains::width; ++k) sum += x[k];
-    out[item] = sum;
   }
 };
 
@@ -121,14 +105,9 @@ void fill(double* values, Index count, Index seed) {
 }
 
 void time_peak(benchmark::State& state) {
-  const Index items = ExecutionSpace().concurrency();
-  const DeviceArray out("kari::benchmark::peak", items);
-  time_loop(state, [&] {
-    Kokkos::parallel_for("kari::benchmark::peak", Policy(0, items), Peak{out.data(), 0.5});
-    Kokkos::fence();
-  });
-  const auto flops = static_cast<double>(2 * items * Peak::rounds * Peak::Chains::width);
-  state.counters["flops"] = flops;
+  const Probe peak = make_peak(runs_on_host ? 1 << 18 : 1 << 12);
+  time_loop(state, peak.pass);
+  state.counters["flops"] = peak.cost.flops;
 }
 
 void time_stream(benchmark::State& state, Index bytes, bool writes) {

@@ -24,7 +24,12 @@ class KariCheck(rfm.RunOnlyRegressionTest):
 
     @sanity_function
     def passed(self) -> Any:
-        return sn.assert_found(r"PASSED$", self.stdout)
+        return sn.all(self.ended_well())
+
+    def ended_well(self) -> list[Any]:
+        """ReFrame does not look at the exit status unless it is asked to."""
+        status = sn.assert_eq(self.job.exitcode, 0, "the exit status is {0}")
+        return [status, sn.assert_found(r"PASSED$", self.stdout)]
 
 
 @rfm.simple_test
@@ -53,7 +58,7 @@ class KariBench(KariCheck):
         known = REFERENCE[self.problem, self.size]
         error = sn.extractsingle(r"^FOM .* l1_error=(\S+)", self.stdout, 1, float)
         checks = [
-            sn.assert_found(r"PASSED$", self.stdout),
+            *self.ended_well(),
             sn.assert_reference(error, float(known["l1_error"]), -0.1, 0.1, "the error is {0}"),
         ]
         if sn.evaluate(sn.findall(r'"gpu": ""', "record.json")):

@@ -65,6 +65,13 @@ if(KARI_BUILD_DRIVER)
   target_include_directories(kari_host_tests PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
   target_link_libraries(kari_host_tests PRIVATE fmt::fmt nlohmann_json::nlohmann_json)
   target_link_libraries(kari_tests PRIVATE kari_app)
+
+  # The driver again, with variants that its checks must catch.
+  add_library(kari_wrong_variants OBJECT app/bench/wrong_variants.cpp)
+  kari_configure_with_kokkos(kari_wrong_variants)
+  add_executable(kari_wrong ${PROJECT_SOURCE_DIR}/src/app/main.cpp)
+  kari_configure(kari_wrong)
+  target_link_libraries(kari_wrong PRIVATE kari_app kari_wrong_variants kari)
 endif()
 
 add_test(NAME unit_long COMMAND kari_tests "[long]")

@@ -60,13 +60,14 @@ def write_csv(path: Path, rows: Sequence[Row]) -> None:
         writer.writerows({key: as_text(value) for key, value in row.items()} for row in rows)
 
 
-def markdown_table(rows: Sequence[Row]) -> str:
-    def cell(value: Any) -> str:
-        if isinstance(value, float):
-            return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
-        return str(value)
+def as_cell(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
+    return str(value)
 
+
+def markdown_table(rows: Sequence[Row]) -> str:
     names = list(dict.fromkeys(key for row in rows for key in row))
     lines = [names, ["---"] * len(names)]
-    lines += [[cell(row.get(name, "")) for name in names] for row in rows]
+    lines += [[as_cell(row.get(name, "")) for name in names] for row in rows]
     return "\n".join("| " + " | ".join(line) + " |" for line in lines)

@@ -17,14 +17,21 @@ def unit_of(problem: str) -> str:
     return "GB/s" if problem.split("-")[0] in ("bandwidth", "io") else "cell-steps/s"
 
 
+def platform_of(record: Row) -> str:
+    return str(record["platform"] or record["hardware"]["gpu"] or record["hardware"]["cpu"])
+
+
 def merge(paths: list[Path]) -> list[Row]:
     """The best figure of each application on each platform; 0 if it failed its check.
 
-    Records that met the run rules are a problem of their own, with their tuned runs marked.
+    Records that met the run rules are a problem of their own, with their tuned runs marked. Each
+    count of processes is a platform of its own.
     """
     best: dict[tuple[str, str, str], float] = {}
     for record in read_records(paths):
-        platform = record["platform"] or record["hardware"]["gpu"] or record["hardware"]["cpu"]
+        platform = platform_of(record)
+        if record["ranks"] > 1:
+            platform += f", {record['ranks']} processes"
         problem, application = record["problem"], record["application"]
         if record["valid"] and record["rules"]["met"]:
             problem += ",rules=met"

@@ -37,5 +37,5 @@ def migrate(record: Row) -> Row:
         problem += f",accuracy={accuracy:g}"
     ran = (record.get(key) for key in ("kernels", "schedule", "shape"))
     application = "-".join(["kari", *filter(None, ran)])
-    lacking = {"application": application, "platform": None, "rules": {"met": False}}
+    lacking = {"application": application, "platform": None, "ranks": 1, "rules": {"met": False}}
     return lacking | record | {"problem": problem, "schema_version": NEWEST_SCHEMA}

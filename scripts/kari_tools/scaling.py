@@ -1,4 +1,4 @@
-"""Strong and weak scaling, sweeps over N, rank and variants, and the merging of records."""
+"""Strong and weak scaling under a launcher, and the merging of records."""
 
 import argparse
 import itertools
@@ -18,7 +18,6 @@ from .records import USUAL_ACCURACY
 from .runner import set_flags
 
 SIZES = {"small": 64, "medium": 1024, "large": 16384, "huge": 262144}
-KERNELS = ("apply", "solve", "orthogonalize")
 PROBLEMS = ("collisions", "three-axes", "transport", "electrostatic", "coulomb", "bandwidth", "io")
 BANDWIDTH_CELLS = 4
 PASSED_ON = ("schedule", "shape", "memory", "platform")
@@ -62,10 +61,8 @@ def launch(template: str, ranks: int, threads: int) -> list[str]:
     return [*words, "-n", str(ranks), *(["--bind-to", "none"] if unbind else [])]
 
 
-def bench(
-    options: argparse.Namespace, ranks: int, threads: int, settings: dict[str, Any], tag: str = ""
-) -> Row:
-    path = options.out / f"{title(options)}-{ranks}x{threads}{tag}.json"
+def bench(options: argparse.Namespace, ranks: int, threads: int, settings: dict[str, Any]) -> Row:
+    path = options.out / f"{title(options)}-{ranks}x{threads}.json"
     print(f"{path.stem} ...", flush=True)
     command = [
         *launch(options.launcher, ranks, threads),
@@ -84,7 +81,6 @@ def bench(
         f"--kernels={options.kernels}",
         f"--accuracy={options.accuracy}",
     ]
-    command += ["--profile"] * (options.study == "kernels")
     command += [f"--{key}={own}" for key in PASSED_ON if (own := vars(options).get(key))]
     command += [f"--set={assignment}" for assignment in options.set] + set_flags(settings)
     call(
@@ -99,12 +95,7 @@ def bench(
     row = {key: record[key] for key in ("ranks", "threads", "cells", "fom", "imbalance")}
     for group in ("communication", "bandwidth", "io"):
         row |= record.get(group, {})
-    for kernel, ran in record["kernel_variants"].items() if "kernel_profile" in record else ():
-        row |= {kernel: ran, f"{kernel} seconds": record["kernel_profile"][kernel]["seconds"]}
-    return row | {
-        "n": record["deck"]["grid"]["n"][0],
-        "max_basis": record["fields"]["ion"]["max_basis"],
-    }
+    return row
 
 
 def scale(options: argparse.Namespace) -> tuple[list[Row], Figure]:
@@ -146,69 +137,6 @@ def scale(options: argparse.Namespace) -> tuple[list[Row], Figure]:
     return rows, figure
 
 
-def ring_of_beams(count: int, axes: int) -> list[Row]:
-    """Ions whose initial rank is `count`, as far as truncation leaves it."""
-    angles = [0.3 + 2 * math.pi * k / count for k in range(count)]
-    return [
-        {
-            "density": 1 / count,
-            "drift": [round(2.5 * math.cos(a), 3), round(2.5 * math.sin(a), 3), 0][:axes],
-            "temperature": 1.1,
-        }
-        for a in angles
-    ]
-
-
-def sweep(options: argparse.Namespace) -> tuple[list[Row], Figure]:
-    rows = []
-    by_size = options.study == "grid"
-    dimensions = 3 if options.problem == "three-axes" else 2
-    for value in options.values or ([256, 512, 1024, 2048] if by_size else [1, 2, 4, 8]):
-        settings = (
-            {"grid.n": value}
-            if by_size
-            else {"species.ion.maxwellians": ring_of_beams(value, dimensions)}
-        )
-        rows.append(
-            {options.study: value}
-            | bench(options, options.ranks[-1], options.threads[-1], settings, f"-{value}")
-        )
-    figure, (axes,) = style.panels()
-    axes.loglog(
-        [row[options.study] for row in rows], [1 / row["fom"] for row in rows], **style.marked(0)
-    )
-    axes.set(
-        xlabel="N, grid points an axis" if by_size else "initial rank of the ions",
-        ylabel=f"seconds a {portability.unit_of(options.problem).removesuffix('/s').rstrip('s')}",
-    )
-    return rows, figure
-
-
-def compare_variants(options: argparse.Namespace) -> tuple[list[Row], Figure]:
-    """The time of each kernel for each choice of --kernels, in the schedule that all have."""
-    rows = []
-    for choice in options.values:
-        own = argparse.Namespace(**vars(options) | {"kernels": choice, "schedule": "phased"})
-        rows.append({"kernels": choice} | bench(own, options.ranks[-1], options.threads[-1], {}))
-    figure, (axes,) = style.panels(width=7)
-    height, unit = 0.8 / len(rows), portability.unit_of(options.problem)
-    for index, row in enumerate(rows):
-        bars = axes.barh(
-            [place + (index - (len(rows) - 1) / 2) * height for place in range(len(KERNELS))],
-            [row[f"{kernel} seconds"] for kernel in KERNELS],
-            height,
-            color=style.colour(index),
-            label=f"{style.literal(row['kernels'])}: {row['fom']:,.4g} {unit}",
-        )
-        axes.bar_label(bars, [style.literal(row[kernel]) for kernel in KERNELS], padding=3)
-    axes.set_yticks(range(len(KERNELS)), KERNELS)
-    axes.set(xscale="log", xlabel="seconds, with the variant that ran", title=options.size)
-    axes.margins(x=0.2)
-    axes.invert_yaxis()
-    style.legend_below(axes)
-    return rows, figure
-
-
 def folder_of_platform(out: Path, study: str, platform: str | None) -> Path:
     """A study's first platform has the folder itself, and each later one a folder within it."""
     records = (read_json(path) for path in out.glob(f"{study}-*.json"))
@@ -231,9 +159,6 @@ def parse_arguments() -> argparse.Namespace:
     purposes = {
         "strong": "the same cells on more cores",
         "weak": "the same cells for each core",
-        "grid": "a sweep over N",
-        "rank": "a sweep over the initial rank",
-        "kernels": "the variants of each kernel, side by side",
     }
     for name, purpose in purposes.items():
         study = studies.add_parser(name, help=purpose)
@@ -246,13 +171,8 @@ def parse_arguments() -> argparse.Namespace:
         study.add_argument("--size", choices=SIZES, default="small")
         study.add_argument("--repeats", type=int, default=3)
         study.add_argument("--seconds", type=float, default=0, help="the least time to measure")
-        if name == "kernels":
-            usual = ["native", "reference", "vendor"]
-            study.add_argument("values", nargs="*", default=usual, help="each as for --kernels")
-            study.set_defaults(kernels="variants", schedule=None)
-        else:
-            study.add_argument("--kernels", default="native", help="as for kari: see kari --help")
-            study.add_argument("--schedule", choices=["fused", "phased"])
+        study.add_argument("--kernels", default="native", help="as for kari: see kari --help")
+        study.add_argument("--schedule", choices=["fused", "phased"])
         study.add_argument("--shape", choices=["simd", "team"])
         study.add_argument("--accuracy", type=float, default=USUAL_ACCURACY)
         study.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
@@ -268,8 +188,6 @@ def parse_arguments() -> argparse.Namespace:
                 "--cells", type=int, help="for each core; by default those of the size"
             )
             amount.add_argument("--memory", help="for each rank to fill, as for kari bench")
-        elif name in ("grid", "rank"):
-            study.add_argument("--values", type=counts, help="as in 256,512")
     merge = studies.add_parser(
         "merge", help="a table for the P3 analysis library, and the portability"
     )
@@ -292,8 +210,7 @@ def main() -> None:
         return
     options.out = folder_of_platform(options.out, options.study, options.platform)
     options.out.mkdir(parents=True, exist_ok=True)
-    studies = {"strong": scale, "weak": scale, "kernels": compare_variants}
-    rows, figure = studies.get(options.study, sweep)(options)
+    rows, figure = scale(options)
     stem = options.out / title(options)
     write_csv(stem.with_suffix(".csv"), rows)
     style.save(figure, stem)

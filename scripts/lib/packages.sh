@@ -81,15 +81,34 @@ need_toml() {
   rm -rf "$work"
 }
 
-# Puts a virtual environment with the packages of scripts/requirements/NAME.txt first on PATH.
+# Whether the python3 on PATH has all that these lists of requirements ask for.
+python_has() {
+  python3 - "$@" 2>/dev/null <<'PYTHON'
+import sys
+from importlib.metadata import version
+from pathlib import Path
+from packaging.requirements import Requirement
+
+wanted = [Requirement(line) for name in sys.argv[1:] for line in Path(name).read_text().split()]
+sys.exit(not all(own.specifier.contains(version(own.name), prereleases=True) for own in wanted))
+PYTHON
+}
+
+# need_python NAME...: leaves a python3 first on PATH that has the packages of each
+# scripts/requirements/NAME.txt. That is the user's own if it has them, or else a virtual environment.
 need_python() {
-  local list=$root/scripts/requirements/$1.txt stamp=$deps/venv/$1.installed
-  if ! cmp -s "$list" "$stamp"; then
+  local name lists=()
+  for name in "$@"; do lists+=("$root/scripts/requirements/$name.txt"); done
+  export PYTHONPATH=$root/scripts:$root/python${PYTHONPATH:+:$PYTHONPATH}
+  ! python_has "${lists[@]}" || return 0
+  for name in "$@"; do
+    local list=$root/scripts/requirements/$name.txt stamp=$deps/venv/$name.installed
+    ! cmp -s "$list" "$stamp" || continue
     need_packages python3 python3-venv ca-certificates
     say "installing Python packages into $deps/venv"
     [[ -x $deps/venv/bin/pip ]] || quietly python3 -m venv "$deps/venv"
     quietly "$deps/venv/bin/pip" install -r "$list"
     cp "$list" "$stamp"
-  fi
-  export PATH=$deps/venv/bin:$PATH PYTHONPATH=$root/scripts:$root/python${PYTHONPATH:+:$PYTHONPATH}
+  done
+  export PATH=$deps/venv/bin:$PATH
 }

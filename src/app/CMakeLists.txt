@@ -19,6 +19,9 @@ add_library(kari_app OBJECT
   built_in.cpp
   commit.cpp
   text.cpp
+  bench/choices.cpp
+  bench/kernel_check.cpp
+  bench/logbook.cpp
   bench/memory_request.cpp
   bench/problems.cpp
   bench/repeats.cpp
@@ -28,7 +31,9 @@ add_library(kari_app OBJECT
   commands/bench.cpp
   commands/command_line.cpp
   commands/compare.cpp
+  commands/machine.cpp
   commands/run.cpp
+  commands/study.cpp
   commands/tune.cpp
   commands/verify.cpp
   files/format.cpp
@@ -51,6 +56,7 @@ add_library(kari_app OBJECT
   input/npy.cpp
   input/plasma_deck.cpp
   input/toml_advice.cpp
+  machine/child.cpp
   machine/exact_sum.cpp
   machine/ring.cpp
   machine/session.cpp

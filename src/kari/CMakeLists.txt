@@ -4,7 +4,6 @@ add_library(kari_host OBJECT
   base/tableau.cpp
   driver/exact_answers.cpp
   driver/physics.cpp
-  host/cholesky.cpp
   host/cross.cpp
   host/factors.cpp
   host/kronecker_sum.cpp
@@ -79,11 +78,10 @@ add_library(kari STATIC
   device/gpu.cpp
   device/mirrored.cpp
   device/runtime.cpp
-  device/triad.cpp
+  device/limits.cpp
   driver/solver.cpp
   kernels/apply/apply.cpp
-  kernels/apply/vendor.cpp
-  kernels/dense/gemm.cpp
+  kernels/check.cpp
   kernels/orthogonalize/orthogonalize.cpp
   kernels/registry.cpp
   models/collisions/plasma.cpp
@@ -100,7 +98,6 @@ add_library(kari STATIC
   transport/halo.cpp
   transport/transport.cpp
   transport/wave_watch.cpp)
-set_source_files_properties(kernels/apply/vendor.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 add_library(kari::kari ALIAS kari)
 kari_configure_with_kokkos(kari)
 target_compile_features(kari PUBLIC cxx_std_17)

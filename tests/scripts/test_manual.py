@@ -43,7 +43,7 @@ def test_the_readme_has_a_command_for_each_kind_of_user(kari):
     """Its two commands for setting up are those that run these tests; see also test_setup.py."""
     commands = re.findall(r"^\| [a-z ]+ \| `(.*?)`", (ROOT / "README.md").read_text(), re.MULTILINE)
     assert len(commands) == 3
-    printed = run_as_printed(kari, "\n".join(commands))
+    printed = run_as_printed(kari, "\n".join(commands).replace("--seconds 60", "--seconds 15"))
     assert len(list(kari.scratch.glob("out/figures/*.png"))) == 3
     assert "screened 2 rank(s)" in printed
     assert all(name in printed for name in ("native", "reference", "vendor"))

@@ -149,17 +149,6 @@ def test_roofline_runs_every_kernel(kari, tool):
     assert (folder / "roofline.png").exists()
 
 
-def test_scaling_compares_the_variants(kari, tool):
-    choices = ["native", "reference", "apply=vendor,solve=reference"]
-    tool("scaling", "kernels", *choices, "--set=batch.cells=1", "--repeats=1")
-    rows = read_csv(kari.scratch / "out/scaling/kernels-small-variants.csv")
-    assert [row["kernels"] for row in rows] == choices
-    assert [row["apply"] for row in rows] == ["native", "reference", "vendor"]
-    assert all(float(row["solve seconds"]) > 0 for row in rows)
-    tool("scaling", "merge", "out/scaling")
-    assert len(read_csv(kari.scratch / "out/p3.csv")) == 3
-
-
 @pytest.mark.usefixtures("mpi")
 def test_scaling_studies_merge_into_a_p3_table(kari, tool):
     tool(
@@ -174,14 +163,14 @@ def test_scaling_studies_merge_into_a_p3_table(kari, tool):
     assert [
         row["cells"] for row in read_csv(kari.scratch / "out/scaling/weak-small-native.csv")
     ] == ["2", "4"]
-    tool("scaling", "rank", "--values=1,3", "--set=batch.cells=1", "--repeats=1", "--platform=here")
     team = ["--shape=team", "--schedule=phased", "--set=batch.cells=1", "--repeats=1"]
     tool("scaling", "strong", *team)
     record = kari.scratch / "out/scaling/strong-small-native-phased-team-1x1.json"
     assert json.loads(record.read_text())["shape"] == "team"
     assert "kari-native-phased-team" in tool("scaling", "merge", "out/scaling")
     rows = read_csv(kari.scratch / "out/p3.csv")
-    assert (len(rows), list(rows[0])) == (5, ["problem", "platform", "application", "fom"])
+    assert (len(rows), list(rows[0])) == (3, ["problem", "platform", "application", "fom"])
+    assert {"here", "here, 2 processes"} < {row["platform"] for row in rows}
     assert (kari.scratch / "out/p3.png").exists()
 
 
@@ -253,6 +242,17 @@ def test_the_reframe_check_passes(kari):
     )
     assert done.returncode == 0, done.stdout
     assert "Ran 8/8 test case(s)" in done.stdout
+
+
+def test_the_reframe_check_reads_the_exit_status(kari):
+    if not shutil.which("reframe"):
+        pytest.skip("ReFrame is not installed")
+    program = kari.write("crash", "#!/bin/sh\necho PASSED\nexit 139\n")
+    program.chmod(0o755)
+    check = ["-c", ROOT / "cluster/reframe_check.py", "-n", "KariVerify", "-S", f"kari={program}"]
+    done = kari.call(["reframe", *check, "--report-file=report.json", "-r"])
+    assert "the exit status is 139" in done.stdout
+    assert done.returncode != 0
 
 
 def test_a_second_platform_gets_a_folder_of_its_own(kari, tool):

@@ -1,5 +1,6 @@
 #include "app/bench/memory_request.hpp"
 
+#include <algorithm>
 #include <map>
 
 #include "app/machine/system.hpp"
@@ -29,7 +30,7 @@ double MemoryRequest::bytes(const Session& session) const {
   if (!is_percentage_) return amount_;
   return amount_ / 100 *
          (Runtime::on_gpu() ? gpu_in_use().bytes / session.gpu_sharers()
-                            : installed_bytes() / session.neighbours());
+                            : std::min(address_space(), installed_bytes() / session.neighbours()));
 }
 
 std::string MemoryRequest::text() const {

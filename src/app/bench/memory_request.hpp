@@ -10,8 +10,10 @@ class MemoryRequest {
   /// Throws InputError.
   explicit MemoryRequest(const std::string& typed);
 
-  /// For this rank. A percentage is of its GPU or its node, and the ranks there divide it.
+  /// For this rank. A percentage is of its GPU or its node, and the ranks there divide it; or of
+  /// ulimit -v, if that is less.
   double bytes(const Session& session) const;
+  bool is_percentage() const { return is_percentage_; }
   /// The same however it was typed.
   std::string text() const;
 

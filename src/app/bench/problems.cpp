@@ -2,9 +2,11 @@
 
 #include <algorithm>
 #include <map>
+#include <nlohmann/json.hpp>
 
 #include "app/bench/built_in_run.hpp"
 #include "app/bench/memory_request.hpp"
+#include "app/machine/system.hpp"
 #include "app/output/report.hpp"
 #include "app/simulation/footprint.hpp"
 #include "app/text.hpp"
@@ -62,24 +64,44 @@ Extent fill_memory(const Session& session, const BenchOptions& options, Deck dec
     return load == Load::bandwidth ? Extent{bandwidth_cells, rows_at_a_time * number}
                                    : Extent{number, standard.n};
   };
-  const auto bytes = [&](Index number) {
+  const auto footprint = [&](Index number) {
     Grids grids = deck.grids();
     for (Index k = 0; k < 2 * length(grids) && load == Load::bandwidth; ++k)
       grids[k / 2][static_cast<int>(k % 2)].n = extent_at(number).n;
     set_grids(deck.physics, grids);
-    return estimate_footprint(deck, layout_for(deck, extent_at(number).cells, session)).filled();
+    return estimate_footprint(deck, layout_for(deck, extent_at(number).cells, session));
+  };
+  const auto bytes = [&](Index number) { return footprint(number).filled(); };
+  // With room for the bases to widen.
+  const auto addresses = [&](Index number) {
+    return footprint(number).host + 1.6 * footprint(number).reserved;
   };
   Index number = 0;
   session.world.together([&] {
-    const double wanted = MemoryRequest(options.memory).bytes(session);
+    const MemoryRequest request(options.memory);
+    const double wanted = request.bytes(session);
     const Index fewest = load == Load::line ? line_period : 1;
     if (bytes(fewest) > 1.1 * wanted) {
       throw InputError(
           fmt::format("--memory {} gives a rank {}, and this problem needs at least {}",
                       options.memory, describe_bytes(wanted), describe_bytes(bytes(fewest))));
     }
-    number = std::max(
-        fewest, nearest(wanted, load == Load::bandwidth ? 1 << 19 : limit::cells / ranks, bytes));
+    const Index all = load == Load::line ? Space::most_cells : limit::cells;
+    const Index most = load == Load::bandwidth ? 1 << 19 : all / ranks;
+    if (bytes(most) < 0.75 * wanted) {
+      throw InputError(fmt::format(
+          "--memory {} gives a rank {}, and on {} rank(s) this problem can fill at most {}{}",
+          options.memory, describe_bytes(wanted), ranks, describe_bytes(bytes(most)),
+          load == Load::bandwidth
+              ? ""
+              : fmt::format(", with {} cells in all: take a larger size", all)));
+    }
+    number = std::max(fewest, nearest(wanted, most, bytes));
+    if (Runtime::on_gpu() || addresses(number) <= free_address_space()) return;
+    number = std::max(fewest, nearest(free_address_space(), number, addresses));
+    if (request.is_percentage()) return;
+    throw InputError(fmt::format("--memory {} is more than ulimit -v allows, which is about {}",
+                                 options.memory, describe_bytes(bytes(number))));
   });
   Extent extent = extent_at(-static_cast<Index>(session.world.most(-static_cast<double>(number))));
   extent.cells *= ranks;
@@ -115,6 +137,50 @@ Deck bench_deck(const Session& session, const BenchOptions& options, const Strin
   return deck;
 }
 
+Deck first_cells(Deck deck, Index count) {
+  deck.cells.count = count;
+  if (deck.cells.line) {
+    const Grid& whole = *deck.cells.line;
+    deck.cells.line = Grid{count, whole.lo, whole.face(count - 1)};
+    std::get<Plasma>(deck.physics).space->grid = *deck.cells.line;
+  }
+  return deck;
+}
+
+Index sample_cells(const BenchOptions& options, const Deck& deck, int ranks) {
+  const BenchProblem problem = named(bench_problems, options.problem);
+  if (problem.load == Load::bandwidth) return deck.cells.count;
+  const Index periods =
+      deck.cells.line ? divide_up<Index>(Index{Space::halo} * ranks, line_period) : 1;
+  return std::min(deck.cells.count, periods * bench_sizes[0].second.cells / problem.thinning);
+}
+
+std::string edited_deck(const BenchOptions& options) {
+  const BenchProblem problem = named(bench_problems, options.problem);
+  Json keys = Json::parse(parse_deck(built_in::decks.at(problem.deck), problem.deck, {}).resolved);
+  for (const char* idle : {"title", "output"}) keys.erase(idle);
+  const std::string found = fmt::format("{:08x}", checksum(nlohmann::json(keys).dump()) >> 32);
+  return found == problem.deck_checksum ? "" : found;
+}
+
+Work reference_work(const BenchOptions& options, Index n) {
+  const BenchProblem problem = named(bench_problems, options.problem);
+  const auto rows = [&](Index k) {
+    const BenchSize size = bench_sizes[k + 1].second;
+    return static_cast<double>(problem.load == Load::bandwidth ? bench_sizes[k].second.long_n
+                                                               : size.n);
+  };
+  const auto distance = [&](Index k) {
+    return std::abs(std::log(static_cast<double>(n) / rows(k)));
+  };
+  Index nearest = 0;
+  for (Index k = 1; k < length(problem.work); ++k)
+    nearest = distance(k) < distance(nearest) ? k : nearest;
+  Work work = problem.work[nearest];
+  work.flops *= static_cast<double>(n) / rows(nearest);
+  return work;
+}
+
 std::string problem_name(const BenchOptions& options, const Strings& overrides, int ranks) {
   std::string name =
       options.size + (options.weak || options.screen ? fmt::format("x{}", ranks) : "");
@@ -130,6 +196,8 @@ std::string problem_name(const BenchOptions& options, const Strings& overrides, 
   }
   if (!options.memory.empty())
     settings["memory"] = "memory=" + MemoryRequest(options.memory).text();
+  if (const std::string edited = edited_deck(options); !edited.empty())
+    settings["deck"] = "deck=" + edited;
   for (const auto& setting : settings) name += "," + setting.second;
   if (options.accuracy != BenchOptions().accuracy)
     name += fmt::format(",accuracy={:g}", options.accuracy);

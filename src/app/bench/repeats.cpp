@@ -103,6 +103,11 @@ double median_of(std::vector<double> values) {
   return (values[values.size() / 2] + values[(values.size() - 1) / 2]) / 2;
 }
 
+double Repeats::spread() const {
+  const auto [least, most] = std::minmax_element(seconds.begin(), seconds.end());
+  return *most > 0 ? (*most - *least) / median_of(seconds) : 0;
+}
+
 double Repeats::timed_seconds() const {
   return std::accumulate(seconds.begin(), seconds.end(), 0.0);
 }
@@ -162,6 +167,7 @@ Repeats time_repeats(Session& session, const Deck& deck, const BenchOptions& opt
   repeats.summary = summaries[std::min_element(first, first + length(summaries), nearer) - first];
   repeats.summary.update(session.record());
   repeats.summary["peak_memory_bytes"] = static_cast<Index>(world.most(peak_resident_bytes()));
+  guarded([&] { repeats.counted = workload->counted(); });
   repeats.by_rank = log.gather(session, options.screen);
   if (options.screen) {
     repeats.passed = world.most(repeats.passed ? 0 : 1) == 0;

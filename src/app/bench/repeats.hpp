@@ -12,11 +12,14 @@ struct Repeats {                // NOLINT(bugprone-exception-escape): a null Jso
   double work = 0;              // of one
   std::string unit;
   double error = 0;  // the largest
+  Work counted;
   bool passed = true;
   Json summary;  // of the run whose time is nearest to the median
   Json by_rank;
 
   double timed_seconds() const;
+  /// The longest less the shortest, over the median.
+  double spread() const;
 };
 
 /// With --screen each rank runs the deck by itself, and all start each repeat together.

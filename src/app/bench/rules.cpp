@@ -10,11 +10,13 @@ namespace kari::app {
 
 namespace {
 
-constexpr int rules_version = 1;
+constexpr int rules_version = 2;
 constexpr double least_seconds = 30;
 constexpr Index least_repeats = 3;
 constexpr double least_bytes = 0.4e9;
 constexpr double least_caches = 4;
+constexpr double most_spread = 0.1;
+constexpr double most_work_deviation = 0.1;
 
 /// Of the first rank that has too little; empty if none has.
 std::string lack_of_memory(const Json& by_rank) {
@@ -38,6 +40,18 @@ Json judge_by_rules(const BenchOptions& options, const Strings& overrides,
   };
   require(repeats.passed, "the check failed");
   require(overrides.empty(), "--set changes the problem");
+  const bool is_standard = edited_deck(options).empty();
+  require(is_standard, "the problem's deck has been edited");
+  const Work wanted = reference_work(options, repeats.summary["deck"]["grid"]["n"][0].get<Index>());
+  for (const auto& [name, count] :
+       {std::pair("iterations", &Work::iterations), std::pair("flops", &Work::flops)}) {
+    // A problem that hardly iterates is allowed as much as one iteration would be.
+    const double deviation =
+        (repeats.counted.*count - wanted.*count) / std::max(1.0, wanted.*count);
+    require(std::abs(deviation) <= most_work_deviation || !overrides.empty() || !is_standard,
+            fmt::format("its {} differ from the reference by {:+.0f}%, over {:.0f}%", name,
+                        100 * deviation, 100 * most_work_deviation));
+  }
   require(options.accuracy <= BenchOptions().accuracy, "--accuracy loosens the check");
   require(!kernels.profile, "--profile adds its own time");
   require(options.warmups > 0, "there was no warm-up");
@@ -46,6 +60,9 @@ Json judge_by_rules(const BenchOptions& options, const Strings& overrides,
   require(repeats.timed_seconds() >= least_seconds,
           fmt::format("{:.3g} s were timed, under {}: see --seconds", repeats.timed_seconds(),
                       least_seconds));
+  require(repeats.spread() <= most_spread,
+          fmt::format("the repeats spread by {:.1f}%, over {:.0f}%", 100 * repeats.spread(),
+                      100 * most_spread));
   const std::string lack = lack_of_memory(repeats.by_rank);
   require(lack.empty(), lack);
 

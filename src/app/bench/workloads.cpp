@@ -14,17 +14,48 @@ namespace kari::app {
 
 namespace {
 
+/// In a run of its own, as counting takes time.
+Work count_work(Session session, const Deck& deck, bool prepared) {
+  KernelOptions counting = session.kernels();
+  counting.profile = true;
+  if (Runtime::on_gpu()) counting.schedule = Schedule::phased;
+  session.set_kernels(counting);
+  Simulation simulation(session, deck, prepared);
+  Index iterations = 0, steps = 0;
+  run_to_end(simulation, [&](double /*done*/, double /*seconds*/) {
+    for (Index field = 0; field < simulation.layout.fields(); ++field)
+      iterations += simulation.solver().report(field).iterations;
+  });
+  for (Index cell = 0; cell < simulation.cells(); ++cell) steps += simulation.clock(cell).steps;
+  const KernelProfile profile = simulation.kernel_profile();
+  Cost cost;
+  for (int row = 0; row < profile_rows; ++row) cost += profile[row].cost;
+  std::vector<Index> sums = {steps, iterations, static_cast<Index>(cost.flops),
+                             static_cast<Index>(cost.bytes)};
+  session.world.add(sums);
+  const auto mean = [&](Index sum) {
+    return static_cast<double>(sum) / static_cast<double>(std::max<Index>(1, sums[0]));
+  };
+  return {mean(sums[1]), mean(sums[2]), mean(sums[3])};
+}
+
 /// Takes the deck's steps, and checks the answer.
 class Stepping : public Workload {
  public:
   Stepping(Session& session, Deck deck, const BenchOptions& options)
       : session_(session),
         deck_(std::move(deck)),
+        sample_(sample_cells(options, deck_, session.world.size())),
         accuracy_(options.accuracy),
         is_sized_(!options.memory.empty()) {}
 
   Repeat run(const Watcher& watcher) override { return check(*stepped(watcher)); }
   const char* unit() const override { return "cell-steps/s"; }
+
+  Work counted() override {
+    if (!counted_) counted_ = count_work(session_, first_cells(deck_, sample_), prepared_);
+    return *counted_;
+  }
 
  protected:
   std::unique_ptr<Simulation> new_simulation() {
@@ -62,6 +93,8 @@ class Stepping : public Workload {
 
  private:
   Deck deck_;
+  Index sample_;
+  std::optional<Work> counted_;
   double accuracy_;
   bool is_sized_;
   bool prepared_ = false;
@@ -73,33 +106,11 @@ class Streaming : public Stepping {
   using Stepping::Stepping;
 
   Repeat run(const Watcher& watcher) override {
-    if (bytes_ > 0) return in_gigabytes(Stepping::run(watcher));
-    count_bytes([&](double done, double seconds) { watcher(done / 2, seconds); });
-    return in_gigabytes(
-        Stepping::run([&](double done, double seconds) { watcher((1 + done) / 2, seconds); }));
-  }
-  const char* unit() const override { return "GB/s"; }
-
- private:
-  /// In a run of its own, as counting takes time.
-  void count_bytes(const Watcher& watcher) {
-    const KernelOptions asked = session_.kernels();
-    KernelOptions counting = asked;
-    counting.profile = true;
-    if (Runtime::on_gpu()) counting.schedule = Schedule::phased;
-    session_.set_kernels(counting);
-    Stepping::run(watcher);
-    session_.set_kernels(asked);
-    for (const RowTotal& row : checked_->profile) bytes_ += row.cost.bytes;
-    bytes_ -= checked_->profile[profile_rows].cost.bytes;
-  }
-
-  Repeat in_gigabytes(Repeat repeat) const {
-    repeat.work = 1e-9 * bytes_;
+    Repeat repeat = Stepping::run(watcher);
+    repeat.work *= 1e-9 * counted().bytes;
     return repeat;
   }
-
-  double bytes_ = 0;
+  const char* unit() const override { return "GB/s"; }
 };
 
 /// A new folder, which goes with all that it holds.

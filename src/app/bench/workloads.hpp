@@ -29,6 +29,8 @@ class Workload {
 
   /// The same work every time.
   virtual Repeat run(const Watcher& watcher) = 0;
+  /// Of its first cells: see sample_cells().
+  virtual Work counted() = 0;
   /// Of the figure of merit.
   virtual const char* unit() const = 0;
 };

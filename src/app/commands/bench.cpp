@@ -1,5 +1,6 @@
 #include <algorithm>
 
+#include "app/bench/kernel_check.hpp"
 #include "app/bench/rules.hpp"
 #include "app/bench/screening.hpp"
 #include "app/commands/commands.hpp"
@@ -8,26 +9,14 @@
 #include "app/output/report.hpp"
 #include "app/simulation/footprint.hpp"
 #include "app/text.hpp"
-#include "kari/device/triad.hpp"
+#include "kari/device/limits.hpp"
+#include "kari/kernels/registry.hpp"
 
 namespace kari::app {
 
 namespace {
 
 constexpr int schema_version = 1;
-
-/// Before the runs, so that none is wasted.
-void check_record_path(const BenchOptions& options) {
-  if (options.record.empty()) return;
-  if (!options.overwrite && exists(options.record)) {
-    throw InputError(options.record.string() + " exists: choose another name, or add --overwrite");
-  }
-  try {
-    const WholeFile trial(options.record);
-  } catch (const Error& error) {
-    throw InputError(error.what());
-  }
-}
 
 /// In GB/s, of all ranks at once, by the best of a few passes. Its arrays take half the memory that
 /// the deck does.
@@ -41,7 +30,7 @@ double measure_triad(const Session& session, const Deck& deck, const BenchOption
         estimate_footprint(deck, layout_for(deck, own.last - own.first, session));
     if (own.last > own.first)
       entries[0] = static_cast<Index>(footprint.device / 2 / (3 * sizeof(double)));
-    pass = make_triad(entries[0]);
+    pass = make_triad(entries[0]).pass;
   });
   double least = infinity;
   for (int count = 0; count < 10; ++count) {
@@ -55,7 +44,6 @@ double measure_triad(const Session& session, const Deck& deck, const BenchOption
 
 Json make_record(const Session& session, const BenchOptions& options, const Strings& overrides,
                  const Repeats& repeats) {
-  const auto [least, most] = std::minmax_element(repeats.seconds.begin(), repeats.seconds.end());
   const double median = median_of(repeats.seconds);
   Json record = {{"schema_version", schema_version},
                  {"problem", problem_name(options, overrides, session.world.size())},
@@ -70,9 +58,14 @@ Json make_record(const Session& session, const BenchOptions& options, const Stri
                  {"seconds",
                   {{"repeats", repeats.seconds},
                    {"timed", repeats.timed_seconds()},
-                   {"minimum", *least},
+                   {"minimum", *std::min_element(repeats.seconds.begin(), repeats.seconds.end())},
                    {"median", median},
-                   {"spread", median > 0 ? (*most - *least) / median : 0}}}};
+                   {"spread", repeats.spread()}}}};
+  const Work& work = repeats.counted;
+  record["work"] = {{"iterations", work.iterations}, {"flops", work.flops}, {"bytes", work.bytes}};
+  if (load_of(options) != Load::io && median > 0)
+    record["gflops_per_second"] =
+        1e-9 * work.flops * repeats.summary["cell_steps"].get<double>() / median;
   record.update(repeats.summary);
   record["by_rank"] = repeats.by_rank;
   return record;
@@ -94,6 +87,11 @@ void print_result(const Session& session, const Json& record, double error) {
   session.print(fmt::format("{} repeat(s) in {:.4g} s, up to {} on a rank, checksum {}",
                             record["seconds"]["repeats"].size(), number("seconds", "timed"),
                             describe_bytes(filled), text("checksum")));
+  if (record.contains("gflops_per_second")) {
+    session.print(fmt::format("{:.4g} GF/s, with {:.4g} flops and {:.3g} iterations in a cell-step",
+                              record["gflops_per_second"].get<double>(), number("work", "flops"),
+                              number("work", "iterations")));
+  }
   if (record.contains("bandwidth")) {
     const double step = number("bandwidth", "gb_per_second"),
                  triad = number("bandwidth", "triad_gb_per_second");
@@ -117,6 +115,18 @@ void print_result(const Session& session, const Json& record, double error) {
 
 }  // namespace
 
+void check_record_path(const BenchOptions& options) {
+  if (options.record.empty()) return;
+  if (!options.overwrite && exists(options.record)) {
+    throw InputError(options.record.string() + " exists: choose another name, or add --overwrite");
+  }
+  try {
+    const WholeFile trial(options.record);
+  } catch (const Error& error) {
+    throw InputError(error.what());
+  }
+}
+
 int bench(Session& session, const BenchOptions& options, const Strings& overrides) {
   const Deck deck = bench_deck(session, options, overrides);
   if (!options.dry_run) session.world.on_root([&] { check_record_path(options); });
@@ -128,7 +138,17 @@ int bench(Session& session, const BenchOptions& options, const Strings& override
     return 0;
   }
 
+  session.world.together([&] {
+    const Range own =
+        (options.screen ? session.world.alone() : session.world).share(deck.cells.count);
+    check_footprint(deck, layout_for(deck, own.last - own.first, session), session);
+  });
+  const KernelErrors kernels(session, {deck.n.begin(), deck.n.end()});
+  for (const std::string& complaint : kernels.complaints()) session.print(complaint);
   Repeats repeats = time_repeats(session, deck, options);
+  repeats.passed = repeats.passed && kernels.complaints().empty();
+  for (const Kernel kernel : all_kernels)
+    repeats.summary["kernel_errors"][name_of(kernel)] = kernels[kernel];
   if (options.screen) {
     const Screening found(repeats.by_rank, options.slow_by);
     session.print(found.describe());

@@ -30,6 +30,9 @@ struct CommandLine {
       add_command("bench", "Time a batch of cells and print the figure of merit");
   CLI::App* tune_command =
       add_command("tune", "Find the options under which the benchmark is fastest here");
+  CLI::App* study_command =
+      add_command("study", "Measure this machine for a portability study, within a given time");
+  CLI::App* machine_command = add_command("machine", "Measure this machine's peak and triad");
 
   CLI::App* compare_command = app.add_subcommand(
       "compare", "Compare the fields of two runs, or two records of the benchmark");
@@ -44,6 +47,7 @@ struct CommandLine {
   std::string topic;
   RunOptions run;
   BenchOptions bench;
+  StudyOptions study;
   Strings overrides;
   Path settings;
   int parent = 0;
@@ -92,6 +96,9 @@ struct CommandLine {
     describe_benchmark(bench_command);
     describe_benchmark(tune_command);
     describe_acceptance();
+    describe_record(*bench_command);
+    describe_record(*machine_command);
+    describe_study();
     describe_compare();
     describe_export();
     add_examples();
@@ -159,6 +166,11 @@ struct CommandLine {
                 "mpirun -n 4 kari bench --memory 25% --seconds 60 --json result.json",
             "benchmark");
     explain(tune_command, sizes + "\nExample:\n  kari tune large", "performance");
+    explain(study_command,
+            "Example:\n  kari study --seconds 600 --out out/mine --platform mine\n\n--threads "
+            "gives the most threads, and --set changes the problem `collisions`.",
+            "portability", false);
+    explain(machine_command, "Example:\n  kari machine --threads 8", "portability", false);
     explain(compare_command,
             "Examples:\n  kari compare out/relaxation out/relaxation-2\n  kari compare old.json "
             "new.json --tolerance 0.05",
@@ -251,6 +263,21 @@ struct CommandLine {
     command.add_option("--out", bench.out, "Where --problem io writes, and then removes, its file")
         ->type_name("DIR")
         ->capture_default_str();
+  }
+
+  void describe_study() {
+    study_command->add_option("--seconds", study.seconds, "The time that it may take")
+        ->check(within(1, 1e7))
+        ->capture_default_str();
+    study_command
+        ->add_option("--out", study.out, "The folder for records; by default a new one in out/")
+        ->type_name("DIR");
+    study_command->add_option("--platform", study.platform, "This machine's name in the records")
+        ->type_name("NAME");
+    study_command->add_flag("--overwrite", study.overwrite, "Replace the study in that folder");
+  }
+
+  void describe_record(CLI::App& command) {
     command.add_option("--platform", bench.platform, "This machine's name in the record")
         ->type_name("NAME");
     command.add_option("--json", bench.record, "Write the record to this file")->type_name("FILE");
@@ -312,7 +339,8 @@ struct CommandLine {
     if (help_command->parsed()) return help();
     if (app.get_subcommands().empty())
       throw InputError(
-          "give a command: run, verify, bench, tune, compare or export; see kari --help");
+          "give a command: run, verify, bench, tune, study, machine, compare or export; see kari "
+          "--help");
     if (parent > 0) stop_with(parent);
     if (!settings.empty()) {
       Strings lines = split(read_table_text(settings), '\n');
@@ -321,6 +349,12 @@ struct CommandLine {
                        std::remove_if(lines.begin(), lines.end(), is_blank));
     }
     session.kernels.variants = parse_variants(kernels);
+    study.threads = session.threads;
+    study.passed_on = session.kokkos_arguments;
+    for (const char* flag : {"--kernels", "--shape", "--schedule", "--teams"}) {
+      if (study_command->parsed() && app.count(flag) > 0)
+        throw InputError(fmt::format("kari study chooses {} itself", flag));
+    }
     if (bench.seconds > 0 && bench_command->count("--repeats") == 0) bench.repeats = 1;
     if (gpu_aware_mpi != "auto") session.gpu_aware_mpi = gpu_aware_mpi == "on";
     return "";
@@ -351,6 +385,11 @@ int dispatch(const World& world, int argc, char** argv) {
     return static_cast<int>(world.most(status));
   }
   if (!line.alone) world.refuse_lone_ranks();
+  if (line.study_command->parsed()) {
+    if (world.size() > 1)
+      throw AgreedError("kari study runs as one process: scripts/scaling takes a launcher", 2);
+    return study(world, line.study, line.overrides);
+  }
   line.session.hdf5_version = hdf5::version();
   Session session(world, line.session);
   if (line.run_command->parsed()) {
@@ -361,6 +400,7 @@ int dispatch(const World& world, int argc, char** argv) {
   }
   if (line.bench_command->parsed()) return bench(session, line.bench, line.overrides);
   if (line.tune_command->parsed()) return tune(session, line.bench, line.overrides);
+  if (line.machine_command->parsed()) return machine(session, line.bench);
   return verify(session, line.overrides);
 }
 

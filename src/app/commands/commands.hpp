@@ -24,6 +24,24 @@ int bench(Session& session, const BenchOptions& options, const Strings& override
 /// Times that benchmark under other options, and prints the best command line.
 int tune(Session& session, const BenchOptions& options, const Strings& overrides);
 
+/// Of --json, before the runs, so that none is wasted. For the root.
+void check_record_path(const BenchOptions& options);
+
+/// Measures the peak and the triad. Of the options it takes those of the record.
+int machine(Session& session, const BenchOptions& options);
+
+struct StudyOptions {
+  double seconds = 600;
+  Path out;
+  bool overwrite = false;
+  std::string platform;
+  int threads = 0;    // the most; zero to choose
+  Strings passed_on;  // Kokkos's arguments
+};
+
+/// Runs `verify`, `machine` and `bench` as processes of their own. It needs no Kokkos itself.
+int study(const World& alone, const StudyOptions& options, const Strings& overrides);
+
 struct CompareOptions {
   Path first;
   Path second;

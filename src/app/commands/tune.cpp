@@ -1,5 +1,7 @@
 #include <algorithm>
 
+#include "app/bench/choices.hpp"
+#include "app/bench/kernel_check.hpp"
 #include "app/bench/workloads.hpp"
 #include "app/commands/commands.hpp"
 #include "app/output/report.hpp"
@@ -9,25 +11,8 @@
 namespace kari::app {
 namespace {
 
-/// As they are typed.
-std::string flags_for(const KernelOptions& kernels) {
-  std::string text =
-      fmt::format("--schedule {} --shape {}", name_of(kernels.schedule), name_of(kernels.shape));
-  if (kernels.teams > 0) text += fmt::format(" --teams {}", kernels.teams);
-  if (!kernels.variants.are_all(VariantNames::native))
-    text += " --kernels " + to_text(kernels.variants);
-  return text;
-}
-
-/// The deck with only its first cells.
-Deck first_cells(Deck deck, Index count) {
-  deck.cells.count = count;
-  if (deck.cells.line) {
-    const Grid& whole = *deck.cells.line;
-    deck.cells.line = Grid{count, whole.lo, whole.face(count - 1)};
-    std::get<Plasma>(deck.physics).space->grid = *deck.cells.line;
-  }
-  return deck;
+std::string typed(const KernelOptions& kernels) {
+  return fmt::format("{}", fmt::join(flags_for(kernels), " "));
 }
 
 /// How one choice of options did.
@@ -63,6 +48,8 @@ class Tuner {
     Trial trial{kernels};
     std::string verdict;
     try {
+      const Strings wrong = KernelErrors(session_, {deck_.n.begin(), deck_.n.end()}).complaints();
+      if (!wrong.empty()) throw AgreedError(wrong[0], 1);
       try_on_few_cells();
       for (int repeat = 0; repeat < options_.repeats; ++repeat) time_once(trial);
       verdict = fmt::format("{:.4g}", trial.figure);
@@ -71,7 +58,7 @@ class Tuner {
       if (error.status > 128) throw;
       verdict = error.what();
     }
-    session_.print(fmt::format("  {:<66} {}", flags_for(kernels), verdict));
+    session_.print(fmt::format("  {:<66} {}", typed(kernels), verdict));
     return trial;
   }
 
@@ -119,26 +106,6 @@ class Tuner {
   Trial best_;
 };
 
-/// What the user has `given` stays as it is.
-void try_schedules_and_shapes(Tuner& tuner, const KernelOptions& given) {
-  const KernelOptions usual = tuner.best().kernels;
-  std::vector<Shape> shapes = {usual.shape};
-  for (const Shape shape : Runtime::shapes()) {
-    if (shape != usual.shape && given.shape == Shape::automatic) shapes.push_back(shape);
-  }
-  std::vector<Schedule> schedules = {usual.schedule};
-  if (given.schedule == Schedule::automatic && given.variants.are_all(VariantNames::native))
-    schedules.push_back(usual.schedule == Schedule::fused ? Schedule::phased : Schedule::fused);
-  KernelOptions kernels = usual;
-  for (const Shape shape : shapes) {
-    for (const Schedule schedule : schedules) {
-      kernels.shape = shape;
-      kernels.schedule = schedule;
-      tuner.try_out(kernels);
-    }
-  }
-}
-
 void try_team_counts(Tuner& tuner) {
   const Index usual = tuner.best().teams;
   KernelOptions kernels = tuner.best().kernels;
@@ -155,16 +122,8 @@ void try_team_counts(Tuner& tuner) {
 void try_variants(Tuner& tuner, bool is_landau) {
   for (const Kernel kernel : all_kernels) {
     if (kernel == Kernel::apply && is_landau) continue;
-    for (const std::string& name : variant_names(kernel)) {
-      if (name == tuner.best().kernels.variants[kernel] ||
-          !find_variant(kernel, name).missing.empty())
-        continue;
-      KernelOptions kernels = tuner.best().kernels;
-      if (kernels.schedule == Schedule::fused) kernels.teams = 0;
-      kernels.schedule = Schedule::phased;
-      kernels.variants[kernel] = name;
+    for (const KernelOptions& kernels : other_variants(tuner.best().kernels, kernel))
       tuner.try_out(kernels);
-    }
   }
 }
 
@@ -179,7 +138,8 @@ int tune(Session& session, const BenchOptions& options, const Strings& overrides
   session.print(describe_problem(deck));
   Tuner tuner(session, deck, options);
   session.print(fmt::format("  {:<66} cell-steps/s", "options"));
-  try_schedules_and_shapes(tuner, given);
+  for (const KernelOptions& kernels : schedules_and_shapes(tuner.best().kernels, given))
+    tuner.try_out(kernels);
   if (tuner.best().figure == 0)
     throw AgreedError("no schedule and shape passed the benchmark's check", 1);
   if (given.teams == 0) try_team_counts(tuner);
@@ -195,7 +155,7 @@ int tune(Session& session, const BenchOptions& options, const Strings& overrides
   for (const std::string& setting : overrides) line += " --set " + for_shell(setting);
   session.print(fmt::format("the best, at {:.4g} cell-steps/s on {} rank(s):\n{} --threads {} {}",
                             tuner.best().figure, session.world.size(), line,
-                            Runtime::host_threads(), flags_for(tuner.best().kernels)));
+                            Runtime::host_threads(), typed(tuner.best().kernels)));
   return 0;
 }
 

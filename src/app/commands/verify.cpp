@@ -1,5 +1,8 @@
 #include "app/bench/built_in_run.hpp"
+#include "app/bench/kernel_check.hpp"
 #include "app/commands/commands.hpp"
+#include "kari/kernels/check.hpp"
+#include "kari/kernels/registry.hpp"
 #include "kari/models/landau/lattice.hpp"
 
 namespace kari::app {
@@ -100,7 +103,13 @@ bool verify_one(Session& session, const Check& check, const Strings& overrides) 
 int verify(Session& session, const Strings& overrides) {
   session.print_banner();
   for (const std::string& assignment : overrides) session.print("with --set " + assignment);
-  bool passed = true;
+  const KernelErrors kernels(session, {64, 400, 2100});  // within a tile, and in several blocks
+  for (const Kernel kernel : all_kernels) {
+    session.print(fmt::format("  {:<24} error {:.2e} (at most {:.2e})  {}", kernels.name(kernel),
+                              kernels[kernel], allowed_kernel_error,
+                              kernels.passes(kernel) ? "ok" : "WRONG"));
+  }
+  bool passed = kernels.complaints().empty();
   for (const Check& check : checks) passed = verify_one(session, check, overrides) && passed;
   session.print(passed ? "PASSED" : "FAILED");
   return passed ? 0 : 1;

@@ -173,18 +173,11 @@ void Session::print_banner() {
   }
   if (!crowding_.empty()) warn(crowding_ + ", so timings will be poor");
   for (const std::string& warning : runtime_->warnings()) warn(warning);
-  bool uses_blas = false;
   for (const Kernel kernel : all_kernels) {
     const VariantEntry& asked = find_variant(kernel, kernels_.variants[kernel]);
-    uses_blas = uses_blas || (asked.name == "vendor" && kernel != Kernel::solve);
     if (asked.missing.empty()) continue;
     print(fmt::format("{0}={1} runs as {0}={2}: {3}", name_of(kernel), asked.name,
                       variant_in_use(kernel, asked.name).name, asked.missing));
-  }
-  if (uses_blas && Runtime::vendor_library() == "none") {
-    warn(
-        "this KokkosKernels was built without BLAS or cuBLAS, so --kernels vendor runs its "
-        "fallback");
   }
 }
 

@@ -63,9 +63,24 @@ MemoryLimit group_limit(const GroupFiles& files, const std::string& group) {
   }
 }
 
+/// What Slurm granted on this node, which not every site enforces.
+MemoryLimit job_limit() {
+  const auto number = [](const char* name) {
+    const char* text = std::getenv(name);
+    return text != nullptr ? bytes_in(text, 1) : infinity;
+  };
+  const double all = 0x1p20 * std::min(number("SLURM_MEM_PER_NODE"),
+                                       number("SLURM_MEM_PER_CPU") * number("SLURM_CPUS_ON_NODE"));
+  if (all == infinity || std::getenv("SLURM_JOB_ID") == nullptr) return {infinity, infinity};
+  return {all,
+          std::max(0.0, all - 1024 * std::strtod(system_value("/proc/self/status", "VmRSS").c_str(),
+                                                 nullptr))};
+}
+
 MemoryLimit memory_limit() {
   MemoryLimit least = {bytes_in(system_value("/proc/meminfo", "MemTotal"), 1024),
                        bytes_in(system_value("/proc/meminfo", "MemAvailable"), 1024)};
+  least.lower_to(job_limit());
   std::ifstream groups("/proc/self/cgroup");
   for (std::string line; std::getline(groups, line);) {
     const Strings parts = split(line, ':');
@@ -142,12 +157,16 @@ double installed_bytes() { return memory_limit().all; }
 
 double available_bytes() { return memory_limit().free; }
 
-double free_address_space() {
+double address_space() {
   rlimit space = {};
   const bool limited = getrlimit(RLIMIT_AS, &space) == 0 && space.rlim_cur != RLIM_INFINITY;
+  return limited ? static_cast<double>(space.rlim_cur) : infinity;
+}
+
+double free_address_space() {
   const double used =
       1024 * std::strtod(system_value("/proc/self/status", "VmSize").c_str(), nullptr);
-  return limited ? std::max(0.0, static_cast<double>(space.rlim_cur) - used) : infinity;
+  return std::max(0.0, address_space() - used);
 }
 
 double peak_resident_bytes() {

@@ -21,6 +21,8 @@ double cache_bytes(const std::set<int>& processors);
 double installed_bytes();
 /// The memory that the processes of this node, or of this control group, can still take.
 double available_bytes();
+/// The limit of ulimit -v, or infinity.
+double address_space();
 /// The address space that `ulimit -v` still leaves this process.
 double free_address_space();
 double peak_resident_bytes();

@@ -61,6 +61,12 @@ struct RowOrder {
     return chunk / lanes * tile_size() + (row + padding()) % depth * lanes + chunk % lanes;
   }
 
+  /// The inverse of position().
+  constexpr Index row_at(Index place) const {
+    const auto within = static_cast<int>(place % tile_size());
+    return (place / tile_size() * lanes + within % lanes) * depth + within / lanes - padding();
+  }
+
   /// visit(row, position) down one chunk. Rows are negative in the padding.
   template <class Visit>
   constexpr void each_row(Index chunk, const Visit& visit) const {

@@ -74,12 +74,6 @@ inline constexpr const char* tools_flag = "--kokkos-tools-library=";
 inline constexpr bool kokkos_has_todays_variables = false;
 #endif
 
-/// Templates, so that the call that does not exist is discarded.
-template <class View>
-inline constexpr bool kokkos_blas_takes_an_instance = KOKKOS_VERSION >= 30600;
-template <class View>
-inline constexpr bool kokkos_sparse_takes_an_instance = KOKKOS_VERSION >= 40200;
-
 using ExecutionSpace = Kokkos::DefaultExecutionSpace;
 using MemorySpace = ExecutionSpace::memory_space;
 

@@ -132,6 +132,18 @@ std::vector<Shape> Runtime::shapes() {
 int Runtime::team_size() { return team_members; }
 int Runtime::host_threads() { return Kokkos::DefaultHostExecutionSpace().concurrency(); }
 
+std::vector<int> Runtime::placed_processors() {
+  std::vector<int> all;
+#ifdef KOKKOS_ENABLE_OPENMP
+  for (int place = 0; place < omp_get_num_places(); ++place) {
+    std::vector<int> own(omp_get_place_num_procs(place));
+    omp_get_place_proc_ids(place, own.data());
+    all.insert(all.end(), own.begin(), own.end());
+  }
+#endif
+  return all;
+}
+
 void Runtime::for_each(const char* label, Index count, const std::function<void(Index)>& body) {
   // The bodies call LAPACK, and a serial OpenBLAS may have been built without locks.
   if (count == 0 || (openblas_get_parallel != nullptr && openblas_get_parallel() == 0)) {

@@ -23,12 +23,14 @@ class Runtime {
   const std::vector<std::string>& warnings() const { return warnings_; }
 
   static std::string backend();
-  /// What computes the products of the vendor kernels.
+  /// What KokkosKernels was built on.
   static std::string vendor_library();
 
   static std::string kokkos_version();
   static bool on_gpu();
   static int host_threads();
+  /// Those that OpenMP binds its threads to, if it does. It pins the first thread as it is loaded.
+  static std::vector<int> placed_processors();
   /// Those that are compiled.
   static std::vector<Shape> shapes();
   /// The members of a team.

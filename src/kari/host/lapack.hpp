@@ -26,10 +26,6 @@ void dgesvd_(const char*, const char*, const int*, const int*, double*, const in
              std::size_t);
 void dgesdd_(const char*, const int*, const int*, double*, const int*, double*, double*, const int*,
              double*, const int*, double*, const int*, int*, int*, std::size_t);
-void dpstrf_(const char*, const int*, double*, const int*, int*, int*, const double*, double*, int*,
-             std::size_t);
-void dtrtri_(const char*, const char*, const int*, double*, const int*, int*, std::size_t,
-             std::size_t);
 void dgetrf_(const int*, const int*, double*, const int*, int*, int*);
 void dgetrs_(const char*, const int*, const int*, const double*, const int*, const int*, double*,
              const int*, int*, std::size_t);

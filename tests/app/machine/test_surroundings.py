@@ -2,6 +2,7 @@
 
 import platform
 import subprocess
+from pathlib import Path
 
 import pytest
 from kari_tools.common import ROOT, executable
@@ -9,7 +10,7 @@ from kari_tools.common import ROOT, executable
 
 @pytest.mark.parametrize("words", [["--version"], ["run", ROOT / "inputs/heat.toml", "--dry-run"]])
 def test_lost_output_is_a_failure(words):
-    with open("/dev/full", "w") as full:
+    with Path("/dev/full").open("w") as full:
         done = subprocess.run(
             [executable(), *words], stdout=full, stderr=subprocess.PIPE, check=False
         )

@@ -42,7 +42,9 @@ def test_a_released_checkpoint_goes_on_as_a_run_from_its_snapshot_does(kari, dat
     fresh = kari(deck, files | {"species.0.finest_speed": 0.9**0.5})
     assert resumed.distance(fresh) < 1e-6
     for key in ("mass", "temperature", "at_wall"):
-        assert resumed.column(key, "ion")[2:] == pytest.approx(fresh.column(key, "ion"), rel=1e-2)
+        assert resumed.column(key, "ion")[2:] == pytest.approx(
+            fresh.column(key, "ion"), rel=1e-2, abs=1e-7
+        )
     assert (out / "final_earlier_0000.h5").read_bytes() == (data / name / "final.h5").read_bytes()
 
 

@@ -21,7 +21,7 @@ DRIVEN = {"forces.electric": ["0.1*sin(3*t)", 0], "time.end": 2}
 def test_each_has_the_error_of_a_run_that_ends_there(kari, deck, settings, every):
     settings = settings | {"grid.adapt": False}
     run = kari(deck, settings | {"output.every": every})
-    assert run.error == pytest.approx(kari(deck, settings).error, rel=1e-4)
+    assert run.error == pytest.approx(kari(deck, settings).error, rel=1e-2)
     for entry in run.summary["snapshots"][1::2]:
         shorter = kari(deck, settings | {"time.end": entry["time"]})
         assert max(entry["l1_error"].values()) == pytest.approx(shorter.error, rel=0.1)

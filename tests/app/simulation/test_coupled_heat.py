@@ -26,19 +26,28 @@ def value(formula, x1, x2):
 def tensor_at_corners(heat, n):
     """-G^T D G for a constant tensor, with the damping of its chequerboard, and its walls' rows."""
     (d1, d2), mixed = heat["diffusivity"], heat["mixed_diffusivity"]
+    determinant = d1 * d2 - mixed**2
+    phi1, phi2 = (
+        max(0, 1 - (mixed / d * rows / 12) ** 2) ** 4 for d, rows in ((d1, n[1]), (d2, n[0]))
+    )
+    by_wall = {
+        "neumann": (determinant / d1, determinant / d2),
+        "dirichlet": (phi2 * d2, phi1 * d1),
+        "periodic": (0, 0),
+    }
     steps, means, edges = [], [], []
-    for count, wall in zip(n, heat["boundary"], strict=True):
+    for axis, (count, wall) in enumerate(zip(n, heat["boundary"], strict=True)):
         faces = count - (wall != "periodic")
         here, there = np.eye(count)[:faces], np.roll(np.eye(count), 1, axis=1)[:faces]
         steps.append((there - here) * count)
         means.append((there + here) / 2)
-        edges.append(np.diag(np.r_[0.5, np.zeros(count - 2), 0.5]) * (wall == "neumann"))
+        edges.append(np.diag(np.r_[0.5, np.zeros(count - 2), 0.5]) * by_wall[wall][axis])
     g1, g2, both = np.kron(steps[0], means[1]), np.kron(means[0], steps[1]), np.kron(*steps)
-    determinant = d1 * d2 - mixed**2
-    damping = (n[0] ** -2 + n[1] ** -2) * determinant / (2 * (d1 + d2))
+    damping = (n[0] ** -2 + n[1] ** -2) * determinant / (2 * (d1 + d2)) * (1 - phi1) * (1 - phi2)
+    damping += (phi1 * d1 / n[1] ** 2 + phi2 * d2 / n[0] ** 2) / 4
     form = g1.T @ (d1 * g1 + mixed * g2) + g2.T @ (mixed * g1 + d2 * g2) + damping * both.T @ both
-    form += determinant / d1 * np.kron(edges[0], steps[1].T @ steps[1])
-    return -form - determinant / d2 * np.kron(steps[0].T @ steps[0], edges[1])
+    form += np.kron(edges[0], steps[1].T @ steps[1])
+    return -form - np.kron(steps[0].T @ steps[0], edges[1])
 
 
 def dense_operator(heat, n):

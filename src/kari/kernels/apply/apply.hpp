@@ -3,7 +3,6 @@
 #include "kari/kernels/apply/operands.hpp"
 #include "kari/kernels/common/contract.hpp"
 #include "kari/kernels/common/variant.hpp"
-#include "kari/kernels/dense/gemm.hpp"
 
 // Kernel 1: applying tridiagonal operators D to a panel. With n rows, q columns in U and c in the
 // result, and for one operator:
@@ -16,13 +15,41 @@
 // operands.hpp has each form's operands and its cost for several operators.
 namespace kari::detail {
 
-/// A variant need only compute D x. It may also override the two forms that use it.
+/// C = xᵀ y, with zeros in the rest of C's columns.
+struct InnerProduct {
+  Index rows;
+  Block x;
+  Block y;
+  Block C;
+};
+
+/// y = x C
+struct Combination {
+  Index rows;
+  Block x;
+  Block C;
+  Block y;
+};
+
+/// The bodies of those, for a Gemm such as PlainGemm.
+template <class Gemm>
+struct Multiply {
+  KOKKOS_FUNCTION void operator()(const Team& team, const InnerProduct& one) const {
+    team_for(team, one.C.size(), [&](Index entry) { one.C.data()[entry] = 0; });
+    Gemm::inner(team, one.rows, one.x, one.y, one.C);
+  }
+  KOKKOS_FUNCTION void operator()(const Team& team, const Combination& one) const {
+    Gemm::combine(team, one.rows, 1, one.x, one.C, 0, one.y);
+  }
+};
+
+/// A variant need only compute D x. It may also override the two forms that use it, or their
+/// products.
 class ApplyVariant : public Variant {
  public:
   static constexpr Kernel kernel = Kernel::apply;
 
-  explicit ApplyVariant(const Device& on, const Gemm& gemm = Gemm::plain)
-      : Variant(on), gemm_(gemm) {}
+  using Variant::Variant;
 
   virtual void apply(const std::vector<Application>& batch) = 0;
   virtual void project(const std::vector<Projection>& batch);
@@ -32,11 +59,11 @@ class ApplyVariant : public Variant {
   void operator()(const std::vector<Projection>& batch) { project(batch); }
   void operator()(const std::vector<Residual>& batch) { residual(batch); }
 
- private:
-  /// D x or Dᵀ x, until the next call.
-  Block applied(const RowOrder& order, Operator D, Block x, bool transposed);
+ protected:
+  virtual void inner(const std::vector<InnerProduct>& batch);
+  virtual void combine(const std::vector<Combination>& batch);
 
-  Gemm gemm_;
+ private:
   Scratch applied_;
 };
 

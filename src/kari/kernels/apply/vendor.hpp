@@ -1,22 +1,22 @@
 #pragma once
 
-#include "kari/kernels/apply/apply.hpp"
+#include "kari/kernels/apply/reference.hpp"
+#include "kari/kernels/dense/vendor.hpp"
 
 namespace kari::detail {
 
-/// KokkosSparse::spmv on each column, and KokkosBlas::gemm. Each call first writes its operator as
-/// a matrix in compressed rows, whose diagonal rounds as the flux form does not: a smooth column
-/// gets an error of ε ‖D‖.
-class VendorApply : public ApplyVariant {
+/// The reference's D x, and KokkosBatched's products, which have most of the flops.
+class VendorApply : public ReferenceApply {
  public:
-  explicit VendorApply(const Device& on) : ApplyVariant(on, Gemm::kokkos_blas) {}
+  using ReferenceApply::ReferenceApply;
 
-  void apply(const std::vector<Application>& batch) override;
-
- private:
-  Array<int*> starts_;
-  Array<int*> columns_;
-  Scratch values_;
+ protected:
+  void inner(const std::vector<InnerProduct>& batch) override {
+    for_each_field("kari::apply::batched_inner", batch, Multiply<BatchedGemm>());
+  }
+  void combine(const std::vector<Combination>& batch) override {
+    for_each_field("kari::apply::batched_combine", batch, Multiply<BatchedGemm>());
+  }
 };
 
 }  // namespace kari::detail

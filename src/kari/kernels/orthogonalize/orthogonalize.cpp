@@ -1,83 +1,97 @@
 #include "kari/kernels/orthogonalize/orthogonalize.hpp"
 
-#include <algorithm>
-#include <numeric>
-
-#include "kari/device/copies.hpp"
-#include "kari/kernels/common/launch.hpp"
-#ifdef KARI_DEVICE_COMPILER
-#include "kari/kernels/dense/native.hpp"
-#endif
+#include "kari/kernels/dense/gemm.hpp"
 
 namespace kari::detail {
 namespace {
 
-struct ScaleColumn {
-  Block x;
-  double factor;
+struct GivenCandidates {
+  CandidateBlock block;
+  Joined given;
+  Reach reach;
+  bool is_finite = true;
+};
 
-  KOKKOS_FUNCTION void operator()(Index p) const { x(p, 0) *= factor; }
+/// Copies them, and brings each Reach to one threshold of length.
+struct TakeCandidates {
+  KOKKOS_FUNCTION void operator()(const Team& team, GivenCandidates& one) const {
+    const Index rows = one.block.order.stored();
+    const Block Z = one.block.Z, squares = one.block.memory;
+    for (int j = 0; j < width(Z); ++j) {
+      const double* from = one.given.at(0, j);
+      const Block z = columns(Z, j, 1);
+      team_for(team, rows, [&](Index p) { z(p, 0) = from[p]; });
+    }
+    column_squares(team, rows, Z, squares);
+    for (int j = 0; j < width(Z) && one.reach == Reach::span; ++j) {
+      const double factor = is_usable(squares(0, j)) ? 1 / math::sqrt(squares(0, j)) : 0;
+      team_for(team, rows, [&](Index p) { Z(p, j) *= factor; });
+    }
+    Kokkos::single(Kokkos::PerTeam(team), [&] {
+      for (int j = 0; j < width(Z); ++j) {
+        one.is_finite = one.is_finite && detail::is_finite(squares(0, j));
+        if (one.reach == Reach::dominant)
+          one.block.threshold =
+              larger(one.block.threshold, math::sqrt(gram_resolution * squares(0, j)));
+      }
+    });
+  }
+};
+
+struct NewColumns {
+  Index rows;
+  Block from;
+  Block to;
+};
+
+struct Append {
+  KOKKOS_FUNCTION void operator()(const Team& team, const NewColumns& one) const {
+    for (int j = 0; j < width(one.to); ++j)
+      team_for(team, one.rows, [&](Index p) { one.to(p, j) = one.from(p, j); });
+  }
 };
 
 }  // namespace
 
-std::vector<double> OrthogonalizeVariant::lengths(const RowOrder& order, Block x) {
-  const Block sums = sums_.take(device, width(x), order.blocks);
-  launch_blocks(device, "kari::orthogonalize::lengths", Squares{order, x, sums});
-  const Matrix parts = download_plain(device, width(x), sums);
-  std::vector<double> result(width(x));
-  for (Index j = 0; j < parts.rows(); ++j) {
-    for (Index block = 0; block < parts.cols(); ++block) result[j] += parts(j, block);
-    result[j] = std::sqrt(result[j]);
-  }
-  return result;
-}
-
-void OrthogonalizeVariant::scale(const RowOrder& order, Block column, double factor) const {
-  Kokkos::parallel_for("kari::orthogonalize::scale", range(order.stored()),
-                       ScaleColumn{column, factor});
-}
-
 void OrthogonalizeVariant::operator()(const std::vector<Orthogonalization>& batch) {
-  constexpr const char* label = "kari::orthogonalize::copy";
-  Index entries = 0;
-  for (const Orthogonalization& o : batch) entries += o.order.stride() * o.extension().picked;
-  double* next = copies_.take(device, entries, 1).data();
+  const std::vector<Block> copies = copies_.take_each(
+      device, batch,
+      [](const Orthogonalization& o) { return std::pair(o.order.stride(), o.extension().picked); });
+  const std::vector<Block> memory =
+      memory_.take_each(device, batch, [](const Orthogonalization& o) {
+        return std::pair(o.state->size + o.extension().picked, o.extension().picked);
+      });
+  std::vector<GivenCandidates> taken;
+  for (Index k = 0; k < length(batch); ++k) {
+    const Orthogonalization& o = batch[k];
+    taken.push_back({{o.order, o.Q(), copies[k], o.extension().threshold, o.limit(), 0, memory[k]},
+                     {{}, o.Z, o.picked()},
+                     o.extension().reach});
+  }
+  update_each_field("kari::orthogonalize::take", taken, TakeCandidates());
 
   std::vector<CandidateBlock> blocks;
   std::vector<const Orthogonalization*> owners;
-  for (const Orthogonalization& o : batch) {
-    const Block Z(next, o.order.stride(), o.extension().picked);
-    next += Z.size();
-    launch_blocks(device, label, Copy{o.order, {{}, o.Z, o.picked()}, Z});
-    const std::vector<double> sizes = lengths(o.order, Z);
-    if (!is_finite(std::accumulate(sizes.begin(), sizes.end(), 0.0))) {
-      o.state->fail(Failure::bad_vector);
-      continue;
+  for (Index k = 0; k < length(batch); ++k) {
+    if (taken[k].is_finite) {
+      blocks.push_back(taken[k].block);
+      owners.push_back(&batch[k]);
+    } else {
+      batch[k].state->fail(Failure::bad_vector);
     }
-    double threshold = o.extension().threshold;
-    for (int j = 0; j < width(Z); ++j) {
-      if (o.extension().reach == Reach::dominant) {
-        threshold = std::max(threshold, std::sqrt(gram_resolution) * sizes[j]);
-      } else {
-        scale(o.order, columns(Z, j, 1), is_usable(square(sizes[j])) ? 1 / sizes[j] : 0);
-      }
-    }
-    blocks.push_back({o.order, o.Q(), Z, threshold, o.limit()});
-    owners.push_back(&o);
   }
-
   orthogonalize(blocks);
 
+  std::vector<NewColumns> news;
   for (Index k = 0; k < length(blocks); ++k) {
     const Orthogonalization& o = *owners[k];
     const int end = o.state->first + o.state->size, found = blocks[k].found;
     o.extension().pending = false;
     if (!o.state->claim(o.capacity(), {end + found, 0})) continue;
-    launch_blocks(device, label,
-                  Copy{o.order, {columns(blocks[k].Z, 0, found)}, columns(o.vectors, end, found)});
+    news.push_back({o.order.stored(), blocks[k].Z, columns(o.vectors, end, found)});
     o.state->size += found;
   }
+  for_each_field("kari::orthogonalize::append", news, Append());
 }
 
 }  // namespace kari::detail

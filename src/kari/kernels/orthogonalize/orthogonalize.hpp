@@ -20,6 +20,7 @@ struct CandidateBlock {
   double threshold;
   int limit;
   int found = 0;
+  Block memory = {};  // the variant's own: a column for each of Z, with a row for each of Q and Z
 };
 
 class OrthogonalizeVariant : public Variant {
@@ -36,14 +37,9 @@ class OrthogonalizeVariant : public Variant {
   /// Copies and scales the candidates for it, and appends what it found.
   void operator()(const std::vector<Orthogonalization>& batch);
 
- protected:
-  /// The length of each column. This waits for the device.
-  std::vector<double> lengths(const RowOrder& order, Block x);
-  void scale(const RowOrder& order, Block column, double factor) const;
-
  private:
   Scratch copies_;
-  Scratch sums_;
+  Scratch memory_;
 };
 
 /// Notes the widths before a call, and counts its cost after it.

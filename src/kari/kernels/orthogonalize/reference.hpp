@@ -1,65 +1,59 @@
 #pragma once
 
-#include <algorithm>
-
+#include "kari/kernels/dense/gemm.hpp"
 #include "kari/kernels/orthogonalize/orthogonalize.hpp"
 
 namespace kari::detail {
 
-/// Gram-Schmidt, longest column first. A column that a projection shortens much is projected again.
+/// Gram-Schmidt by a team, longest column first. A column that a projection shortens much is
+/// projected again.
+template <class Gemm>
+struct GramSchmidt {
+  KOKKOS_FUNCTION void operator()(const Team& team, CandidateBlock& block) const {
+    const Index rows = block.order.stored();
+    const Block Z = block.Z, small = block.memory;
+    const auto project_out = [&](Block Q, Block x) {  // x ← x - Q Qᵀx
+      if (width(Q) == 0 || width(x) == 0) return;
+      Gemm::inner(team, rows, Q, x, small);
+      Gemm::combine(team, rows, -1, Q, small, 1, x);
+    };
+    const auto find_longest = [&](Block x, int& longest) {
+      column_squares(team, rows, x, small);
+      longest = 0;
+      for (int j = 1; j < width(x); ++j) longest = small(0, j) > small(0, longest) ? j : longest;
+      const double size = math::sqrt(small(0, longest));
+      team.team_barrier();
+      return size;
+    };
+    project_out(block.Q, Z);
+    int found = 0, longest = 0;
+    while (found < block.limit) {
+      const Block rest = columns(Z, found, width(Z) - found), z = columns(rest, 0, 1);
+      const double size = find_longest(rest, longest);
+      if (size <= block.threshold) break;
+      team_for(team, rows, [&](Index p) {
+        const double first = z(p, 0);
+        z(p, 0) = rest(p, longest);
+        rest(p, longest) = first;
+      });
+      project_out(block.Q, z);
+      project_out(columns(Z, 0, found), z);
+      const double left = find_longest(z, longest);
+      if (left < 0.7 * size) continue;
+      team_for(team, rows, [&](Index p) { z(p, 0) /= left; });
+      project_out(z, columns(rest, 1, width(rest) - 1));
+      ++found;
+    }
+    Kokkos::single(Kokkos::PerTeam(team), [&] { block.found = found; });
+  }
+};
+
 struct ReferenceOrthogonalize : OrthogonalizeVariant {
   using OrthogonalizeVariant::OrthogonalizeVariant;
 
   void orthogonalize(std::vector<CandidateBlock>& batch) override {
-    for (CandidateBlock& block : batch) orthogonalize_one(block);
+    update_each_field("kari::orthogonalize::reference", batch, GramSchmidt<PlainGemm>());
   }
-
-  void orthogonalize_one(CandidateBlock& block) {
-    const RowOrder order = block.order;
-    project_out(order, block.Q, block.Z);
-    while (block.found < block.limit) {
-      const Block rest = columns(block.Z, block.found, width(block.Z) - block.found),
-                  z = columns(rest, 0, 1);
-      const std::vector<double> sizes = lengths(order, rest);
-      const auto longest =
-          static_cast<int>(std::max_element(sizes.begin(), sizes.end()) - sizes.begin());
-      if (sizes[longest] <= block.threshold) return;
-      Kokkos::parallel_for(
-          "kari::orthogonalize::swap", range(order.stored()), KOKKOS_LAMBDA(Index p) {
-            const double first = rest(p, 0);
-            rest(p, 0) = rest(p, longest);
-            rest(p, longest) = first;
-          });
-      project_out(order, block.Q, z);
-      project_out(order, columns(block.Z, 0, block.found), z);
-      const double left = lengths(order, z)[0];
-      if (left < 0.7 * sizes[longest]) continue;
-      scale(order, z, 1 / left);
-      project_out(order, z, columns(rest, 1, width(rest) - 1));
-      ++block.found;
-    }
-  }
-
-  /// Z ← Z - Q QᵀZ
-  void project_out(const RowOrder& order, Block Q, Block Z) {
-    const Index rows = order.stored();
-    const Block C = overlaps.take(device, width(Q), width(Z));
-    Kokkos::parallel_for(
-        "kari::orthogonalize::overlaps", range(length(C)), KOKKOS_LAMBDA(Index entry) {
-          const int i = entry % width(Q), j = entry / width(Q);
-          double sum = 0;
-          for (Index p = 0; p < rows; ++p) sum += Q(p, i) * Z(p, j);
-          C(i, j) = sum;
-        });
-    Kokkos::parallel_for(
-        "kari::orthogonalize::subtract", range(rows), KOKKOS_LAMBDA(Index p) {
-          for (int j = 0; j < width(Z); ++j) {
-            for (int i = 0; i < width(Q); ++i) Z(p, j) -= Q(p, i) * C(i, j);
-          }
-        });
-  }
-
-  Scratch overlaps;
 };
 
 }  // namespace kari::detail

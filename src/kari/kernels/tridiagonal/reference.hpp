@@ -4,62 +4,83 @@
 
 namespace kari::detail {
 
-/// The Thomas algorithm, with a thread for each column. The last unknown is a border, which takes
-/// up the periodic corners. A pivot is the sum of its column less the entries below it: so it comes
-/// from adding numbers of one sign, and a stiff matrix loses no digits.
+/// The Thomas algorithm. A team takes a field, with a thread for each matrix and then for each
+/// column. The last unknown is a border, which takes up the periodic corners:
+///
+///     y(i) = b(i) + lower(i-1) y(i-1),    x(n-1) = (y(n-1) + Σ to_border(i) y(i)) inverse(n-1)
+///     x(i) = inverse(i) y(i) + upper(i) x(i+1) + from_border(i) x(n-1)
 struct ReferenceSolve : SolveVariant {
   using SolveVariant::SolveVariant;
 
+  enum Factor { inverse, lower, upper, to_border, from_border, factor_count };
+
   void solve(const std::vector<ShiftedSystem>& batch) override {
-    for (const ShiftedSystem& system : batch) solve_one(system);
+    for_each_field("kari::solve::reference", with_memory(batch, factor_count, 1), OfField());
   }
 
-  void solve_one(const ShiftedSystem& system) {
-    const RowOrder order = system.order;
-    const Block b = system.b, x = system.x, upper = scratch.take(device, order.n, 2 * width(b));
-    Kokkos::parallel_for(
-        "kari::solve::reference", range(width(b)), KOKKOS_LAMBDA(Index c) {
-          const int group = system.group_of(c);
-          const Pencil M = system.shifts.pencils[group];
-          const Operator D = system.operator_of(group);
-          // At the position of row i: -M(i, i+1), -M(i+1, i) and the sum of column i.
-          const auto above = [&](Index p) { return -M.weight * D[Operator::diffusion][p]; };
-          const auto below = [&](Index p) { return above(p) + M.weight * D[Operator::drift][p]; };
-          const auto column_sum = [&](Index p) {
-            return M.shift + M.weight * D[Operator::gain][p];
-          };
+  struct OfField {
+    KOKKOS_FUNCTION void operator()(const Team& team, const WithMemory& system) const {
+      const RowOrder order = system.order;
+      const int groups = system.shifts.groups, count = width(system.b);
+      const auto factors = [&](int g) {
+        return columns(system.memory, factor_count * g, factor_count);
+      };
+      const Block y = columns(system.memory, factor_count * groups, count);
+      team_for(team, order.n, [&](Index i) {
+        const Index p = order.position(i);
+        for (int c = 0; c < count; ++c) y(i, c) = system.b(p, c);
+        for (int g = 0; g < groups; ++g)
+          write_row(system.shifts.pencils[g], system.operator_of(g), p, factors(g), i);
+      });
+      team_for(team, groups, [&](Index g) { factor(order.n, factors(static_cast<int>(g))); });
+      team_for(team, count, [&](Index item) {
+        const auto c = static_cast<int>(item);
+        substitute(order.n, factors(system.group_of(c)), &y(0, c));
+      });
+      team_for(team, order.stored(), [&](Index p) {
+        const Index i = order.row_at(p);
+        for (int c = 0; c < count; ++c) system.x(p, c) = i < 0 ? 0 : y(i, c);
+      });
+    }
+  };
 
-          const Index n = order.n, last = order.position(n - 1);
-          double border_row = above(last), border_column = below(last), border_sum = 0,
-                 border_b = 0;
-          double sum = column_sum(order.position(0)), y = b(order.position(0), c);
-          for (Index i = 0; i + 1 < n; ++i) {
-            const Index p = order.position(i), next = order.position(i + 1);
-            const double pivot = sum + border_row + below(p);
-            const double least =
-                1e-8 * (math::fabs(sum) + math::fabs(border_row) + math::fabs(below(p)));
-            const double inverse = 1 / (math::fabs(pivot) <= least ? least + 1e-290 : pivot);
-            // x(i) = y / pivot + upper(i, 2c) x(i+1) + upper(i, 2c+1) x(n-1)
-            x(p, c) = y * inverse;
-            upper(i, 2 * c) = above(p) * inverse;
-            upper(i, 2 * c + 1) = border_column * inverse;
-            border_b += border_row * x(p, c);
-            border_sum += sum * upper(i, 2 * c + 1);
-            border_row *= upper(i, 2 * c);
-            border_column *= below(p) * inverse;
-            sum = column_sum(next) + sum * upper(i, 2 * c);
-            y = b(next, c) + below(p) * x(p, c);
-          }
-          x(last, c) = (y + border_b) / (sum + border_sum != 0 ? sum + border_sum : 1e-290);
-          for (Index i = n - 2; i >= 0; --i) {
-            x(order.position(i), c) +=
-                upper(i, 2 * c) * x(order.position(i + 1), c) + upper(i, 2 * c + 1) * x(last, c);
-          }
-          for (Index i = -order.padding(); i < 0; ++i) x(order.position(i), c) = 0;
-        });
+  /// -M(i, i+1), -M(i+1, i) and the sum of column i, where factor() expects them.
+  KOKKOS_FUNCTION static void write_row(Pencil M, Operator D, Index position, Block F, Index i) {
+    F(i, upper) = -M.weight * D[Operator::diffusion][position];
+    F(i, lower) = F(i, upper) + M.weight * D[Operator::drift][position];
+    F(i, inverse) = M.shift + M.weight * D[Operator::gain][position];
   }
 
-  Scratch scratch;
+  /// A pivot is the sum of its column less the entries below it: so it comes from adding numbers of
+  /// one sign, and a stiff matrix loses no digits.
+  KOKKOS_FUNCTION static void factor(Index n, Block F) {
+    double border_row = F(n - 1, upper), border_column = F(n - 1, lower), border_sum = 0,
+           sum = F(0, inverse);
+    for (Index i = 0; i + 1 < n; ++i) {
+      const double pivot = sum + (border_row + F(i, lower));
+      const double least =
+          1e-8 * (math::fabs(sum) + math::fabs(border_row) + math::fabs(F(i, lower)));
+      const double by = F(i, inverse) = 1 / (math::fabs(pivot) <= least ? least + 1e-290 : pivot);
+      F(i, to_border) = border_row * by;
+      F(i, from_border) = border_column * by;
+      border_row *= F(i, upper) *= by;
+      border_column *= F(i, lower) *= by;
+      border_sum += sum * F(i, from_border);
+      sum = F(i + 1, inverse) + sum * F(i, upper);
+    }
+    F(n - 1, inverse) = 1 / (sum + border_sum != 0 ? sum + border_sum : 1e-290);
+  }
+
+  KOKKOS_FUNCTION static void substitute(Index n, Block F, double* y) {
+    double border = 0, x = y[0];
+    for (Index i = 0; i + 1 < n; ++i) {
+      border += F(i, to_border) * x;
+      y[i + 1] = x = y[i + 1] + F(i, lower) * x;
+    }
+    const double last = y[n - 1] = x = (x + border) * F(n - 1, inverse);
+    for (Index i = n - 2; i >= 0; --i)
+      y[i] = x = (F(i, inverse) * y[i] + F(i, from_border) * last) + F(i, upper) * x;
+  }
 };
 
 }  // namespace kari::detail

@@ -20,6 +20,28 @@ class SolveVariant : public Variant {
 
   /// Writes every stored row of each x, with zeros in the padding.
   virtual void solve(const std::vector<ShiftedSystem>& batch) = 0;
+
+  /// A system, with memory of its own that has a row for each unknown.
+  struct WithMemory : ShiftedSystem {
+    Block memory;
+  };
+
+ protected:
+  /// So many columns for each group, and after those for each column of b.
+  std::vector<WithMemory> with_memory(const std::vector<ShiftedSystem>& batch, int by_group,
+                                      int by_column) {
+    const std::vector<Block> blocks =
+        memory_.take_each(device, batch, [=](const ShiftedSystem& one) {
+          return std::pair(one.order.n, by_group * one.shifts.groups + by_column * width(one.b));
+        });
+    std::vector<WithMemory> all;
+    all.reserve(batch.size());
+    for (Index k = 0; k < length(batch); ++k) all.push_back({batch[k], blocks[k]});
+    return all;
+  }
+
+ private:
+  Scratch memory_;
 };
 
 template <class Pass, class Operands>

@@ -11,7 +11,8 @@
 
 namespace kari::detail {
 
-/// KokkosBatched's banded LU, with a thread for each matrix and then for each column.
+/// KokkosBatched's banded LU. A team takes a field, with a thread for each matrix and then for each
+/// column.
 ///
 /// M is T + u vᵀ, where T has no corners, u = e₀ - eₙ₋₁, and v holds the periodic face's flux. So
 /// by Sherman and Morrison, x = y - z (vᵀ y) / (1 + vᵀ z), where T y = b and T z = u. T is M with a
@@ -21,65 +22,67 @@ struct VendorSolve : SolveVariant {
   using Algorithm = KokkosBatched::Algo::Gbtrf::Unblocked;
   using Gbtrs = KokkosBatched::SerialGbtrs<KokkosBatched::Trans::NoTranspose, Algorithm>;
 
+  // The columns of a matrix's memory: LAPACK's bands, z and the pivots.
+  static constexpr int bands = 4, by_matrix = bands + 2;
+
   void solve(const std::vector<ShiftedSystem>& batch) override {
-    for (const ShiftedSystem& system : batch) solve_one(system);
+    for_each_field("kari::solve::batched", with_memory(batch, by_matrix, 1), OfField());
   }
 
-  void solve_one(const ShiftedSystem& system) {
-    const RowOrder order = system.order;
-    const Index n = order.n, last = order.position(n - 1), groups = system.shifts.groups;
-    if (n * groups > length(all_pivots)) {
-      all_pivots =
-          Array<int*>(Kokkos::view_alloc(device.exec, "kari::variant::pivots"), n * groups);
+  struct Factors {
+    Unmanaged<double**> T;  // room for fill, and then column i from top to bottom
+    Unmanaged<double*> z;
+    Unmanaged<int*> pivots;
+
+    KOKKOS_FUNCTION Factors(Block memory, int group)
+        : T(&memory(0, by_matrix * group), bands, stride(memory)),
+          z(&memory(0, by_matrix * group + bands), stride(memory)),
+          pivots(reinterpret_cast<int*>(&memory(0, by_matrix * group + bands + 1)),
+                 stride(memory)) {}
+  };
+
+  struct OfField {
+    KOKKOS_FUNCTION void operator()(const Team& team, const WithMemory& system) const {
+      team_for(team, system.shifts.groups, [&](Index g) { factor(system, static_cast<int>(g)); });
+      team_for(team, width(system.b), [&](Index c) { substitute(system, static_cast<int>(c)); });
     }
-    const Unmanaged<int**> pivots(all_pivots.data(), n, groups);
-    // LAPACK's band storage: room for fill, and then column i of T from top to bottom.
-    const Unmanaged<double***> bands(all_bands.take(device, 4 * n, groups).data(), 4, n, groups);
-    const Block z = all_z.take(device, n, groups), y = all_y.take(device, n, width(system.b));
+  };
 
-    Kokkos::parallel_for(
-        "kari::solve::gbtrf", range(groups), KOKKOS_LAMBDA(Index g) {
-          const Pencil M = system.shifts.pencils[g];
-          const Operator D = system.operator_of(g);
-          const auto T = Kokkos::subview(bands, Kokkos::ALL, Kokkos::ALL, g);
-          for (Index i = 0; i < n; ++i) {
-            const Index p = order.position(i);
-            T(0, i) = 0;
-            T(1, i) = i > 0 ? M.weight * D[Operator::diffusion][order.position(i - 1)] : 0;
-            T(3, i) =
-                i + 1 < n ? M.weight * (D[Operator::diffusion][p] - D[Operator::drift][p]) : 0;
-            T(2, i) = M.shift + M.weight * D[Operator::gain][p] - T(1, i) - T(3, i);
-            z(i, g) = i == 0 ? 1 : i + 1 == n ? -1 : 0;
-          }
-          const auto order_of_rows = Kokkos::subview(pivots, Kokkos::ALL, g);
-          KokkosBatched::SerialGbtrf<Algorithm>::invoke(T, order_of_rows, 1, 1);
-          Gbtrs::invoke(T, order_of_rows, Kokkos::subview(z.view(), Kokkos::ALL, g), 1, 1);
-        });
-
-    Kokkos::parallel_for(
-        "kari::solve::gbtrs", range(width(system.b)), KOKKOS_LAMBDA(Index c) {
-          const int g = system.group_of(c);
-          for (Index i = 0; i < n; ++i) y(i, c) = system.b(order.position(i), c);
-          Gbtrs::invoke(Kokkos::subview(bands, Kokkos::ALL, Kokkos::ALL, g),
-                        Kokkos::subview(pivots, Kokkos::ALL, g),
-                        Kokkos::subview(y.view(), Kokkos::ALL, c), 1, 1);
-          const Operator D = system.operator_of(g);
-          const auto v = [&](Block a, Index j) {
-            return -system.shifts.pencils[g].weight *
-                   (D[Operator::diffusion][last] * (a(0, j) - a(n - 1, j)) +
-                    D[Operator::drift][last] * a(n - 1, j));
-          };
-          const double amount = v(y, c) / (1 + v(z, g));
-          for (Index i = -order.padding(); i < n; ++i) {
-            system.x(order.position(i), c) = i < 0 ? 0 : y(i, c) - amount * z(i, g);
-          }
-        });
+  KOKKOS_FUNCTION static void factor(const WithMemory& system, int group) {
+    const RowOrder order = system.order;
+    const Pencil M = system.shifts.pencils[group];
+    const Operator D = system.operator_of(group);
+    const Factors F(system.memory, group);
+    for (Index i = 0, n = order.n; i < n; ++i) {
+      const Index p = order.position(i);
+      F.T(0, i) = 0;
+      F.T(1, i) = i > 0 ? M.weight * D[Operator::diffusion][order.position(i - 1)] : 0;
+      F.T(3, i) = i + 1 < n ? M.weight * (D[Operator::diffusion][p] - D[Operator::drift][p]) : 0;
+      F.T(2, i) = M.shift + M.weight * D[Operator::gain][p] - F.T(1, i) - F.T(3, i);
+      F.z(i) = i == 0 ? 1 : i + 1 == n ? -1 : 0;
+    }
+    KokkosBatched::SerialGbtrf<Algorithm>::invoke(F.T, F.pivots, 1, 1);
+    Gbtrs::invoke(F.T, F.pivots, F.z, 1, 1);
   }
 
-  Array<int*> all_pivots;
-  Scratch all_bands;
-  Scratch all_z;
-  Scratch all_y;
+  KOKKOS_FUNCTION static void substitute(const WithMemory& system, int c) {
+    const RowOrder order = system.order;
+    const Index n = order.n, last = order.position(n - 1);
+    const int group = system.group_of(c);
+    const Factors F(system.memory, group);
+    const Unmanaged<double*> y(&system.memory(0, by_matrix * system.shifts.groups + c), n);
+    for (Index i = 0; i < n; ++i) y(i) = system.b(order.position(i), c);
+    Gbtrs::invoke(F.T, F.pivots, y, 1, 1);
+    const Operator D = system.operator_of(group);
+    const auto v = [&](const Unmanaged<double*>& a) {
+      return -system.shifts.pencils[group].weight *
+             (D[Operator::diffusion][last] * (a(0) - a(n - 1)) +
+              D[Operator::drift][last] * a(n - 1));
+    };
+    const double amount = v(y) / (1 + v(F.z));
+    for (Index i = -order.padding(); i < n; ++i)
+      system.x(order.position(i), c) = i < 0 ? 0 : y(i) - amount * F.z(i);
+  }
 };
 
 }  // namespace kari::detail

@@ -10,7 +10,8 @@ namespace kari::detail {
 
 namespace {
 
-/// The cells in hand that a CPU's caches hold, where each part of the step is a launch.
+/// The cells in hand that a CPU's caches hold, where each part of the step is a launch. A variant
+/// is promised the whole batch, as far as half a gigabyte holds its workspace.
 Index cell_slots_in_cache(const Device& device, const Layout& layout, bool coupled) {
   constexpr Index columns = 64, cache_of_core = Index{1} << 22;
   const Index matrices = layout.axes() == 3 || coupled ? 1 << 16 : 0;
@@ -18,7 +19,8 @@ Index cell_slots_in_cache(const Device& device, const Layout& layout, bool coupl
   for (const PerAxis<Index>& sizes : layout.rows) {
     for (const Index n : sizes) entries += columns * n + matrices;
   }
-  return device.cores * cache_of_core / (Index{sizeof(double)} * entries);
+  const Index least = layout.kernels.variants.are_all(VariantNames::native) ? 0 : Index{1} << 29;
+  return std::max(least, device.cores * cache_of_core) / (Index{sizeof(double)} * entries);
 }
 
 /// As many as keep the GPU busy and fit its memory.
