@@ -148,19 +148,11 @@ struct Bands {
   Matrix dense() const { return times(Matrix::identity(length(lower))); }
 };
 
-/// All of them. On a SYCL device that is a CPU, the vendor's products would take hours.
-inline std::vector<std::string> usable_variants(Kernel kernel) {
-  std::vector<std::string> names = variant_names(kernel);
-  if (Runtime::backend() == "SYCL" && !Runtime::on_gpu())
-    names.erase(std::find(names.begin(), names.end(), "vendor"));
-  return names;
-}
-
 inline Shape any_shape() { return GENERATE(from_range(Runtime::shapes())); }
 
 inline KernelOptions any_variant_of(Kernel kernel) {
   KernelOptions options{any_shape()};
-  options.variants[kernel] = GENERATE_COPY(from_range(usable_variants(kernel)));
+  options.variants[kernel] = GENERATE_COPY(from_range(variant_names(kernel)));
   return options;
 }
 
@@ -169,7 +161,7 @@ inline KernelOptions any_schedule() {
   const Shape shape = any_shape();
   const int way = GENERATE(0, 1, 2);
   const bool vendor =
-      shape == Shape::simd && usable_variants(Kernel::apply) == variant_names(Kernel::apply);
+      shape == Shape::simd && variant_names(Kernel::apply) == variant_names(Kernel::apply);
   return {shape,
           way < 2  ? "native"
           : vendor ? "vendor"

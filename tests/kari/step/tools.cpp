@@ -45,12 +45,12 @@ void listen() {
 
 /// The events of the start and the first steps, and of a later step with its measurement.
 std::pair<Events, Events> watch_steps(Index n, Index cells, Shape shape, Schedule schedule,
-                                      Index cell_slots = 0) {
+                                      Index cell_slots = 0, const char* variants = "native") {
   const Grid grid{n, -10, 10};
   Plasma plasma;
   plasma.species = {{"a", 1, 1, {grid, grid}}, {"b", 2, 1, {grid, grid}}};
   const Physics physics = plasma;
-  const Layout layout = plan_layout({shape, "native", schedule}, Method::adaptive, cells,
+  const Layout layout = plan_layout({shape, variants, schedule}, Method::adaptive, cells,
                                     {{n, n}, {n, n}}, cell_slots);
   listen();
   const auto solver = Solver::make(physics, layout, {Scheme::dirk3, {0.1}, {}, true});
@@ -97,6 +97,14 @@ TEST_CASE("Phased launches do not grow with the cells in hand") {
   const Index alone = watch_steps(100, 1, Shape::automatic, Schedule::phased).second.launches;
   CHECK(alone > 0);
   CHECK(watch_steps(100, 5, Shape::automatic, Schedule::phased, 5).second.launches == alone);
+}
+
+TEST_CASE("The baselines take a whole batch in the launches of one cell") {
+  const char* variants = GENERATE("reference", "vendor");
+  const auto launches = [&](Index cells) {
+    return watch_steps(100, cells, Shape::automatic, Schedule::phased, 0, variants).second.launches;
+  };
+  CHECK(launches(60) == launches(1));
 }
 
 TEST_CASE("Each launch of a phased step is labelled with a row of the profile") {
