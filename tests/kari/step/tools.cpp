@@ -22,6 +22,8 @@ struct Events {
 void listen() {
   seen = {};
   const auto launch = [](const char* label, std::uint32_t, std::uint64_t*) {
+    // Kokkos shares a large copy on the host among its threads, by a launch of its own.
+    if (mentions(label, "host_space_deepcopy")) return;
     ++seen.launches;
     seen.labels.insert(label);
   };
