@@ -2,10 +2,19 @@
 
 #include <nlohmann/json.hpp>
 
-#include "app/commands/commands.hpp"
+#include "app/input/entry.hpp"
 #include "kari/base/phases.hpp"
 
 namespace kari::app {
+
+struct StudyOptions {
+  double seconds = 600;
+  Path out;
+  bool overwrite = false;
+  std::string platform;
+  int threads = 0;    // the most; zero to choose
+  Strings passed_on;  // Kokkos's arguments
+};
 
 /// One run of a study.
 struct Experiment {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "app/bench/logbook.hpp"
 #include "app/bench/problems.hpp"
 
 // All ranks run a command. Each returns the exit status, or throws.
@@ -29,15 +30,6 @@ void check_record_path(const BenchOptions& options);
 
 /// Measures the peak and the triad. Of the options it takes those of the record.
 int machine(Session& session, const BenchOptions& options);
-
-struct StudyOptions {
-  double seconds = 600;
-  Path out;
-  bool overwrite = false;
-  std::string platform;
-  int threads = 0;    // the most; zero to choose
-  Strings passed_on;  // Kokkos's arguments
-};
 
 /// Runs `verify`, `machine` and `bench` as processes of their own. It needs no Kokkos itself.
 int study(const World& alone, const StudyOptions& options, const Strings& overrides);

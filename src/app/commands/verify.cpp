@@ -109,8 +109,11 @@ int verify(Session& session, const Strings& overrides) {
                               kernels[kernel], allowed_kernel_error,
                               kernels.passes(kernel) ? "ok" : "WRONG"));
   }
-  bool passed = kernels.complaints().empty();
-  for (const Check& check : checks) passed = verify_one(session, check, overrides) && passed;
+  // On a wrong kernel a run could iterate for minutes, and would tell no more.
+  const bool kernels_pass = kernels.complaints().empty();
+  bool passed = kernels_pass;
+  for (const Check& check : checks)
+    passed = kernels_pass && verify_one(session, check, overrides) && passed;
   session.print(passed ? "PASSED" : "FAILED");
   return passed ? 0 : 1;
 }
