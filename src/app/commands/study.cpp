@@ -3,6 +3,7 @@
 #include "app/bench/built_in_run.hpp"
 #include "app/bench/choices.hpp"
 #include "app/bench/logbook.hpp"
+#include "app/commands/commands.hpp"
 #include "app/text.hpp"
 #include "kari/kernels/registry.hpp"
 
