@@ -75,6 +75,7 @@ add_library(kari_app OBJECT
   output/snapshot.cpp
   output/snapshot_list.cpp
   output/xdmf.cpp
+  simulation/basis_form.cpp
   simulation/field_checksum.cpp
   simulation/first_grids.cpp
   simulation/footprint.cpp
@@ -86,6 +87,7 @@ add_library(kari_app OBJECT
   simulation/history.cpp
   simulation/outcome.cpp
   simulation/plasma_checks.cpp
+  simulation/rehearsal.cpp
   simulation/simulation.cpp
   simulation/streaming.cpp
   simulation/totals.cpp)

@@ -88,11 +88,13 @@ add_library(kari STATIC
   models/collisions/plasma_model.cpp
   models/landau/memory.cpp
   reference/full_rank.cpp
+  step/kept_on_host.cpp
   step/reduced/on_host.cpp
   step/schedule/allocate.cpp
   step/schedule/batch_layout.cpp
   step/schedule/scheduler.cpp
   step/schedule/timers.cpp
+  step/seed.cpp
   step/stepper.cpp
   transport/field_work.cpp
   transport/halo.cpp

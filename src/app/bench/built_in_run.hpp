@@ -14,6 +14,8 @@ inline Deck built_in_deck(const World& world, const std::string& name, Strings s
   settings.emplace_back("grid.adapt=false");
   Deck deck;
   world.together([&] { deck = parse_deck(built_in::decks.at(name), name + ".toml", settings); });
+  // They are there to run the kernels, which a kept basis leaves idle.
+  if (deck.basis == BasisForm::automatic) deck.basis = BasisForm::rebuilt;
   return deck;
 }
 

@@ -66,6 +66,16 @@ void read_solver(const Entry& entry, Deck& deck) {
   solver.max_basis =
       entry["max_basis"].integer(1, deck.axes() == 2 ? 10000 : 800, usual_max_basis(deck.axes()));
   deck.conserve = entry["conserve"].flag(true);
+  if (const Entry basis = entry["basis"]; basis.given()) {
+    deck.basis = basis.choice<BasisForm>({{"auto", BasisForm::automatic},
+                                          {"kept", BasisForm::kept},
+                                          {"rebuilt", BasisForm::rebuilt}});
+    if (deck.basis == BasisForm::kept && !deck.can_keep_basis()) {
+      basis.refuse(
+          "can be \"kept\" only for the adaptive method on two axes that nothing couples, and for "
+          "a plasma only with the Lenard-Bernstein operator, no forces and no line");
+    }
+  }
 
   if (deck.cells.line && solver.method != Method::adaptive)
     entry["method"].refuse("must be \"adaptive\" with [space]");
@@ -224,7 +234,7 @@ Deck parse_deck(const std::string& bytes, const Path& path, const Strings& overr
   root["space"].given() ? read_time_of_line(time, deck) : read_time(time, deck);
   read_model(root, path.parent_path(), deck);
   read_solver(root["solver"].table({"method", "tolerance", "lte_constant", "truncation", "conserve",
-                                    "max_iterations", "max_basis"}),
+                                    "max_iterations", "max_basis", "basis"}),
               deck);
   read_batch(root["batch"].table({"cells", "spread", "table", "chunk"}), path.parent_path(), deck);
   deck.control.in_parts = deck.is_landau();

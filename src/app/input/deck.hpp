@@ -59,6 +59,8 @@ struct FieldMemory {
   double buffers = 0;  // of the rank, for all its fields
 };
 
+enum class BasisForm { automatic, kept, rebuilt };
+
 /// A deck that has passed every check that needs no work of the size of the run.
 struct Deck {
   Physics physics;
@@ -73,6 +75,7 @@ struct Deck {
   TimeControl control;
   double end = 0;
   SolverSettings solver;
+  BasisForm basis = BasisForm::automatic;
   bool conserve = true;
   Index chunk = 0;  // cells stepped at once; zero to choose
   OutputSettings output;
@@ -92,6 +95,11 @@ struct Deck {
   }
   bool coupled() const {
     return plasma() != nullptr ? plasma()->forces.turns() : std::get<HeatSpec>(physics).coupled();
+  }
+  /// Whether each axis's operator is a sum of a few fixed ones.
+  bool can_keep_basis() const {
+    return solver.method == Method::adaptive && axes() == 2 && !coupled() && !cells.line &&
+           !is_landau() && (plasma() == nullptr || !plasma()->forces.any());
   }
 };
 

@@ -20,6 +20,7 @@ bool may_change(const std::string& key) {
                         "chunk",
                         "max_iterations",
                         "max_basis",
+                        "basis",
                         "file",
                         "table"};
   return std::count(free.begin(), free.end(), last) > 0 || key.rfind("output.times", 0) == 0;

@@ -32,6 +32,7 @@ Json summarize(const Simulation& simulation, const Outcome& outcome) {
                   {"cell_steps", outcome.cell_steps},
                   {"rejected_steps", outcome.rejected_steps},
                   {"products", simulation.solver().products()},
+                  {"basis", simulation.layout.pieces > 0 ? "kept" : "rebuilt"},
                   {"checksum", outcome.checksum}};
   const Json grids = grids_record(deck.grids());
   for (Index f = 0; f < simulation.fields(); ++f) {

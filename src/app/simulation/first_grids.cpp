@@ -85,8 +85,9 @@ void fit_maxwellians(Deck& deck, const World& world) {
   world.together([&] {
     for (Index s = 0; s < length(deck.fields); ++s) {
       const DeckField& field = deck.fields[s];
-      if (LandauFit& fit = std::get<Plasma>(deck.physics).species[s].fit; fit.can_refine())
-        fit = fit_for(wanted[s]);
+      PlasmaSpecies& species = std::get<Plasma>(deck.physics).species[s];
+      if (species.fit.can_refine()) species.fit = fit_for(wanted[s]);
+      species.narrowest = std::min(wanted[s][0].narrowest, wanted[s][1].narrowest);
       for (int axis = 0; axis < deck.axes(); ++axis) {
         Grid& grid = grids[s][axis];
         Envelope own = wanted[s][axis];

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "app/machine/system.hpp"
+#include "app/simulation/basis_form.hpp"
 #include "kari/device/gpu.hpp"
 #include "kari/models/landau/footprint.hpp"
 
@@ -11,6 +12,7 @@ namespace {
 
 // Columns of length N, as measured on the relaxation deck.
 constexpr double stored_columns = 34;
+constexpr double kept_columns = 60;  // in their place, with the copy that a checkpoint takes
 constexpr double working_columns = 72;
 constexpr double coupling_columns = 30;
 constexpr double line_columns = 24;
@@ -62,8 +64,10 @@ ModelBytes model_bytes(const Deck& deck, Index cells) {
 Layout layout_for(const Deck& deck, Index cells, const Session& session) {
   std::vector<PerAxis<Index>> rows;
   for (const PerAxis<Grid>& grids : deck.grids()) rows.push_back(rows_of(grids));
-  return plan_layout(session.kernels(), deck.solver.method, cells, rows, deck.chunk, deck.coupled(),
-                     session.gpu_sharers(), model_bytes(deck, cells));
+  Layout layout = plan_layout(session.kernels(), deck.solver.method, cells, rows, deck.chunk,
+                              deck.coupled(), session.gpu_sharers(), model_bytes(deck, cells));
+  layout.pieces = pieces_for(deck);
+  return layout;
 }
 
 Footprint estimate_footprint(const Deck& deck, const Layout& layout) {
@@ -79,8 +83,11 @@ Footprint estimate_footprint(const Deck& deck, const Layout& layout) {
       program_bytes + column * host_columns + fields * held * bytes_per_field + history;
   if (deck.solver.method != Method::full_rank) {
     const double core = deck.axes() == 3 ? sizeof(double) * core_entries : 0;
-    const FieldMemory stored = deck.measured_memory.value_or(
-        FieldMemory{deck.cells.line ? stored_on_line : stored_columns, core});
+    const FieldMemory stored =
+        deck.measured_memory.value_or(FieldMemory{deck.cells.line     ? stored_on_line
+                                                  : layout.pieces > 0 ? kept_columns
+                                                                      : stored_columns,
+                                                  core});
     const double kernels = deck.is_landau() ? layout.model.shared : 0;
     const double working = working_columns + (deck.coupled() ? coupling_columns : 0);
     const double device =
@@ -115,11 +122,12 @@ void check_footprint(const Deck& deck, const Layout& layout, const Session& sess
     }
     throw InputError(fmt::format(
         "{} with {} field(s) in {} cell(s){} needs about {:.3g} GB of {}{}, and "
-        "{:.3g} GB are free",
+        "{:.3g} GB are free{}",
         n == deck.n ? fmt::format("grid.n = [{}]", join(n, ", "))
                     : fmt::format("a grid of {}, which grid.n must grow to,", join(n, " x ")),
         deck.fields.size(), cells, full_rank ? " at full rank" : "", needed * 1e-9, kind,
-        session.world.size() > 1 ? " on each rank" : "", free * 1e-9));
+        session.world.size() > 1 ? " on each rank" : "", free * 1e-9,
+        layout.pieces > 0 ? ". solver.basis = \"rebuilt\" needs a third less" : ""));
   };
 
   const auto busy_ranks =

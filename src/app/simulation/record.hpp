@@ -8,6 +8,9 @@
 
 namespace kari::app {
 
+/// It stands in place of the rank of a field of two axes that has tables and a full core.
+inline constexpr double kept_basis = -1;
+
 /// Numbers in a row: how a cell travels between ranks and lies in a checkpoint.
 struct RecordWriter {
   std::vector<double> values;
@@ -26,20 +29,27 @@ struct RecordWriter {
   static Index size_of(const PerAxis<Index>& n, const Widths& widths) {
     const PerAxis<int>& r = widths.ranks;
     Index size = n.size() == 2 ? 1 + r[0] : 3 + Index{r[0]} * r[1] * r[2];
+    if (widths.keeps_basis())
+      size = 4 + Index{r[0]} * r[1] + KeptNotes::saved_numbers + widths.kept.table_entries;
     for (int axis = 0; axis < n.size(); ++axis) size += 1 + n[axis] * widths.columns[axis];
     return size;
   }
 
-  void put_factors(const Factors& factors) {
+  /// Each axis is freed once it is copied, so a large record is not in memory twice.
+  void put_factors(Factors factors) {
+    if (!factors.tables.empty()) {
+      put(kept_basis);
+      put_list(factors.tables);
+    }
     if (factors.core) {
       for (const Index rank : factors.core->sizes()) put(rank);
       put_entries(*factors.core);
     } else {
       put_list(factors.S);
     }
-    for (const Matrix& vectors : factors.vectors) {
+    for (Matrix& vectors : factors.vectors) {
       put(vectors.cols());
-      put_entries(vectors);
+      put_entries(std::exchange(vectors, {}));
     }
   }
 
@@ -73,16 +83,23 @@ class RecordReader {
 
   Factors factors(const PerAxis<Index>& n) {
     Factors result{PerAxis<Matrix>::filled(n.size())};
-    if (n.size() == 2) {
+    if (n.size() == 2 && !done() && *next_ == kept_basis) {
+      take(1);
+      result.tables = list();
+    }
+    if (n.size() == 2 && result.tables.empty()) {
       result.S = list();
     } else {
-      const PerAxis<Index> ranks = {integer(), integer(), integer()};
-      require(ranks.most() < 1 << 20 && ranks[0] * ranks[1] * ranks[2] <= left_);
+      PerAxis<Index> ranks;
+      while (ranks.size() < n.size()) ranks.push_back(integer());
+      require(ranks.most() < 1 << 20 &&
+              ranks[0] * ranks[1] * (n.size() == 3 ? ranks[2] : 1) <= left_);
       read_entries(result.core.emplace(ranks));
     }
     for (int axis = 0; axis < n.size(); ++axis) {
       const Index width = integer();
       require(width >= result.rank(axis) && width <= std::min(n[axis], left_ / n[axis]));
+      require(result.tables.empty() || (width > 0 && width == result.rank(axis)));
       read_entries(result.vectors[axis] = Matrix(n[axis], width));
     }
     return result;

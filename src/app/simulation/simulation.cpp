@@ -10,6 +10,7 @@
 #include "app/simulation/footprint.hpp"
 #include "app/simulation/gyration.hpp"
 #include "app/simulation/plasma_checks.hpp"
+#include "app/simulation/rehearsal.hpp"
 #include "app/simulation/streaming.hpp"
 #include "app/text.hpp"
 #include "kari/device/gpu.hpp"
@@ -153,6 +154,9 @@ void Simulation::set_initial_fields() {
     } catch (const StartFailure& failure) {
       throw InputError(in_cell(failure.cell) + failure.what());
     }
+    const Stopwatch watch;
+    seed_from_rehearsal(*solver_, deck, layout);
+    seeding_seconds_ = layout.pieces > 0 ? watch.seconds() : 0;
   });
   if (deck.cells.line) {
     solver_->connect(!regridded_);
@@ -226,6 +230,11 @@ void Simulation::advance(double until) {
 }
 
 void Simulation::step(double until) {
+  // Seeding is work that the first steps would have done.
+  const double seeding = std::exchange(seeding_seconds_, 0);
+  timing.solve += seeding;
+  timing.busy += seeding;
+  timing.phases[static_cast<int>(Phase::grow)] += seeding;
   solver_->phase_seconds() = timing.phases;
   within_step = true;
   {
@@ -336,7 +345,7 @@ Index Simulation::saved_size(Index cell) const {
 }
 
 std::vector<double> Simulation::save(Range some) const {
-  const std::vector<Factors> held = solver_->fields(some, true);
+  std::vector<Factors> held = solver_->fields(some, true);
   RecordWriter records;
   Index size = 0;
   for (Index cell = some.first; cell < some.last; ++cell) size += saved_size(cell);
@@ -346,13 +355,13 @@ std::vector<double> Simulation::save(Range some) const {
   return std::move(records.values);
 }
 
-void Simulation::save(Index cell, const Factors* held, RecordWriter& record) const {
+void Simulation::save(Index cell, Factors* held, RecordWriter& record) const {
   const Clock& now = clock(cell);
   record.put(now.time, now.dt, now.ticks, now.steps, now.rejected);
   record.put_list(solver_->save_state(cell));
   for (Index i = cell * fields(); i < (cell + 1) * fields(); ++i) {
     record.put(peaks[i].basis, peaks[i].iterations, peaks[i].correction);
-    if (held != nullptr) record.put_factors(*held++);
+    if (held != nullptr) record.put_factors(std::move(*held++));
   }
   for (Index f = 0; within_step && solver_->has_stepped(cell) && f < fields(); ++f) {
     const StepReport report = solver_->report(cell * fields() + f);

@@ -105,8 +105,8 @@ class Simulation {
   void plan_memory();
   void plan_larger_memory();
   void drop_solver();
-  /// Without `held` it leaves the fields out.
-  void save(Index cell, const Factors* held, RecordWriter& record) const;
+  /// It consumes `held`, and without that leaves the fields out.
+  void save(Index cell, Factors* held, RecordWriter& record) const;
   void check_step_count(double dt) const;
   std::string in_cell(Index cell) const;
 
@@ -116,6 +116,7 @@ class Simulation {
   Index unfit_species_ = -1;
   bool regridded_ = false;
   double last_step_seconds_ = 0;
+  double seeding_seconds_ = 0;  // that are yet to be counted
   bool warned_of_step_ = false;
 };
 

@@ -19,11 +19,11 @@ struct Grid {
   bool workable() const {
     return spacing() >= larger(1e-100, 8 * epsilon * larger(-lo, hi)) && spacing() <= 1e100;
   }
-  double center(Index i) const { return lo + (static_cast<double>(i) + 0.5) * spacing(); }
+  constexpr double center(Index i) const { return lo + (static_cast<double>(i) + 0.5) * spacing(); }
   /// The face between points i and i + 1.
   double face(Index i) const { return lo + static_cast<double>(i + 1) * spacing(); }
   /// Fields are stored times this, so that the Euclidean product is the one with the volumes.
-  double root_weight(Index i) const { return radial ? std::sqrt(2 * pi * center(i)) : 1; }
+  constexpr double root_weight(Index i) const { return radial ? std::sqrt(2 * pi * center(i)) : 1; }
 
   /// With so many more rows at its ends.
   Grid widened(Index below, Index above) const {

@@ -24,6 +24,7 @@ struct SolverSettings {
   // Whether a step may tighten these, which the user has left to kari.
   bool own_tolerance = false;
   bool own_truncation = false;
+  bool compacts = true;  // whether a kept basis ever sheds columns
 
   constexpr Options tightened(double factor, double reference = 1) const {
     const auto lower = [&](double value, bool own) {

@@ -21,11 +21,24 @@ struct Capacity {
   }
 };
 
+/// What a field that keeps its basis has to know, besides its tables.
+struct KeptNotes {
+  static constexpr int saved_numbers = 2;  // the last two
+
+  int table_entries = 0;  // that a checkpoint holds
+  int idle_steps = 0;     // since a compaction was tried
+  double truncation = 0;  // that the last step would have made, and output does
+};
+
 /// After a field's own vectors come spare orthonormal columns. They are no part of it, but the last
 /// step needed them and so the next one starts with them.
 struct Widths {
   PerAxis<int> ranks;
   PerAxis<int> columns;
+  KeptNotes kept = {};
+
+  /// It then has a full core on two axes too, and no spares.
+  constexpr bool keeps_basis() const { return kept.table_entries > 0; }
 };
 
 /// What the host must change before an attempt is repeated, from the least urgent.

@@ -3,6 +3,7 @@
 #include "kari/models/heat/heat.hpp"
 #include "kari/models/landau/landau.hpp"
 #include "kari/reference/full_rank.hpp"
+#include "kari/step/seed.hpp"
 #include "kari/transport/transport.hpp"
 
 namespace kari::detail {
@@ -63,14 +64,15 @@ void Solver::restore_field(Index index, const Factors& saved, const PerAxis<Grid
   const Index s = index % species_;
   const PerAxis<Grid> to = grids(s);
   if (from == to) return stepper_->restore(index, saved);
-  Factors field = saved;
+  // Tables are of their grid.
+  Factors field = saved.tables.empty() ? saved : diagonalized(saved);
   const auto same_spacing = [](const Grid& a, const Grid& b) {
     return a.spacing() < 1.5 * b.spacing();
   };
   if (std::equal(from.begin(), from.end(), to.begin(), same_spacing)) {
     // That keeps the spares too.
     for (int axis = 0; axis < to.size(); ++axis)
-      field.vectors[axis] = padded_rows(saved.vectors[axis], from[axis], to[axis]);
+      field.vectors[axis] = padded_rows(field.vectors[axis], from[axis], to[axis]);
     return stepper_->restore(index, field);
   }
   weigh_rows(field.vectors[1], from[1], true);
@@ -109,6 +111,23 @@ void Solver::start() {
   }
   start_cells(*model_, *stepper_);
   scheduler().clear_profile();
+}
+
+void Solver::seed(const Solver& coarse) {
+  std::vector<PerAxis<Matrix>> seeds;
+  std::vector<PerAxis<Grid>> fine;
+  for (Factors& field : coarse.fields({0, 1}, true)) {
+    const Index s = length(seeds);
+    weigh_rows(field.vectors[1], coarse.grids(s)[1], true);
+    // A kept basis begins with the initial field's vectors, which are here already.
+    for (Matrix& own : field.vectors) {
+      const Index known = std::min<Index>(widths(s).ranks[0], own.cols());
+      own = own.columns(known, own.cols() - known);
+    }
+    seeds.push_back(field.vectors);
+    fine.push_back(grids(s));
+  }
+  seed_bases(*stepper_, seeds, fine);
 }
 
 void Solver::count_as_stepped(Index field, const StepReport& report) {

@@ -61,7 +61,10 @@ class Solver {
   void set(Index cell, const CellState& state);
   /// Once all cells are set: takes what they conserve from their fields. Throws StartFailure.
   virtual void start();
-  /// After that, on all ranks of a line. With `checks_step` it throws for an unstable time.dt.
+  /// After that, for a lone cell: takes as spares the kept bases that the same problem has come to
+  /// on far coarser grids.
+  void seed(const Solver& coarse);
+  /// After start(), on all ranks of a line. With `checks_step` it throws for an unstable time.dt.
   virtual void connect(bool /*checks_step*/) {}
   /// Takes one accepted step in each cell that is short of `until`. All ranks of a line call it.
   /// Throws StepFailure, or UnfinishedStep.

@@ -138,6 +138,11 @@ Factors compress(const Factors& field, double truncation) {
   return result;
 }
 
+Factors diagonalized(const Factors& factors) {
+  const Svd core = truncated_svd(*factors.core, epsilon);
+  return {{factors.vectors[0] * core.U, factors.vectors[1] * core.V}, core.S};
+}
+
 Factors orthonormal_form(const Factors& factors) {
   // A direction that rounding made costs a core of three axes a whole slice.
   const double noise = (factors.axes() == 2 ? 4 : 32) * epsilon;
@@ -149,9 +154,8 @@ Factors orthonormal_form(const Factors& factors) {
     extend_orthonormal(Q[axis], vectors, noise);
     small.vectors[axis] = transpose_times(Q[axis], vectors);
   }
-  if (factors.axes() > 2) return {Q, {}, small.dense()};
-  const Svd core = truncated_svd(small.dense(), epsilon);
-  return {{Q[0] * core.U, Q[1] * core.V}, core.S};
+  Factors whole{std::move(Q), {}, small.dense()};
+  return factors.axes() > 2 ? std::move(whole) : diagonalized(whole);
 }
 
 }  // namespace kari::detail

@@ -13,6 +13,7 @@ struct Factors {
   PerAxis<Matrix> vectors;
   std::vector<double> S = {};  // the core's diagonal, unless there is a full one
   std::optional<Tensor> core = {};
+  std::vector<double> tables = {};  // of a kept basis, for a restart
 
   static Factors zero(const PerAxis<Index>& rows);
   static Factors of(Svd svd) { return {{svd.U, svd.V}, std::move(svd.S)}; }
@@ -39,6 +40,9 @@ Factors operator+(const Factors& a, const Factors& b);
 /// The same field with orthonormal vectors, and without directions at round-off. With two axes it
 /// is an SVD.
 Factors orthonormal_form(const Factors& factors);
+
+/// The same, for two axes whose vectors are orthonormal already and whose core is full.
+Factors diagonalized(const Factors& factors);
 
 /// That form of a dense field, without the singular values up to `truncation` times the largest.
 /// It costs the field's size times its rank.

@@ -15,10 +15,11 @@ struct Core {
     return {arena.take(ranks[0], ranks[1] * (ranks.size() == 3 ? ranks[2] : 1)), ranks};
   }
 
-  /// As fields keep theirs. On two axes an SVD makes it diagonal.
-  KARI_INLINE static Core stored(Block memory, const PerAxis<int>& ranks) {
+  /// As fields keep theirs. On two axes an SVD makes it diagonal, unless the basis is kept.
+  KARI_INLINE static Core stored(Block memory, const PerAxis<int>& ranks, bool kept = false) {
     Arena arena(memory);
-    return ranks.size() == 2 ? Core{arena.take(ranks[0]), ranks, true} : take(arena, ranks);
+    return ranks.size() == 2 && !kept ? Core{arena.take(ranks[0]), ranks, true}
+                                      : take(arena, ranks);
   }
 
   KARI_INLINE int axes() const { return ranks.size(); }

@@ -1,6 +1,7 @@
 #include "kari/device/copies.hpp"
 #include "kari/host/factors.hpp"
 #include "kari/step/finish/inspect.hpp"
+#include "kari/step/kept_on_host.hpp"
 #include "kari/step/step.hpp"
 #include "kari/step/stepper.hpp"
 
@@ -24,8 +25,10 @@ struct Orthonormalize {
 };
 
 /// weightsᵀ U
-struct Weigh : WhileIterating {
+struct Weigh {
   static constexpr const char* label = "kari::measure::weigh";
+
+  KARI_INLINE static bool applies(AxisWork axis) { return !axis.widths().keeps_basis(); }
 
   KARI_INLINE Gram operator()(AxisWork axis) const {
     return Gram::of(axis.order(), axis.basis(), {axis.weights()}, axis.partial_sums());
@@ -41,18 +44,40 @@ struct SumMoments {
     Arena arena = field.arena();
     PerAxis<SmallMatrix> weights;
     PerAxis<int> counts;
-    for (int axis = 0; axis < field.axes(); ++axis) {
-      weights.push_back(transposed(worker, Weigh()(field.axis(axis)).result(), arena));
-      counts.push_back(weights[axis].rows());
+    const bool kept = field.axis(0).widths().keeps_basis();
+    for (int index = 0; index < field.axes(); ++index) {
+      const AxisWork axis = field.axis(index);
+      weights.push_back(
+          transposed(worker, kept ? axis.tables().weights() : Weigh()(axis).result(), arena));
+      counts.push_back(weights[index].rows());
     }
     const Core weighed = Core::take(arena, counts);
     transform(worker, weighed, weights, stored, arena);
     const double size = norm(worker, stored.values);
+    const int rank = kept ? find_rank(worker, field, arena) : stored.ranks.most();
     worker.once([&] {
       const auto entry = [&](const MomentTerms::Columns& c) { return weighed(c[0], c[1], c[2]); };
       field.work.measurements(field.progress.field) = {field.work.equation.moments.from(entry),
-                                                       stored.ranks.most(), size};
+                                                       rank, size};
     });
+  }
+
+ private:
+  /// Of a kept field, once truncated. Its singular vectors times their values stay for InspectFit.
+  template <class Worker>
+  KARI_ROUTINE static int find_rank(Worker worker, FieldWork field, Arena arena) {
+    const SmallMatrix stored = field.stored().values, S = arena.take(stored.rows(), stored.cols()),
+                      values = arena.take(stored.rows());
+    assign(worker, S, 1, stored);
+    const int rank = truncated_svd(worker, S, field.axis(0).widths().kept.truncation,
+                                   result_vectors(field.axis(0), S.rows()), values,
+                                   result_vectors(field.axis(1), S.cols()), arena);
+    for (int index = 0; index < field.axes(); ++index) {
+      const SmallMatrix vectors = result_vectors(field.axis(index), rank);
+      fill(worker, vectors, [&](int i, int j) { return vectors(i, j) * values(j); });
+    }
+    worker.once([&] { field.progress.set_ranks({rank, rank}); });
+    return rank;
   }
 };
 
@@ -156,18 +181,26 @@ std::optional<Index> LowRankStepper::first_at_wall() {
 
 Widths LowRankStepper::widths(Index field, bool to_restore) {
   const Widths stored = scheduler.widths.read()[field];
-  return {stored.ranks, to_restore ? stored.columns : stored.ranks};
+  if (to_restore) return stored;
+  if (!stored.keeps_basis()) return {stored.ranks, stored.ranks};
+  const auto ranks =
+      PerAxis<int>::filled(2, static_cast<int>(output_form(scheduler, field).S.size()));
+  return {ranks, ranks};
 }
 
 std::vector<Factors> LowRankStepper::download(Range range, bool to_restore) {
   if (range.first == range.last) return {};
   const Fields& fields = scheduler.work().fields;
-  const auto core_of = [&](Index field) { return fields.core(field, widths(field, true).ranks); };
+  const auto core_of = [&](Index field) { return fields.core(field, widths(field, true)); };
+  // The output of a kept field is not what it stores.
+  const auto as_stored = [&](Index field) {
+    return to_restore || !widths(field, true).keeps_basis();
+  };
   std::vector<Factors> all(range.last - range.first);
   for (int axis = 0; axis < fields.vectors.size(); ++axis) {
     const auto used = [&](Index field) {
       return columns(panel(fields.vectors[axis], field), 0,
-                     widths(field, to_restore).columns[axis]);
+                     as_stored(field) ? widths(field, to_restore).columns[axis] : 0);
     };
     const Download copy(scheduler.device, used(range.first), used(range.last - 1));
     for (Index field = range.first; field < range.last; ++field)
@@ -180,17 +213,22 @@ std::vector<Factors> LowRankStepper::download(Range range, bool to_restore) {
     const Core core = core_of(field);
     Matrix values = copy.plain(core.values.rows(), core.values.values());
     Factors& own = all[field - range.first];
-    if (core.diagonal) {
+    if (!as_stored(field)) {
+      own = download_output(scheduler, field);
+    } else if (core.diagonal) {
       own.S.assign(values.data(), values.data() + values.size());
     } else {
       own.core = {per_axis(core.axes(), [&](int axis) { return Index{core.ranks[axis]}; }),
                   std::move(values)};
+      if (core.axes() == 2) own.tables = download_tables(scheduler, field);
     }
   }
   return all;
 }
 
 void LowRankStepper::restore(Index field, const Factors& saved) {
+  const bool kept = has_tables_of(problem_.equation, saved);
+  if (saved.axes() == 2 && saved.core && !kept) return restore(field, diagonalized(saved));
   Widths widths;
   for (int axis = 0; axis < saved.axes(); ++axis) {
     widths.ranks.push_back(static_cast<int>(saved.rank(axis)));
@@ -201,8 +239,9 @@ void LowRankStepper::restore(Index field, const Factors& saved) {
   for (int axis = 0; axis < saved.axes(); ++axis) {
     upload(scheduler.device, saved.vectors[axis], panel(fields.vectors[axis], field));
   }
+  if (kept) widths.kept = upload_tables(scheduler, field, saved);
   upload_plain(scheduler.device, saved.core ? Matrix(*saved.core) : Matrix(saved.S),
-               fields.core(field, widths.ranks).values.values());
+               fields.core(field, widths).values.values());
   scheduler.widths.write()[field] = widths;
 }
 

@@ -31,8 +31,8 @@ class PhysicsProblem : public Base {
   using Base::Base;
 
   void prepare(const Phased& run) const final { physics.prepare(run); }
-  void assemble(const Phased& run) const final { physics.assemble(run); }
-  void attempt_fused(Scheduler& scheduler, const Attempt& attempt) const final {
+  void assemble(const Phased& run) const override { physics.assemble(run); }
+  void attempt_fused(Scheduler& scheduler, const Attempt& attempt) const override {
     scheduler.run_fused(Physics::label, AttemptStep<Physics>{physics, attempt});
   }
 

@@ -44,7 +44,9 @@ void Stepper::step(double dt, const std::vector<bool>& mask, bool in_parts) {
 
 void Stepper::renew_bases(const std::function<Index(Index cell)>& steps) {
   const Index count = scheduler.layout.cells;
-  const auto is_due = [&](Index cell) { return steps(cell) > 0 && steps(cell) % 64 == 0; };
+  const Index period =
+      problem_.equation.keeps_basis() ? std::max<Index>(64, scheduler.layout.rows[0].most()) : 64;
+  const auto is_due = [&](Index cell) { return steps(cell) > 0 && steps(cell) % period == 0; };
   Index first = 0;
   while (first < count && !is_due(first)) ++first;
   if (first == count) return;

@@ -49,7 +49,8 @@ class Stepper {
   void step(double dt, const std::vector<bool>& mask = {}, bool in_parts = false);
   /// Rounding takes a stored basis away from orthonormal by up to 30 ε a step, and beyond
   /// gram_resolution that loss feeds on itself. So this orthonormalizes every cell whose count of
-  /// steps is a multiple of 64. advance() and an unmasked step() call it.
+  /// steps is a multiple of 64. A kept basis is turned about that often in N steps.
+  /// advance() and an unmasked step() call it.
   void renew_bases(const std::function<Index(Index cell)>& steps);
   /// Of the last advance(); empty for a field that took no step in it.
   StepReport report(Index field) const;

@@ -76,6 +76,11 @@ struct PartialSums {
     return &values(0, block);
   }
 
+  /// The memory after these, for another sum.
+  KARI_INLINE Block rest() const {
+    return {values.data() + entries, stride(values), width(values)};
+  }
+
   template <class Worker>
   KARI_INLINE void add_up(Worker worker, int part, int parts) const {
     const auto first = static_cast<int>(Index{entries} * part / parts);

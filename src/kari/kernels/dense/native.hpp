@@ -1,5 +1,6 @@
 #pragma once
 
+#include "kari/kernels/common/strip.hpp"
 #include "kari/kernels/dense/operands.hpp"
 #if KARI_SIMD_SHAPE
 #include "kari/kernels/dense/simd.hpp"
@@ -19,10 +20,18 @@ KARI_TUNED void Copy::operator()(Worker worker, Tile tile) const {
 
 template <class Worker>
 KARI_TUNED void Noise::operator()(Worker worker, Tile tile) const {
-  worker.each(order.lanes, width(y), [&](int lane, int j) {
-    order.each_row(tile.index * order.lanes + lane, [&](Index row, Index position) {
-      y(position, j) = row < 0 ? 0 : height * coin(row, j, seed);
-    });
+  each_strip(worker, order, tile, 1, [&](const auto& strip, int /*part*/) {
+    using Lanes = decltype(strip.first_rows());
+    const Index first = strip.chunk() * order.depth - order.padding();
+    for (int j = 0; j < order.depth; ++j) {
+      const Lanes size = if_less(strip.first_rows() + static_cast<double>(j), 0.0, 0.0, height);
+      std::uint64_t bits[Lanes::width];
+      for (int k = 0; k < Lanes::width; ++k) bits[k] = coins(first + j + k * order.depth, 0, seed);
+      for (int c = 0; c < width(y); ++c) {
+        const auto bit = [&](int k) { return static_cast<double>(bits[k] >> (63 - c) & 1); };
+        (size - 2.0 * size * Lanes::generate(bit)).store(&y(strip.position(j), c));
+      }
+    }
   });
 }
 

@@ -115,19 +115,21 @@ struct Copy {
   KARI_TUNED void operator()(Worker worker, Tile tile) const;
 };
 
-/// +1 or -1, as a fixed function of three numbers that looks random. It mixes as SplitMix64 does.
-constexpr double coin(Index a, int b, int c) {
+/// 64 bits, as a fixed function of three numbers that looks random. It mixes as SplitMix64 does.
+constexpr std::uint64_t coins(Index a, int b, int c) {
   constexpr std::uint64_t golden = 0x9E3779B97F4A7C15;
   std::uint64_t z = (static_cast<std::uint64_t>(a) << 24 ^ static_cast<std::uint64_t>(b) << 12 ^
                      static_cast<std::uint64_t>(c)) *
                         golden +
                     golden;
   z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9;
-  z = (z ^ z >> 27) * 0x94D049BB133111EB;
-  return z >> 63 == 0 ? 1 : -1;
+  return (z ^ z >> 27) * 0x94D049BB133111EB;
 }
 
-/// Fills y with those, times a height.
+/// +1 or -1, by the first of those.
+constexpr double coin(Index a, int b, int c) { return coins(a, b, c) >> 63 == 0 ? 1 : -1; }
+
+/// Fills a few columns y with such signs, times a height.
 struct Noise {
   RowOrder order;
   double height;

@@ -47,6 +47,30 @@ KARI_INLINE Lanes upper_weight_of_small(const Lanes& w) {
                                                      s * (1.0 / 1209600 - s * (1.0 / 47900160)))));
 }
 
+/// The coefficients of the flux at the velocities v, for each stage.
+template <int stages, bool small, class Lanes>
+struct Faces {
+  Lanes diffusion[stages] = {};
+  Lanes drift[stages] = {};
+
+  /// The weights come from the last stage alone, since weights that change within a step cost
+  /// order.
+  KARI_INLINE Faces(const Unmanaged<const Collision**>& collisions, const Lanes& v) {
+    for (int b = 0; b < static_cast<int>(collisions.extent(1)); ++b) {
+      const Collision& last = collisions(stages - 1, b);
+      const Lanes w = (v - last.drift) * last.peclet;
+      const Lanes weight = small ? upper_weight_of_small(w) : upper_weight(w);
+      KARI_UNROLL
+      for (int k = 0; k < stages; ++k) {
+        const Collision& c = collisions(k, b);
+        const Lanes drag = (v - c.drift) * c.rate;
+        diffusion[k] += drag * weight + c.spread;
+        drift[k] += drag;
+      }
+    }
+  }
+};
+
 /// Assembles one axis of one species for a step: the operator of each stage, and the modes of the
 /// conservation correction.
 struct ChangCooper {
@@ -77,29 +101,6 @@ struct ChangCooper {
   }
 
  private:
-  template <int stages, bool small, class Lanes>
-  struct Faces {
-    Lanes diffusion[stages] = {};
-    Lanes drift[stages] = {};
-
-    /// The weights come from the last stage alone, since weights that change within a step cost
-    /// order.
-    KARI_INLINE Faces(const Unmanaged<const Collision**>& collisions, const Lanes& v) {
-      for (int b = 0; b < static_cast<int>(collisions.extent(1)); ++b) {
-        const Collision& last = collisions(stages - 1, b);
-        const Lanes w = (v - last.drift) * last.peclet;
-        const Lanes weight = small ? upper_weight_of_small(w) : upper_weight(w);
-        KARI_UNROLL
-        for (int k = 0; k < stages; ++k) {
-          const Collision& c = collisions(k, b);
-          const Lanes drag = (v - c.drift) * c.rate;
-          diffusion[k] += drag * weight + c.spread;
-          drift[k] += drag;
-        }
-      }
-    }
-  };
-
   /// Whether the grid Péclet number is small at every face.
   KARI_INLINE bool is_fine() const {
     bool fine = true;

@@ -3,7 +3,8 @@
 #include "kari/models/collisions/chang_cooper.hpp"
 #include "kari/models/collisions/collision_state.hpp"
 #include "kari/models/collisions/forces.hpp"
-#include "kari/step/physics_problem.hpp"
+#include "kari/models/collisions/pieces.hpp"
+#include "kari/step/either_form.hpp"
 
 namespace kari::detail {
 
@@ -152,6 +153,7 @@ struct AssembleForces : WhileIterating {
 
 struct CollisionPhysics : WithStoredOperator {
   static constexpr const char* label = "kari::collisions::step";
+  static constexpr const char* kept_label = "kari::collisions::kept_step";
 
   const CollisionViews* views;
   bool has_forces;
@@ -167,6 +169,29 @@ struct CollisionPhysics : WithStoredOperator {
   KARI_INLINE void assemble(const Run& run, const Origin& origin = {}) const {
     run.rows(AssembleCollisions<Origin>{{}, views, origin});
     if (has_forces) run.rows(AssembleForces{{}, views});
+  }
+
+  template <class Worker>
+  KARI_INLINE void weigh_pieces(Worker worker, AxisWork axis, SmallMatrix amounts) const {
+    const ChangCooper whole = AssembleCollisions<Isolated>{{}, views, {}}(axis);
+    CollisionPieces::weigh(worker, whole.grid, whole.collisions, amounts, axis.own_arena());
+  }
+
+  template <class Worker>
+  KARI_ROUTINE void locate_modes(Worker worker, AxisWork axis, SmallMatrix coordinates) const {
+    using Lanes = typename Worker::Lanes;
+    const ChangCooper whole = AssembleCollisions<Isolated>{{}, views, {}}(axis);
+    Arena arena = axis.own_arena();
+    const SmallMatrix samples = arena.take(TableLayout::most_samples, coordinates.cols());
+    MaxwellianModes modes = whole.modes;
+    modes.out = samples.values();
+    each_pack(worker, samples.columns(0, 1), [&](int first, int) {
+      const auto row = [&](int k) { return sampled_row(axis, first + k); };
+      modes.write_rows(Lanes::generate([&](int k) { return static_cast<double>(row(k)); }),
+                       Lanes::generate([&](int k) { return whole.grid.root_weight(row(k)); }),
+                       first);
+    });
+    FitToBasis::find(worker, axis, coordinates, samples, arena);
   }
 };
 

@@ -1,11 +1,33 @@
 #include "kari/models/collisions/lenard_bernstein.hpp"
 
+#include "kari/step/kept_on_host.hpp"
+
 namespace kari::detail {
 namespace {
 
 template <class View, class... Sizes>
 View uninitialized(const char* label, Sizes... sizes) {
   return View(Kokkos::view_alloc(std::string(label), Kokkos::WithoutInitializing), sizes...);
+}
+
+/// In flux form, as ChangCooper writes their sums. They depend on n and the geometry alone.
+Matrix collision_pieces(const Grid& grid, int count) {
+  constexpr int step = Operator::column_count;
+  const Matrix radial = grid.radial ? radial_geometry(grid) : Matrix();
+  Matrix all(grid.n, Index{step} * count);
+  for (Index i = 0; i + 1 < grid.n; ++i) {
+    const double xi = 2 * static_cast<double>(i + 1) / static_cast<double>(grid.n) - 1;
+    const double scale = grid.radial ? radial(i, face_scale) : 1;
+    CollisionPieces::each_at(xi, count, [&](int k, double diffusion, double drift) {
+      const Index first = Index{step} * k;
+      all(i, first + Operator::diffusion) = scale * diffusion;
+      all(i, first + Operator::drift) = scale * drift;
+      if (!grid.radial) return;
+      all(i, first + Operator::gain) += (diffusion - drift) * radial(i, gain_from_above);
+      all(i + 1, first + Operator::gain) = diffusion * radial(i + 1, gain_from_below);
+    });
+  }
+  return all;
 }
 
 }  // namespace
@@ -16,6 +38,7 @@ LenardBernstein::LenardBernstein(const Device& device, const Layout& layout, con
                   ForceOperators::table_for(tableau.stages, plasma.forces.turns()), conserve) {
   const int species = layout.species(), slots = layout.cell_slots * species;
   if (plasma_.forces.turns()) set_products(device);
+  if (layout.pieces > 0) set_pieces(device, layout);
   views_.plasma = table();
   views_.radial = radial_;
   views_.fluids = uninitialized<Array<Fluid***>>(
@@ -28,6 +51,27 @@ LenardBernstein::LenardBernstein(const Device& device, const Layout& layout, con
       "kari::collisions::partners", tableau.stages, species, layout.axes(), slots);
   views_.sync(device.exec);
   collisions = {{}, views_.on_device(), plasma_.forces.any()};
+}
+
+void LenardBernstein::set_pieces(const Device& device, const Layout& layout) {
+  equation.pieces = layout.pieces;
+  const auto all_rows = [&](int axis, Index n) {
+    return std::all_of(layout.rows.begin(), layout.rows.end(),
+                       [&](const PerAxis<Index>& rows) { return rows[axis] == n; });
+  };
+  for (int axis = 0; axis < layout.axes(); ++axis) {
+    const Index n = layout.rows[0][axis];
+    AxisEquation& own = equation.axes[axis];
+    own.general = CollisionPieces::drifts;
+    if (axis > 0 && !plasma_.axisymmetric && all_rows(0, n) && all_rows(axis, n)) {
+      own.pieces = equation.axes[0].pieces;
+      continue;
+    }
+    std::vector<Matrix> pieces(all_rows(axis, n) ? 1 : layout.species());
+    for (Index s = 0; s < length(pieces); ++s)
+      pieces[s] = collision_pieces(plasma_.species[s].grids[axis], layout.pieces);
+    own.pieces = upload_pieces(device, pieces, own.general);
+  }
 }
 
 void LenardBernstein::set_products(const Device& device) {
@@ -58,7 +102,7 @@ std::string LenardBernstein::describe(int failure) const {
 std::unique_ptr<PlasmaModel> make_lenard_bernstein(const Device& device, const Layout& layout,
                                                    const Tableau& tableau, const Plasma& plasma,
                                                    bool conserve) {
-  auto model = std::make_unique<PhysicsProblem<CollisionPhysics, LenardBernstein>>(
+  auto model = std::make_unique<EitherForm<CollisionPhysics, LenardBernstein>>(
       device, layout, tableau, plasma, conserve);
   model->physics = model->collisions;
   return model;

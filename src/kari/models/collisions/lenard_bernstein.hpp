@@ -17,6 +17,7 @@ class LenardBernstein : public PlasmaModel {
   CollisionPhysics collisions = {};
 
  private:
+  void set_pieces(const Device& device, const Layout& layout);
   /// Of the magnetic force.
   void set_products(const Device& device);
 

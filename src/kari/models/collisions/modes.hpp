@@ -62,18 +62,25 @@ struct MaxwellianModes {
     each_strip(worker, order, tile, 1, [&](const auto& strip, int /*part*/) { write(strip); });
   }
 
+  /// Into `out` at a position, with the root weights of those rows.
+  template <class Lanes>
+  KARI_INLINE void write_rows(const Lanes& row, const Lanes& scale, Index p) const {
+    const Lanes z = offset + row * step;
+    const Lanes w = if_less(row, 0.0, 0.0, height * decay(0.5 * z * z)) * scale;
+    w.store(&out(p, 0));
+    if (width(out) > 1) (w * z * z).store(&out(p, 1));
+    if (width(out) > 2) (w * z).store(&out(p, 2));
+  }
+
   template <class Lanes>
   KARI_INLINE void write(const Strip<Lanes> strip) const {
     const Lanes first_rows = strip.first_rows();
     const MaxwellianModes own = *this;  // which the stores cannot change
     for (int j = 0; j < strip.order.depth; ++j) {
       const Index p = strip.position(j);
-      const Lanes row = first_rows + static_cast<double>(j), z = own.offset + row * own.step;
-      Lanes w = if_less(row, 0.0, 0.0, own.height * decay(0.5 * z * z));
-      if (width(own.root_weights) > 0) w = w * Lanes::load(&own.root_weights(p, 0));
-      w.store(&own.out(p, 0));
-      if (width(own.out) > 1) (w * z * z).store(&own.out(p, 1));
-      if (width(own.out) > 2) (w * z).store(&own.out(p, 2));
+      const Lanes row = first_rows + static_cast<double>(j);
+      const Lanes scale = width(own.root_weights) > 0 ? Lanes::load(&own.root_weights(p, 0)) : 1.0;
+      own.write_rows(row, scale, p);
     }
   }
 };

@@ -49,6 +49,7 @@ struct PlasmaSpecies {
   std::optional<Factors> data = {};
   double data_density = 1;
   LandauFit fit = {};
+  double narrowest = 0;  // the least thermal speed that it will have, if that is known
 
   /// With data, the one Maxwellian gives only their density and their cell of a line.
   Factors initial(const Mixture& maxwellians) const;

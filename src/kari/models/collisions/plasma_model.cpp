@@ -33,6 +33,8 @@ MomentTerms moment_terms(const PerAxis<Grid>& grids) {
   return terms;
 }
 
+}  // namespace
+
 /// The flux through a face is weighted by its radius, and the unknowns by the root of theirs.
 Matrix radial_geometry(const Grid& grid) {
   Matrix geometry(grid.n, radial_columns);
@@ -46,8 +48,6 @@ Matrix radial_geometry(const Grid& grid) {
   }
   return geometry;
 }
-
-}  // namespace
 
 PlasmaTable PlasmaTable::of(const Device& device, const Plasma& plasma) {
   Mirrored<PlasmaTable::Species> species(device.exec, "kari::collisions::species", plasma.size());

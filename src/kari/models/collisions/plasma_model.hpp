@@ -6,6 +6,9 @@
 
 namespace kari::detail {
 
+/// The columns of Radial.
+Matrix radial_geometry(const Grid& grid);
+
 /// What the collision operators share: the moments of the species, and the memory of the equation.
 /// A cell's state begins as a CollisionState.
 class PlasmaModel : public Model {

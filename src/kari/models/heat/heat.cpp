@@ -3,7 +3,8 @@
 #include "kari/device/copies.hpp"
 #include "kari/models/formulas/survey.hpp"
 #include "kari/models/heat/heat_products.hpp"
-#include "kari/step/physics_problem.hpp"
+#include "kari/step/either_form.hpp"
+#include "kari/step/kept_on_host.hpp"
 
 namespace kari::detail {
 namespace {
@@ -53,6 +54,7 @@ struct ReadState {
 /// Of any equation whose operators are known before the step.
 struct GivenOperators : WithStoredOperator {
   static constexpr const char* label = "kari::linear::step";
+  static constexpr const char* kept_label = "kari::linear::kept_step";
 
   double weakest_source = infinity;
 
@@ -64,9 +66,21 @@ struct GivenOperators : WithStoredOperator {
 
   template <class Run>
   KARI_INLINE void assemble(const Run& /*run*/) const {}
+
+  /// The operator is the one piece.
+  template <class Worker>
+  KARI_INLINE static void weigh_pieces(Worker worker, AxisWork /*axis*/, SmallMatrix amounts) {
+    set_identity(worker, amounts);
+  }
+
+  /// The mode is uniform, like the weight.
+  template <class Worker>
+  KARI_INLINE static void locate_modes(Worker worker, AxisWork axis, SmallMatrix modes) {
+    assign(worker, modes, 1, axis.tables().weights());
+  }
 };
 
-class Heat final : public PhysicsProblem<GivenOperators, Model> {
+class Heat final : public EitherForm<GivenOperators, Model> {
  public:
   Heat(const Device& device, const Layout& layout, const Tableau& tableau, const HeatSpec& spec,
        bool conserve, double end, double tolerance);
@@ -131,7 +145,12 @@ Heat::Heat(const Device& device, const Layout& layout, const Tableau& tableau, c
     held.weights = upload(device, "kari::heat::weight", grids_[axis].spacing() * ones);
     equation.source.vectors[axis] = upload(device, "kari::heat::source", sources.vectors[axis]);
     equation.source.columns[axis] = static_cast<int>(sources_.size());
+    if (layout.pieces == 0) continue;
+    held.general = max_abs(own[axis].flux_form.columns(Operator::drift, 1)) > 0 ? 1 : 0;
+    held.pieces =
+        held.general == 0 ? held.operators : upload_pieces(device, {own[axis].flux_form}, 1);
   }
+  equation.pieces = layout.pieces;
   equation.source.form = sources_.empty() ? Source::Form::none : Source::Form::terms;
   equation.source.weights =
       Unmanaged<double***>(source_weights_->view().data(), sources_.size(), tableau.stages, cells_);

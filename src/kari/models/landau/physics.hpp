@@ -187,8 +187,15 @@ struct LandauOperator {
 
   KARI_SCHEDULED
   template <class Run>
-  KARI_INLINE void plan_estimate(const Run& run) const {
+  KARI_INLINE static void open(const Run& run) {
+    StoredOperator::open(run);
+  }
+
+  KARI_SCHEDULED
+  template <class Run>
+  KARI_INLINE bool plan_estimate(const Run& run) const {
     plan_landau_estimate(run, views);
+    return true;
   }
 
   KARI_INLINE static ByBody<ProjectResidual> residual(const Basis& /*U*/, const Columns& /*R*/) {

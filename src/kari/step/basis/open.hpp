@@ -64,17 +64,22 @@ struct KeepCoordinates {
 
 KARI_SCHEDULED
 template <class Run>
-KARI_INLINE void open_bases(const Run& run, bool with_spares) {
-  run.enter(Phase::grow);
-  const Source& G = run.work.equation.source;
-  if (G.form == Source::Form::projected) return;
-  run.fields(OpenBases{with_spares});
-  if (!G.has_vectors()) return;
+KARI_INLINE void add_source_vectors(const Run& run) {
+  if (!run.work.equation.source.has_vectors()) return;
   // U ← [U, the source's vectors]
   orthogonalize(run, Candidates());
   // Ĝ = Uᵀ times those
   run.rows(Locate());
   run.axes(KeepCoordinates());
+}
+
+KARI_SCHEDULED
+template <class Run>
+KARI_INLINE void open_bases(const Run& run, bool with_spares) {
+  run.enter(Phase::grow);
+  if (run.work.equation.source.form == Source::Form::projected) return;
+  run.fields(OpenBases{with_spares});
+  add_source_vectors(run);
 }
 
 struct ChooseModes {

@@ -44,9 +44,53 @@ class Conserve {
       widen(worker, field.axis(index), frames, arena);
       ranks.push_back(frames.vectors[index].cols());
     }
-    const Core F = Core::take(arena, ranks), change = Core::take(arena, ranks);
+    const Core F = Core::take(arena, ranks);
     embed(worker, F, 1, field.result_core());
+    correct(worker, field, frames, F, arena);
+    if (!progress.solved()) return;
+    if (field.axes() == 2) {
+      ranks = diagonalize(worker, field, frames, F.values, arena);
+    } else {
+      assign(worker, field.result_core(ranks).values, 1, F.values);
+      for (int index = 0; index < field.axes(); ++index) {
+        assign(worker, result_vectors(field.axis(index), ranks[index]), 1, frames.vectors[index]);
+      }
+    }
+    worker.once([&] { progress.set_ranks(ranks); });
+  }
 
+  /// Corrects a core that is in the coordinates of the whole bases.
+  template <class Worker>
+  KARI_INLINE static void in_bases(Worker worker, FieldWork field, const Core& F) {
+    Arena arena = field.arena();
+    Frames frames;
+    KARI_ROLLED
+    for (int index = 0; index < field.axes(); ++index) {
+      const AxisWork axis = field.axis(index);
+      frames.add(worker, ProjectConstraints()(axis).result(), width(axis.weights()), arena);
+    }
+    correct(worker, field, frames, F, arena);
+  }
+
+ private:
+  struct Frames {
+    PerAxis<SmallMatrix> vectors;
+    PerAxis<SmallMatrix> weights;  // in the coordinates of those, as rows
+    PerAxis<SmallMatrix> modes;    // likewise, as columns
+
+    /// From an axis's [weights, modes].
+    template <class Worker>
+    KARI_INLINE void add(Worker worker, SmallMatrix both, int count, Arena& arena) {
+      weights.push_back(transposed(worker, both.columns(0, count), arena));
+      modes.push_back(both.columns(count, both.cols() - count));
+    }
+  };
+
+  template <class Worker>
+  KARI_INLINE static void correct(Worker worker, FieldWork field, const Frames& frames,
+                                  const Core& F, Arena arena) {
+    Progress& progress = field.progress;
+    const Core change = Core::take(arena, F.ranks);
     double relative = 0;
     // The rounding error of a large correction is itself worth correcting.
     for (int pass = 0; pass == 0 || (pass == 1 && relative > 1e-3); ++pass) {
@@ -57,26 +101,8 @@ class Conserve {
       if (!is_finite(size)) return worker.once([&] { progress.fail(Failure::bad_field); });
       if (pass == 0 && size > 0) relative = norm(worker, change.values) / size;
     }
-    if (field.axes() == 2) {
-      ranks = diagonalize(worker, field, frames, F.values, arena);
-    } else {
-      assign(worker, field.result_core(ranks).values, 1, F.values);
-      for (int index = 0; index < field.axes(); ++index) {
-        assign(worker, result_vectors(field.axis(index), ranks[index]), 1, frames.vectors[index]);
-      }
-    }
-    worker.once([&] {
-      progress.report.correction = relative;
-      progress.set_ranks(ranks);
-    });
+    worker.once([&] { progress.report.correction = relative; });
   }
-
- private:
-  struct Frames {
-    PerAxis<SmallMatrix> vectors;
-    PerAxis<SmallMatrix> weights;  // in the coordinates of those, as rows
-    PerAxis<SmallMatrix> modes;    // likewise, as columns
-  };
 
   template <class Worker>
   KARI_ROUTINE static void widen(Worker worker, AxisWork axis, Frames& frames, Arena& arena) {
@@ -89,8 +115,7 @@ class Conserve {
     const SmallMatrix framed = arena.take(kept, both.cols());
     inner(worker, framed, vectors, both);
     frames.vectors.push_back(vectors.columns(0, kept));
-    frames.weights.push_back(transposed(worker, framed.columns(0, count), arena));
-    frames.modes.push_back(framed.columns(count, modes.cols()));
+    frames.add(worker, framed, count, arena);
   }
 
   template <class Worker>

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kari/step/state/workspace.hpp"
+#include "kari/step/state/handovers.hpp"
 
 namespace kari::detail {
 
@@ -46,8 +46,8 @@ class InspectFit {
   static constexpr Index arena_entries(const Bounds& most) {
     const Index samples = padded(most_samples(static_cast<int>(most.axes))),
                 side = larger(samples, most.r);
-    return (most_rows + 4 * simd_lanes) * (most.r + 4) + most.axes * samples * most.r +
-           3 * samples * side * (most.axes == 3 ? side : 1);
+    return (most_rows + 4 * simd_lanes) * (most.r + 4) + most_turned * most.r +
+           most.axes * samples * most.r + 3 * samples * side * (most.axes == 3 ? side : 1);
   }
 
   template <class Worker>
@@ -68,8 +68,40 @@ class InspectFit {
 
  private:
   static constexpr int most_rows = 512;
+  static constexpr int most_turned = 4 * most_rows;  // so many cost less to turn than to pick from
   static constexpr int run_length = 8;
   static constexpr int most_samples(int axes) { return axes == 2 ? 48 : 20; }
+
+  /// Those rows of the field's singular vectors, times its singular values over its norm. Zeros
+  /// follow them. A kept basis needs the SVD that measuring it has left.
+  template <class Worker>
+  KARI_INLINE static SmallMatrix weighed_rows(Worker worker, AxisWork axis, SmallMatrix positions,
+                                              double size, Arena& arena) {
+    const auto rows_of = [&](Block from, const auto& weight) {
+      const SmallMatrix X = arena.take(positions.rows() + simd_lanes + 4, width(from));
+      fill(worker, X, [&](int i, int j) {
+        return i < positions.rows() ? weight(j) * from(static_cast<Index>(positions(i)), j) : 0;
+      });
+      return X;
+    };
+    const Block U = axis.basis();
+    if (!axis.widths().keeps_basis()) {
+      const SmallMatrix weights = arena.take(width(U));
+      worker.each(width(U), [&](int j) {
+        weights(j) = math::sqrt(carried_share(axis.stored(), axis.index, j, size));
+      });
+      return rows_of(U, weights);
+    }
+    const auto turned = [&](SmallMatrix rows) {
+      const SmallMatrix product = arena.take(rows.rows(), axis.own.rank);
+      multiply(worker, product, rows, result_vectors(axis, axis.own.rank), Right::plain, 1 / size);
+      return product;
+    };
+    const auto one = [](int) { return 1.0; };
+    const Index stored = axis.order().stored();
+    if (stored > most_turned) return turned(rows_of(U, one));
+    return rows_of(turned({U, static_cast<int>(stored)}).values(), one);
+  }
 
   /// Returns some rows of the basis from where the field is, times their volumes.
   template <class Worker>
@@ -78,16 +110,12 @@ class InspectFit {
     using Lanes = typename Worker::Lanes;
     const RowOrder& order = axis.order();
     const Block U = axis.basis();
-    const Core core = axis.stored();
     const int rows = static_cast<int>(smaller<Index>(order.n, most_rows)),
               run = order.n > most_rows ? run_length : rows;
     const SmallMatrix samples = kept.take(smaller(rows, most_samples(axis.axes())), width(U));
     Arena arena = kept;
-    const SmallMatrix weights = arena.take(width(U)), positions = arena.take(rows),
-                      squares = arena.take(rows), teeth = arena.take(rows),
-                      X = arena.take(rows + simd_lanes + 4, width(U));
-    worker.each(width(U),
-                [&](int j) { weights(j) = math::sqrt(carried_share(core, axis.index, j, size)); });
+    const SmallMatrix positions = arena.take(rows), squares = arena.take(rows),
+                      teeth = arena.take(rows);
     if (run == rows) {
       worker.each(static_cast<int>(order.chunks()), [&](int chunk) {
         order.each_row(chunk, [&](Index row, Index p) {
@@ -101,7 +129,7 @@ class InspectFit {
       });
     }
     const auto position = [&](int i) { return static_cast<Index>(positions(i)); };
-    fill(worker, X, [&](int i, int j) { return i < rows ? weights(j) * U(position(i), j) : 0; });
+    const SmallMatrix X = weighed_rows(worker, axis, positions, size, arena);
     each_pack(worker, squares, [&](int i, int) {
       Lanes own = 0.0, rough = 0.0;
       for (int j = 0; j < X.cols(); ++j) {

@@ -12,8 +12,12 @@ struct WhenAccepted {
 };
 
 /// Turns the basis into the new field's vectors, in place.
-struct StoreVectors : WhenAccepted {
+struct StoreVectors {
   static constexpr const char* label = "kari::store::vectors";
+
+  KARI_INLINE static bool applies(FieldWork field) {
+    return WhenAccepted::applies(field) && !field.progress.keeps_basis();
+  }
 
   KARI_INLINE Combine operator()(AxisWork axis) const {
     const int kept = axis.own.kept;
@@ -30,13 +34,12 @@ struct StoreCore : WhenAccepted {
   KARI_INLINE void operator()(Worker worker, FieldWork field) const {
     if (!applies(field)) return;
     const Progress& progress = field.progress;
-    const PerAxis<int> ranks = progress.each(&AxisProgress::rank);
+    const Widths widths{progress.each(&AxisProgress::rank), progress.each(&AxisProgress::kept),
+                        progress.kept};
     const Fields& fields = field.work.fields;
-    assign(worker, fields.core(progress.field, ranks).values, progress.unit,
+    assign(worker, fields.core(progress.field, widths).values, progress.unit,
            field.result_core().values);
-    worker.once([&] {
-      fields.widths(progress.field) = {ranks, progress.each(&AxisProgress::kept)};
-    });
+    worker.once([&] { fields.widths(progress.field) = widths; });
   }
 };
 

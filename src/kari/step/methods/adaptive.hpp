@@ -24,8 +24,7 @@ struct TestEstimate {
       if (!progress.iterating()) return;
       const double estimate = progress.report.estimate = Z.norm(field);
       if (!is_finite(estimate)) return conclude(field, Failure::overflow);
-      if (estimate <= field.attainable(field.tolerances().error, field.work.asked.tolerance))
-        return conclude(field, Status());
+      if (estimate <= field.allowed_error()) return conclude(field, Status());
       enforce_limits(field);
       if (!progress.iterating()) return;
       progress.adaptive.growing = true;
@@ -99,8 +98,16 @@ KARI_INLINE bool grow_by_estimate(const Run& run) {
 }
 
 /// The operator D as the Equation stores it: tridiagonal matrices that are known before the solve.
-/// A model whose D depends on the fields gives solve_adaptive() these five calls in another form.
+/// A kept basis, and a model whose D depends on the fields, give solve_adaptive() these calls in
+/// other forms.
 struct StoredOperator {
+  KARI_SCHEDULED
+  template <class Run>
+  KARI_INLINE static void open(const Run& run) {
+    open_bases(run, true);
+    add_modes(run);  // they describe where the field is going, so they are worth having early
+  }
+
   KARI_SCHEDULED
   template <class Run>
   KARI_INLINE static void project(const Run& run, const Basis& U) {
@@ -113,10 +120,12 @@ struct StoredOperator {
     detail::solve_stages(run);
   }
 
+  /// Returns false if no field needs the estimate after all.
   KARI_SCHEDULED
   template <class Run>
-  KARI_INLINE static void plan_estimate(const Run& run) {
+  KARI_INLINE static bool plan_estimate(const Run& run) {
     run.work.equation.coupled() ? plan_sketched_estimate(run) : run.axes(PlanSeparableEstimate());
+    return true;
   }
 
   /// What writes R, for shifted_solve().
@@ -141,8 +150,7 @@ KARI_INLINE void solve_adaptive(const Run& run, const Form& D) {
   const LengthsOf lengths{Z};
 
   // K1  U = [the field's vectors, its spares, the source's vectors, the correction's modes]
-  open_bases(run, true);
-  add_modes(run);  // they describe where the field is going, so they are worth having early
+  D.open(run);
   do {
     run.enter(Phase::project);
     // K2  D̂ = Uᵀ D U
@@ -153,7 +161,7 @@ KARI_INLINE void solve_adaptive(const Run& run, const Form& D) {
     run.enter(Phase::residual);
     // K3  S ← w S / ‖S‖, turned so that the other axis's operator is about a number σ in each
     // column
-    D.plan_estimate(run);
+    if (!D.plan_estimate(run)) break;
     //     R = (I - U Uᵀ) D U S, which shares a pass over N with the solve
     const auto form_R = D.residual(U, R);
     //     Z = (σ + w D)⁻¹ R, where w = -dt aₛₛ

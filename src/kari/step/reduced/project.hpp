@@ -5,14 +5,15 @@
 // K2 begins with the Galerkin projection of the operators.
 namespace kari::detail {
 
-/// Brings the new rows and columns of each Uᵀ D U in. Returns whether they are finite.
-template <class Worker>
-KARI_ROUTINE bool gather(Worker worker, AxisWork axis) {
-  const Projection found = ProjectionOnto(Basis())(axis);
-  const int count = found.operators.count(), known = axis.own.projected, size = axis.own.size;
+/// Brings the new rows and columns of each Uᵀ Dₖ U into projected(k). Returns whether they are
+/// finite.
+template <class Worker, class Projected>
+KARI_INLINE bool gather(Worker worker, const Projection& found, int known,
+                        const Projected& projected) {
+  const int count = found.operators.count(), size = width(found.U);
   double sum = 0;
   for (int k = 0; k < count && size > known; ++k) {
-    const SmallMatrix D = axis.reduced(k, size);
+    const SmallMatrix D = projected(k);
     const int rows = packs(worker, D) * Worker::Lanes::width;
     const bool mirrored = found.is_triangle(k);
     if (known > 0 && !mirrored) {
@@ -31,7 +32,20 @@ KARI_ROUTINE bool gather(Worker worker, AxisWork axis) {
   return sum == 0;
 }
 
-/// Brings the projected operators up to date, and chooses who solves with them.
+/// For one thread, once the projected operators are up to date: chooses who solves with them.
+KARI_INLINE void open_stages(FieldWork field) {
+  Progress& progress = field.progress;
+  for (AxisProgress& axis : progress.axes) {
+    axis.guessed = axis.projected;
+    axis.projected = axis.size;
+  }
+  const PerAxis<int> sizes = progress.each(&AxisProgress::size);
+  progress.report.basis = sizes.most();
+  progress.solver = field.work.solvers().for_core(sizes, progress.fallbacks);
+  progress.collect();
+  if (is_interrupted()) progress.state = Progress::State::idle;
+}
+
 struct OpenStages {
   static constexpr const char* label = "kari::reduced::open";
 
@@ -40,19 +54,18 @@ struct OpenStages {
     Progress& progress = field.progress;
     if (!progress.iterating()) return;
     bool finite = true;
-    for (int axis = 0; axis < field.axes(); ++axis) finite &= gather(worker, field.axis(axis));
+    for (int axis = 0; axis < field.axes(); ++axis) finite &= on(worker, field.axis(axis));
     worker.once([&] {
-      for (AxisProgress& axis : progress.axes) {
-        axis.guessed = axis.projected;
-        axis.projected = axis.size;
-      }
-      const PerAxis<int> sizes = progress.each(&AxisProgress::size);
-      progress.report.basis = sizes.most();
-      progress.solver = field.work.solvers().for_core(sizes, progress.fallbacks);
-      progress.collect();
-      if (is_interrupted()) progress.state = Progress::State::idle;
+      open_stages(field);
       if (!finite && progress.iterating()) progress.fail(Failure::bad_vector);
     });
+  }
+
+ private:
+  template <class Worker>
+  KARI_ROUTINE static bool on(Worker worker, AxisWork axis) {
+    return gather(worker, ProjectionOnto(Basis())(axis), axis.own.projected,
+                  [&](int k) { return axis.reduced(k, axis.own.size); });
   }
 };
 

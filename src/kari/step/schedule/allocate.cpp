@@ -5,6 +5,7 @@
 #include "kari/step/finish/conserve.hpp"
 #include "kari/step/finish/inspect.hpp"
 #include "kari/step/finish/truncate.hpp"
+#include "kari/step/kept/keep.hpp"
 #include "kari/step/methods/adaptive.hpp"
 
 namespace kari::detail {
@@ -16,11 +17,12 @@ Index most_entries(const Bounds& most) {
 }
 
 /// For the bodies of an axis. Those of a field borrow the first axis's arena.
-Index arena_entries(const Bounds& most, bool coupled, bool is_first) {
+Index arena_entries(const Bounds& most, bool coupled, bool kept, bool is_first) {
   Index of_axis =
       std::max(Orthogonalization::arena_entries(most.r, most.w), most_entries<KeepSpares>(most));
   Index of_field = most_entries<InspectFit, Reweigh, Truncate, Conserve>(most);
   if (most.axes == 3) of_axis = std::max(of_axis, most_entries<CompactUnfoldings>(most));
+  if (kept) of_axis = std::max(of_axis, most_entries<PlanSketchedColumns, FitToBasis>(most));
   if (coupled) {
     of_axis = std::max(of_axis, most_entries<PreparePreconditioner, PlanSketch>(most));
     of_field = std::max(of_field, most_entries<GmresStages>(most));
@@ -35,10 +37,10 @@ Index arena_entries(const Bounds& most, bool coupled, bool is_first) {
 
 }  // namespace
 
-Capacity first_capacity(Index fields, int axes, bool coupled) {
+Capacity first_capacity(Index fields, int axes, bool coupled, bool kept) {
   // A lone field pays little for more, and repeats less.
   const int usual = runs_on_host ? 32 : GpuTuning::first_columns;
-  const int basis = fields == 1 ? 64 : axes == 3 || coupled ? 40 : usual;
+  const int basis = fields == 1 || kept ? 64 : axes == 3 || coupled ? 40 : usual;
   return {basis, 2 * basis};
 }
 
@@ -57,12 +59,13 @@ double allocate(Workspace& work, Capacity capacity, const PerAxis<RowOrder>& lon
   const int groups = coupled
                          ? Shifts::max_groups
                          : std::max(Grouping::of(work.tableau).most, work.equation.shift_groups);
-  const int operators = std::max(max_stages, work.coupled_operators);
+  const int pieces = work.equation.pieces, operators = std::max(max_stages, work.coupled_operators);
+  const bool kept = work.equation.keeps_basis();
   // Three axes keep a core as a square for each stage and group of the error estimate.
   const Bounds most{
       r, w, work.axes.size(), stages, three && !coupled ? groups * r : r, work.coupled_terms};
   // Uᵀ D U and Uᵀ Dᵀ U for each operator, or [Q Z]ᵀ Z.
-  const Index sums = std::max(2 * r * r * operators, (r + w) * w);
+  const Index sums = std::max(2 * r * r * std::max(operators, pieces), (r + w) * w);
   if (std::max(most.core(), sums) > std::numeric_limits<int>::max())
     throw SolveError("the basis is too large to index");
 
@@ -85,7 +88,7 @@ double allocate(Workspace& work, Capacity capacity, const PerAxis<RowOrder>& lon
                   matrices("kari::step::partial_sums", sums, most_blocks),
                   in_slots(fields, "kari::step::basis_coefficients", r, w),
                   matrices("kari::step::other_coefficients", w, r),
-                  entries("kari::step::arena", arena_entries(most, coupled, index == 0))};
+                  entries("kari::step::arena", arena_entries(most, coupled, kept, index == 0))};
     own.solve = {matrices("kari::step::factors", rows, ShiftedSystem::factor_columns(groups)),
                  matrices("kari::step::separators", longest[index].chunks(),
                           ShiftedSystem::separator_columns(capacity.scratch))};
@@ -99,13 +102,22 @@ double allocate(Workspace& work, Capacity capacity, const PerAxis<RowOrder>& lon
                    matrices("kari::step::unfoldings", r, three ? stages * most.across : 0)};
     own.estimate = {
         matrices("kari::step::directions", r, r),
-        matrices("kari::step::probes", rows, coupled ? Sketch::probes : 0),
-        matrices("kari::step::blends", rows, coupled ? Sketch::blend_columns : 0),
-        entries("kari::step::sketches", coupled ? Sketch::entries(r, work.coupled_operators) : 0)};
+        matrices("kari::step::probes", rows,
+                 coupled ? Sketch::probes
+                 : kept  ? TableLayout::probes
+                         : 0),
+        matrices("kari::step::blends", rows,
+                 coupled ? Sketch::blend_columns
+                 : kept  ? Operator::column_count
+                         : 0),
+        entries("kari::step::sketches", coupled ? Sketch::entries(r, work.coupled_operators)
+                                        : kept  ? padded(TableLayout::probes) * stages * r
+                                                : 0),
+        matrices("kari::step::amounts", padded(pieces), kept ? stages : 0)};
   }
   work.cores = matrices("kari::step::cores", most.core(), max_stages + 1);
   work.results = in_slots(fields, "kari::step::results",
-                          Fields::core_entries(work.axes.size(), capacity.basis), 1);
+                          Fields::core_entries(work.axes.size(), capacity.basis, kept), 1);
   work.krylov = entries("kari::step::krylov", coupled ? Gmres::memory_for(most.core()) : 0);
   work.capacity = capacity;
   return bytes;

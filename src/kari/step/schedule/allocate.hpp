@@ -10,7 +10,7 @@ double allocate(Workspace& work, Capacity capacity, const PerAxis<RowOrder>& lon
                 int most_blocks);
 
 /// What a batch starts with: enough for the paper's problems.
-Capacity first_capacity(Index fields, int axes, bool coupled);
+Capacity first_capacity(Index fields, int axes, bool coupled, bool kept = false);
 
 /// Of one field's vectors and core.
 double field_bytes(int columns, const PerAxis<RowOrder>& longest);

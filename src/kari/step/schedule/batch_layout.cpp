@@ -100,8 +100,10 @@ double reserved_bytes(const Layout& layout, const Tableau& tableau, bool coupled
   const auto longest = per_axis(layout.axes(), [&](int axis) {
     return RowOrder(layout.rows[0][axis], layout.kernels.shape);
   });
-  const Capacity capacity = first_capacity(layout.fields(), layout.axes(), coupled);
+  const Capacity capacity =
+      first_capacity(layout.fields(), layout.axes(), coupled, layout.pieces > 0);
   Workspace no_slots;
+  no_slots.equation.pieces = layout.pieces;
   no_slots.tableau = tableau;
   no_slots.axes = PerAxis<AxisWorkspace>::filled(layout.axes());
   no_slots.coupled_operators = no_slots.coupled_terms = coupled ? 8 : 0;  // as a rule

@@ -24,6 +24,7 @@ struct Layout {
   bool in_turns = false;             // whether the species of a cell are stepped one after another
   Index teams = 0;                   // the workers of a launch that has work for all
   ModelBytes model = {};
+  int pieces = 0;  // of each axis's operator, if the fields are to keep their bases
 
   int axes() const { return rows[0].size(); }
   int species() const { return static_cast<int>(rows.size()); }

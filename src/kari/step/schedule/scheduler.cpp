@@ -28,6 +28,12 @@ struct MoveFields {
       const Block used = columns(panel(from.vectors[axis], field), 0, widths.columns[axis]);
       run_block(worker, block,
                 Copy{orders(field % orders.size())[axis], {used}, panel(to.vectors[axis], field)});
+      if (block > 0 || !widths.keeps_basis()) continue;
+      const auto whole = [&](const Fields& fields) {
+        const Block tables = panel(fields.tables[axis], field);
+        return SmallMatrix(tables, static_cast<int>(stride(tables)));
+      };
+      assign(worker, whole(to), 1, whole(from));
     }
     if (block == 0) assign(worker, to.core(field).values, 1, from.core(field).values);
   }
@@ -99,7 +105,8 @@ void Scheduler::set_equation(const Equation& equation) {
   work_.equation = equation;
   work_.sync(device.exec);
   if (work_.settings.method == Method::full_rank) return;
-  Capacity needed = first_capacity(layout.fields(), layout.axes(), equation.coupled());
+  Capacity needed =
+      first_capacity(layout.fields(), layout.axes(), equation.coupled(), equation.keeps_basis());
   for (const int columns : equation.source.columns) needed = needed.covering({0, columns});
   for (const Source::StageCore& core : equation.source.cores)
     needed = needed.covering({core.ranks.most(), 0});
@@ -137,10 +144,15 @@ void Scheduler::reserve(Capacity needed) {
     for (int axis = 0; axis < longest_.size(); ++axis) {
       wider.vectors[axis] = allocate_panels("kari::fields::vectors", longest_[axis].stride(),
                                             capacity.basis, layout.fields());
+      if (!work_.equation.keeps_basis()) continue;
+      wider.tables[axis] = allocate_panels(
+          "kari::fields::tables", padded(capacity.basis),
+          work_.equation.table_layout(axis).columns(capacity.basis), layout.fields());
     }
-    wider.cores =
-        allocate_panels("kari::fields::cores", Fields::core_entries(layout.axes(), capacity.basis),
-                        1, layout.fields());
+    wider.cores = allocate_panels(
+        "kari::fields::cores",
+        Fields::core_entries(layout.axes(), capacity.basis, work_.equation.keeps_basis()), 1,
+        layout.fields());
     if (work_.fields.cores.size() > 0) {
       move_fields(wider);
     }
@@ -168,6 +180,7 @@ bool Scheduler::halve_workspace() {
 double Scheduler::view_bytes() const {
   std::size_t entries = work_.fields.cores.size();
   for (const Panels& vectors : work_.fields.vectors) entries += vectors.size();
+  for (const Panels& tables : work_.fields.tables) entries += tables.size();
   for (const AxisEquation& axis : work_.equation.axes)
     entries += axis.operators.size() + axis.modes.size();
   return static_cast<double>(sizeof(double) * entries) + slot_bytes_ * work_.scratch_slots();

@@ -4,6 +4,7 @@
 #include "kari/base/tableau.hpp"
 #include "kari/small/core.hpp"
 #include "kari/step/state/operator_table.hpp"
+#include "kari/step/state/table_layout.hpp"
 
 namespace kari::detail {
 
@@ -16,6 +17,10 @@ struct AxisEquation {
   int mass = -1;
   bool has_gain = true;        // see Operator
   bool has_lower_wall = true;  // a radial axis has none
+  /// For a kept basis, by species or for all: fixed operators of which the axis's own are sums. The
+  /// `general` ones come first, and their transposes follow the symmetric ones.
+  Panels pieces = {};
+  int general = 0;
 };
 
 /// A number times one of each axis's operators, all applied to the same field.
@@ -75,7 +80,17 @@ struct Equation {
   bool conserve = false;    // whether a step corrects the moments to its targets
   int shift_groups = 0;     // that a model's own estimate needs, if it has one
   int state_size = 0;       // the numbers that a cell keeps besides its fields
+  int pieces = 0;           // on each axis, if the fields keep their bases
 
+  KARI_INLINE bool keeps_basis() const { return pieces > 0; }
+  /// Only modes that are assembled need to be fitted.
+  KARI_INLINE TableLayout table_layout(int axis) const {
+    return {{},
+            pieces,
+            static_cast<int>(axes[axis].weights.extent(1)),
+            source.columns[axis],
+            assembled ? TableLayout::most_samples : 0};
+  }
   KARI_INLINE bool coupled() const { return products.size() > 0; }
   /// Among each axis's operators.
   KARI_INLINE int operator_of(int stage) const { return axes[0].table.of_stage(stage); }

@@ -12,16 +12,17 @@ struct Fields {
   PerAxis<Panels> vectors;  // stored row, column, field
   Panels cores;             // entry, 0, field
   Array<Widths*> widths;
+  std::array<Panels, max_axes> tables = {};  // of kept bases: see TableLayout
 
   /// The memory for one stored core.
-  static Index core_entries(int axes, int rank) {
-    return padded(rank) * (axes == 3 ? Index{rank} * rank : 1);
+  static Index core_entries(int axes, int rank, bool kept = false) {
+    return padded(rank) * (axes == 3 ? Index{rank} * rank : kept ? rank : 1);
   }
 
-  KARI_INLINE Core core(Index field, const PerAxis<int>& ranks) const {
-    return Core::stored(panel(cores, field), ranks);
+  KARI_INLINE Core core(Index field, const Widths& sizes) const {
+    return Core::stored(panel(cores, field), sizes.ranks, sizes.keeps_basis());
   }
-  KARI_INLINE Core core(Index field) const { return core(field, widths(field).ranks); }
+  KARI_INLINE Core core(Index field) const { return core(field, widths(field)); }
 };
 
 }  // namespace kari::detail

@@ -10,6 +10,10 @@ namespace kari::detail {
 
 /// Uᵀ times the source's vectors.
 KARI_INLINE SmallMatrix source_coordinates(AxisWork axis, int rows, int cols) {
+  if (axis.work.equation.keeps_basis()) {
+    const Tables tables = axis.tables();
+    return {columns(tables.values, tables.layout.first_source(), cols), rows};
+  }
   return {columns(panel(axis.memory().reduced.source, axis.scratch_slot), 0, cols), rows};
 }
 

@@ -83,6 +83,18 @@ struct ResidualOf {
 
 // For shifted_solve().
 
+/// With the axis's `shifts`.
+KARI_INLINE ShiftedSystem shifted_system(AxisWork axis, Operators D, Block b, Block x) {
+  const AxisWorkspace::OfSolve& memory = axis.memory().solve;
+  return {axis.order(),
+          D,
+          axis.own.shifts,
+          b,
+          x,
+          panel(memory.factors, axis.scratch_slot),
+          panel(memory.separators, axis.scratch_slot)};
+}
+
 /// x = M⁻¹ b
 struct Systems {
   ShiftedOperator M;
@@ -92,14 +104,7 @@ struct Systems {
   KARI_INLINE bool applies(AxisWork axis) const { return x.in_use(axis); }
 
   KARI_INLINE ShiftedSystem operator()(AxisWork axis) const {
-    const AxisWorkspace::OfSolve& memory = axis.memory().solve;
-    return {axis.order(),
-            M(axis),
-            axis.own.shifts,
-            b(axis),
-            x(axis),
-            panel(memory.factors, axis.scratch_slot),
-            panel(memory.separators, axis.scratch_slot)};
+    return shifted_system(axis, M(axis), b(axis), x(axis));
   }
 };
 

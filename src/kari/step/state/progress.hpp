@@ -48,7 +48,14 @@ struct ProjectedSource {
   int source_spanned = 0;
 };
 
-struct AxisProgress : BasisState, Estimate, KrylovSequences, SplitStage, ProjectedSource {
+/// Of a kept basis: the columns that its tables cover, of the pieces and of the probes.
+struct Tabled {
+  int tabled = 0;
+  int probed = 0;
+  bool has_probes = false;  // whether this attempt has solved for them
+};
+
+struct AxisProgress : BasisState, Estimate, KrylovSequences, SplitStage, ProjectedSource, Tabled {
   RowOrder order;
   Block candidates;   // for the basis
   int projected = 0;  // the columns that Uᵀ D U and the stages' cores cover
@@ -61,7 +68,8 @@ struct AxisProgress : BasisState, Estimate, KrylovSequences, SplitStage, Project
 
 /// Bodies of a field write this, and bodies of an axis only that axis's part.
 struct Progress {
-  enum class State { idle, iterating, solved, accepted };
+  /// A field that is `kept` has its result, in the bases as they stand.
+  enum class State { idle, iterating, solved, kept, accepted };
 
   State state = State::idle;
   Status status;
@@ -102,11 +110,13 @@ struct Progress {
     bool unconverged = false;  // the stage needs another pass
   } nonlinear;
 
+  KeptNotes kept;
   StepReport report;
   PerAxis<AxisProgress> axes;
 
   constexpr bool iterating() const { return state == State::iterating; }
   constexpr bool solved() const { return state == State::solved; }
+  constexpr bool keeps_basis() const { return kept.table_entries > 0; }
 
   constexpr PerAxis<int> each(int AxisProgress::*count) const {
     // With no index that is known only at run time, the result can stay in registers.

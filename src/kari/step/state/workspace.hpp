@@ -39,9 +39,10 @@ struct AxisWorkspace {
 
   struct OfEstimate {
     Panels directions;
-    Panels probes;  // these three serve products
+    Panels probes;  // these three serve products, or a kept basis
     Panels blends;
     Panels sketches;
+    Panels amounts;  // of its pieces
   } estimate;
 };
 
@@ -79,6 +80,10 @@ struct Workspace {
   /// scheme's error in one step exceeds that sum, unless both are of first order.
   KARI_INLINE double adding_up() const {
     return equation.oscillates || tableau.order == 1 ? settings.duration : 0;
+  }
+
+  KARI_INLINE Tables tables(Index field, int axis, int size) const {
+    return {equation.table_layout(axis), panel(fields.tables[axis], field), size};
   }
 
   KARI_INLINE bool profiled() const { return counts.data() != nullptr; }
@@ -148,6 +153,10 @@ struct FieldWork {
   KARI_INLINE double attainable(double threshold, double asked) const {
     return larger(threshold, smaller(asked, 4 * progress.noise));
   }
+  /// For the estimate of the error that the basis causes.
+  KARI_INLINE double allowed_error() const {
+    return attainable(tolerances().error, work.asked.tolerance);
+  }
   KARI_INLINE Arena arena() const { return Arena(panel(work.axes[0].shared.arena, scratch_slot)); }
 
   /// Of a stage. After the last one comes the start's.
@@ -160,7 +169,7 @@ struct FieldWork {
   }
   /// The new field's.
   KARI_INLINE Core result_core(const PerAxis<int>& ranks) const {
-    return Core::stored(panel(work.results, field_slot), ranks);
+    return Core::stored(panel(work.results, field_slot), ranks, progress.keeps_basis());
   }
   KARI_INLINE Core result_core() const { return result_core(progress.each(&AxisProgress::rank)); }
 };
@@ -179,6 +188,7 @@ struct AxisWork : FieldWork {
   KARI_INLINE const Widths& widths() const { return work.fields.widths(progress.field); }
   KARI_INLINE int stored_rank() const { return widths().ranks[index]; }
   KARI_INLINE Block basis() const { return at({ColumnRange::Of::field, own.first, own.size}); }
+  KARI_INLINE Tables tables() const { return work.tables(progress.field, index, own.size); }
 
   // The equation.
   KARI_INLINE const OperatorTable& table() const { return equation().table; }
@@ -190,6 +200,10 @@ struct AxisWork : FieldWork {
   KARI_INLINE Operator operator_of(int stage) const {
     return own_operators()[table().of_stage(stage)];
   }
+  KARI_INLINE Operators pieces() const { return pieces_from(0); }
+  KARI_INLINE int general_pieces() const { return equation().general; }
+  /// Those of the symmetric pieces come first.
+  KARI_INLINE Operators transposed_pieces() const { return pieces_from(general_pieces()); }
   KARI_INLINE Block source() const {
     const Source& G = work.equation.source;
     return columns(panel(G.vectors[index], 0), 0, G.columns[index]);
@@ -229,6 +243,13 @@ struct AxisWork : FieldWork {
 
  private:
   KARI_INLINE const AxisEquation& equation() const { return work.equation.axes[index]; }
+  KARI_INLINE Operators pieces_from(int first) const {
+    constexpr int step = Operator::column_count;
+    const Panels& all = equation().pieces;
+    return {columns(panel(all, all.extent(2) > 1 ? species() : 0), first * step,
+                    work.equation.pieces * step),
+            equation().has_gain};
+  }
   KARI_INLINE Block of_equation(const Panels& panels) const {
     return panel(panels, work.equation.assembled ? scratch_slot : 0);
   }
