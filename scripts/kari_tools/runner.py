@@ -43,7 +43,7 @@ class Runner:
 
     def __call__(self, deck: str, settings: dict[str, Any] | None = None, repeat: int = 0) -> Run:
         own = dict(sorted((settings or {}).items()))
-        settings = {"grid.adapt": False} | own
+        settings = {"grid.adapt": False, "solver.basis": "rebuilt"} | own
         key = hashlib.sha256(self.build + deck_path(deck).read_bytes() + repr(settings).encode())
         folder = self.cache / f"{deck}-{key.hexdigest()[:16]}-{repeat}"
         if not (folder / "summary.json").exists():

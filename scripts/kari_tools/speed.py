@@ -143,6 +143,30 @@ def sizes(timer: Timer, deck: str = "relaxation") -> list[Row]:
     return rows
 
 
+def kept(timer: Timer) -> list[Row]:
+    """Both forms of the step against N, on one thread. It draws out/kept.png."""
+    rows: list[Row] = []
+    forms, grids = ("rebuilt", "kept"), (400, 1000, 10_000, 100_000, 1_000_000)
+    figure, panels = style.panels(2)
+    for axes, deck in zip(panels, ("heat", "relaxation"), strict=True):
+        for n in grids:
+            row: Row = {"deck": deck, "N": n}
+            for form in forms:
+                run = timer(deck, {"grid.n": n, "solver.basis": form}, 1, long=n > 100_000)
+                row[f"{form} s"] = run.summary["solve_seconds"]
+                row[f"{form} whole s"] = run.summary["wall_seconds"]
+                row[f"{form} GB"] = run.summary["peak_memory_bytes"] / 1e9
+            rows.append(row)
+        for index, form in enumerate(forms):
+            seconds = [row[f"{form} s"] for row in rows[-len(grids) :]]
+            axes.loglog(grids, seconds, label=form, **style.marked(index))
+        axes.set(xlabel="N, grid points an axis", ylabel="seconds", title=f"{deck}.toml")
+        axes.legend()
+    Path("out").mkdir(exist_ok=True)
+    style.save(figure, Path("out/kept"))
+    return rows
+
+
 def cubes(timer: Timer) -> list[Row]:
     return sizes(timer, "relaxation-3d")
 
@@ -231,7 +255,7 @@ def modelled_work(run: Run) -> Array:
 def model(timer: Timer) -> list[Row]:
     """The two rates come from the first and the last size. The others test the model."""
     runs = {
-        n: timer("cells", {"batch.cells": 1, "grid.n": n})
+        n: timer("cells", {"batch.cells": 1, "grid.n": n, "solver.basis": "rebuilt"})
         for n in (128, 256, 1024, 4096, 16384, 65536)
     }
     work = np.array([modelled_work(run) for run in runs.values()])
@@ -253,7 +277,7 @@ def model(timer: Timer) -> list[Row]:
 
 STUDIES: dict[str, Callable[[Timer], list[Row]]] = {
     study.__name__: study
-    for study in (baseline, adi, calls, threads, sizes, cubes, sparse, batch, coulomb, model)
+    for study in (baseline, adi, calls, threads, sizes, kept, cubes, sparse, batch, coulomb, model)
 }
 
 
