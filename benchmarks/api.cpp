@@ -1,5 +1,6 @@
 // The public calls, as an application makes them.
 #include "cases.hpp"
+#include "kari/base/grid.hpp"
 #include "kari/collisions.hpp"
 #include "kari/sylvester.hpp"
 
@@ -62,6 +63,39 @@ void time_collisions(benchmark::State& state, Size size, bool touched) {
   });
 }
 
+/// inputs/dense-cells.toml, on `size.n` by `size.width` points.
+template <class Layout>
+void time_dense_collisions(benchmark::State& state, Size size) {
+  using Field = Kokkos::View<double***, Layout>;
+  const Index n1 = size.n, n2 = size.width;
+  const std::vector<Species> species = {{1, 1, {{{n1, -8, 8}, {n2, -8, 8}}}},
+                                        {0.01, -1, {{{n1, -80, 80}, {n2, -80, 80}}}}};
+  // Density, drifts and temperature.
+  constexpr double beams[2][2][4] = {{{0.7, 1, 0.5, 1}, {0.3, -1.5, -0.5, 0.8}},
+                                     {{0.6, 4, 2, 1.2}, {0.4, -5, -3, 0.9}}};
+  std::vector<Field> f;
+  for (int s = 0; s < 2; ++s) {
+    const auto values =
+        Kokkos::create_mirror_view(f.emplace_back("kari::benchmark::f", size.batch, n1, n2));
+    const Grid first{n1, species[s].axes[0].lo, species[s].axes[0].hi},
+        second{n2, first.lo, first.hi};
+    for (Index e = 0; e < n1 * n2; ++e) {
+      double value = 0;
+      for (const auto& [density, u, w, T] : beams[s]) {
+        const double sharpness = species[s].mass / (2 * T);
+        value += density * sharpness / pi *
+                 std::exp(-sharpness *
+                          (square(first.center(e / n2) - u) + square(second.center(e % n2) - w)));
+      }
+      for (Index cell = 0; cell < size.batch; ++cell) values(cell, e / n2, e % n2) = value;
+    }
+    Kokkos::deep_copy(f[s], values);
+  }
+  Collisions collisions({}, species);
+  state.counters["cell_steps"] = static_cast<double>(size.batch);
+  time_loop(state, [&] { collisions.step(0.002, f); });
+}
+
 /// The backward Euler step of the heat equation that benchmarks/factored_adi.py solves.
 void time_sylvester(benchmark::State& state, Size size) {
   const Index n = size.n;
@@ -90,6 +124,13 @@ void time_sylvester(benchmark::State& state, Size size) {
 void add_api_cases() {
   for (const Index n : {4'000, 40'000})
     add_case("solve_sylvester/heat", {n, 2, 1}, Shape::automatic, time_sylvester);
+  for (const auto& [n1, n2] :
+       {std::pair(32, 16), {64, 32}, {128, 64}, {128, 128}, {256, 256}, {1024, 512}}) {
+    const Size size{n1, n2, std::clamp((1 << 21) / (n1 * n2), 4, 256)};
+    add_case("dense_step/right", size, Shape::automatic,
+             time_dense_collisions<Kokkos::LayoutRight>);
+    add_case("dense_step/left", size, Shape::automatic, time_dense_collisions<Kokkos::LayoutLeft>);
+  }
   for (const bool touched : {false, true}) {
     for (const Index cells : {64, 1024}) {
       add_case(touched ? "collisions_step/changed" : "collisions_step/unchanged", {256, 24, cells},

@@ -6,7 +6,7 @@ if(NOT TARGET kari::kari)
   find_package(kari REQUIRED)
 endif()
 
-foreach(example 01_sylvester 02_time_stepping 03_collisions 04_three_axes 05_products)
+foreach(example 01_sylvester 02_time_stepping 03_collisions 04_three_axes 05_products 06_dense_cells)
   add_executable(${example} ${example}.cpp)
   target_link_libraries(${example} PRIVATE kari::kari)
   if(COMMAND kari_configure)

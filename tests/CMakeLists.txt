@@ -24,6 +24,7 @@ target_compile_options(kari_host_tests PRIVATE -O1)
 
 add_executable(kari_tests
   kari/api/collisions.cpp
+  kari/api/dense_cells.cpp
   kari/api/integrator.cpp
   kari/api/products.cpp
   kari/api/sylvester.cpp

@@ -20,13 +20,13 @@ class Reader {
   /// A borrowed View is valid only as long as its array, and must not be written.
   enum class Mode { borrow, copy };
 
-  Reader(const std::vector<Array>& arrays, Mode mode) : arrays_(arrays), mode_(mode) {}
+  explicit Reader(const std::vector<Array>& arrays) : arrays_(arrays) {}
 
   bool done() const { return next_ == arrays_.size(); }
 
   template <class View>
-  View next() {
-    return as_view<View>(arrays_.at(next_++), std::make_index_sequence<View::traits::rank>());
+  View next(Mode mode = Mode::borrow) {
+    return as_view<View>(arrays_.at(next_++), mode, std::make_index_sequence<View::traits::rank>());
   }
 
   Tridiagonal tridiagonal() { return {next<VectorView>(), next<VectorView>(), next<VectorView>()}; }
@@ -49,13 +49,14 @@ class Reader {
 
  private:
   template <class View, std::size_t... axis>
-  View as_view(const Array& array, std::index_sequence<axis...> /*axes*/) const {
+  static View as_view(const Array& array, [[maybe_unused]] Mode mode,
+                      std::index_sequence<axis...> /*axes*/) {
     if (array.ndim() != sizeof...(axis)) throw InputError("an array has the wrong number of axes");
     using OnHost =
         Kokkos::View<typename View::data_type, typename View::array_layout, Kokkos::HostSpace>;
     const OnHost given(const_cast<double*>(array.data()), array.shape(axis)...);
     if constexpr (std::is_same_v<typename View::memory_space, Kokkos::HostSpace>) {
-      if (mode_ == Mode::borrow) return given;
+      if (mode == Mode::borrow) return given;
     }
     View copy(Kokkos::view_alloc("kari::python::array", Kokkos::WithoutInitializing),
               array.shape(axis)...);
@@ -64,7 +65,6 @@ class Reader {
   }
 
   const std::vector<Array>& arrays_;
-  Mode mode_;
   std::size_t next_ = 0;
 };
 

@@ -40,13 +40,15 @@ class KokkosThread {
   template <class Job>
   auto run(const Job& job, const std::function<void()>& poll = {}) {
     const std::lock_guard<std::recursive_mutex> lock(turn_);
-    return ask(for_kokkos_, for_caller_, job, poll);
-  }
-
-  /// From within a job: runs another on the thread that waits for it, which may call run() again.
-  template <class Job>
-  auto call_back(const Job& job) {
-    return ask(for_caller_, for_kokkos_, job);
+    std::packaged_task<decltype(job())()> task(std::cref(job));
+    auto result = task.get_future();
+    bool done = false;
+    for_kokkos_.post([&] {
+      task();
+      for_caller_.post([&done] { done = true; });
+    });
+    wait(for_caller_, done, poll);
+    return result.get();
   }
 
   /// From within a job: an owner that any thread may drop.
@@ -62,20 +64,6 @@ class KokkosThread {
 
   bool is_in_this_process() const;
   static void wait(Mailbox& own, const bool& done, const std::function<void()>& poll);
-
-  template <class Job>
-  static auto ask(Mailbox& other, Mailbox& own, const Job& job,
-                  const std::function<void()>& poll = {}) {
-    std::packaged_task<decltype(job())()> task(std::cref(job));
-    auto result = task.get_future();
-    bool done = false;
-    other.post([&] {
-      task();
-      own.post([&done] { done = true; });
-    });
-    wait(own, done, poll);
-    return result.get();
-  }
 
   Mailbox for_kokkos_;
   Mailbox for_caller_;

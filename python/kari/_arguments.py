@@ -61,6 +61,8 @@ def options(tolerance: float, truncation: float) -> "_core.Options":
 
 
 def array(value: Any, name: str, axes: int) -> Array:
+    if type(value) is np.ndarray and value.dtype == np.float64 and value.ndim == axes:
+        return value if value.flags.f_contiguous and value.flags.aligned else np.array(value, order="F")
     if np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries")
     try:
@@ -105,16 +107,25 @@ def _diagonals_of(matrix: Any, name: str) -> list[Array]:
     shape = list(getattr(matrix, "shape", ()))
     if len(shape) != 2 or shape[0] != shape[1] or shape[0] < 3:
         raise InputError(f"{name} must be a Tridiagonal, or a square matrix of 3 rows or more")
-    n, sparse = shape[0], hasattr(matrix, "tocsr")
-    matrix = matrix.tocsr(copy=True) if sparse else array(matrix, name, 2)
-    if sparse:
-        matrix.sum_duplicates()
-    rows, columns = matrix.nonzero()
-    if (stray := np.flatnonzero((columns - rows + 1) % n > 2)).size:
+    n = shape[0]
+    if hasattr(matrix, "tocsr"):
+        matrix = matrix.tocsr()
+        if not matrix.has_canonical_format:
+            matrix = matrix.copy()
+            matrix.sum_duplicates()
+        rows, columns = np.repeat(np.arange(n), np.diff(matrix.indptr)), matrix.indices
+        values = array(matrix.data, name, 1)
+    else:
+        matrix = array(matrix, name, 2)
+        rows, columns = matrix.nonzero()
+        values = matrix[rows, columns]
+    places = (columns - rows + 1) % n
+    if (stray := np.flatnonzero((places > 2) & (values != 0))).size:
         place = f"[{rows[stray[0]]}, {columns[stray[0]]}]"
         raise InputError(f"{name} is not tridiagonal: its entry {place} is not zero")
-    offsets = ((n - 1, -1), (0,), (1, 1 - n))
-    return [array(np.concatenate([matrix.diagonal(k) for k in own]), name, 1) for own in offsets]
+    diagonals = np.zeros((4, n))
+    diagonals[np.minimum(places, 3), rows] = values
+    return list(diagonals[:3])
 
 
 def products(pairs: Any, name: str) -> list[Array]:

@@ -4,14 +4,14 @@ A field is U, S, V or U, V, W, core. An operator is its lower, main and upper di
 for the identity. Coupled operators come in pairs. A distribution's arrays end in an axis of cells.
 """
 
-from collections.abc import Callable
 from enum import Enum
 from typing import overload
 
 from .low_rank import Array
 
 Info = tuple[int, int, float]
-Given = list[tuple[float, float, list[tuple[int, float, float]]]]
+Given = list[tuple[float, float, list[tuple[int, float, float]], bool]]
+Stepped = tuple[list[Array], Info, list[int]]
 
 class Scheme(Enum):
     be = 0
@@ -36,8 +36,9 @@ class Integrator:
     def __init__(
         self, initial: list[Array], coupled: bool, scheme: Scheme, options: Options, /
     ) -> None: ...
+    def stage_times(self, time: float, dt: float, /) -> list[float]: ...
     def step(
-        self, time: float, dt: float, terms: Callable[[float], tuple[list[Array], list[Array]]], /
+        self, time: float, dt: float, stages: list[tuple[list[Array], list[Array]]], /
     ) -> Info: ...
     def field(self) -> list[Array]: ...
 
@@ -52,7 +53,7 @@ class Method(Enum):
     split = 2
 
 class CollisionOptions:
-    def __init__(self, law: Frequency, matrix: list[list[float]], method: Method, /) -> None: ...
+    def __init__(self, law: Frequency, matrix: list[list[float]], method: Method, si_units: bool, coulomb_log: float, electric: list[float], /) -> None: ...
 
 class Collisions:
     @overload
@@ -67,6 +68,7 @@ class Collisions:
     ) -> None: ...
     @overload
     def __init__(
-        self, species: Given, landau: Landau, scheme: Scheme, options: Options, /
+        self, species: Given, landau: Landau, scheme: Scheme, options: Options, choices: CollisionOptions, /
     ) -> None: ...
-    def step(self, dt: float, distributions: list[Array], /) -> tuple[list[Array], Info]: ...
+    def step(self, dt: float, distributions: list[Array], width: int, strength: list[float], with_status: bool, /) -> Stepped: ...
+    def step_dense(self, dt: float, distributions: list[Array], strength: list[float], with_status: bool, /) -> Stepped: ...

@@ -2,13 +2,12 @@
 
 import numbers
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from . import _arguments as given
-from ._arguments import Factors
 from .errors import InputError
 from .integrator import Scheme, StepInfo
 from .low_rank import Array, LowRank, LowRank3
@@ -32,14 +31,20 @@ class Species(NamedTuple):
     mass: float
     charge: float
     axes: Sequence[VelocityAxis]
+    fixed: bool = False  # a background, which acts on the others and never changes
 
 
-class Stepped(list[Factors]):
+Distribution = TypeVar("Distribution", LowRank, LowRank3, Array)
+STATUSES = np.array(["stepped", "bad_data", "not_solved", "at_edge", "rank_too_high"])
+
+
+class Stepped(list[Distribution]):
     """Each species after a step, with the entries of its StepInfo."""
 
     iterations: int
     basis: int
     error_estimate: float
+    status: NDArray[np.str_]  # by cell
 
 
 class Collisions:
@@ -54,6 +59,8 @@ class Collisions:
     `operator="landau"` needs axisymmetric geometry. Its `finest_speeds` are the widths of each
     species' narrowest feature, by default a tenth of its largest v⊥, and `separation` is the
     relative error of its coefficients.
+
+    `units`, `coulomb_log` and a uniform `electric` field are as in a deck.
     """
 
     def __init__(
@@ -67,6 +74,9 @@ class Collisions:
         method: Literal["adaptive", "extended", "split"] = "adaptive",
         finest_speeds: Sequence[float] = (),
         separation: float = 1e-5,
+        units: Literal["none", "SI"] = "none",
+        coulomb_log: float | None = None,
+        electric: Sequence[float] = (),
         max_rank: int = 32,
         tolerance: float = 1e-8,
         truncation: float = 1e-8,
@@ -75,7 +85,7 @@ class Collisions:
         from . import _core
 
         checked = [checked_species(own, f"species[{index}]") for index, own in enumerate(species)]
-        counts = {len(axes) for _, _, axes in checked}
+        counts = {len(axes) for _, _, axes, _ in checked}
         if counts not in ({2}, {3}):
             raise InputError("species must be one or more, all of two axes or all of three")
         if counts == {3} and geometry != "cartesian":
@@ -90,13 +100,15 @@ class Collisions:
         }
         self._options |= {"operator": operator, "frequency": frequency, "method": method}
         self._options |= {"finest_speeds": finest_speeds, "separation": separation}
+        self._options |= {"units": units, "coulomb_log": coulomb_log, "electric": electric}
         chosen = given.choice(_core.Geometry, geometry, "geometry")
         stepping = (
             given.choice(_core.Scheme, scheme, "scheme"),
             given.options(tolerance, truncation),
+            _choices(frequency, method, units, coulomb_log, electric),
         )
         if operator == "lenard-bernstein":
-            self._core = _core.Collisions(checked, chosen, *stepping, _choices(frequency, method))
+            self._core = _core.Collisions(checked, chosen, *stepping)
             return
         if operator != "landau":
             raise InputError(f"operator must be lenard-bernstein or landau, not {operator!r}")
@@ -115,37 +127,72 @@ class Collisions:
         vars(self).update(state)
         Collisions.__init__(self, *state["_arguments"], **state["_options"])
 
-    def step(self, dt: float, distributions: Sequence[Factors]) -> Stepped[Factors]:
-        """Each species after dt. Its arrays are of one cell, or have a first axis of cells."""
-        arrays, batched = [], []
-        for index, own in enumerate(distributions):
-            name = f"distributions[{index}]"
-            batched.append(getattr(given.parts(own, name, self._kind._fields)[0][1], "ndim", 2) > 2)
-            factors = given.field(own, name, self._kind, batch=int(batched[-1]))
-            arrays += self._widened(factors if batched[-1] else [a[None] for a in factors], name)
-        returned, info = self._core.step(given.number(dt, "dt"), arrays)
+    def step(
+        self,
+        dt: float,
+        distributions: Sequence[Distribution],
+        *,
+        strength: ArrayLike | None = None,
+        on_failure: Literal["raise", "skip"] = "raise",
+    ) -> Stepped[Distribution]:
+        """Each species after dt: factors, or a dense array f[v1, v2]. All are of one cell, or have a
+        first axis of cells.
+
+        `strength` multiplies each cell's collision frequencies. With `on_failure="skip"`, a cell
+        that fails stays as it was, and the result's `status` says why.
+        """
+        if on_failure not in ("raise", "skip"):
+            raise InputError(f"on_failure must be one of raise, skip, not {on_failure!r}")
+        named = [(own, f"distributions[{index}]") for index, own in enumerate(distributions)]
+        dense = bool(named) and all(isinstance(own, np.ndarray) for own, _ in named)
+        taken = [(self._dense if dense else self._factors)(*one) for one in named]
+        arrays = [part for parts, _ in taken for part in parts]
+        cells = arrays[0].shape[-1] if arrays else 0
+        if strength is not None and np.ndim(strength) == 0:
+            strength = np.full(cells, given.number(strength, "strength"))
+        strengths = [] if strength is None else given.array(strength, "strength", 1).tolist()
+        dt, skips = given.number(dt, "dt"), on_failure == "skip"
+        if dense:
+            returned, info, codes = self._core.step_dense(dt, arrays, strengths, skips)
+        else:
+            width = max([self._width, *(part.shape[1] for part in arrays if part.ndim == 3)])
+            returned, info, codes = self._core.step(dt, arrays, width, strengths, skips)
+
         stepped = iter(returned)
         results: Stepped[Any] = Stepped()
-        vars(results).update(StepInfo(*info)._asdict())
-        for batch in batched:
-            factors = self._trimmed([np.moveaxis(next(stepped), -1, 0) for _ in self._kind._fields])
-            results.append(self._kind(*(np.array(a if batch else a[0]) for a in factors)))
+        vars(results).update(StepInfo(*info)._asdict(), status=STATUSES[codes or [0] * cells])
+        for parts, batch in taken:
+            own = [next(stepped) for _ in parts]
+            own = [own[0].T] if dense else self._trimmed([np.moveaxis(a, -1, 0) for a in own])
+            own = own if batch else [a[0] for a in own]
+            results.append(own[0] if dense else self._kind(*own))
         return results
 
-    def _widened(self, factors: list[Array], name: str) -> list[Array]:
-        """With zeros up to the largest rank, and the cells last."""
-        field = self._kind(*factors)
-        ranks = tuple(vectors.shape[2] for vectors in field.vectors)
-        if ranks != (field.S.shape[1:] * 2 if isinstance(field, LowRank) else field.core.shape[1:]):
-            shapes = ", ".join(str(a.shape[1:]) for a in factors)
+    def _dense(self, value: Any, name: str) -> tuple[list[Array], bool]:
+        """With its axes reversed, and whether it is a batch."""
+        if self._kind is LowRank3 or value.ndim not in (2, 3):
+            raise InputError(f"{name} must be factors, or on two axes f[cell, v1, v2] or f[v1, v2]")
+        return [given.array((value if value.ndim == 3 else value[None]).T, name, 3)], value.ndim == 3
+
+    def _factors(self, value: Any, name: str) -> tuple[list[Array], bool]:
+        """With the cells last, and whether they are a batch."""
+        parts = given.parts(value, name, self._kind._fields)
+        batch = getattr(parts[0][1], "ndim", 2) > 2
+        arrays = []
+        for label, part in parts:
+            own, axes = f"{name}.{label}", given.AXES[label]
+            if batch and getattr(part, "ndim", 0) == axes + 1:
+                arrays.append(given.array(np.moveaxis(part, 0, -1), own, axes + 1))
+            elif batch:
+                arrays.append(np.asfortranarray(np.moveaxis(given.array(part, own, axes + 1), 0, -1)))
+            else:
+                arrays.append(given.array(part, own, axes)[..., None])
+        field = self._kind(*arrays)
+        ranks = tuple(vectors.shape[1] for vectors in field.vectors)
+        if ranks != (field.S.shape[:1] * 2 if isinstance(field, LowRank) else field.core.shape[:3]):
+            shapes = ", ".join(str(a.shape[:-1]) for a in arrays)
             raise InputError(f"the shapes of {name} do not fit together: {shapes}")
-        width, result = max(self._width, *ranks), []
-        for label, values in zip(self._kind._fields, factors, strict=True):
-            cells, *shape = values.shape
-            wide = [shape[0], width] if label in "UVW" else [width] * len(shape)
-            result.append(np.zeros((*wide, cells), order="F"))
-            result[-1][tuple(map(slice, shape))] = np.moveaxis(values, 0, -1)
-        return result
+        return arrays, batch
 
     def _trimmed(self, factors: list[Array]) -> list[Array]:
         """Without the columns that no cell uses."""
@@ -158,14 +205,22 @@ class Collisions:
         return [*vectors, field.core[:, : ranks[0], : ranks[1], : ranks[2]]]
 
 
-def _choices(frequency: Any, method: Any) -> "_core.CollisionOptions":
+def _choices(frequency: Any, method: Any, units: Any, log: Any, electric: Any) -> "_core.CollisionOptions":
     from . import _core
 
     if isinstance(frequency, str) and frequency not in ("coulomb", "printed"):
         raise InputError(f"frequency must be coulomb, printed or a matrix, not {frequency!r}")
     matrix = [] if isinstance(frequency, str) else given.array(frequency, "frequency", 2).tolist()
     law = _core.Frequency[frequency if isinstance(frequency, str) else "constant"]
-    return _core.CollisionOptions(law, matrix, given.choice(_core.Method, method, "method"))
+    if units not in ("none", "SI"):
+        raise InputError(f"units must be one of none, SI, not {units!r}")
+    if log is not None and not given.number(log, "coulomb_log") > 0:
+        raise InputError("coulomb_log must be positive")
+    field = given.array(electric, "electric", 1).tolist()
+    if len(field) > 3:
+        raise InputError("electric must have an entry for each axis")
+    chosen = given.choice(_core.Method, method, "method")
+    return _core.CollisionOptions(law, matrix, chosen, units == "SI", float(log or 0), [*field, 0, 0, 0][:3])
 
 
 def _count(value: Any, name: str) -> int:
@@ -174,7 +229,9 @@ def _count(value: Any, name: str) -> int:
     return int(value)
 
 
-def checked_species(species: Any, name: str) -> tuple[float, float, list[tuple[int, float, float]]]:
+def checked_species(species: Any, name: str) -> tuple[float, float, list[tuple[int, float, float]], bool]:
+    if isinstance(species, tuple | list) and len(species) == 3:
+        species = Species(*species)
     own = dict(given.parts(species, name, Species._fields))
     if not isinstance(own["axes"], tuple | list):
         raise InputError(f"{name}.axes must be a list of VelocityAxis")
@@ -185,4 +242,4 @@ def checked_species(species: Any, name: str) -> tuple[float, float, list[tuple[i
         lo, hi = (given.number(end, f"{label}.{key}") for key, end in ends)
         axes.append((_count(n, f"{label}.n"), lo, hi))
     mass, charge = (given.number(own[key], f"{name}.{key}") for key in ("mass", "charge"))
-    return mass, charge, axes
+    return mass, charge, axes, bool(own["fixed"])

@@ -24,7 +24,7 @@ class Moments(NamedTuple):
 
 def _axes_of(species: Species, geometry: str) -> tuple[float, list[VelocityAxis], list[bool]]:
     """The mass, the axes, and whether each is radial."""
-    mass, _, given_axes = checked_species(species, "species")
+    mass, _, given_axes, _ = checked_species(species, "species")
     axes = [VelocityAxis(*own) for own in given_axes]
     if len(axes) not in (2, 3) or not mass > 0:
         raise InputError("species needs a positive mass, and two or three axes")
@@ -110,12 +110,30 @@ def compress(field: ArrayLike | LowRank | LowRank3, truncation: float = 1e-8) ->
     if values.size == 0 or not np.isfinite(values).all():
         raise InputError("field must have entries, and all must be finite")
 
-    def svd(matrix: Array) -> LowRank:
-        U, S, Vt = np.linalg.svd(matrix, full_matrices=False)
-        rank = max(1, int((truncation * S[0] < S).sum()))
-        return LowRank(U[:, :rank], S[:rank], Vt[:rank].T)
-
     if values.ndim == 2:
-        return svd(values)
-    U, V, W = (svd(np.moveaxis(values, k, 0).reshape(n, -1)).U for k, n in enumerate(values.shape))
-    return LowRank3(U, V, W, np.einsum("ijk,ia,jb,kc->abc", values, U, V, W, optimize=True))
+        return _truncated_svd(values, truncation)
+    vectors = []
+    for n in values.shape:  # each turn takes the first axis, and puts its coordinates last
+        unfolded = values.reshape(n, -1, order="F")
+        vectors.append(_truncated_svd(unfolded, truncation).U)
+        values = (vectors[-1].T @ unfolded).T.reshape(*values.shape[1:], -1, order="F")
+    return LowRank3(vectors[0], vectors[1], vectors[2], values)
+
+
+def _truncated_svd(matrix: Array, truncation: float) -> LowRank:
+    """Within a random sketch of the range, which is widened until little lies outside it."""
+    random, peak = np.random.default_rng(0), max(matrix.max(), -matrix.min()) or 1.0
+    rows, columns = matrix.shape
+    frame, inside, width = None, matrix, 40
+    while 3 * width <= min(rows, columns):
+        # The last columns test the others.
+        sketch = matrix @ random.standard_normal((columns, width + 8)) / peak
+        Q = np.linalg.qr(sketch[:, :width])[0]
+        left = np.linalg.norm(sketch[:, width:] - Q @ (Q.T @ sketch[:, width:]))
+        if left <= max(0.1 * truncation, 1e-14) * np.linalg.norm(sketch[:, width:]):
+            frame, inside = Q, Q.T @ matrix
+            break
+        width *= 2
+    V, S, Ut = np.linalg.svd(inside.T, full_matrices=False)
+    rank = max(1, int((truncation * S[0] < S).sum()))
+    return LowRank(Ut[:rank].T if frame is None else frame @ Ut[:rank].T, S[:rank], V[:, :rank])

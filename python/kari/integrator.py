@@ -1,5 +1,6 @@
 """Implicit time steps of a linear equation."""
 
+import threading
 from collections.abc import Callable
 from typing import Any, Generic, Literal, NamedTuple
 
@@ -9,6 +10,7 @@ from .errors import InputError
 from .low_rank import Array, LowRank, LowRank3, Operator, Products
 
 Scheme = Literal["be", "dirk2", "dirk3"]
+_stepping: set[tuple[int, int]] = set()  # the integrators within `terms`, with their threads
 
 
 class StepInfo(NamedTuple):
@@ -94,7 +96,15 @@ class Integrator(Generic[Factors]):
     def step(self, time: float, dt: float) -> StepInfo:
         """From `time` to `time + dt`. If this raises, the field is as it was."""
         time, dt = given.number(time, "time"), given.number(dt, "dt")
-        return StepInfo(*self._core.step(time, dt, self._arrays_at))
+        caller = (id(self), threading.get_ident())
+        if caller in _stepping:
+            raise InputError("terms may not step its own Integrator")
+        _stepping.add(caller)
+        try:
+            stages = [self._arrays_at(own) for own in self._core.stage_times(time, dt)]
+        finally:
+            _stepping.remove(caller)
+        return StepInfo(*self._core.step(time, dt, stages))
 
     def field(self) -> Factors:
         """A copy of the field."""
@@ -108,6 +118,9 @@ class Integrator(Generic[Factors]):
             raise InputError(f"terms must return {names[0]}, not {names[1]}{advice}")
         source = [] if terms.source is None else given.field(terms.source, "source", self._kind)
         if isinstance(terms, CoupledTerms):
-            return given.products(terms.products, "products"), source
-        operators = (given.operator(D, f"D{axis}") for axis, D in enumerate(terms[:-1], 1))
-        return [diagonal for own in operators for diagonal in own], source
+            diagonals = given.products(terms.products, "products")
+        else:
+            operators = (given.operator(D, f"D{axis}") for axis, D in enumerate(terms[:-1], 1))
+            diagonals = [diagonal for own in operators for diagonal in own]
+        # The next stage's terms may reuse the arrays.
+        return [own.copy() for own in diagonals], [own.copy("F") for own in source]

@@ -73,10 +73,11 @@ def baseline(timer: Timer) -> list[Row]:
     return rows
 
 
-def time_calls(name: str, repeats: int) -> dict[str, Row]:
+def time_calls(name: str, repeats: int, count: int = 2) -> dict[str, Row]:
     """The fastest repeat of each case of kari_benchmarks that has this in its name."""
     flags = [f"--benchmark_filter={name}", f"--benchmark_repetitions={repeats}"]
-    report = call([executable().with_name("kari_benchmarks"), *flags, "--benchmark_format=json"])
+    command = [executable().with_name("kari_benchmarks"), *flags, "--benchmark_format=json"]
+    report = call(command, os.environ | {"OMP_NUM_THREADS": str(count)})
     cases = [case for case in json.loads(report)["benchmarks"] if case["run_type"] == "iteration"]
     return {case["name"]: case for case in sorted(cases, key=lambda case: -case["best"])}
 
@@ -108,6 +109,24 @@ def calls(timer: Timer) -> list[Row]:
         rows.append(
             {"data": name.split("/")[1], "ms a cell-step": 1e3 * own, "ratio": own / driver}
         )
+    return rows
+
+
+def dense(timer: Timer) -> list[Row]:
+    """Microseconds a cell-step of dense-cells.toml on one thread, beside plain full-grid loops."""
+    rows = []
+    for n1, n2 in ((32, 16), (64, 32), (128, 64), (128, 128), (256, 256), (1024, 512)):
+        cells = min(256, max(4, 2**21 // (n1 * n2)))
+        plain = [executable().with_name("kari_full_grid"), str(n1), str(n2), str(cells)]
+        seconds = {
+            "plain loops": min(json.loads(call(plain))["step_seconds"] for _ in range(timer.repeats))
+        }
+        for method in ("dense-split", "split", "adaptive"):
+            settings = {"grid.n": [n1, n2], "batch.cells": cells, "solver.method": method}
+            seconds[method] = timer("dense-cells", settings, 1).step_seconds
+        for name, case in sorted(time_calls(f"dense_step/.*/n:{n1}/width:{n2}/", timer.repeats, 1).items()):
+            seconds[f"Views, {name.split('/')[1]}"] = case["best"] / case["cell_steps"]
+        rows.append({"grid": f"{n1} x {n2}"} | {name: 1e6 * own for name, own in seconds.items()})
     return rows
 
 
@@ -277,7 +296,7 @@ def model(timer: Timer) -> list[Row]:
 
 STUDIES: dict[str, Callable[[Timer], list[Row]]] = {
     study.__name__: study
-    for study in (baseline, adi, calls, threads, sizes, kept, cubes, sparse, batch, coulomb, model)
+    for study in (baseline, adi, calls, dense, threads, sizes, kept, cubes, sparse, batch, coulomb, model)
 }
 
 

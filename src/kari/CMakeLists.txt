@@ -68,7 +68,9 @@ add_library(kari STATIC
   ${tuned_sources}
   $<TARGET_OBJECTS:kari_steps>
   $<TARGET_OBJECTS:kari_host>
+  api/collision_step.cpp
   api/collisions.cpp
+  api/compression.cpp
   api/integrator.cpp
   api/products.cpp
   api/sylvester.cpp
@@ -88,6 +90,7 @@ add_library(kari STATIC
   models/collisions/plasma_model.cpp
   models/landau/memory.cpp
   reference/full_rank.cpp
+  step/dense/dense_stepper.cpp
   step/kept_on_host.cpp
   step/reduced/on_host.cpp
   step/schedule/allocate.cpp

@@ -44,7 +44,8 @@ void read_solver(const Entry& entry, Deck& deck) {
   solver.method = entry["method"].choice<Method>({{"adaptive", Method::adaptive},
                                                   {"extended", Method::extended},
                                                   {"full-rank", Method::full_rank},
-                                                  {"split", Method::split}});
+                                                  {"split", Method::split},
+                                                  {"dense-split", Method::dense_split}});
   // The Landau operator's own error is about 1e-5.
   Options fallback = deck.is_landau() ? Options{1e-6, 1e-7} : Options();
   if (const double tolerance = deck.control.tolerance; tolerance > 0) {
@@ -89,18 +90,21 @@ void read_solver(const Entry& entry, Deck& deck) {
         "must be \"adaptive\" where {} the axes",
         deck.plasma() != nullptr ? "forces.magnetic couples" : "heat's coefficients couple"));
   }
-  if (solver.method != Method::split) return;
+  if (!splits(solver.method)) return;
+  const auto cannot_split = [&](const char* cause) {
+    entry["method"].refuse(fmt::format("cannot be \"{}split\" with {}",
+                                       is_dense(solver.method) ? "dense-" : "", cause));
+  };
   const auto* heat = std::get_if<HeatSpec>(&deck.physics);
   if (heat != nullptr && !heat->sources.empty()) {
-    entry["method"].refuse("cannot be \"split\" with heat.sources: a source does not separate");
+    cannot_split("heat.sources: a source does not separate");
   }
   for (int side = 0; heat != nullptr && side < 2 * deck.axes(); ++side) {
     if (heat->axes[side / 2].wall(side % 2).data.empty()) continue;
-    entry["method"].refuse(
-        "cannot be \"split\" with heat.walls that feed heat in: that is a source");
+    cannot_split("heat.walls that feed heat in: that is a source");
   }
   if (deck.control.tolerance > 0) {
-    entry["method"].refuse("cannot be \"split\" with time.tolerance: it has no error estimate");
+    cannot_split("time.tolerance: it has no error estimate");
   }
 }
 

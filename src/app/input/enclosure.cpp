@@ -4,6 +4,8 @@
 #include <cmath>
 #include <cstring>
 
+#include "app/input/formula_syntax.hpp"
+
 // muparser computes with doubles alone. So an interval passes through it as a NaN whose payload is
 // its place in a list, and every operator and function is replaced by one that looks there.
 namespace kari::app {
@@ -192,6 +194,8 @@ void define_interval_operators(mu::Parser& parser) {
   for (const auto& [name, function, precedence] : from_left)
     parser.DefineOprt(name, function, precedence);
   parser.DefineOprt("^", of_two<power>, mu::prPOW, mu::oaRIGHT);
+  parser.DefinePostfixOprt(
+      squaring, +[](double x) { return of_two<power>(x, 2); });
   parser.DefineOprt("#", choose, 0, mu::oaRIGHT);
   parser.DefineOprt("$", prepend, 0, mu::oaRIGHT);
 }

@@ -37,6 +37,8 @@ void define_functions(mu::Parser& parser) {
                                                  }}};
   for (const auto& [name, function] : of_one) parser.DefineFun(name, function);
   for (const auto& [name, function] : of_two) parser.DefineFun(name, function);
+  parser.DefinePostfixOprt(
+      squaring, +[](double x) { return x * x; });
   // muparser's own _pi has twelve digits.
   for (const char* name : {"pi", "_pi"}) parser.DefineConst(name, pi);
   parser.DefineConst("e", std::exp(1.0));

@@ -65,7 +65,7 @@ Grid grid_of_snapshot(const Grid& stored, bool has_domain, Grid grid) {
 
 Factors compress_data(Tensor values, const std::string& name, const SolverSettings& solver) {
   Factors factors = compress(std::move(values), solver.accuracy.truncation);
-  if (factors.rank() <= solver.max_basis || solver.method == Method::full_rank) return factors;
+  if (factors.rank() <= solver.max_basis || is_dense(solver.method)) return factors;
   throw InputError(
       fmt::format("{} has rank {}, above solver.max_basis: raise solver.truncation above the "
                   "noise in the data",

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <regex>
 #include <set>
 #include <utility>
 
@@ -90,7 +91,9 @@ std::set<double> numbers_in(const std::string& formula) {
 std::string in_parser_syntax(std::string_view formula) {
   std::string text = lower(formula);
   std::replace(text.begin(), text.end(), '\n', ' ');
-  return Rewriter(text).group(0);
+  // muparser would call pow, unless the base is a variable.
+  static const std::regex squared_group(R"(\)\^2(?= *($|[-+*/),?:<>=!&|])))");
+  return std::regex_replace(Rewriter(text).group(0), squared_group, std::string(")") + squaring);
 }
 
 std::vector<double> landmarks_of(const std::string& formula) {

@@ -7,6 +7,9 @@
 // Where muparser would read a formula otherwise than its author.
 namespace kari::app {
 
+/// The postfix operator that in_parser_syntax() writes for ^2.
+inline constexpr const char* squaring = "{squared}";
+
 /// In lower case, with ** as ^, and with a < b < c as a < b && b < c. Throws InputError with the
 /// mend for an assignment, or a chain that has no plain meaning.
 std::string in_parser_syntax(std::string_view formula);

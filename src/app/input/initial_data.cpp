@@ -9,7 +9,8 @@
 namespace kari::app {
 namespace {
 
-constexpr double most_sampled_whole = 128 * 128 * 128;  // points, on three axes
+constexpr double most_sampled_whole = 512 * 512;        // points
+constexpr double most_of_three_axes = 128 * 128 * 128;  // likewise, on a line or if it must be
 constexpr double most_missed = 1e-4;                    // of an outline's integral
 
 /// A formula on a grid: its values at the points, or along an axis that does not resolve it, its
@@ -39,6 +40,31 @@ class Sampler {
     for (Index e = 0; e < values.size(); ++e)
       values.data()[e] = (*this)({e % n[0], e / n[0] % n[1], e / n[0] / n[1]});
     return values;
+  }
+
+  /// The rows where a narrow feature may lie: at the formula's landmarks, and at the sharpest bends
+  /// of its outlines.
+  PerAxis<std::vector<Index>> hints() const {
+    return per_axis(grids_.size(), [&](int axis) {
+      const Grid& grid = grids_[axis];
+      const Matrix outline = sample(grid, formula_.outlines[axis]);
+      const auto bend = [&](Index i) {
+        return 2 * outline(i, 0) - outline(i - 1, 0) - outline(i + 1, 0);
+      };
+      std::vector<std::pair<double, Index>> peaks;
+      for (Index i = 2; i + 2 < grid.n; ++i) {
+        const double own = std::abs(bend(i));
+        if (own > std::abs(bend(i - 1)) && own >= std::abs(bend(i + 1)))
+          peaks.emplace_back(-own, i);
+      }
+      std::sort(peaks.begin(), peaks.end());
+      std::vector<Index> rows = rows_near(grid, formula_.outlines[axis].landmarks);
+      // A lattice of three axes costs the cube of these.
+      const Index most = grids_.size() == 2 ? 400 : 24;
+      rows.resize(std::min(length(rows), most));
+      for (Index k = 0; k < std::min(length(peaks), most); ++k) rows.push_back(peaks[k].second);
+      return rows;
+    });
   }
 
   /// The midpoint rule overstates ∫ v g dv by h² g(0) / 24 - 7 h⁴ g″(0) / 1920.
@@ -90,11 +116,12 @@ double count_points(const PerAxis<Index>& sizes) {
 Factors sample_velocities(const Sampler& sampler, const PerAxis<Index>& sizes,
                           const SolverSettings& solver) {
   const double count = count_points(sizes), truncation = solver.accuracy.truncation;
-  if (sizes.size() == 3 && count > most_sampled_whole) {
-    const auto factors = cross_approximation(sizes, std::cref(sampler), truncation,
-                                             std::min<Index>(solver.max_basis, 64));
-    if (!factors) refuse_rank();
-    return compress(*factors, truncation);
+  if (count > most_sampled_whole) {
+    const auto factors =
+        cross_approximation(sizes, std::cref(sampler), truncation,
+                            std::min<Index>(solver.max_basis, 64), sampler.hints());
+    if (factors) return compress(*factors, truncation);
+    if (sizes.size() == 3 && count > most_of_three_axes) refuse_rank();
   }
   if (const double bytes = 4 * count * sizeof(double); bytes > available_bytes()) {
     throw InputError(fmt::format("sampling it on all of grid.n needs {:.3g} GB, more than is free",
@@ -109,11 +136,11 @@ Factors sample_on_line(const Sampler& sampler, const PerAxis<Index>& sizes,
                        const SolverSettings& solver) {
   const Index most = std::min<Index>(solver.max_basis, 64);
   std::optional<Tensor> all;
-  if (count_points(sizes) <= 4 * most_sampled_whole) all = sampler.all();
+  if (count_points(sizes) <= most_of_three_axes) all = sampler.all();
   for (const double tolerance : {1e-13, std::max(1e-13, solver.accuracy.truncation)}) {
     const std::optional<Factors> found =
         all ? compress(*all, tolerance)
-            : cross_approximation(sizes, std::cref(sampler), tolerance, most);
+            : cross_approximation(sizes, std::cref(sampler), tolerance, most, sampler.hints());
     if (found && std::min(found->rank(0), found->rank(1)) <= most) return *found;
   }
   refuse_rank();

@@ -81,6 +81,12 @@ Footprint estimate_footprint(const Deck& deck, const Layout& layout) {
   const double history = fields * steps * bytes_per_history_row;
   const double host =
       program_bytes + column * host_columns + fields * held * bytes_per_field + history;
+  if (deck.solver.method == Method::dense_split) {
+    // A checkpoint copies a cell twice, with an identity beside it.
+    const double grids = sizeof(double) * extents.points,
+                 device = (grids + 64 * column) * stepped + grids * (held - stepped);
+    return {host + 3 * grids + column * held * host_columns, device, history, device};
+  }
   if (deck.solver.method != Method::full_rank) {
     const double core = deck.axes() == 3 ? sizeof(double) * core_entries : 0;
     const FieldMemory stored =
@@ -111,7 +117,7 @@ void check_footprint(const Deck& deck, const Layout& layout, const Session& sess
   if (cells == 0) return;
   const Footprint footprint = estimate_footprint(deck, layout);
   const PerAxis<Index> n = Extents(deck).largest;
-  const bool full_rank = deck.solver.method == Method::full_rank;
+  const bool full_rank = is_dense(deck.solver.method);
   const auto check = [&](double needed, double free, const char* kind) {
     if (needed <= free) return;
     if (footprint.history > needed / 2) {

@@ -17,7 +17,7 @@ struct Transfer {
   Source::StageCore source;
   int first_slot;  // cell c has slot first_slot + c * slots_per_cell
   int slots_per_cell;
-  Unmanaged<const CellProgress*> cells = {};  // those that are masked are not imported
+  Unmanaged<const CellProgress*> cells = {};  // those that are masked stay as they are
 
   KARI_INLINE bool is_source() const { return source.ranks.size() > 0; }
   KARI_INLINE Index slot(Index cell) const { return first_slot + cell * slots_per_cell; }
@@ -131,6 +131,7 @@ struct Export : Exported {
     const PerAxis<int> widths = natural.widths();
     const Index cell = item / widths.most();
     const auto j = static_cast<int>(item % widths.most());
+    if (skips(cell)) return;
     each_entry(worker, cell, j, [](double& entry, double value) { entry = value; });
     for (int axis = 0; axis < orders.size(); ++axis) {
       if (j < fields.widths(slot(cell)).ranks[axis] || j >= widths[axis]) continue;

@@ -50,7 +50,7 @@ Strided spread_out(const View& view, const std::vector<int>& places) {
 /// can overflow. Data that are not finite get such a core, which orthonormalize() refuses.
 void import_fields(Stepper& stepper, int species, const NaturalFactors& from);
 
-/// Columns beyond a field's rank become zero.
+/// Of every cell that is not masked. Columns beyond a field's rank become zero.
 void export_fields(Scheduler& scheduler, int species, const NaturalFactors& to);
 
 /// Sets changed(cell) to 1 where these Views differ from what export_fields() would write.

@@ -8,7 +8,15 @@
 
 namespace kari::detail {
 
-enum class Method { adaptive, extended, full_rank, split };
+enum class Method { adaptive, extended, full_rank, split, dense_split };
+
+/// Whether it holds a field's value at every grid point.
+constexpr bool is_dense(Method method) {
+  return method == Method::full_rank || method == Method::dense_split;
+}
+constexpr bool splits(Method method) {
+  return method == Method::split || method == Method::dense_split;
+}
 
 /// On three axes a basis of r columns has cores of r³ entries.
 constexpr Index usual_max_basis(int axes) { return axes == 2 ? 600 : 200; }

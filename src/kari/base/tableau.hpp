@@ -33,6 +33,21 @@ struct Tableau {
   constexpr Pencil pencil(int stage, double dt) const {
     return steady ? Pencil{0, 1} : Pencil{1, -dt * a[stage][stage]};
   }
+  /// Without a source, a stage's right-hand side is a sum of the start and of the stages before it.
+  /// These are their weights.
+  constexpr std::array<double, max_stages> right_side(int stage) const {
+    PerStage<std::array<double, max_stages>> sums = {};
+    for (int k = 0; k <= stage; ++k) {
+      sums[k][0] = 1;
+      for (int l = 0; l < k; ++l) {
+        const double weight = a[k][l] / a[l][l];
+        sums[k][l + 1] += weight;
+        for (int i = 0; i <= l; ++i) sums[k][i] -= weight * sums[l][i];
+      }
+    }
+    return sums[stage];
+  }
+
   /// The norm that errors are relative to: the result's, unless the start's rounding drowns it.
   constexpr double error_scale(double start, double result) const {
     return steady ? result : larger(result, 1e-6 * start);

@@ -104,6 +104,13 @@ inline constexpr bool ranges_spread_out = false;
 inline constexpr bool ranges_spread_out = true;
 #endif
 
+/// Of a team, with a little to spare for Kokkos itself.
+#if defined(KOKKOS_ENABLE_CUDA) || defined(KOKKOS_ENABLE_HIP)
+inline constexpr std::size_t most_scratch_bytes = 47000;
+#else
+inline constexpr std::size_t most_scratch_bytes = 32000;
+#endif
+
 /// For what one routine returns, where another returns it in turn after more barriers. Intel's
 /// OpenCL for CPUs (2025.3) loses such a value unless it passes through memory.
 KOKKOS_INLINE_FUNCTION int relayed(int value) {

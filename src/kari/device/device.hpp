@@ -15,6 +15,8 @@ struct ByThread {
 };
 
 inline constexpr std::size_t scratch_bytes = sizeof(TeamScratch) + sizeof(double);
+/// The doubles that a team may have besides.
+inline constexpr Index most_extra_scratch = (most_scratch_bytes - scratch_bytes) / sizeof(double);
 
 template <class Body>
 struct ByTeam {
@@ -58,10 +60,11 @@ struct Device {
 
   /// Runs body(worker, item) for each item. Throws LaunchFailure.
   template <class Body>
-  void launch(const char* label, Index items, const Body& body) const {
+  void launch(const char* label, Index items, const Body& body,
+              [[maybe_unused]] int extra_scratch = 0) const {
     if (items == 0) return;
     if constexpr (is_compiled(Shape::team)) {
-      if (shape == Shape::team) launch_teams(label, items, ByTeam<Body>{body});
+      if (shape == Shape::team) launch_teams(label, items, ByTeam<Body>{body}, extra_scratch);
     }
     if constexpr (is_compiled(Shape::simd)) {
       if (shape == Shape::simd) launch_threads(label, items, ByThread<Body>{body});
@@ -71,9 +74,9 @@ struct Device {
 
  private:
   template <class Functor>
-  void launch_teams(const char* label, Index items, const Functor& functor) const {
+  void launch_teams(const char* label, Index items, const Functor& functor, int extra) const {
     TeamPolicy policy(exec, static_cast<int>(items), team_size(exec));
-    policy.set_scratch_size(0, Kokkos::PerTeam(scratch_bytes));
+    policy.set_scratch_size(0, Kokkos::PerTeam(scratch_bytes + extra * sizeof(double)));
     launch_light(label, policy, functor);
   }
 

@@ -101,6 +101,8 @@ class TeamWorker {
       : team_(&team), scratch_(&scratch) {}
 
   KARI_INLINE TeamScratch& scratch() const { return *in_team_scratch(scratch_); }
+  /// The doubles that the launch asked for besides.
+  KARI_INLINE double* extra_scratch() const { return reinterpret_cast<double*>(scratch_ + 1); }
   KARI_INLINE bool leads() const { return team_->team_rank() == 0; }
 
   /// Its members would not all see the flag change at once.

@@ -3,6 +3,7 @@
 #include "kari/models/heat/heat.hpp"
 #include "kari/models/landau/landau.hpp"
 #include "kari/reference/full_rank.hpp"
+#include "kari/step/dense/dense_stepper.hpp"
 #include "kari/step/seed.hpp"
 #include "kari/transport/transport.hpp"
 
@@ -35,12 +36,15 @@ Solver::Solver(const Physics& physics, const Layout& layout, const Settings& set
     model_ = make_heat(device, layout, tableau, std::get<HeatSpec>(physics), settings.conserve,
                        settings.end, settings.solver.accuracy.tolerance);
   }
-  if (settings.solver.method == Method::split && model_->equation.source.has_vectors()) {
+  if (splits(settings.solver.method) && model_->equation.source.has_vectors()) {
     throw InputError("the split method cannot take a source: with one the axes do not separate");
   }
   if (settings.solver.method == Method::full_rank) {
     stepper_ =
         std::make_unique<FullRankStepper>(device.exec, layout, *model_, tableau, settings.solver);
+  } else if (settings.solver.method == Method::dense_split) {
+    stepper_ =
+        std::make_unique<DenseStepper>(device.exec, layout, *model_, tableau, settings.solver);
   } else {
     stepper_ =
         std::make_unique<LowRankStepper>(device.exec, layout, *model_, tableau, settings.solver);
@@ -55,7 +59,7 @@ Solver::~Solver() = default;
 Scheduler& Solver::scheduler() const { return stepper_->scheduler; }
 bool Solver::conservative() const { return model_->conservative(); }
 Index Solver::products() const { return length(model_->equation.products); }
-double Solver::view_bytes() const { return scheduler().view_bytes() + model_->view_bytes(); }
+double Solver::view_bytes() const { return stepper_->view_bytes() + model_->view_bytes(); }
 bool Solver::has_stepped(Index cell) const { return stepper_->has_stepped(cell); }
 PhaseSeconds& Solver::phase_seconds() { return scheduler().phase_seconds; }
 KernelProfile Solver::kernel_profile() const { return scheduler().profile(); }

@@ -16,12 +16,14 @@ class Cross {
  public:
   Cross(const PerAxis<Index>& sizes, const std::function<double(const Indices&)>& entry)
       : sizes_(sizes), entry_(entry) {
+    const Index side = sizes.size() == 2 ? 257 : 65;
     for (const Index n : sizes) {
-      const Index count = std::min<Index>(n, sizes.size() == 2 ? 257 : 65);
+      const Index count = std::min(n, side);
       std::vector<Index> rows;
       for (Index k = 0; k < count; ++k) rows.push_back(k * (n - 1) / std::max<Index>(1, count - 1));
       lattice_.push_back(rows);
     }
+    if (sizes.most() <= side) whole_ = sample(lattice_);
   }
 
   /// Spans, on each axis, the whole lines through the lattice's dominant ones, and interpolates.
@@ -91,9 +93,13 @@ class Cross {
     }
   }
 
+  double value(const Indices& at) const {
+    return whole_ ? whole_->data()[at[0] + sizes_[0] * (at[1] + sizes_[1] * at[2])] : entry_(at);
+  }
+
   Tensor sample(const IndexLattice& lattice) const {
     Tensor values(per_axis(lattice.size(), [&](int axis) { return length(lattice[axis]); }));
-    each_point(lattice, [&](Index place, const Indices& at) { values.data()[place] = entry_(at); });
+    each_point(lattice, [&](Index place, const Indices& at) { values.data()[place] = value(at); });
     return values;
   }
 
@@ -106,7 +112,7 @@ class Cross {
       fibre /= length(lattice_[other]);
     }
     Matrix line(sizes_[axis], 1);
-    for (at[axis] = 0; at[axis] < line.rows(); ++at[axis]) line(at[axis], 0) = entry_(at);
+    for (at[axis] = 0; at[axis] < line.rows(); ++at[axis]) line(at[axis], 0) = value(at);
     return line;
   }
 
@@ -141,11 +147,25 @@ class Cross {
   PerAxis<Index> sizes_;
   const std::function<double(const Indices&)>& entry_;
   IndexLattice lattice_;
+  std::optional<Tensor> whole_;  // of a small array, so that no entry is evaluated twice
   double largest_ = 0;
   std::mt19937_64 random_;  // NOLINT(cert-msc*): a run must repeat
 };
 
 }  // namespace
+
+std::vector<Index> rows_near(const Grid& grid, const std::vector<double>& landmarks) {
+  constexpr Index most = 400;
+  std::vector<Index> rows;
+  for (const double mark : landmarks) {
+    if (!(mark > grid.lo && mark < grid.hi)) continue;
+    const auto row = static_cast<Index>((mark - grid.lo) / grid.spacing());
+    for (Index i = std::max<Index>(row - 1, 0); i <= std::min(row + 1, grid.n - 1); ++i) {
+      if (length(rows) < most && std::count(rows.begin(), rows.end(), i) == 0) rows.push_back(i);
+    }
+  }
+  return rows;
+}
 
 std::optional<Factors> cross_approximation(const PerAxis<Index>& sizes,
                                            const std::function<double(const Indices&)>& entry,

@@ -2,11 +2,15 @@
 
 #include <functional>
 
+#include "kari/base/grid.hpp"
 #include "kari/host/factors.hpp"
 
 namespace kari::detail {
 
 using Indices = std::array<Index, max_axes>;
+
+/// The rows beside these coordinates, as hints.
+std::vector<Index> rows_near(const Grid& grid, const std::vector<double>& landmarks);
 
 /// Factors of an array of these sizes from a few of its lines, in O(N) evaluations. They are within
 /// about `tolerance` times its largest entry on a coarse lattice, and at points that had no part in

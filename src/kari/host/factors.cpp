@@ -42,6 +42,16 @@ Factors Factors::zero(const PerAxis<Index>& rows) {
   return {per_axis(rows.size(), [&](int axis) { return Matrix(rows[axis], 0); })};
 }
 
+Factors Factors::whole(const Tensor& F) {
+  if (F.axes() == 3) {
+    return {per_axis(3, [&](int axis) { return Matrix::identity(F.sizes()[axis]); }), {}, F};
+  }
+  const Index rank = std::min(F.rows(), F.cols());
+  const std::vector<double> ones(rank, 1.0);
+  if (rank == F.cols()) return {{F, Matrix::identity(rank)}, ones};
+  return {{Matrix::identity(rank), transpose(F)}, ones};
+}
+
 std::vector<double> Factors::weights(int axis) const {
   if (!core) return S;
   const Matrix parts = transpose(core->unfolded(axis));

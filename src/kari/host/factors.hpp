@@ -16,6 +16,8 @@ struct Factors {
   std::vector<double> tables = {};  // of a kept basis, for a restart
 
   static Factors zero(const PerAxis<Index>& rows);
+  /// F itself as one factor and the identity as the others, which multiply back exactly.
+  static Factors whole(const Tensor& F);
   static Factors of(Svd svd) { return {{svd.U, svd.V}, std::move(svd.S)}; }
 
   int axes() const { return vectors.size(); }

@@ -1,9 +1,12 @@
 #include "kari/reference/diagnostics.hpp"
 
+#include <cstring>
 #include <numeric>
 
 namespace kari::detail {
 namespace {
+
+constexpr Index together = 32;  // columns that stay in cache
 
 /// Rows of an axis, each standing for a run of `widths` rows around it.
 struct Samples {
@@ -35,6 +38,25 @@ Samples choose_samples(const Factors& field, int axis, Index most) {
     samples.widths.push_back(static_cast<double>(last - first));
   }
   return samples;
+}
+
+/// x ln x to rounding, and zero unless x is positive. Unlike libm's, this logarithm vectorises:
+/// with x = 2ᵏ m and m near 1, it is k ln 2 + 2 artanh((m - 1) / (m + 1)).
+double x_log_x(double x) {
+  constexpr std::uint64_t root_of_half = 0x3fe6a09e667f3bcd, one = 0x3ff0000000000000,
+                          two_to_52 = 0x4330000000000000;
+  const auto as = [](auto kind, auto value) {
+    std::memcpy(&kind, &value, sizeof kind);
+    return kind;
+  };
+  const std::uint64_t bits = as(one, x), exponent = (bits + (one - root_of_half)) >> 52;
+  const double k = as(0.0, two_to_52 | exponent) - (0x1p52 + 1023),
+               m = as(0.0, bits - (exponent << 52) + one), z = (m - 1) / (m + 1);
+  double series = 0;
+  for (int power = 19; power > 0; power -= 2) series = series * (z * z) + 2.0 / power;
+  const double product = x * (k * std::log(2.0) + z * series);
+  const std::uint64_t positive = (bits >> 63) - 1;
+  return as(0.0, as(one, product) & positive);
 }
 
 /// A field's sample points, in slices across the third axis.
@@ -104,7 +126,6 @@ class SampleGrid {
 
 L1Error l1_error(const Factors& field, const ExactField& exact, Index most) {
   const SampleGrid samples(field, most > 0 ? most : max_samples(field.axes()));
-  constexpr Index together = 32;  // columns that stay in cache
   const Index columns = length(samples[1].rows);
   L1Error sums = {0, 0};
   for (Index k = 0; k < samples.slices(); ++k) {
@@ -120,19 +141,26 @@ L1Error l1_error(const Factors& field, const ExactField& exact, Index most) {
 
 Pointwise pointwise(const Factors& field, const PerAxis<Grid>& grids) {
   const SampleGrid samples(field, max_samples(field.axes()));
+  const Index rows = length(samples[0].rows), columns = length(samples[1].rows);
   Pointwise result;
+  std::vector<double> least(rows, result.minimum), sums(rows);
   for (Index k = 0; k < samples.slices(); ++k) {
-    const Matrix f = samples.slice(field, k)(0, length(samples[1].rows));
-    for (Index j = 0; j < f.cols(); ++j) {
-      double column = 0;
-      for (Index i = 0; i < f.rows(); ++i) {
-        result.minimum = std::min(result.minimum, f(i, j));
-        if (f(i, j) > 0) column += samples[0].widths[i] * f(i, j) * std::log(f(i, j));
+    const auto slice = samples.slice(field, k);
+    for (Index first = 0; first < columns; first += together) {
+      const Matrix f = slice(first, std::min(together, columns - first));
+      for (Index j = 0; j < f.cols(); ++j) {
+        const double weight = samples.depth(k) * samples[1].widths[first + j] *
+                              square(grids[1].root_weight(samples[1].rows[first + j]));
+        const double* x = f.data() + j * rows;
+        for (Index i = 0; i < rows; ++i) {
+          least[i] = std::min(least[i], x[i]);
+          sums[i] += weight * x_log_x(x[i]);
+        }
       }
-      const double root = grids[1].root_weight(samples[1].rows[j]);
-      result.entropy += samples.depth(k) * samples[1].widths[j] * root * root * column;
     }
   }
+  result.minimum = *std::min_element(least.begin(), least.end());
+  result.entropy = std::inner_product(sums.begin(), sums.end(), samples[0].widths.begin(), 0.0);
   for (const Grid& grid : grids) result.entropy *= grid.spacing();
   return result;
 }

@@ -18,7 +18,12 @@ class FluidOde {
   static constexpr int order = 6;
 
   FluidOde(const Plasma& plasma, std::vector<Fluid> start)
-      : plasma_(plasma), fluids_(std::move(start)) {}
+      : plasma_(plasma), fluids_(std::move(start)) {
+    for (Index i = 0; i < per_species * plasma.size(); ++i) {
+      if (i % per_species < plasma.axes() || i % per_species == temperature_at) order_.push_back(i);
+    }
+    for (Index a = 0; a < plasma.size(); ++a) order_.push_back(per_species * a + memory_at);
+  }
 
   const std::vector<Fluid>& fluids(const Vector& y) {
     for (Index a = 0; a < plasma_.size(); ++a) {
@@ -73,14 +78,23 @@ class FluidOde {
   /// The end of a step, and its relative error.
   std::pair<Vector, double> step(const Vector& y, double time, double h) {
     const Matrix J = jacobian(y, time + h);
+    const Index count = J.cols();
+    Vector moves(count);
     std::vector<Vector> table;
     for (int n = 1; n <= order; ++n) {
-      const Lu lu(Matrix::identity(J.rows()).add(-h / n, J));
+      const Lu lu(Matrix::identity(count).add(-h / n, J.block(0, 0, count, count)));
       if (lu.singular()) return {y, infinity};
       Vector z = y;
       for (int substep = 0; substep < n; ++substep) {
-        const Vector slope = lu.solve(rate(z, time + h * (substep + 0.5) / n));
-        for (Index i = 0; i < length(z); ++i) z[i] += h / n * slope[i];
+        const Vector slope = rate(z, time + h * (substep + 0.5) / n);
+        for (Index i = 0; i < count; ++i) moves[i] = h / n * slope[order_[i]];
+        moves = lu.solve(std::move(moves));
+        for (Index i = 0; i < count; ++i) z[order_[i]] += moves[i];
+        for (Index i = count; i < J.rows(); ++i) {
+          double own = slope[order_[i]];
+          for (Index j = 0; j < count; ++j) own += J(i, j) * moves[j];
+          z[order_[i]] += h / n * own;
+        }
       }
       table.push_back(std::move(z));
       for (int k = n - 2; k >= 0; --k) {
@@ -102,20 +116,21 @@ class FluidOde {
  private:
   Matrix jacobian(const Vector& y, double time) {
     const Vector base = rate(y, time);
-    Matrix J(length(y), length(y));
-    for (Index j = 0; j < length(y); ++j) {
-      const Index part = j % per_species;
-      if (part >= plasma_.axes() && part != temperature_at) continue;
+    Matrix J(length(order_), length(order_) - plasma_.size());
+    for (Index column = 0; column < J.cols(); ++column) {
+      const Index j = order_[column];
       Vector moved = y;
       moved[j] += 1e-8 * scale(y, j);
       const Vector slope = rate(moved, time);
-      for (Index i = 0; i < length(y); ++i) J(i, j) = (slope[i] - base[i]) / (moved[j] - y[j]);
+      for (Index row = 0; row < J.rows(); ++row)
+        J(row, column) = (slope[order_[row]] - base[order_[row]]) / (moved[j] - y[j]);
     }
     return J;
   }
 
   const Plasma& plasma_;
   std::vector<Fluid> fluids_;
+  std::vector<Index> order_;  // the numbers that the rates depend on, and then the memories
 };
 
 }  // namespace

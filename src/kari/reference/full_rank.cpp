@@ -46,17 +46,6 @@ GridFit fit_of(const Tensor& F, const PerAxis<Matrix>& weights, const Equation& 
   return fit;
 }
 
-/// F itself stands as one factor and the identity as the others, which multiply back exactly.
-Factors with_identities(const Tensor& F) {
-  if (F.axes() == 3) {
-    return {per_axis(3, [&](int axis) { return Matrix::identity(F.sizes()[axis]); }), {}, F};
-  }
-  const Index rank = std::min(F.rows(), F.cols());
-  const std::vector<double> ones(rank, 1.0);
-  if (rank == F.cols()) return {{F, Matrix::identity(rank)}, ones};
-  return {{Matrix::identity(rank), transpose(F)}, ones};
-}
-
 }  // namespace
 
 Matrix FullRankStepper::fetch(AxisWork axis, Block block) const {
@@ -195,7 +184,7 @@ std::vector<Factors> FullRankStepper::download(Range fields, bool to_restore) {
   std::vector<Factors> all;
   for (Index field = fields.first; field < fields.last; ++field) {
     const Tensor& F = fields_[field];
-    all.push_back(to_restore      ? with_identities(F)
+    all.push_back(to_restore      ? Factors::whole(F)
                   : F.axes() == 2 ? Factors::of(truncated_svd(F, epsilon))
                                   : compress(F, epsilon));
   }

@@ -167,16 +167,11 @@ const Measurement* LowRankStepper::measure(bool with_fit) {
   return scheduler.measurements.read();
 }
 
-std::optional<Index> LowRankStepper::first_at_wall() {
-  const Index count = scheduler.layout.fields();
-  const auto first = [&](const Measurement* measured) {
-    const auto touches = [](const Measurement& own) { return own.fit.worst_wall() > most_at_wall; };
-    return std::find_if(measured, measured + count, touches) - measured;
-  };
+const Measurement* LowRankStepper::measure_walls() {
   scheduler.inspect("kari::measure", MeasureWalls());
-  if (first(scheduler.measurements.read()) == count) return std::nullopt;
-  const Index field = first(measure(true));
-  return field < count ? std::optional(field) : std::nullopt;
+  const Measurement* bounds = scheduler.measurements.read();
+  const auto touches = [](const Measurement& own) { return own.fit.worst_wall() > most_at_wall; };
+  return std::any_of(bounds, bounds + scheduler.layout.fields(), touches) ? measure(true) : bounds;
 }
 
 Widths LowRankStepper::widths(Index field, bool to_restore) {

@@ -5,6 +5,7 @@
 #include "kari/step/finish/truncate.hpp"
 #include "kari/step/methods/adaptive.hpp"
 #include "kari/step/methods/extended.hpp"
+#include "kari/step/methods/source_only.hpp"
 #include "kari/step/methods/split.hpp"
 #include "kari/step/time_control.hpp"
 
@@ -17,7 +18,9 @@ template <class Run, class Form = StoredOperator>
 KARI_ROUTINE void step_fields(const Run& run, Form D = {}) {
   const Method method = run.work.settings.method;
   // K1 to K3: bases, and each stage's core S in them
-  if (method == Method::adaptive) {
+  if (!run.work.equation.has_operator) {
+    solve_source_only(run);
+  } else if (method == Method::adaptive) {
     solve_adaptive(run, D);
   } else if constexpr (std::is_same_v<Form, StoredOperator>) {
     method == Method::extended ? solve_extended(run) : solve_split(run);

@@ -28,7 +28,9 @@ void Stepper::advance(double until, TimeControl control) {
 void Stepper::step(double dt, const std::vector<bool>& mask, bool in_parts) {
   CellProgress* cells = scheduler.cells.write();
   for (Index cell = 0; cell < scheduler.layout.cells; ++cell) {
+    const double pace = cells[cell].pace;
     cells[cell] = {};
+    cells[cell].pace = pace;
     cells[cell].clock.dt = dt;
     cells[cell].masked = !mask.empty() && !mask[cell];
   }
@@ -68,10 +70,14 @@ bool Stepper::review() {
     if (status.request == Request::capacity) needed = needed.covering(cells[c].needed);
     if (!status.failed()) continue;
     const Index field = c * scheduler.layout.species() + cells[c].failed;
-    throw StepFailure(status.model_failure != 0
-                          ? problem_.describe(status.model_failure)
-                          : describe(status.failure, scheduler.reports.read()[field]),
-                      field, cells[c].clock.time, status.remedy);
+    const StepFailure failure(status.model_failure != 0
+                                  ? problem_.describe(status.model_failure)
+                                  : describe(status.failure, scheduler.reports.read()[field]),
+                              field, cells[c].clock.time, status.remedy);
+    if (!on_failure) throw StepFailure(failure);
+    on_failure(failure);
+    scheduler.cells.write()[c].status = Status();
+    scheduler.cells.write()[c].masked = true;
   }
   if (scheduler.work().capacity.holds(needed)) return false;
   reserve(needed);

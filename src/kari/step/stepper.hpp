@@ -1,7 +1,6 @@
 #pragma once
 
 #include <functional>
-#include <optional>
 
 #include "kari/host/factors.hpp"
 #include "kari/step/schedule/scheduler.hpp"
@@ -77,7 +76,13 @@ class Stepper {
   /// By field. Without the fit, that part is zeros.
   virtual const Measurement* measure(bool with_fit) = 0;
 
+  /// Of the fields and the workspace.
+  virtual double view_bytes() const { return scheduler.view_bytes(); }
+
   Scheduler scheduler;
+  /// If set, a cell's failure goes here instead of being thrown. The cell is masked, and the others
+  /// go on.
+  std::function<void(const StepFailure&)> on_failure;
 
  protected:
   /// On some or all of the cells that are due.
@@ -104,8 +109,8 @@ class LowRankStepper final : public Stepper {
   const Measurement* measure(bool with_fit) override;
   void restore(Index field, const Factors& saved) override;
 
-  /// The first field with more than most_at_wall, at less than the cost of measure().
-  std::optional<Index> first_at_wall();
+  /// As measure(true), where a field may have more than most_at_wall. It costs less where none has.
+  const Measurement* measure_walls();
 
  private:
   void attempt(const Attempt& attempt) override;

@@ -78,8 +78,9 @@ struct Begin {
   KARI_INLINE void operator()(Worker worker, CellWork cell) const {
     worker.once([&] {
       const Clock& clock = cell.progress().clock;
-      reset_slots(cell, cell.progress().due(attempt) && !is_interrupted(),
-                  clock.next_time(attempt.control, attempt.until) - clock.time);
+      reset_slots(
+          cell, cell.progress().due(attempt) && !is_interrupted(),
+          cell.progress().pace * (clock.next_time(attempt.control, attempt.until) - clock.time));
     });
   }
 };

@@ -107,6 +107,7 @@ class TransportedCollisions final : public PhysicsProblem<Transported, LenardBer
                         const Plasma& plasma, bool conserve, const LineStage& stage)
       : PhysicsProblem(device, layout, tableau, plasma, conserve), stage_(stage) {
     equation.source.form = Source::Form::projected;
+    equation.has_operator = plasma.scale > 0 || plasma.forces.any();
     // The energy is made up along the first axis, where transport's errors lie.
     for (MomentTerms::Term& term : equation.moments.terms) term.is_mode = term.columns[1] != 1;
     physics = {{}, collisions, stage.views.on_device()};

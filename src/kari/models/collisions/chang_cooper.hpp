@@ -93,6 +93,7 @@ struct ChangCooper {
   KARI_ROUTINE void operator()(Worker worker, Tile tile) const {
     each_strip(worker, order, tile, width(modes.out) > 0 ? 2 : 1, [&](const auto& strip, int part) {
       if (part == 1) return modes.write(strip);
+      if (operators.count() == 0) return;
       with_constant<max_stages>(operators.count(), [&](auto constant) {
         constexpr int stages = decltype(constant)::value;
         is_fine() ? write_operators<stages, true>(strip) : write_operators<stages, false>(strip);

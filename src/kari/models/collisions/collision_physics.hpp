@@ -130,7 +130,7 @@ struct AssembleCollisions : WhileIterating {
             radial,
             Kokkos::subview(Unmanaged<Collision****>(views->collisions), Kokkos::ALL, Kokkos::ALL,
                             axis.index, axis.field_slot),
-            axis.own_operators(),
+            axis.work.equation.has_operator ? axis.own_operators() : Operators(),
             MaxwellianModes::of(axis.order(), grid, root_weights_in(radial),
                                 end[s].drift[axis.index], speed, axis.modes())};
   }

@@ -52,7 +52,7 @@ struct MomentMemory {
     return moved + unknowns(species, axes);
   }
   static constexpr Index arena_size(int species, int axes) {
-    return Index{padded(unknowns(species, axes))} * (unknowns(species, axes) + max_stages + 5);
+    return Index{padded(unknowns(species, axes))} * (unknowns(species, axes) + max_stages + 9);
   }
 };
 
@@ -76,7 +76,12 @@ class MomentEquations : public MomentMemory {
         origin_(arena.take(n_)),
         target_(arena.take(n_)),
         anchor_(arena.take(n_)),
-        known_(arena.take(n_)) {}
+        known_(arena.take(n_)),
+        scales_(arena.take(n_)),
+        change_(arena.take(n_)),
+        arena_(arena) {
+    clear(worker, system_);
+  }
 
   /// Returns false if no stage with positive temperatures is found.
   KARI_INLINE bool step(const Tableau& tableau, double dt) {
@@ -112,7 +117,8 @@ class MomentEquations : public MomentMemory {
         known_(i) += tableau.error_weights[k] * slopes_(i, k);
     });
     copy(tableau.last(), trial);
-    return find_change() ? largest_change() : infinity;
+    invert_jacobian();
+    return find_change();
   }
 
  private:
@@ -197,47 +203,73 @@ class MomentEquations : public MomentMemory {
     }
   }
 
-  /// Newton's change at the trial, in units of the unknowns' scales. The Jacobian is by
-  /// differences.
-  KARI_ROUTINE bool find_change() const {
+  /// By differences, at the trial. This leaves the defect too.
+  KARI_ROUTINE void invert_jacobian() {
     constexpr double step = 1e-7;
     worker_.each(n_ + 1, [&](int j) {
       Fluid* fluids = &fluids_(0, j < n_ ? moved + j : int{trial});
       if (j < n_) {
         const int a = j / (axes_ + 1), part = j - row(a, 0);
         for (int b = 0; b < plasma_.size(); ++b) fluids[b] = fluids_(b, int{trial});
-        unknown(fluids[a], part) += step * scale(a, fluids[a], part);
+        scales_(j) = scale(a, fluids[a], part);
+        unknown(fluids[a], part) += step * scales_(j);
       }
       defect(fluids, j);
     });
     worker_.each(n_, n_, [&](int i, int j) {
       system_(i, j) = (system_(i, j) - system_(i, n_)) * (1 / step);
     });
-    return solve_augmented(worker_, system_, n_);
+    invert(worker_, system_.columns(0, n_), arena_);
+    inverted_weight_ = weight_;
   }
 
-  KARI_INLINE double largest_change() const {
-    return most_of(SimdWorker(), n_, [&](int i) { return math::fabs(system_(i, n_)); });
+  /// J⁻¹ times the defect. Returns its largest entry, or infinity if J is singular.
+  KARI_INLINE double find_change() const {
+    multiply(worker_, change_, system_.columns(0, n_), system_.columns(n_, 1));
+    return most_of(SimdWorker(), n_, [&](int i) {
+      return is_finite(change_(i)) ? math::fabs(change_(i)) : infinity;
+    });
   }
 
-  /// Moves a stage's fluids to the root, if it finds one. It is damped so that no temperature falls
-  /// below a fifth of its last value.
-  KARI_ROUTINE bool newton(int stage) const {
+  KARI_INLINE void move_trial(double share) const {
+    worker_.each(plasma_.size(), [&](int a) {
+      for (int i = 0; i <= axes_; ++i)
+        unknown(fluids_(a, int{trial}), i) -= share * (change_(row(a, i)) * scales_(row(a, i)));
+    });
+  }
+
+  /// Moves a stage's fluids to the root with one Jacobian, which as a rule serves all stages. It
+  /// gives up unless each change is a tenth of the last.
+  KARI_ROUTINE bool chord(int stage) {
+    copy(stage, trial);
+    for (double previous = 1;;) {
+      if (inverted_weight_ == weight_) {
+        worker_.once([&] { defect(&fluids_(0, int{trial}), n_); });
+      } else {
+        invert_jacobian();
+      }
+      const double size = find_change(), rate = size / previous;
+      if (rate > 0.1 && size > 1e-13) return false;
+      move_trial(1);
+      if (rate > 0.1 || size * (previous < 1 ? rate : 0.1) < epsilon / 2) break;
+      previous = size;
+    }
+    copy(trial, stage);
+    return true;
+  }
+
+  /// The same by Newton's method. It is damped so that no temperature falls below a fifth of its
+  /// last value.
+  KARI_ROUTINE bool newton(int stage) {
     copy(stage, trial);
     double previous = infinity;
-    for (int iteration = 0; iteration < 50 && find_change(); ++iteration) {
-      const double size = largest_change();
-      double damping = 1;
-      for (int a = 0; a < plasma_.size(); ++a) {
-        const double cooling = system_(row(a, axes_), n_);
-        if (cooling > 0.8) damping = smaller(damping, 0.8 / cooling);
-      }
-      worker_.each(plasma_.size(), [&](int a) {
-        Fluid& fluid = fluids_(a, int{trial});
-        // The temperature comes last, as the drifts' scales depend on it.
-        for (int i = 0; i <= axes_; ++i)
-          unknown(fluid, i) -= damping * (system_(row(a, i), n_) * scale(a, fluid, i));
-      });
+    for (int iteration = 0; iteration < 50; ++iteration) {
+      invert_jacobian();
+      const double size = find_change();
+      if (size == infinity) break;
+      const double cooling =
+          most_of(SimdWorker(), plasma_.size(), [&](int a) { return change_(row(a, axes_)); });
+      move_trial(cooling > 0.8 ? 0.8 / cooling : 1);
       // A fast beam's temperature is a small difference of energies, so it stalls above round-off.
       if (size < 1e-10 || (size < 1e-7 && size > previous / 2)) {
         copy(trial, stage);
@@ -245,6 +277,7 @@ class MomentEquations : public MomentMemory {
       }
       previous = size;
     }
+    inverted_weight_ = -1;
     return false;
   }
 
@@ -256,7 +289,7 @@ class MomentEquations : public MomentMemory {
       weight_ = part * weight;
       worker_.each(n_,
                    [&](int i) { known_(i) = target_(i) + (1 - part) * (anchor_(i) - target_(i)); });
-      return newton(stage);
+      return chord(stage) || newton(stage);
     };
     if (reach(1)) return true;
     double reached = 0, stride = 1e-3;
@@ -277,13 +310,17 @@ class MomentEquations : public MomentMemory {
   Unmanaged<Fluid**> fluids_;
   int axes_;
   int n_;
-  SmallMatrix system_;  // the Jacobian, and then the defect or the change
+  SmallMatrix system_;  // the Jacobian's inverse, and then the defect
   SmallMatrix slopes_;
   SmallMatrix origin_;
   SmallMatrix target_;  // what the stage knows
   SmallMatrix anchor_;
-  SmallMatrix known_;  // what the stage in hand knows, on the way there
+  SmallMatrix known_;   // what the stage in hand knows, on the way there
+  SmallMatrix scales_;  // of the unknowns, where the Jacobian was taken
+  SmallMatrix change_;  // in units of those
+  Arena arena_;
   double weight_ = 0;
+  double inverted_weight_ = -1;
 };
 
 }  // namespace kari::detail

@@ -126,6 +126,10 @@ struct Plasma {
   std::array<Profile, max_axes> electric_in_time = {};
   std::array<std::optional<Survey>, max_axes> electric_surveys = {};
 
+  /// Whether each cell has its own strength of collisions. That is its pace, which the electric
+  /// field is divided by.
+  bool paced = false;
+
   Index size() const { return length(species); }
   int axes() const { return species[0].grids.size(); }
   /// In SI temperatures stay in eV, so masses are held in this many kg.
@@ -138,7 +142,8 @@ struct Plasma {
     return species[a].fixed ? 0 : species[a].charge / (species[a].mass * mass_unit());
   }
   bool forces_vary() const {
-    return electric_surveys[0] || electric_surveys[1] || electric_surveys[2];
+    return electric_surveys[0] || electric_surveys[1] || electric_surveys[2] ||
+           (paced && forces.pushes());
   }
   Forces forces_at(double time) const;
   /// For the electric field: see Survey::furthest_step.

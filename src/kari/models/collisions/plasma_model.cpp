@@ -131,9 +131,12 @@ void PlasmaModel::evaluate(Mirrored<CellProgress>& cells, const Attempt& attempt
     if (!cells.read()[cell].due(attempt)) continue;
     Clock& clock = cells.write()[cell].clock;
     clock.horizon = plasma_.furthest_step(clock.time);
-    const PerStage<Components> fields = plasma_.electric_at_stages(
+    PerStage<Components> fields = plasma_.electric_at_stages(
         tableau_, clock.time, clock.next_time(attempt.control, attempt.until),
         attempt.control.fixed());
+    for (Components& field : fields) {
+      for (double& component : field) component /= cells.read()[cell].pace;
+    }
     std::copy_n(fields.begin(), tableau_.stages, electric_.write() + cell * tableau_.stages);
   }
   electric_.sync_device();

@@ -15,19 +15,6 @@ std::vector<Index> evenly(Index n, Index most) {
   return rows;
 }
 
-std::vector<Index> rows_near(const Grid& grid, const std::vector<double>& landmarks) {
-  constexpr Index most = 400;
-  std::vector<Index> rows;
-  for (const double mark : landmarks) {
-    if (!(mark > grid.lo && mark < grid.hi)) continue;
-    const auto row = static_cast<Index>((mark - grid.lo) / grid.spacing());
-    for (Index i = std::max<Index>(row - 1, 0); i <= std::min(row + 1, grid.n - 1); ++i) {
-      if (length(rows) < most && std::count(rows.begin(), rows.end(), i) == 0) rows.push_back(i);
-    }
-  }
-  return rows;
-}
-
 /// Drops the last terms of an SVD, while all that they could add to an entry is under `allowed`.
 void drop_small_terms(Factors& terms, double allowed) {
   Index rank = terms.rank();

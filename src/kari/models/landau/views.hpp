@@ -177,7 +177,7 @@ struct LandauField : FieldWork {
   /// In thermal speeds a unit of time.
   KARI_INLINE double strongest_push() const {
     return math::fabs(particles().mobility * views.plasma.forces.electric[0]) /
-           math::sqrt(variance());
+           (work.cells(cell()).pace * math::sqrt(variance()));
   }
   /// Roughly, how often its particles are deflected by those of b.
   KARI_INLINE double deflections_by(int b) const {

@@ -21,28 +21,11 @@ struct PlanSplitStage {
       axis.own.shifts = Shifts::single(axis.pencil(stage), count);
     });
     if (axis.own.stage.count == 0) return;
-    const Row weights = known(axis.work.tableau);
+    const auto weights = axis.work.tableau.right_side(stage);
     fill(worker, basis_coefficients(axis, rank),
          [&](int i, int j) { return i == j ? weights[0] : 0; });
     fill(worker, other_coefficients(axis, stage * rank, rank),
          [&](int i, int j) { return i % rank == j ? weights[1 + i / rank] : 0; });
-  }
-
- private:
-  using Row = std::array<double, max_stages + 1>;
-
-  /// The stage's right-hand side in terms of the start and the stages before it.
-  KARI_INLINE Row known(const Tableau& tableau) const {
-    PerStage<Row> sums = {};
-    for (int k = 0; k <= stage; ++k) {
-      sums[k][0] = 1;
-      for (int l = 0; l < k; ++l) {
-        const double weight = tableau.a[k][l] / tableau.a[l][l];
-        sums[k][l + 1] += weight;
-        for (int i = 0; i <= l; ++i) sums[k][i] -= weight * sums[l][i];
-      }
-    }
-    return sums[stage];
   }
 };
 

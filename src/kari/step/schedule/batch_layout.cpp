@@ -63,7 +63,7 @@ Layout plan_layout(KernelOptions kernels, Method method, Index cells,
                      " is launched from the host, so it cannot run with --schedule fused");
   }
   // Only fences can time the parts of a step where a kernel has no clock.
-  if (from_host || method == Method::full_rank || (kernels.profile && !kernels_have_a_clock)) {
+  if (from_host || is_dense(method) || (kernels.profile && !kernels_have_a_clock)) {
     kernels.schedule = Schedule::phased;
   } else if (kernels.schedule == Schedule::automatic) {
     // On a GPU the phased schedule is the faster, for few cells and for many.
@@ -84,14 +84,17 @@ Layout plan_layout(KernelOptions kernels, Method method, Index cells,
                                     : cell_slots_in_cache(device, layout, coupled);
     }
     if (fused) cell_slots = std::min(cell_slots, device.workers());
+    // What a few launches on small grids hand each other must stay in the cache of a core.
+    if (method == Method::dense_split && device.is_cpu())
+      cell_slots = std::min(cell_slots, 16 * device.workers());
   }
   layout.cell_slots = static_cast<int>(std::max<Index>(1, std::min(cell_slots, cells)));
 
   // Turns save memory and cache. They pay where one species alone gives all threads enough rows.
   const Index in_turn = blocks / layout.species();
   layout.in_turns =
-      !joint && (fused || (method != Method::full_rank && device.is_cpu() &&
-                           layout.cell_slots == 1 && in_turn >= 8 * device.workers()));
+      !joint && (fused || (!is_dense(method) && device.is_cpu() && layout.cell_slots == 1 &&
+                           in_turn >= 8 * device.workers()));
   layout.teams = layout.cell_slots * (fused ? 1 : layout.in_turns ? in_turn : blocks);
   return layout;
 }

@@ -104,7 +104,7 @@ void Scheduler::set_equation(const Equation& equation) {
   device.exec.fence();
   work_.equation = equation;
   work_.sync(device.exec);
-  if (work_.settings.method == Method::full_rank) return;
+  if (is_dense(work_.settings.method)) return;
   Capacity needed =
       first_capacity(layout.fields(), layout.axes(), equation.coupled(), equation.keeps_basis());
   for (const int columns : equation.source.columns) needed = needed.covering({0, columns});

@@ -74,6 +74,7 @@ struct Equation {
   bool assembled = false;
   Unmanaged<const Product*> products;
   bool own_products = false;  // whether the model has others, which depend on the fields
+  bool has_operator = true;   // if not, a backward Euler step only adds the source
   Source source;
   MomentTerms moments;
   bool oscillates = false;  // whether a flow or a force carries errors along

@@ -100,6 +100,8 @@ struct Progress {
   struct {
     bool growing = false;  // the estimate failed, and the basis has yet to grow
     int retries = 0;       // with other candidates, in that growth
+    bool loose = false;    // the stages were solved only well enough to grow the basis
+    bool insists = false;  // from now on they are not
   } adaptive;
   struct {
     double operator_size = 0;
@@ -165,6 +167,7 @@ struct CellProgress {
   Index round = 0;  // the last in which a step was accepted
   int tries = 0;
   bool masked = false;  // whether it sits this step out
+  double pace = 1;      // the time of its equation in a unit of its clock
   int fallbacks = 0;
   Status status;
   int failed = 0;  // the species that the status is of

@@ -121,7 +121,7 @@ struct FieldWork {
   KARI_INLINE Pencil pencil(int stage) const { return work.tableau.pencil(stage, progress.dt); }
   /// The step, unless it was cut short to land on a time.
   KARI_INLINE double planned_step() const {
-    return larger(progress.dt, work.cells(cell()).clock.dt);
+    return larger(progress.dt, work.cells(cell()).pace * work.cells(cell()).clock.dt);
   }
 
   /// Of the tolerance and the truncation, so that a whole run loses no more than a hundred steps
