@@ -63,7 +63,7 @@ void step_moments(Moments& y, Collision (&stages)[2][3]) {
     Moments known = start;
     for (int e = 0; e < 6 * k; ++e)
       known[e % 2][e / 2 % 3] += a[k][e / 6] * slopes[e / 6][e % 2][e / 2 % 3];
-    for (double change = 1; change > 1e-13;) {
+    for (double change = 1; change > 1e-9;) {
       change = 0;
       for (int s = 0; s < 2; ++s) {
         const Collision c = stages[s][k] = collision(y, s);
@@ -88,20 +88,27 @@ void sweep(double* f, int n, int m, int s, int axis, const Collision* stages) {
   factors.resize(9L * n);
   slopes.resize(3L * n * lines);
   const double h = 2 * edge[s] / n;
+  // The Péclet number w rises evenly from face to face, so exp(w) needs only a product.
+  double w[3], rise[3], power[3], ratio[3], from_below[3] = {}, to_below[3] = {},
+                                            last_upper[3] = {};
   for (int k = 0; k < 3; ++k) {
-    double *lower = &factors[3L * k * n], *upper = lower + n, *inverse = upper + n;
-    double from_below = 0, to_below = 0;
-    for (int i = 0; i < n; ++i) {
-      const Collision& c = stages[k];
-      const double w = h * (c.frequency * ((i + 1) * h - edge[s]) - c.pull[axis]) / c.diffusion,
-                   rate = i + 1 < n ? g * dt * c.diffusion / (h * h) : 0,
-                   to_above = rate * (w == 0 ? 1 : w / std::expm1(w)),
-                   from_above = to_above + rate * w;
-      inverse[i] = 1 / (1 + to_above + to_below - (i > 0 ? from_below * upper[i - 1] : 0));
-      lower[i] = from_below;
-      upper[i] = from_above * inverse[i];
-      from_below = to_above;
-      to_below = from_above;
+    const Collision& c = stages[k];
+    rise[k] = h * h * c.frequency / c.diffusion;
+    w[k] = -h * (c.frequency * edge[s] + c.pull[axis]) / c.diffusion;
+    power[k] = std::exp(w[k]);
+    ratio[k] = std::exp(rise[k]);
+  }
+  for (int i = 0; i < n; ++i) {
+    for (int k = 0; k < 3; ++k) {
+      double *lower = &factors[3L * k * n], *upper = lower + n, *inverse = upper + n;
+      const double x = w[k] += rise[k], grown = power[k] *= ratio[k],
+                   rate = i + 1 < n ? g * dt / (h * h) * stages[k].diffusion : 0,
+                   to_above =
+                       rate * (std::abs(x) < 1e-3 ? 1 - x / 2 + x * x / 12 : x / (grown - 1));
+      inverse[i] = 1 / (1 + to_above + to_below[k] - from_below[k] * last_upper[k]);
+      lower[i] = std::exchange(from_below[k], to_above);
+      to_below[k] = to_above + rate * x;
+      last_upper[k] = upper[i] = to_below[k] * inverse[i];
     }
   }
   for (int first = 0; first < m; first += lines) {
@@ -144,13 +151,15 @@ double speed(int s, int n, long i) {
 
 /// Adds a Maxwellian times a sum of 1, v₁, v₂ and v², so that f has the moments y.
 void correct(double* f, const int* n, int s, const Moments& y) {
-  Values v[2], bell[2];
+  static Values v[2], bell[2];
   double powers[2][5] = {};
   for (int k = 0; k < 2; ++k) {
+    v[k].clear();
+    bell[k].clear();
+    const double sharpness = mass[s] / (2 * temperature(y, s));
     for (int i = 0; i < n[k]; ++i) {
       const double own = v[k].emplace_back(speed(s, n[k], i));
-      double term = bell[k].emplace_back(
-          std::exp(-mass[s] * std::pow(own - y[s][k], 2) / (2 * temperature(y, s))));
+      double term = bell[k].emplace_back(std::exp(-sharpness * std::pow(own - y[s][k], 2)));
       for (double& sum : powers[k]) sum += std::exchange(term, term * own);
     }
   }

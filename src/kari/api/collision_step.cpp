@@ -61,20 +61,21 @@ void CollisionStep::check(const std::vector<DenseDistributions>& batch) const {
   }
 }
 
-void CollisionStep::begin(double dt, Index count, const PerCell& cells) {
+void CollisionStep::begin(double dt, Index all, const PerCell& cells) {
   check_time_step(dt);
-  if (cells.strength.size() > 0 && length(cells.strength) != count)
+  if (cells.strength.size() > 0 && length(cells.strength) != all)
     throw InputError("strength needs one entry for each cell, or none");
-  if (cells.status.size() > 0 && length(cells.status) != count)
+  if (cells.status.size() > 0 && length(cells.status) != all)
     throw InputError("status needs one entry for each cell, or none");
   takes_statuses_ = cells.status.size() > 0;
-  statuses_.assign(count, CellStatus::stepped);
-  strengths_.assign(count, 1);
+  in_hand_ = {0, all};
+  statuses_.assign(all, CellStatus::stepped);
+  strengths_.assign(all, 1);
   if (cells.strength.size() == 0) return;
-  const Kokkos::View<double*, Kokkos::HostSpace> on_host(strengths_.data(), count);
+  const Kokkos::View<double*, Kokkos::HostSpace> on_host(strengths_.data(), all);
   Kokkos::deep_copy(exec_, on_host, cells.strength);
   exec_.fence();
-  for (Index cell = 0; cell < count; ++cell) {
+  for (Index cell = 0; cell < all; ++cell) {
     double& strength = strengths_[cell];
     if (!(strength >= 0 && strength * dt < infinity)) {
       set_aside(
@@ -96,7 +97,7 @@ void CollisionStep::end(const PerCell& cells) {
 
 void CollisionStep::step_factors(double dt, Batch& batch) {
   for (;; stepper_.reset()) {
-    prepare(settings_.method);
+    prepare(settings_.method, count());
     for (int s = 0; s < plasma_.size(); ++s) batch[s].root_weights = model_->root_weights(s);
     take(batch);
     try {
@@ -109,22 +110,40 @@ void CollisionStep::step_factors(double dt, Batch& batch) {
 }
 
 void CollisionStep::sweep(double dt, const std::vector<DenseDistributions>& batch) {
-  prepare(Method::dense_split);
+  const Index cells = length(statuses_), group = cells_at_once(batch);
+  prepare(Method::dense_split, group);
   auto& stepper = static_cast<DenseStepper&>(*stepper_);
   std::vector<DenseStepper::Given> given;
   for (Index s = 0; s < plasma_.size(); ++s)
     given.push_back({strided(batch[s]), plasma_.species[s].grids[1], plasma_.species[s].fixed});
-  start(stepper.borrow(given));
-  try {
-    advance(dt);
-    check_walls(scheduler().measurements.read());
-  } catch (...) {
-    stepper.undo({0, length(statuses_)});
-    throw;
+  stepper.borrow(given, cells);
+  for (Index first = 0; first < cells; first += group) {
+    in_hand_ = {first, std::min(first + group, cells)};
+    const Measurement* measured = stepper.take(in_hand_);
+    try {
+      start(measured);
+      advance(dt);
+      check_walls(scheduler().measurements.read());
+    } catch (...) {
+      stepper.undo({0, in_hand_.last});
+      throw;
+    }
+    for (Index cell = 0; cell < count(); ++cell) {
+      if (!is_well(cell)) stepper.undo({first + cell, first + cell + 1});
+    }
   }
-  for (Index cell = 0; cell < length(statuses_); ++cell) {
-    if (!is_well(cell)) stepper.undo({cell, cell + 1});
-  }
+}
+
+/// On a CPU, as many as stay in cache with two copies. Interleaved cells go by whole cache lines.
+Index CollisionStep::cells_at_once(const std::vector<DenseDistributions>& batch) const {
+  constexpr Index entries_of_core = 1 << 15;
+  const Device device(exec_);
+  Index entries = 0;
+  for (const DenseDistributions& f : batch) entries += length(f.values) / length(statuses_);
+  const Index line = batch[0].values.stride(0) == 1 ? simd_lanes : 1,
+              wanted = device.cores * std::clamp<Index>(entries_of_core / entries, 1, 16);
+  return device.is_cpu() ? std::min(length(statuses_), divide_up(wanted, line) * line)
+                         : length(statuses_);
 }
 
 /// f gains the change of its compressed form. What that form leaves out stays, with its moments.
@@ -154,8 +173,7 @@ void CollisionStep::step_compressed(double dt, const std::vector<DenseDistributi
   }
 }
 
-void CollisionStep::prepare(Method method) {
-  const Index cells = length(statuses_);
+void CollisionStep::prepare(Method method, Index cells) {
   if (stepper_ && scheduler().layout.cells == cells && scheduler().work().settings.method == method)
     return;
   stepper_.reset();
@@ -193,11 +211,10 @@ void CollisionStep::take(const Batch& batch) {
 /// A cell that still holds the last call's result keeps its bases and their spare columns. This
 /// masks those, and returns whether any other is left.
 bool CollisionStep::mask_unchanged(const Batch& batch) {
-  const Index count = length(statuses_);
   const bool compares = std::exchange(holds_result_, false);
   // A cell that was set aside is masked still.
   CellProgress* cells = scheduler().cells.write();
-  for (Index cell = 0; cell < count; ++cell)
+  for (Index cell = 0; cell < count(); ++cell)
     changed_->write()[cell] = !compares || cells[cell].masked;
   if (compares) {
     changed_->modify_device();
@@ -206,15 +223,15 @@ bool CollisionStep::mask_unchanged(const Batch& batch) {
   }
   const int* changed = changed_->read();
   cells = scheduler().cells.write();
-  for (Index cell = 0; cell < count; ++cell) cells[cell].masked = changed[cell] == 0;
-  return std::find(changed, changed + count, 1) != changed + count;
+  for (Index cell = 0; cell < count(); ++cell) cells[cell].masked = changed[cell] == 0;
+  return std::find(changed, changed + count(), 1) != changed + count();
 }
 
 void CollisionStep::start(const Measurement* measured) {
   double* states = scheduler().states.write();
   CellProgress* cells = scheduler().cells.write();
-  for (Index cell = 0; cell < length(statuses_); ++cell, measured += plasma_.size()) {
-    cells[cell].pace = strengths_[cell];
+  for (Index cell = 0; cell < count(); ++cell, measured += plasma_.size()) {
+    cells[cell].pace = strengths_[in_hand_.first + cell];
     for (Index s = 0; s < plasma_.size(); ++s) {
       if (is_finite(measured[s].moments[0] + measured[s].moments[1])) continue;
       set_aside(cell, CellStatus::bad_data,
@@ -224,7 +241,7 @@ void CollisionStep::start(const Measurement* measured) {
     try {
       model_->start(measured, states + cell * model_->equation.state_size);
     } catch (const InputError& error) {
-      set_aside(cell, CellStatus::bad_data, "cell " + std::to_string(cell) + ": " + error.what());
+      set_aside(cell, CellStatus::bad_data, name_of_cell(cell) + ": " + error.what());
     }
     if (plasma_.law == FrequencyLaw::constant && is_well(cell)) check_balance(cell, measured);
   }
@@ -236,7 +253,7 @@ void CollisionStep::check_balance(Index cell, const Measurement* measured) {
   const Plasma::Imbalance worst = plasma_.worst_imbalance(state);
   if (worst.excess <= Plasma::Imbalance::tolerated) return;
   set_aside(cell, CellStatus::bad_data,
-            "the frequencies do not conserve momentum in cell " + std::to_string(cell) +
+            "the frequencies do not conserve momentum in " + name_of_cell(cell) +
                 ": m_a n_a nu_ab must equal m_b n_b nu_ba for species " +
                 std::to_string(worst.larger) + " and " + std::to_string(worst.smaller));
 }
@@ -250,7 +267,7 @@ void CollisionStep::advance(double dt) {
               failure.remedy == Remedy::wider_domain ? CellStatus::at_edge : CellStatus::not_solved,
               describe(failure.field) + ": " + failure.what());
   };
-  std::vector<bool> mask(statuses_.size());
+  std::vector<bool> mask(scheduler().layout.cells);
   for (Index cell = 0; cell < length(mask); ++cell) mask[cell] = is_well(cell);
   stepper_->step(dt, mask, plasma_.landau);
   ++calls_;
@@ -309,12 +326,12 @@ void CollisionStep::give_back(const Batch& batch) {
 void CollisionStep::set_aside(Index cell, CellStatus status, const std::string& cause) {
   if (!takes_statuses_ && status == CellStatus::bad_data) throw InputError(cause);
   if (!takes_statuses_) throw SolveError(cause);
-  if (is_well(cell)) statuses_[cell] = status;
+  if (is_well(cell)) statuses_[in_hand_.first + cell] = status;
 }
 
 std::string CollisionStep::describe(Index field) const {
-  return "species " + std::to_string(field % plasma_.size()) + " in cell " +
-         std::to_string(field / plasma_.size());
+  return "species " + std::to_string(field % plasma_.size()) + " in " +
+         name_of_cell(field / plasma_.size());
 }
 
 }  // namespace kari::detail

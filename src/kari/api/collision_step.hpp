@@ -25,16 +25,17 @@ class CollisionStep {
  private:
   void check(const Batch& batch) const;
   void check(const std::vector<DenseDistributions>& batch) const;
-  void begin(double dt, Index count, const PerCell& cells);
+  void begin(double dt, Index all, const PerCell& cells);
   void end(const PerCell& cells);
 
   /// Leaves the new fields in the stepper.
   void step_factors(double dt, Batch& batch);
   void sweep(double dt, const std::vector<DenseDistributions>& batch);
+  Index cells_at_once(const std::vector<DenseDistributions>& batch) const;
   void step_compressed(double dt, const std::vector<DenseDistributions>& batch);
 
   /// Makes the model and its stepper, unless the last ones will do.
-  void prepare(Method method);
+  void prepare(Method method, Index cells);
   void take(const Batch& batch);
   bool mask_unchanged(const Batch& batch);
   void start(const Measurement* measured);
@@ -47,7 +48,13 @@ class CollisionStep {
 
   /// Throws, unless the caller takes a status for each cell.
   void set_aside(Index cell, CellStatus status, const std::string& cause);
-  bool is_well(Index cell) const { return statuses_[cell] == CellStatus::stepped; }
+  bool is_well(Index cell) const {
+    return cell < count() && statuses_[in_hand_.first + cell] == CellStatus::stepped;
+  }
+  Index count() const { return in_hand_.last - in_hand_.first; }
+  std::string name_of_cell(Index cell) const {
+    return "cell " + std::to_string(in_hand_.first + cell);
+  }
   std::string describe(Index field) const;
   Scheduler& scheduler() const { return stepper_->scheduler; }
 
@@ -63,6 +70,7 @@ class CollisionStep {
   StepInfo last_step_;
 
   // Of the call in hand.
+  Range in_hand_ = {};  // the stepper's cells, from the first of which the calls above count
   std::vector<double> strengths_;
   std::vector<CellStatus> statuses_;
   bool takes_statuses_ = false;

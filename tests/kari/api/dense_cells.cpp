@@ -56,6 +56,14 @@ struct DenseCells {
   }
 };
 
+template <class Call>
+bool fails_with(const std::string& words, const Call& call) try {
+  call();
+  return false;
+} catch (const Error& error) {
+  return std::string(error.what()).find(words) != std::string::npos;
+}
+
 template <class T>
 Kokkos::View<T*> by_cell(const std::vector<T>& values) {
   Kokkos::View<T*> view("by_cell", values.size());
@@ -110,9 +118,9 @@ TEMPLATE_TEST_CASE("A bad cell costs the batch nothing, or else changes nothing"
     return max_abs(problem.get(cell) - before[cell]) == 0;
   };
   Collisions collisions({}, {problem.species}, Geometry::axisymmetric);
-  CHECK_THROWS_WITH(collisions.step(1e-4, {problem.f}), Contains("cell 2"));
+  CHECK(fails_with("cell 2", [&] { collisions.step(1e-4, {problem.f}); }));
   problem.set(2, before[2] = clean.get(2));
-  CHECK_THROWS_WITH(collisions.step(1e-4, {problem.f}), Contains("cell 9") && Contains("edge"));
+  CHECK(fails_with("cell 9 has over 1%", [&] { collisions.step(1e-4, {problem.f}); }));
   for (Index cell = 0; cell < problem.cells; ++cell) CHECK(is_unchanged(cell));
 
   problem.set(4, spoilt);
@@ -136,13 +144,15 @@ TEST_CASE("Bad dense Views are refused by name") {
   const DenseCells<Kokkos::LayoutRight> problem(false);
   Collisions collisions({}, {problem.species, problem.species});
   const Kokkos::View<double***> turned("f", problem.cells, problem.n2, problem.n1);
-  CHECK_THROWS_WITH(collisions.step(0.1, {problem.f}), Contains("each species"));
-  CHECK_THROWS_WITH(collisions.step(0.1, {problem.f, turned}),
-                    Contains("species 1 must be cells x 75 x 61"));
-  CHECK_THROWS_WITH(collisions.step(0.1, {problem.f, problem.f}), Contains("memory of its own"));
+  CHECK(fails_with("each species", [&] { collisions.step(0.1, {problem.f}); }));
+  CHECK(fails_with("species 1 must be cells x 75 x 61", [&] {
+    collisions.step(0.1, {problem.f, turned});
+  }));
+  CHECK(fails_with("memory of its own", [&] { collisions.step(0.1, {problem.f, problem.f}); }));
   const DenseCells<Kokkos::LayoutLeft> other(false);
-  CHECK_THROWS_WITH(collisions.step(0.1, {problem.f, other.f}, {by_cell<double>({1, 2})}),
-                    Contains("strength"));
+  CHECK(fails_with("strength", [&] {
+    collisions.step(0.1, {problem.f, other.f}, {by_cell<double>({1, 2})});
+  }));
 }
 
 TEST_CASE("compress finds each cell's rank, and expand undoes it") {
@@ -163,7 +173,7 @@ TEST_CASE("compress finds each cell's rank, and expand undoes it") {
   for (const Index cell : {0, 5, 10}) CHECK(distance(copy.get(cell), problem.get(cell)) < 1e-12);
   values(1, 1) = std::nan("");
   problem.set(7, values);
-  CHECK_THROWS_WITH(compress({}, problem.f), Contains("NaN"));
+  CHECK(fails_with("NaN", [&] { compress({}, problem.f); }));
 }
 
 }  // namespace kari::testing

@@ -29,7 +29,6 @@ Panels zeros(const ExecutionSpace& exec, const char* label, Index rows, Index co
 struct CopyColumns {
   StridedFields to;
   StridedFields from;
-  Index first;
   int cells;
   int rows;
   SmallMatrix scales;
@@ -38,8 +37,7 @@ struct CopyColumns {
   KOKKOS_FUNCTION void operator()(Worker worker, Index item) const {
     const auto j = static_cast<int>(item);
     const double scale = scales.rows() > 0 ? scales(j) : 1;
-    copy_scaled(worker, rows, cells, to.columns(first, j), from.columns(first, j),
-                [&](int) { return scale; });
+    copy_scaled(worker, rows, cells, to.columns(j), from.columns(j), [&](int) { return scale; });
   }
 };
 
@@ -113,8 +111,9 @@ void DenseStepper::attempt(const Attempt& attempt) {
     run.fields(PrepareSweeps{views_.on_device()});
     run.cells(AcceptOrReject(attempt));
     sweep_and_correct(run);
-    const Range cells{run.first_cell, run.first_cell + run.cell_slots};
-    if (by_columns_) copy_cells(cells, views_.working, cells.first, true, true);
+    const Index first = taken_.first + run.first_cell;
+    if (by_columns_)
+      copy_cells({first, std::min(first + run.cell_slots, taken_.last)}, Copy::hand_back);
   });
 }
 
@@ -177,28 +176,29 @@ void DenseStepper::count_sweeps(const Phased& run) {
   }
 }
 
-void DenseStepper::launch_measure(MeasureDepth depth) {
-  const Index fields = scheduler.layout.fields(), workers = std::min(workers_, fields);
+const Measurement* DenseStepper::launch_measure(MeasureDepth depth, Index cells) {
+  const Index fields = cells * length(sizes_), workers = std::min(workers_, fields);
   scheduler.measurements.modify_device();
   scheduler.device.launch(
       "kari::measure::whole", workers,
       MeasureWhole{scheduler.work_on_device(), views_.on_device(), depth, fields, workers},
       views_.in_scratch);
-}
-
-const Measurement* DenseStepper::measure(bool with_fit) {
-  launch_measure(with_fit ? MeasureDepth::fit : MeasureDepth::norm);
   return scheduler.measurements.read();
 }
 
-const Measurement* DenseStepper::borrow(const std::vector<Given>& species) {
+const Measurement* DenseStepper::measure(bool with_fit) {
+  return launch_measure(with_fit ? MeasureDepth::fit : MeasureDepth::norm, scheduler.layout.cells);
+}
+
+void DenseStepper::borrow(const std::vector<Given>& species, Index cells) {
   const Device& device = scheduler.device;
-  const Index cells = scheduler.layout.cells;
+  const Index entries = stride(panel(views_.fields, 0));
+  callers_.clear();
   by_columns_ = device.is_cpu() && device.shape == Shape::simd;
   for (Index s = 0; s < length(species); ++s) {
     DenseViews::Species& own = species_.write()[s];
     const auto& [fields, grid, is_fixed] = species[s];
-    own.callers = fields;
+    callers_.push_back(fields);
     own.is_fixed = is_fixed;
     by_columns_ = by_columns_ && fields.strides[0] == 1 && cells > 1;
     if (views_.is_callers()) continue;
@@ -212,38 +212,49 @@ const Measurement* DenseStepper::borrow(const std::vector<Given>& species) {
     own.root_weights = keep(roots);
     own.plain_weights[1] = keep(weights);
   }
+  if (!views_.is_callers())
+    views_.working =
+        zeros(device.exec, "kari::dense::working", entries, 1, scheduler.layout.scratch_slots());
+  if (static_cast<Index>(copies_.extent(2)) == cells * length(species)) return;
+  copies_ = cells == scheduler.layout.cells && copies_.size() == 0
+                ? views_.fields
+                : zeros(device.exec, "kari::dense::copies", entries, 1, cells * length(species));
+}
+
+const Measurement* DenseStepper::take(Range cells) {
+  const Index count = length(sizes_);
+  taken_ = cells;
+  for (Index s = 0; s < count; ++s) species_.write()[s].callers = callers_[s].from(cells.first);
   species_.sync_device();
-  if (!views_.is_callers()) {
-    views_.working = zeros(device.exec, "kari::dense::working", stride(panel(views_.fields, 0)), 1,
-                           scheduler.layout.scratch_slots());
-    views_.sync(device.exec);
-  }
-  if (by_columns_) copy_cells({0, cells}, views_.fields, 0, false, false);
-  launch_measure(by_columns_ ? MeasureDepth::moments : MeasureDepth::copy);
-  return scheduler.measurements.read();
+  views_.fields = Kokkos::subview(copies_, Kokkos::ALL, Kokkos::ALL,
+                                  std::pair(cells.first * count, cells.last * count));
+  views_.sync(scheduler.device.exec);
+  if (by_columns_) copy_cells(cells, Copy::take);
+  return launch_measure(by_columns_ ? MeasureDepth::moments : MeasureDepth::copy,
+                        cells.last - cells.first);
 }
 
 void DenseStepper::undo(Range cells) {
-  copy_cells(cells, views_.fields, 0, true, false);
+  copy_cells(cells, Copy::undo);
   scheduler.device.exec.fence();
 }
 
-void DenseStepper::copy_cells(Range cells, const Panels& own, Index origin, bool to_caller,
-                              bool unweighs) {
-  const Index count = length(sizes_), entries = stride(panel(own, 0));
+void DenseStepper::copy_cells(Range cells, Copy way) {
+  const Index count = length(sizes_), entries = stride(panel(copies_, 0));
   for (Index s = 0; s < count; ++s) {
     const DenseViews::Species& species = species_.read()[s];
-    if (to_caller && species.is_fixed) continue;
-    StridedFields theirs = species.callers;
-    theirs.data += origin * theirs.strides[0];
-    const StridedFields ours{own.data() + s * entries,
+    if (way != Copy::take && species.is_fixed) continue;
+    const bool stepped = way == Copy::hand_back;
+    const StridedFields theirs = callers_[s].from(cells.first),
+                        ours{stepped ? panel(views_.working, s).data()
+                                     : panel(copies_, cells.first * count + s).data(),
                              {count * entries, 1, WholeField::pitch(species.sizes[0])}};
     const SmallMatrix roots = species.root_weights;
     scheduler.device.launch(
         "kari::store::columns", species.sizes[1],
-        CopyColumns{to_caller ? theirs : ours, to_caller ? ours : theirs, cells.first - origin,
+        CopyColumns{way == Copy::take ? ours : theirs, way == Copy::take ? theirs : ours,
                     static_cast<int>(cells.last - cells.first), species.sizes[0],
-                    unweighs && roots.rows() > 0 ? roots.columns(1, 1) : SmallMatrix()});
+                    stepped && roots.rows() > 0 ? roots.columns(1, 1) : SmallMatrix()});
   }
 }
 

@@ -28,19 +28,22 @@ class DenseStepper final : public Stepper {
     bool is_fixed;  // it is then never written
   };
 
-  /// Copies a caller's fields, and measures their moments. The next step goes from those copies to
-  /// the caller's memory, and measures the walls.
-  const Measurement* borrow(const std::vector<Given>& species);
-  /// After that step: gives these cells their copies back.
+  /// Takes a caller's cells, which may be more than the layout has.
+  void borrow(const std::vector<Given>& species, Index cells);
+  /// Copies some of them into the layout's first cells, and measures their moments. The next step
+  /// goes from those copies to the caller's memory, and measures the walls.
+  const Measurement* take(Range cells);
+  /// Gives cells that were taken their copies back.
   void undo(Range cells);
 
  private:
   void attempt(const Attempt& attempt) override;
   void sweep_and_correct(const Phased& run);
   void count_sweeps(const Phased& run);
-  void launch_measure(MeasureDepth depth);
-  /// Between a caller's fields and `own`, whose slot 0 has cell `origin`.
-  void copy_cells(Range cells, const Panels& own, Index origin, bool to_caller, bool unweighs);
+  const Measurement* launch_measure(MeasureDepth depth, Index cells);
+  enum class Copy { take, hand_back, undo };
+  /// Of a caller's cells.
+  void copy_cells(Range cells, Copy way);
   SmallMatrix keep(const Matrix& values);
   Tensor whole(Index field) const;
   const Factors& compressed(Index field);
@@ -51,6 +54,9 @@ class DenseStepper final : public Stepper {
   std::vector<Panels> constants_;
   Panels lines_;  // for a variant of the solve
   Index workers_;
+  std::vector<StridedFields> callers_;  // by species
+  Panels copies_;                       // of all those
+  Range taken_ = {};
   bool by_columns_ = false;  // whether a caller's cells are interleaved, and so copied together
   std::vector<std::optional<Factors>> compressed_;  // since the last step
 };

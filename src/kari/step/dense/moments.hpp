@@ -1,5 +1,6 @@
 #pragma once
 
+#include "kari/small/stack.hpp"
 #include "kari/step/dense/whole_field.hpp"
 #include "kari/step/finish/lomac.hpp"
 #include "kari/step/state/equation.hpp"
@@ -80,6 +81,23 @@ KARI_INLINE void sum_rows(Worker worker, SmallMatrix sums, SmallMatrix F, const 
     for (int j = 0; j < F.cols(); ++j) sum += term(rows, &F(i, j), j);
     sum.store(&sums(i));
   });
+}
+
+/// Whether a field of two axes with that norm can have more than most_at_wall. The largest row is
+/// no less than the mean.
+template <class Worker>
+KARI_INLINE bool may_touch_walls(Worker worker, const WholeField& F, double size,
+                                 const Equation& equation) {
+  const int m = F.sizes[0], n = F.sizes[1];
+  const double unit = 1 / size, lower = equation.axes[1].has_lower_wall ? unit : 0;
+  const double rows = sum_of(worker, n,
+                             [&](int j) {
+                               return square(unit * F.values(0, j)) +
+                                      square(unit * F.values(m - 1, j));
+                             }),
+               columns = squares(worker, F.values.columns(0, 1), lower) +
+                         squares(worker, F.values.columns(n - 1, 1), unit);
+  return larger(m * rows, n * columns) > square(most_at_wall);
 }
 
 /// GridFit::at_wall, of a field with that norm.

@@ -42,17 +42,20 @@ struct PrepareSweeps {
     const Sweep sweep = views->sweep_of(axis);
     const RowOrder order = axis.order();
     const Block modes = axis.modes(), natural = views->modes_of(axis).values();
-    worker.each(static_cast<int>(order.chunks()), sweep.stages + 1, [&](int chunk, int k) {
-      if (k == sweep.stages) {
-        return order.each_row(chunk, [&](Index row, Index position) {
-          for (int c = 0; c < width(modes) && row >= 0; ++c) natural(row, c) = modes(position, c);
+    const Operators D = axis.own_operators();
+    const bool varies = D.count() > 1;
+    const Pencil M = axis.pencil(0);  // without error control, all stages have the same
+    worker.each(static_cast<int>(order.chunks()), [&](int chunk) {
+      with_constant<max_stages>(sweep.stages, [&, factors = sweep.factors](auto stages) {
+        order.each_row(chunk, [&](Index row, Index position) {
+          if (row < 0) return;
+          for (int c = 0; c < width(modes); ++c) natural(row, c) = modes(position, c);
+          KARI_UNROLL
+          for (int k = 0; k < decltype(stages)::value; ++k) {
+            Thomas::write_row(M, D[varies ? k : 0], position,
+                              columns(factors, k * Thomas::columns, Thomas::columns), row);
+          }
         });
-      }
-      const Pencil M = axis.pencil(k);
-      const Operator D = axis.operator_of(k);
-      const Block factors = columns(sweep.factors, k * Thomas::columns, Thomas::columns);
-      order.each_row(chunk, [&](Index row, Index position) {
-        if (row >= 0) Thomas::write_row(M, D, position, factors, row);
       });
     });
     // Another species may have had this slot, with more rows.
@@ -104,7 +107,9 @@ struct DensePasses {
     const WholeField stored = views->field(field.progress.field), place = stepped(*views, field),
                      F = last - first == passes ? views->in_hand(worker, place) : place;
     const SmallMatrix roots = species.root_weights;
-    if (first == load && F.values.data() != stored.values.data()) {
+    const bool loads = first == load && F.values.data() != stored.values.data(),
+               loads_in_sweep = loads && !is_team<Worker> && last > first_sweep;
+    if (loads && !loads_in_sweep) {
       copy_scaled(worker, F.sizes[0], F.values.cols(), StridedMatrix::of(F.values),
                   StridedMatrix::of(stored.values),
                   [&](int j) { return roots.rows() > 0 ? roots(j) : 1; });
@@ -118,7 +123,8 @@ struct DensePasses {
       const Index all = Index{strips} * F.sheets(axis);
       KARI_ROLLED
       for (auto k = static_cast<int>(all * part / parts); k < all * (part + 1) / parts; ++k)
-        F.sweep(worker, along, axis, k / strips, k % strips * strip, arena);
+        F.sweep(worker, along, axis, k / strips, k % strips * strip, arena,
+                (loads_in_sweep ? stored : F).values, loads_in_sweep ? roots : SmallMatrix());
     }
     if (last < passes) return;
     conclude(worker, field, F, arena);
@@ -146,7 +152,8 @@ struct DensePasses {
     }
     const double size = norm(worker, F.values);
     GridFit fit;
-    if (views->is_callers() && is_usable(size)) find_walls(worker, F, size, equation, fit, arena);
+    if (views->is_callers() && is_usable(size) && may_touch_walls(worker, F, size, equation))
+      find_walls(worker, F, size, equation, fit, arena);
     worker.once([&] {
       work->reports(number).correction = size > 0 ? change / size : 0;
       work->measurements(number).fit = fit;

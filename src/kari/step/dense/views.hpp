@@ -13,10 +13,11 @@ struct StridedFields {
   KARI_INLINE StridedMatrix of_cell(Index cell) const {
     return {data + cell * strides[0], strides[1], strides[2]};
   }
-  /// Column j of the cells from `first` on, side by side.
-  KARI_INLINE StridedMatrix columns(Index first, int j) const {
-    return {&of_cell(first)(0, j), strides[1], strides[0]};
+  /// Column j of all cells, side by side.
+  KARI_INLINE StridedMatrix columns(int j) const {
+    return {&of_cell(0)(0, j), strides[1], strides[0]};
   }
+  KARI_INLINE StridedFields from(Index cell) const { return {of_cell(cell).data, strides}; }
 };
 
 /// What is measured of a field: its moments, with or without copying it from the caller first, or

@@ -1,9 +1,7 @@
 #pragma once
 
-#include "kari/base/moments.hpp"
-#include "kari/device/shuffles.hpp"
 #include "kari/kernels/tridiagonal/sweep.hpp"
-#include "kari/small/stack.hpp"
+#include "kari/step/dense/strided.hpp"
 
 namespace kari::detail {
 
@@ -41,10 +39,12 @@ struct WholeField {
             Index{values.stride()} * column_step(axis)};
   }
 
-  /// Takes a strip of lines through a sweep. `memory` has room for two strips.
+  /// Takes a strip of lines through a sweep. `memory` has room for two strips. Along the first
+  /// axis, a thread starts from the columns of `start` times their scales, if there are any.
   template <class Worker>
   KARI_INLINE void sweep(Worker worker, const Sweep& along, int axis, int sheet, int first,
-                         Arena memory) const {
+                         Arena memory, [[maybe_unused]] SmallMatrix start,
+                         [[maybe_unused]] SmallMatrix scales) const {
     const int count = smaller(strip<Worker>(), lines_in_sheet(axis) - first);
     const SmallMatrix X = memory.take(count, along.n);
     if constexpr (is_team<Worker>) {
@@ -55,12 +55,19 @@ struct WholeField {
     } else {
       // Lanes must lie side by side.
       const SmallMatrix turned = memory.take(count, along.n);
-      if (axis == 0) transpose(worker, turned, 1, values.columns(first, count));
+      const StridedMatrix lines = StridedMatrix::of(turned),
+                          own = StridedMatrix::of(values.columns(axis == 0 ? first : 0, 1));
+      if (axis == 0) {
+        copy_scaled(worker, along.n, count, lines.transposed(),
+                    StridedMatrix::of(start.columns(first, count)),
+                    [&](int j) { return scales.rows() > 0 ? scales(first + j) : 1; });
+      }
       const Lines F = axis == 0 ? Lines{turned.data(), turned.stride()} : line(axis, sheet, first);
       with_constant<strip_registers>(packs(worker, X), [&](auto registers) {
         along.run<Pack<Register, decltype(registers)::value>>(F, {X.data(), X.stride()});
       });
-      if (axis == 0) transpose(worker, values.columns(first, count), 1, turned);
+      if (axis == 0)
+        copy_scaled(worker, count, along.n, own.transposed(), lines, [](int) { return 1.0; });
     }
   }
 
@@ -71,46 +78,5 @@ struct WholeField {
     return is_team<Worker> ? team_members : strip_registers * register_width;
   }
 };
-
-struct StridedMatrix {
-  double* data;
-  Index down;
-  Index across;
-
-  KARI_INLINE static StridedMatrix of(SmallMatrix a) { return {a.data(), 1, a.stride()}; }
-  KARI_INLINE double& operator()(int i, int j) const { return data[i * down + j * across]; }
-};
-
-/// Column j of `to` is that of `from` times scale(j).
-template <class Worker, class Scale>
-KARI_INLINE void copy_scaled(Worker worker, int rows, int cols, StridedMatrix to,
-                             StridedMatrix from, const Scale& scale) {
-  constexpr int n = Worker::Lanes::width;
-  using Lanes = typename Worker::Lanes;
-  const auto runs = [](StridedMatrix a) { return a.down == 1 || a.across == 1; };
-  // Squares of registers, each turned where its lanes lie along a row.
-  const int whole_rows = n > 1 && runs(to) && runs(from) ? rows / n * n : 0,
-            whole_cols = whole_rows > 0 ? cols / n * n : 0;
-  if constexpr (n > 1) {
-    worker.each(whole_rows / n, whole_cols / n, [&](int down, int across) {
-      const int i = n * down, j = n * across;
-      const auto place = [&](StridedMatrix a, int k) {
-        return a.down == 1 ? &a(i, j + k) : &a(i + k, j);
-      };
-      Lanes square[n];
-      KARI_UNROLL
-      for (int k = 0; k < n; ++k) square[k] = Lanes::load(place(from, k));
-      if (from.down != 1) transpose_lanes(square);
-      KARI_UNROLL
-      for (int k = 0; k < n; ++k) square[k] = square[k] * scale(j + k);
-      if (to.down != 1) transpose_lanes(square);
-      KARI_UNROLL
-      for (int k = 0; k < n; ++k) square[k].store(place(to, k));
-    });
-  }
-  const auto one = [&](int i, int j) { to(i, j) = from(i, j) * scale(j); };
-  worker.each(rows - whole_rows, whole_cols, [&](int i, int j) { one(whole_rows + i, j); });
-  worker.each(rows, cols - whole_cols, [&](int i, int j) { one(i, whole_cols + j); });
-}
 
 }  // namespace kari::detail
