@@ -62,7 +62,11 @@ def options(tolerance: float, truncation: float) -> "_core.Options":
 
 def array(value: Any, name: str, axes: int) -> Array:
     if type(value) is np.ndarray and value.dtype == np.float64 and value.ndim == axes:
-        return value if value.flags.f_contiguous and value.flags.aligned else np.array(value, order="F")
+        return (
+            value
+            if value.flags.f_contiguous and value.flags.aligned
+            else np.array(value, order="F")
+        )
     if np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries")
     try:

@@ -53,7 +53,16 @@ class Method(Enum):
     split = 2
 
 class CollisionOptions:
-    def __init__(self, law: Frequency, matrix: list[list[float]], method: Method, si_units: bool, coulomb_log: float, electric: list[float], /) -> None: ...
+    def __init__(
+        self,
+        law: Frequency,
+        matrix: list[list[float]],
+        method: Method,
+        si_units: bool,
+        coulomb_log: float,
+        electric: list[float],
+        /,
+    ) -> None: ...
 
 class Collisions:
     @overload
@@ -68,7 +77,23 @@ class Collisions:
     ) -> None: ...
     @overload
     def __init__(
-        self, species: Given, landau: Landau, scheme: Scheme, options: Options, choices: CollisionOptions, /
+        self,
+        species: Given,
+        landau: Landau,
+        scheme: Scheme,
+        options: Options,
+        choices: CollisionOptions,
+        /,
     ) -> None: ...
-    def step(self, dt: float, distributions: list[Array], width: int, strength: list[float], with_status: bool, /) -> Stepped: ...
-    def step_dense(self, dt: float, distributions: list[Array], strength: list[float], with_status: bool, /) -> Stepped: ...
+    def step(
+        self,
+        dt: float,
+        distributions: list[Array],
+        width: int,
+        strength: list[float],
+        with_status: bool,
+        /,
+    ) -> Stepped: ...
+    def step_dense(
+        self, dt: float, distributions: list[Array], strength: list[float], with_status: bool, /
+    ) -> Stepped: ...

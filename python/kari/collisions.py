@@ -172,7 +172,9 @@ class Collisions:
         """With its axes reversed, and whether it is a batch."""
         if self._kind is LowRank3 or value.ndim not in (2, 3):
             raise InputError(f"{name} must be factors, or on two axes f[cell, v1, v2] or f[v1, v2]")
-        return [given.array((value if value.ndim == 3 else value[None]).T, name, 3)], value.ndim == 3
+        return [
+            given.array((value if value.ndim == 3 else value[None]).T, name, 3)
+        ], value.ndim == 3
 
     def _factors(self, value: Any, name: str) -> tuple[list[Array], bool]:
         """With the cells last, and whether they are a batch."""
@@ -184,7 +186,9 @@ class Collisions:
             if batch and getattr(part, "ndim", 0) == axes + 1:
                 arrays.append(given.array(np.moveaxis(part, 0, -1), own, axes + 1))
             elif batch:
-                arrays.append(np.asfortranarray(np.moveaxis(given.array(part, own, axes + 1), 0, -1)))
+                arrays.append(
+                    np.asfortranarray(np.moveaxis(given.array(part, own, axes + 1), 0, -1))
+                )
             else:
                 arrays.append(given.array(part, own, axes)[..., None])
         field = self._kind(*arrays)
@@ -205,7 +209,9 @@ class Collisions:
         return [*vectors, field.core[:, : ranks[0], : ranks[1], : ranks[2]]]
 
 
-def _choices(frequency: Any, method: Any, units: Any, log: Any, electric: Any) -> "_core.CollisionOptions":
+def _choices(
+    frequency: Any, method: Any, units: Any, log: Any, electric: Any
+) -> "_core.CollisionOptions":
     from . import _core
 
     if isinstance(frequency, str) and frequency not in ("coulomb", "printed"):
@@ -220,7 +226,9 @@ def _choices(frequency: Any, method: Any, units: Any, log: Any, electric: Any) -
     if len(field) > 3:
         raise InputError("electric must have an entry for each axis")
     chosen = given.choice(_core.Method, method, "method")
-    return _core.CollisionOptions(law, matrix, chosen, units == "SI", float(log or 0), [*field, 0, 0, 0][:3])
+    return _core.CollisionOptions(
+        law, matrix, chosen, units == "SI", float(log or 0), [*field, 0, 0, 0][:3]
+    )
 
 
 def _count(value: Any, name: str) -> int:
@@ -229,7 +237,9 @@ def _count(value: Any, name: str) -> int:
     return int(value)
 
 
-def checked_species(species: Any, name: str) -> tuple[float, float, list[tuple[int, float, float]], bool]:
+def checked_species(
+    species: Any, name: str
+) -> tuple[float, float, list[tuple[int, float, float]], bool]:
     if isinstance(species, tuple | list) and len(species) == 3:
         species = Species(*species)
     own = dict(given.parts(species, name, Species._fields))

@@ -119,12 +119,16 @@ def dense(timer: Timer) -> list[Row]:
         cells = min(256, max(4, 2**21 // (n1 * n2)))
         plain = [executable().with_name("kari_full_grid"), str(n1), str(n2), str(cells)]
         seconds = {
-            "plain loops": min(json.loads(call(plain))["step_seconds"] for _ in range(timer.repeats))
+            "plain loops": min(
+                json.loads(call(plain))["step_seconds"] for _ in range(timer.repeats)
+            )
         }
         for method in ("dense-split", "split", "adaptive"):
             settings = {"grid.n": [n1, n2], "batch.cells": cells, "solver.method": method}
             seconds[method] = timer("dense-cells", settings, 1).step_seconds
-        for name, case in sorted(time_calls(f"dense_step/.*/n:{n1}/width:{n2}/", timer.repeats, 1).items()):
+        for name, case in sorted(
+            time_calls(f"dense_step/.*/n:{n1}/width:{n2}/", timer.repeats, 1).items()
+        ):
             seconds[f"Views, {name.split('/')[1]}"] = case["best"] / case["cell_steps"]
         rows.append({"grid": f"{n1} x {n2}"} | {name: 1e6 * own for name, own in seconds.items()})
     return rows
@@ -296,7 +300,20 @@ def model(timer: Timer) -> list[Row]:
 
 STUDIES: dict[str, Callable[[Timer], list[Row]]] = {
     study.__name__: study
-    for study in (baseline, adi, calls, dense, threads, sizes, kept, cubes, sparse, batch, coulomb, model)
+    for study in (
+        baseline,
+        adi,
+        calls,
+        dense,
+        threads,
+        sizes,
+        kept,
+        cubes,
+        sparse,
+        batch,
+        coulomb,
+        model,
+    )
 }
 
 

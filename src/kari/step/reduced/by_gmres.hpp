@@ -212,7 +212,7 @@ class GmresStages {
   }
 
  private:
-  static constexpr double loose_share = 0.01;
+  static constexpr double loose_share = 0.1;
 
   /// While the last estimate was far too large, a solve need only show how to grow the bases.
   KARI_INLINE bool is_loose() const {

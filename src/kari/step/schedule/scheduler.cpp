@@ -123,8 +123,12 @@ void Scheduler::set_equation(const Equation& equation) {
 
 void Scheduler::reserve(Capacity needed) {
   if (work_.capacity.holds(needed)) return;
-  const auto widened = [](int present, int wanted) {
-    return wanted <= present ? present : divide_up(std::max(wanted, present + present / 2), 8) * 8;
+  // A step starts again in wider Views. On a CPU a lone field's unused columns cost nothing.
+  const bool is_generous =
+      layout.fields() == 1 && work_.equation.coupled() && layout.axes() == 2 && device.is_cpu();
+  const auto widened = [&](int present, int wanted) {
+    const int usual = is_generous && present <= 128 ? 4 * present : present + present / 2;
+    return wanted <= present ? present : divide_up(std::max(wanted, usual), 8) * 8;
   };
   const auto columns = static_cast<int>(work_.fields.vectors[0].extent(1));
   const int basis = std::max(columns, widened(work_.capacity.basis, needed.basis));
