@@ -54,6 +54,7 @@ add_library(kari_app OBJECT
   input/heat_deck.cpp
   input/initial_data.cpp
   input/npy.cpp
+  input/openings_deck.cpp
   input/plasma_deck.cpp
   input/toml_advice.cpp
   machine/child.cpp

@@ -88,6 +88,7 @@ add_library(kari STATIC
   kernels/registry.cpp
   models/collisions/plasma.cpp
   models/collisions/plasma_model.cpp
+  models/collisions/supply_tables.cpp
   models/landau/memory.cpp
   reference/full_rank.cpp
   step/dense/dense_stepper.cpp

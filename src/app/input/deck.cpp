@@ -74,7 +74,8 @@ void read_solver(const Entry& entry, Deck& deck) {
     if (deck.basis == BasisForm::kept && !deck.can_keep_basis()) {
       basis.refuse(
           "can be \"kept\" only for the adaptive method on two axes that nothing couples, and for "
-          "a plasma only with the Lenard-Bernstein operator, no forces and no line");
+          "a plasma only with the Lenard-Bernstein operator, no forces, no sources or losses and "
+          "no line");
     }
   }
 
@@ -82,6 +83,10 @@ void read_solver(const Entry& entry, Deck& deck) {
     entry["method"].refuse("must be \"adaptive\" with [space]");
   if (deck.is_landau() && solver.method != Method::adaptive)
     entry["method"].refuse("must be \"adaptive\" with the Landau operator");
+  if (deck.is_open() && solver.method != Method::adaptive) {
+    entry["method"].refuse(
+        "must be \"adaptive\" with a species' sources, loss, absorbing edge or formulas in t");
+  }
   if (deck.is_landau() && !deck.conserve)
     entry["conserve"].refuse(
         "must be true with the Landau operator, whose stages rest on the correction");
@@ -241,7 +246,7 @@ Deck parse_deck(const std::string& bytes, const Path& path, const Strings& overr
                                     "max_iterations", "max_basis", "basis"}),
               deck);
   read_batch(root["batch"].table({"cells", "spread", "table", "chunk"}), path.parent_path(), deck);
-  deck.control.in_parts = deck.is_landau();
+  deck.control.in_parts = deck.is_landau() || (deck.is_open() && !deck.cells.line);
   read_output(root["output"].table(
                   {"times", "every", "diagnostics", "checkpoint_steps", "checkpoint_seconds"}),
               deck.end, deck.output);

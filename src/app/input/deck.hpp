@@ -21,6 +21,7 @@ struct FieldFormula {
   /// By coordinate: a bound on its magnitude over all the others, which shows its narrow features.
   PerAxis<Profile> outlines;
   std::string where;
+  bool uses_velocity = true;
 };
 
 /// What a file holds.
@@ -36,6 +37,8 @@ struct DeckField {
   std::optional<FieldFormula> formula = {};
   double density = 0;  // to scale a file or a formula to; zero to leave it
   std::optional<FieldData> loaded = {};
+  std::vector<std::optional<FieldFormula>> sources = {};  // of those that have a formula
+  std::optional<FieldFormula> loss = {};                  // that depends on the velocity
 };
 
 /// The keys that a deck leaves to their defaults, though those may not suit it.
@@ -89,17 +92,23 @@ struct Deck {
   int axes() const { return n.size(); }
   const Plasma* plasma() const { return std::get_if<Plasma>(&physics); }
   bool is_landau() const { return plasma() != nullptr && plasma()->landau; }
+  bool is_open() const { return plasma() != nullptr && plasma()->is_open(); }
+  /// Whether the history has `gained` and `lost`.
+  bool counts_particles() const {
+    return is_open() || (cells.line && plasma()->space->has(Walls::absorbing));
+  }
   bool keeps_energy() const { return plasma() != nullptr && plasma()->keeps_energy(); }
   std::vector<Components> kept_momenta() const {
     return plasma() != nullptr ? plasma()->kept_momenta() : std::vector<Components>();
   }
   bool coupled() const {
-    return plasma() != nullptr ? plasma()->forces.turns() : std::get<HeatSpec>(physics).coupled();
+    return plasma() != nullptr ? plasma()->forces.turns() || plasma()->loss_couples()
+                               : std::get<HeatSpec>(physics).coupled();
   }
   /// Whether each axis's operator is a sum of a few fixed ones.
   bool can_keep_basis() const {
     return solver.method == Method::adaptive && axes() == 2 && !coupled() && !cells.line &&
-           !is_landau() && (plasma() == nullptr || !plasma()->forces.any());
+           !is_landau() && !is_open() && (plasma() == nullptr || !plasma()->forces.any());
   }
 };
 

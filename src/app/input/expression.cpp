@@ -140,14 +140,17 @@ std::pair<Profile, Surface> read_coefficient(const Entry& entry, int axis, int a
 }
 
 FieldFormula read_distribution(const Entry& entry, PerAxis<Grid> grids,
-                               const std::optional<Grid>& line) {
+                               const std::optional<Grid>& line, Bounds bounds) {
   Strings variables = {"v1", "v2", "v3"};
   variables.resize(grids.size());
   if (line) {
     variables.emplace_back("x");
     grids.push_back(*line);
   }
-  const auto formula = std::make_shared<Formula>(entry, variables, any_number);
+  const auto formula = std::make_shared<Formula>(entry, variables, bounds);
+  bool uses_velocity = false;
+  for (int axis = 0; axis < grids.size() - (line ? 1 : 0); ++axis)
+    uses_velocity |= formula->uses(axis);
   const auto outline = [&](int axis) {
     const auto most = [formula, grids, axis](Interval x) {
       Box box = {};
@@ -162,7 +165,7 @@ FieldFormula read_distribution(const Entry& entry, PerAxis<Grid> grids,
     return profile;
   };
   return {[formula](const Components& point) { return (*formula)(point); },
-          per_axis(grids.size(), outline), entry.where()};
+          per_axis(grids.size(), outline), entry.where(), uses_velocity};
 }
 
 }  // namespace kari::app

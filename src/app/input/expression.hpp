@@ -17,6 +17,6 @@ std::pair<Profile, Surface> read_coefficient(const Entry& entry, int axis, int a
 
 /// A formula in v1, v2 and, with three axes, v3. On a line, x comes in the place of v3.
 FieldFormula read_distribution(const Entry& entry, PerAxis<Grid> grids,
-                               const std::optional<Grid>& line);
+                               const std::optional<Grid>& line, Bounds bounds = any_number);
 
 }  // namespace kari::app

@@ -146,12 +146,13 @@ Factors sample_on_line(const Sampler& sampler, const PerAxis<Index>& sizes,
   refuse_rank();
 }
 
-Factors sample_formula(const FieldFormula& formula, PerAxis<Grid> grids, const Deck& deck) {
+Factors sample_formula(const FieldFormula& formula, PerAxis<Grid> grids, const Deck& deck,
+                       bool is_distribution = true) {
   if (deck.cells.line) grids.push_back(*deck.cells.line);
   const Sampler sampler(formula, grids);
   Factors field =
       (deck.cells.line ? sample_on_line : sample_velocities)(sampler, rows_of(grids), deck.solver);
-  sampler.mend_radial_sum(field);
+  if (is_distribution) sampler.mend_radial_sum(field);
   return field;
 }
 
@@ -173,6 +174,20 @@ void describe_species(PlasmaSpecies& species, double density, Index index, Cells
 }
 
 }  // namespace
+
+void sample_openings(Deck& deck) {
+  for (Index f = 0; f < length(deck.fields) && deck.is_open(); ++f) {
+    PlasmaSpecies& species = std::get<Plasma>(deck.physics).species[f];
+    const auto sample = [&](const std::optional<FieldFormula>& formula,
+                            std::optional<Factors>& to) {
+      if (formula)
+        at_key(formula->where, [&] { to = sample_formula(*formula, species.grids, deck, false); });
+    };
+    for (Index j = 0; j < length(species.openings.sources); ++j)
+      sample(deck.fields[f].sources[j], species.openings.sources[j].formula);
+    if (species.openings.loss) sample(deck.fields[f].loss, species.openings.loss->formula);
+  }
+}
 
 void sample_initial_data(Deck& deck) {
   for (Index f = 0; f < length(deck.fields); ++f) {

@@ -1,5 +1,6 @@
 #include "app/input/expression.hpp"
 #include "app/input/model_decks.hpp"
+#include "app/input/openings_deck.hpp"
 
 #include <algorithm>
 
@@ -57,8 +58,16 @@ void read_space(const Entry& root, Plasma& plasma, Cells& cells) {
   space.grid = {entry["cells"].integer(Space::halo, Space::most_cells), ends[0].number(any_number),
                 ends[1].number(any_number)};
   if (!space.grid.workable()) entry["domain"].refuse("must be [lo, hi] with lo well below hi");
-  space.walls = entry["walls"].choice<Walls>(
-      {{"periodic", Walls::periodic}, {"reflecting", Walls::reflecting}, {"fixed", Walls::fixed}});
+  const Entry walls = entry["walls"];
+  for (int side = 0; side < 2; ++side) {
+    space.walls[side] = (walls.is<Node::List>() ? walls.pair()[side] : walls)
+                            .choice<Walls>({{"periodic", Walls::periodic},
+                                            {"reflecting", Walls::reflecting},
+                                            {"fixed", Walls::fixed},
+                                            {"absorbing", Walls::absorbing}});
+  }
+  if (space.has(Walls::periodic) && space.walls[0] != space.walls[1])
+    walls.refuse("must be \"periodic\" at both ends, or at neither");
   space.poisson = entry["field"].choice<bool>({{"none", false}, {"poisson", true}});
   cells.line = space.grid;
   cells.count = space.grid.n;
@@ -172,15 +181,25 @@ void read_forces(const Entry& entry, double end, Plasma& plasma) {
   }
 }
 
-/// Maxwellians, or else a file or a formula.
-void read_initial_data(const Entry& entry, const Path& folder, const PerAxis<Grid>& grids,
-                       DeckField& field, Cells& cells) {
-  Mixture mixture = read_maxwellians(entry["maxwellians"], cells);
+/// Maxwellians, or else a file or a formula, or else a trace of a source.
+void read_initial_data(const Entry& entry, const Path& folder, PlasmaSpecies& species, Deck& deck) {
+  DeckField& field = deck.fields.back();
+  Cells& cells = deck.cells;
+  const std::optional<Gaussian> prescribed = read_prescription(entry["maxwellians"], deck, species);
+  Mixture mixture =
+      prescribed ? Mixture{*prescribed} : read_maxwellians(entry["maxwellians"], cells);
   field.file = read_field_file(entry, folder);
   if (const Entry formula = entry["formula"]; formula.given()) {
     if (field.file) formula.refuse("cannot stand beside a `file`: remove one");
     if (!field.has_domain) formula.refuse("needs a `domain` beside it");
-    field.formula = read_distribution(formula, grids, cells.line);
+    field.formula = read_distribution(formula, species.grids, cells.line);
+  }
+  if (prescribed && (field.file || field.formula))
+    entry["maxwellians"].refuse("cannot be a formula in t beside a `formula` or a `file`");
+  if (mixture.empty() && !field.file && !field.formula && !field.sources.empty()) {
+    mixture = {trace_of(species.openings.sources[0], deck.end)};
+    field.formula = field.sources[0];
+    field.density = mixture[0].amount;
   }
   const bool has_data = field.file || field.formula;
   if (field.file && cells.line)
@@ -192,7 +211,7 @@ void read_initial_data(const Entry& entry, const Path& folder, const PerAxis<Gri
   }
   if (mixture.empty() && !has_data) {
     entry["maxwellians"].refuse(
-        "needs at least one entry, unless a `formula` or a `file` gives the species");
+        "needs at least one entry, unless a `formula`, a `file` or `sources` give the species");
   }
   cells.base.push_back(has_data ? Mixture(1) : std::move(mixture));
   cells.data.push_back(has_data);
@@ -226,7 +245,7 @@ void read_plasma(const Entry& root, const Path& folder, Deck& deck) {
   read_space(root, plasma, deck.cells);
   for (const Entry& entry : root["species"].list(limit::species)) {
     entry.table({"name", "mass", "charge", "fixed", "domain", "maxwellians", "formula", "density",
-                 "file", "dataset", "cell", "finest_speed"});
+                 "file", "dataset", "cell", "finest_speed", "sources", "loss", "edge"});
     PlasmaSpecies& species = plasma.species.emplace_back();
     species.name = read_name(entry["name"], deck.fields);
     species.mass = entry["mass"].number(positive) / plasma.mass_unit();
@@ -238,13 +257,14 @@ void read_plasma(const Entry& root, const Path& folder, Deck& deck) {
     if (plasma.axisymmetric && species.grids[1].lo != 0) {
       entry["domain"].refuse("must start at 0 on the second axis, v_perpendicular");
     }
-    if (plasma.space && plasma.space->walls == Walls::reflecting && entry["domain"].given() &&
+    if (plasma.space && plasma.space->has(Walls::reflecting) && entry["domain"].given() &&
         species.grids[0].lo != -species.grids[0].hi) {
       entry["domain"].refuse(
           "must be symmetric about 0 on the first axis, between reflecting walls");
     }
     deck.fields.push_back({species.name, {}, entry["domain"].given()});
-    read_initial_data(entry, folder, species.grids, deck.fields.back(), deck.cells);
+    read_openings(entry, deck, species, deck.fields.back());
+    read_initial_data(entry, folder, species, deck);
     species.fit = read_fit(entry["finest_speed"], deck.cells.base.back(), species.mass);
     deck.cells.masses.push_back(species.mass);
   }

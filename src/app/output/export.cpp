@@ -204,12 +204,18 @@ class Exporter {
   }
 
   /// At the cells' centres, without forces.electric.
-  std::vector<double> electric_field(const std::vector<double>& charges, double largest) const {
+  std::vector<double> electric_field(const hdf5::File& file, const std::vector<double>& charges,
+                                     double largest) const {
     const Json& space = deck_.at("space");
     Ring ring(world_, false);
     const Grid grid{length(charges), space.at("domain").at(0), space.at("domain").at(1)};
-    const std::vector<double> faces =
-        solve_poisson(grid, 0, charges, is_usable(largest) ? largest : 1, ring).faces;
+    ElectricField found = solve_poisson(grid, 0, charges, is_usable(largest) ? largest : 1, ring);
+    if (file.has("/wall_fields")) {
+      const std::vector<double> walls = file.array("/wall_fields").read();
+      if (walls.size() != 2) file.refuse("wall_fields must have two entries");
+      found.set_walls(grid, 0, {walls[0], walls[1]});
+    }
+    const std::vector<double>& faces = found.faces;
     std::vector<double> field(charges.size());
     for (Index i = 0; i < length(field) && space.at("field") == "poisson"; ++i)
       field[i] = (faces[i] + faces[i + 1]) / 2;
@@ -251,7 +257,7 @@ class Exporter {
           largest = std::max(largest, std::abs(charge));
         }
       }
-      arrays.push_back({"E", picked(electric_field(charges, largest), cells)});
+      arrays.push_back({"E", picked(electric_field(file, charges, largest), cells)});
       profiles.add(time, {picked(x, cells)}, arrays);
     }
     for (std::optional<XdmfSeries>& series : phase_spaces) written_.push_back(series->commit());

@@ -143,9 +143,25 @@ void write_snapshot(const Simulation& simulation, const Path& path) {
   Index size = 0;
   for (Index field = 0; field < simulation.fields(); ++field)
     size += writers.emplace_back(simulation, field, held).size();
+  // No snapshot shows the charge that the walls hold.
+  const Plasma* plasma = simulation.deck.plasma();
+  const bool floats = plasma != nullptr && plasma->space && plasma->space->poisson &&
+                      plasma->space->has(Walls::absorbing);
+  std::vector<double> walls(2, -infinity);
+  if (floats) {
+    world.together([&] {
+      simulation.solver().observe(false, [&](Index field, const Observables& seen, Index) {
+        const Index cell = simulation.own.first + field / simulation.fields();
+        if (cell == 0) walls[0] = seen.electric[0];
+        if (cell + 1 == simulation.deck.cells.count) walls[1] = seen.electric[1];
+      });
+    });
+    world.maximize(walls);
+  }
   SharedFile file(world, path, simulation.history.time, simulation.history.step,
                   [&](hdf5::File& empty) {
                     for (const FieldWriter& writer : writers) writer.lay_out(empty);
+                    if (floats) empty.add_vector("/wall_fields", walls);
                   });
   in_pieces(world, simulation.cells(), size, [&](Range cells) {
     if (!is_lone) download(cells);

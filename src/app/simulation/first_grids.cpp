@@ -18,16 +18,63 @@ constexpr double fewest_points_per_speed = 2;
 
 using Envelopes = std::vector<PerAxis<Envelope>>;
 
+/// With all that the Maxwellian sources add until `end`, as if it were there from the start.
+CellState with_sources(const Plasma& plasma, CellState state, Index cell, double end) {
+  for (Index s = 0; s < plasma.size(); ++s) {
+    const Openings& openings = plasma.species[s].openings;
+    const Index own = plasma.space ? cell : 0;
+    const double loss =
+        openings.loss && !openings.loss->rates.empty() ? openings.loss->rates[own] : 0;
+    for (const ParticleSource& source : openings.sources) {
+      Gaussian added = source.maxwellians[own];
+      added.amount *= source.time.survey.peak() * std::min(end, 1 / loss);
+      if (added.shape[0] > 0 && added.amount > 0) state[s].push_back(added);
+    }
+  }
+  return state;
+}
+
+/// With each background that changes at its coldest or at its hottest.
+CellState with_backgrounds(const Plasma& plasma, CellState state, bool hottest, double end) {
+  for (Index s = 0; s < plasma.size(); ++s) {
+    const std::optional<Prescription>& given = plasma.species[s].openings.prescription;
+    if (!given) continue;
+    double ratio = 1;
+    for (const auto& [time, weight] : Quadrature(given->temperature.survey).nodes(0, end)) {
+      const double own = given->temperature.profile(time) / given->temperature.profile(0);
+      ratio = hottest ? std::max(ratio, own) : std::min(ratio, own);
+    }
+    for (double& temperature : state[s][0].shape) temperature *= ratio;
+  }
+  return state;
+}
+
+Envelopes of_cell(const Deck& deck, Index cell, double end) {
+  const Plasma& plasma = *deck.plasma();
+  const CellState start = deck.cells.state(cell);
+  Envelopes all = envelopes(plasma, start, end, chosen_reach);
+  for (int k = 0; k < (plasma.has_prescriptions() ? 2 : plasma.is_open() ? 1 : 0); ++k) {
+    const CellState state =
+        with_backgrounds(plasma, with_sources(plasma, start, cell, deck.end), k == 1, deck.end);
+    const Envelopes more = envelopes(plasma, state, end, chosen_reach);
+    for (Index s = 0; s < plasma.size(); ++s) {
+      for (int axis = 0; axis < deck.axes(); ++axis) all[s][axis].merge(more[s][axis]);
+    }
+  }
+  return all;
+}
+
 Envelopes over_all_cells(const Deck& deck, double end, const World& world) {
   const Plasma& plasma = *deck.plasma();
-  const Range cells = world.share(deck.cells.varied() ? deck.cells.count : 1);
+  const Range cells = world.share(
+      deck.cells.varied() || (deck.cells.line && deck.is_open()) ? deck.cells.count : 1);
   const int axes = deck.axes();
   constexpr int kinds = 5;
   std::vector<double> extremes(plasma.size() * axes * kinds, -infinity);
   std::mutex mutex;
   world.together([&] {
     Runtime::for_each("kari::domains::envelopes", cells.last - cells.first, [&](Index i) {
-      const Envelopes own = envelopes(plasma, deck.cells.state(cells.first + i), end, chosen_reach);
+      const Envelopes own = of_cell(deck, cells.first + i, end);
       const std::lock_guard<std::mutex> lock(mutex);
       for (Index k = 0; k < axes * plasma.size(); ++k) {
         const Envelope& envelope = own[k / axes][static_cast<int>(k % axes)];
@@ -116,9 +163,12 @@ void choose_first_grids(Deck& deck, Session& session) {
     load_field_files(deck);
     Grids grids = deck.grids();
     for (Index f = 0; f < length(grids) && deck.adapt; ++f) {
-      const std::optional<FieldFormula>& formula = deck.fields[f].formula;
-      for (int axis = 0; formula && axis < deck.axes(); ++axis)
-        grids[f][axis] = grid_for_formula(formula->outlines[axis], grids[f][axis]);
+      std::vector<std::optional<FieldFormula>> formulas = deck.fields[f].sources;
+      formulas.push_back(deck.fields[f].formula);
+      for (const std::optional<FieldFormula>& formula : formulas) {
+        for (int axis = 0; formula && axis < deck.axes(); ++axis)
+          grids[f][axis] = grid_for_formula(formula->outlines[axis], grids[f][axis]);
+      }
     }
     set_grids(deck.physics, grids);
     sample_initial_data(deck);

@@ -57,7 +57,8 @@ GridReview GridWatch::review(const Observation& now,
         found.causes[f].push_back(fmt::format("{} on axis {}", cause, axis + 1));
       };
       const double rough = plasma != nullptr ? fit.at_grid_scale[axis] : 0;
-      const auto [below, above] = plasma != nullptr ? fit.at_wall[axis] : std::array{0.0, 0.0};
+      const bool has_walls = plasma != nullptr && !plasma->species[f].openings.absorbs;
+      const auto [below, above] = has_walls ? fit.at_wall[axis] : std::array{0.0, 0.0};
       // What the solver leaves in the tails must not count as the field.
       const double limit =
           given ? most_at_wall : std::max(widen_at, 3 * deck.solver.accuracy.truncation);
@@ -74,7 +75,7 @@ GridReview GridWatch::review(const Observation& now,
         grid.n *= 2;
         note(coarse);
       } else if (at_wall && !given) {
-        const bool both = axis == 0 && plasma->space && plasma->space->walls == Walls::reflecting;
+        const bool both = axis == 0 && plasma->space && plasma->space->has(Walls::reflecting);
         const Index more = divide_up<Index>(grid.n, 4);
         grid = grid.widened(both || below > limit ? more : 0, both || above > limit ? more : 0);
         note("nears a wall");

@@ -16,13 +16,29 @@ Conserved conserved(const std::vector<FieldTotals>& fields, int axes) {
     for (Index k = 0; k < FieldTotals::sums; ++k) all.sum[k] += field.sum[k];
   }
   for (int axis = 0; axis < axes; ++axis) {
-    result.values.push_back(all.sum[FieldTotals::momentum + axis]);
+    result.values.push_back(all.sum[FieldTotals::momentum + axis] -
+                            all.sum[FieldTotals::momentum_supplied + axis]);
     result.scales.push_back(all.sum[FieldTotals::momentum_scale]);
   }
   const double energy = all.sum[FieldTotals::energy] + all.sum[FieldTotals::field_energy];
   result.values.push_back(energy - all.sum[FieldTotals::energy_supplied]);
   result.scales.push_back(energy);
   return result;
+}
+
+/// What has passed an open plasma may far exceed what it began with, and so may its rounding.
+std::vector<double> passed_scales(const Deck& deck, const std::vector<FieldTotals>& fields) {
+  std::vector<double> scales;
+  double mass = 0, energy = 0;
+  for (Index f = 0; f < length(fields); ++f) {
+    const auto& sum = fields[f].sum;
+    const double each = deck.plasma()->species[f].mass * deck.plasma()->mass_unit();
+    mass += scales.emplace_back(each * std::max(sum[FieldTotals::gained], sum[FieldTotals::lost]));
+    energy += sum[FieldTotals::energy_passed] + std::abs(sum[FieldTotals::energy_supplied]);
+  }
+  scales.resize(length(fields) + deck.axes(), std::sqrt(mass * std::abs(energy)));
+  scales.push_back(energy);
+  return scales;
 }
 
 std::string history_row(const Deck& deck, const History& history, Index index,
@@ -38,6 +54,7 @@ std::string history_row(const Deck& deck, const History& history, Index index,
       row += fmt::format(",{}", sum[A::momentum + axis]);
     row += fmt::format(",{},{}", sum[A::energy], sum[A::pressure] / sum[A::density]);
   }
+  if (deck.counts_particles()) row += fmt::format(",{},{}", sum[A::gained], sum[A::lost]);
   if (deck.cells.line) row += fmt::format(",{}", field_energy);
   if (deck.output.diagnostics)
     row += fmt::format(",{},{}", sum[A::entropy], -most[A::negated_minimum]);
@@ -57,11 +74,12 @@ std::string fluid_columns(const Deck& deck) {
 
 std::string history_header(const Deck& deck) {
   return fmt::format(
-      "step,time,field,rank,basis,iterations,error_estimate,time_error,mass{}{}{}{},at_grid_scale,"
+      "step,time,field,rank,basis,iterations,error_estimate,time_error,mass{}{}{}{}{},at_grid_"
+      "scale,"
       "negative_share,n_1,n_2{}\n",
-      fluid_columns(deck), deck.cells.line ? ",field_energy" : "",
-      deck.output.diagnostics ? ",entropy,min_f" : "", deck.plasma() != nullptr ? ",at_wall" : "",
-      deck.axes() == 3 ? ",n_3" : "");
+      fluid_columns(deck), deck.counts_particles() ? ",gained,lost" : "",
+      deck.cells.line ? ",field_energy" : "", deck.output.diagnostics ? ",entropy,min_f" : "",
+      deck.plasma() != nullptr ? ",at_wall" : "", deck.axes() == 3 ? ",n_3" : "");
 }
 
 void History::record(const World& world, const Deck& deck, const std::vector<FieldTotals>& totals) {
@@ -78,8 +96,11 @@ void History::record(const World& world, const Deck& deck, const std::vector<Fie
           step == 0 ? 2 : 1);
     }
   }
+  const auto passed = deck.counts_particles() ? passed_scales(deck, totals) : std::vector<double>();
   const auto change = [&](Index k) {
-    return initial.scales[k] == 0 ? 0 : (now.values[k] - initial.values[k]) / initial.scales[k];
+    const double scale =
+        passed.empty() ? initial.scales[k] : std::max(initial.scales[k], passed[k]);
+    return scale == 0 ? 0 : (now.values[k] - initial.values[k]) / scale;
   };
   for (Index f = 0; f < fields; ++f) mass_drift = std::max(mass_drift, std::abs(change(f)));
   for (const Components& direction : deck.kept_momenta()) {

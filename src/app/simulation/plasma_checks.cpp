@@ -82,6 +82,8 @@ std::string beyond_temperatures(const Deck& deck, const CellState& state) {
   if (deck.plasma()->forces.pushes()) return "an electric field";
   for (Index s = 0; s < length(state); ++s) {
     const Gaussian& first = state[s][0];
+    const Openings& openings = deck.plasma()->species[s].openings;
+    if (openings.any() && !openings.prescription) return "sources or losses";
     if (deck.cells.varies_along_line(s)) return "a plasma that varies along x";
     if (deck.cells.data[s] || state[s].size() > 1) return "a species that is no single Maxwellian";
     if (first.center != state[0][0].center) return "a slip between species";

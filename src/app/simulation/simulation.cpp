@@ -98,6 +98,7 @@ void Simulation::rebuild() {
   drop_solver();
   const Solver::PartOfLine part = deck.cells.line ? line() : Solver::PartOfLine();
   session.world.together([&] {
+    sample_openings(deck);
     const Solver::Settings settings{
         deck.scheme, deck.control, deck.solver, deck.conserve, deck.end, [this] {
           return Runtime::on_gpu() ? infinity : available_bytes() / session.neighbours();
@@ -108,7 +109,7 @@ void Simulation::rebuild() {
 }
 
 Solver::PartOfLine Simulation::line() {
-  Solver::PartOfLine part{own, {}, 0, &ring, uniform_species(deck)};
+  Solver::PartOfLine part{own, {}, 0, &ring, uniform_species(deck), 0};
   std::vector<double> largest = {0};
   session.world.together([&] {
     part.ends = {deck.cells.state(0), deck.cells.state(deck.cells.count - 1)};
@@ -119,7 +120,25 @@ Solver::PartOfLine Simulation::line() {
         largest[0] = std::max(largest[0], std::abs(deck.plasma()->species[s].charge) * density);
       }
     }
+    // Every rank adds them all, and so finds the same bits.
+    for (Index cell = 0; cell < deck.cells.count && deck.plasma()->space->has(Walls::absorbing);
+         ++cell) {
+      const CellState state = deck.cells.state(cell);
+      for (Index s = 0; s < fields(); ++s) {
+        part.background += deck.plasma()->species[s].charge *
+                           deck.plasma()->fluid(s, state[s]).density /
+                           static_cast<double>(deck.cells.count);
+      }
+    }
   });
+  for (const PlasmaSpecies& species : deck.plasma()->species) {
+    for (const ParticleSource& source : species.openings.sources) {
+      // The sums of charge have 2²⁰ to spare above this.
+      for (const Gaussian& added : source.maxwellians)
+        largest[0] = std::max(largest[0], 1e-3 * std::abs(species.charge) * added.amount *
+                                              source.time.survey.peak() * deck.end);
+    }
+  }
   session.world.maximize(largest);
   part.largest_charge = largest[0];
   return part;

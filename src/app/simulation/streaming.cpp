@@ -57,12 +57,13 @@ struct Span {
 
 std::vector<bool> uniform_species(const Deck& deck) {
   const Plasma& plasma = *deck.plasma();
+  if (plasma.is_open()) return std::vector<bool>(plasma.size());
   bool stirred = false;
   for (Index s = 0; s < plasma.size(); ++s)
     stirred = stirred || (deck.cells.varies_along_line(s) && !streams_freely(plasma, s));
   std::vector<bool> uniform(plasma.size());
   for (Index s = 0; s < plasma.size(); ++s) {
-    uniform[s] = plasma.space->walls == Walls::periodic && !deck.cells.varies_along_line(s) &&
+    uniform[s] = plasma.space->is_periodic() && !deck.cells.varies_along_line(s) &&
                  (!stirred || streams_freely(plasma, s));
   }
   return uniform;
@@ -70,7 +71,8 @@ std::vector<bool> uniform_species(const Deck& deck) {
 
 bool is_in_equilibrium(const Deck& deck, const World& world) {
   const Plasma& plasma = *deck.plasma();
-  if (!plasma.space->poisson || plasma.space->walls != Walls::periodic || plasma.forces.any())
+  if (!plasma.space->poisson || !plasma.space->is_periodic() || plasma.forces.any() ||
+      plasma.is_open())
     return false;
   for (Index s = 0; s < plasma.size(); ++s) {
     if (plasma.species[s].charge == 0 ? !streams_freely(plasma, s) : deck.cells.base[s].size() > 1)
@@ -116,7 +118,7 @@ std::vector<ExactField> exact_on_line(const Deck& deck, Index cell, double time,
                                       bool in_equilibrium,
                                       const std::function<std::vector<ExactField>()>& alone) {
   const Plasma& plasma = *deck.plasma();
-  if (plasma.space->walls != Walls::periodic) return {};
+  if (!plasma.space->is_periodic() || plasma.is_open()) return {};
   if (in_equilibrium) {
     std::vector<ExactField> fields = ExactPlasma(plasma, deck.cells.state(cell)).at(0);
     for (Index s = 0; s < length(fields); ++s) {

@@ -29,6 +29,10 @@ struct FieldTotals {
     field_energy,
     mass_supplied,
     energy_supplied,
+    momentum_supplied,
+    energy_passed = momentum_supplied + max_axes,
+    gained,
+    lost,
     negative_mass,
     size,  // these four are WaveFit's
     wave,

@@ -8,7 +8,7 @@
 
 namespace kari::detail {
 
-enum class Walls { periodic, reflecting, fixed };
+enum class Walls { periodic, reflecting, fixed, absorbing };
 
 /// A line of cells along x, between which particles move at their first velocity.
 struct Space {
@@ -17,8 +17,11 @@ struct Space {
   static constexpr Index most_cells = 4'000'000;
 
   Grid grid;
-  Walls walls = Walls::periodic;
+  std::array<Walls, 2> walls = {};  // below and above
   bool poisson = false;
+
+  bool is_periodic() const { return walls[0] == Walls::periodic; }
+  bool has(Walls kind) const { return walls[0] == kind || walls[1] == kind; }
 };
 
 /// The ranks that share a line. All make each call, in the same order.

@@ -68,6 +68,11 @@ KARI_INLINE Block panel(const Panels& panels, Index slot) {
   return {panels.data() + slot * rows * cols, rows, cols};
 }
 
+/// Of panels that are one for all fields, one for each species, or one for each field.
+KARI_INLINE Block panel_of_field(const Panels& panels, Index field) {
+  return panel(panels, panels.extent(2) > 1 ? field % static_cast<Index>(panels.extent(2)) : 0);
+}
+
 inline OutOfMemory out_of_memory(double bytes, const std::string& purpose) {
   return OutOfMemory{"out of memory: there are not " +
                      std::to_string(static_cast<Index>(std::ceil(1e-6 * bytes))) + " MB more for " +

@@ -22,6 +22,7 @@ std::vector<ExactField> ExactAnswers::of(Index cell, const CellState& start) {
       fields.push_back(std::move(*field));
     return fields;
   }
+  if (plasma_->is_open()) return {};
   if (!own.plasma) own.plasma.emplace(*plasma_, start, tolerance_);
   return own.plasma->at(time_, time_ >= end_);
 }

@@ -166,6 +166,12 @@ void Solver::observe(bool with_fit,
     observed.fit = measured[field].fit;
     observed.varying_share =
         model_->take_stock(measured[field], scheduler().states, field / species_);
+    if (const Plasma* plasma = std::get_if<Plasma>(&physics_);
+        plasma != nullptr && plasma->is_open()) {
+      model_->read_ledger(
+          static_cast<int>(field % species_),
+          scheduler().states.read() + field / species_ * model_->equation.state_size, observed);
+    }
     complete(field, observed);
     visit(field, observed, measured[field].rank);
   }
@@ -214,7 +220,8 @@ class Line final : public Solver {
        const PartOfLine& part, std::unique_ptr<LineStage> stage)
       : Solver(physics, layout, settings, stage.get()),
         stage_(std::move(stage)),
-        transport_({*std::get<Plasma>(physics).space, part.cells, part.ends, part.uniform},
+        transport_({*std::get<Plasma>(physics).space, part.cells, part.ends, part.uniform,
+                    part.background},
                    std::get<Plasma>(physics), *stage_, *stepper_, *part.network, settings.control,
                    settings.end, part.largest_charge) {}
 
@@ -258,7 +265,7 @@ std::unique_ptr<Solver> Solver::make(const Physics& physics, const Layout& layou
   Settings of_stage = settings;
   of_stage.scheme = Scheme::backward_euler;
   return std::make_unique<Line>(physics, layout, of_stage, part,
-                                std::make_unique<LineStage>(ExecutionSpace()));
+                                std::make_unique<LineStage>(ExecutionSpace(), part.cells.first));
 }
 
 }  // namespace kari::detail

@@ -40,6 +40,7 @@ class Solver {
     double largest_charge;          // about the largest charge density of any species, on all ranks
     Network* network;               // null for a batch
     std::vector<bool> uniform;      // by species: whether only rounding can vary it along x
+    double background;              // the mean charge density at the start
   };
 
   /// Runs the work that may throw StepFailure.

@@ -25,11 +25,11 @@ class BlockLu {
              accumulate);
   }
 
-  /// Of the identity plus that sum. Returns false if a block is singular.
+  /// Of a multiple of the identity plus that sum. Returns false if a block is singular.
   template <class Worker>
-  KARI_ROUTINE bool factor_with_identity(Worker worker, Arena arena) const {
+  KARI_ROUTINE bool factor_with_identity(Worker worker, Arena arena, double multiple = 1) const {
     const int m = blocks_.rows;
-    worker.each(m, n_, [&](int i, int k) { row(k, k, 1)(i, i) += 1; });
+    worker.each(m, n_, [&](int i, int k) { row(k, k, 1)(i, i) += multiple; });
     const SmallMatrix multiplier = arena.take(m, m);
     KARI_ROLLED
     for (int k = 0; k < n_; ++k) {

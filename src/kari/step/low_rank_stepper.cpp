@@ -126,7 +126,11 @@ struct MeasureWalls {
 
 }  // namespace
 
-void Problem::step(const Phased& run) const { step_fields(run); }
+void Problem::step(const Phased& run) const {
+  solve_fields(run);
+  review(run);
+  finish_fields(run);
+}
 
 void LowRankStepper::attempt(const Attempt& attempt) {
   reserve({});

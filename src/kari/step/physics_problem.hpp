@@ -10,7 +10,8 @@ struct WithStoredOperator {
   KARI_SCHEDULED
   template <class Run>
   KARI_INLINE static void step(const Run& run) {
-    step_fields(run);
+    solve_fields(run);
+    finish_fields(run);
   }
 };
 
@@ -18,7 +19,7 @@ struct WithStoredOperator {
 ///
 ///     prepare(run)    sets each field's targets and each cell's next state
 ///     assemble(run)   writes the operators and the modes of the fields in hand
-///     step(run)       calls step_fields(), with the form that its operator has
+///     step(run)       calls solve_fields() with the form of its operator, and finish_fields()
 ///     label           of its fused kernel
 ///
 /// prepare() has all fields of a cell in hand, and comes before any of them is stepped.

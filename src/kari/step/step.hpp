@@ -12,12 +12,11 @@
 // The step, once, for both schedules. kernels/common/contract.hpp says what `run` does.
 namespace kari::detail {
 
-/// Finds the new fields, and changes none of the old.
+/// K1 to K3: bases, and each stage's core S in them.
 KARI_SCHEDULED
 template <class Run, class Form = StoredOperator>
-KARI_ROUTINE void step_fields(const Run& run, Form D = {}) {
+KARI_ROUTINE void solve_fields(const Run& run, Form D = {}) {
   const Method method = run.work.settings.method;
-  // K1 to K3: bases, and each stage's core S in them
   if (!run.work.equation.has_operator) {
     solve_source_only(run);
   } else if (method == Method::adaptive) {
@@ -26,6 +25,12 @@ KARI_ROUTINE void step_fields(const Run& run, Form D = {}) {
     method == Method::extended ? solve_extended(run) : solve_split(run);
     add_modes(run);
   }
+}
+
+/// K4 and K5, which make the new fields of those, and change none of the old.
+KARI_SCHEDULED
+template <class Run>
+KARI_ROUTINE void finish_fields(const Run& run) {
   run.enter(Phase::truncate);
   if (run.work.axes.size() == 3 && run.work.equation.coupled()) {
     run.axes(CompactUnfoldings(Progress::State::solved));  // its estimate had no need of them
@@ -41,7 +46,7 @@ KARI_ROUTINE void step_fields(const Run& run, Form D = {}) {
   }
   run.enter(Phase::truncate);
   // Û ← [Û, the other directions that the stages visited]
-  if (method == Method::adaptive) run.axes(KeepSpares());
+  if (run.work.settings.method == Method::adaptive) run.axes(KeepSpares());
 }
 
 /// PhysicsProblem says what `physics` does.

@@ -21,8 +21,11 @@ class Problem {
   virtual void reserve(const Workspace& /*work*/) {}
   /// Of that memory.
   virtual double view_bytes() const { return 0; }
-  /// step_fields(), for operators that the equation stores unless it is overridden.
+  /// A Physics's step(), for operators that the equation stores unless it is overridden.
   virtual void step(const Phased& run) const;
+
+  /// Within that, once the stages are solved: the last word on the targets.
+  virtual void review(const Phased& /*run*/) const {}
 
   // PhysicsProblem writes these three.
   virtual void prepare(const Phased& run) const = 0;

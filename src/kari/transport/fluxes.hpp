@@ -16,6 +16,8 @@ struct Ars {
 /// One number for a field, so that it costs no rank. It keeps a face's density, drift and pressure
 /// within what the slopes and the bends around the cell agree on.
 KARI_ROUTINE double limiter(const HaloHeader* cell, int step, const Allowance& allowed) {
+  // First order, which needs nothing from beyond the wall.
+  if (cell[-step].is_vacuum() || cell->is_vacuum() || cell[step].is_vacuum()) return 0;
   const double mass = allowed.mass;
   const auto agreed = [](double a, double b, double c) {
     return larger(0.0, larger(smaller(a, smaller(b, c)), -larger(a, larger(b, c))));
@@ -122,6 +124,8 @@ struct MoveMoments {
     const Moments streamed = added(budget.start, 1, added(in, -1, out));
     budget.across = header->across;
     budget.moved = added(streamed, 1, budget.collided);
+    // What has passed the openings is no exchange that could overshoot.
+    if (stage == 1) budget.collided = added(budget.collided, -Ars::carry, budget.opened);
     budget.impulse = over_time(budget.first_force, force);
     budget.moved[2] += budget.impulse;
     budget.crossed = {in[0] * width, out[0] * width};

@@ -42,7 +42,7 @@ Halo::Halo(const Stretch& stretch, const Plasma& plasma, const PlasmaTable& tabl
                  positions.size() * sizeof(int));
   scheduler.device.exec.fence();
   for (int side = 0; side < 2; ++side) {
-    if (stretch.has_wall(side) && stretch.space.walls == Walls::fixed) fix_wall(side, plasma);
+    if (stretch.has_wall(side, Walls::fixed)) fix_wall(side, plasma);
   }
 }
 
@@ -78,8 +78,8 @@ void Halo::place_own() {
   const Widths* widths = scheduler_.widths.read();
   const auto each_copy = [&](const auto& visit) {
     for (Index cell = 0; cell < stretch_.count(); ++cell) visit(cell, cell);
-    for (int k = 0; k < 2 * ghosts && stretch_.space.walls == Walls::reflecting; ++k) {
-      if (stretch_.has_wall(k / ghosts))
+    for (int k = 0; k < 2 * ghosts; ++k) {
+      if (stretch_.has_wall(k / ghosts, Walls::reflecting))
         visit(beyond(k / ghosts, k % ghosts), beyond(k / ghosts, -1 - k % ghosts));
     }
   };
@@ -109,13 +109,14 @@ void Halo::fill_headers() {
       in[side] = {&header(side == 0 ? -Space::halo : stretch_.count(), 0).rank, doubles};
       continue;
     }
-    const Walls walls = stretch_.space.walls;
+    const Walls walls = stretch_.space.walls[side];
     for (int k = 0; k < Space::halo * species_; ++k) {
       const int distance = k / species_, s = k % species_;
       header(beyond(side, distance), s) =
-          walls == Walls::periodic ? header(beyond(1 - side, -1 - distance), s)
-          : walls == Walls::fixed  ? header(beyond(side, 0), s)
-                                   : header(beyond(side, -1 - distance), s).mirrored();
+          walls == Walls::periodic    ? header(beyond(1 - side, -1 - distance), s)
+          : walls == Walls::absorbing ? HaloHeader()
+          : walls == Walls::fixed     ? header(beyond(side, 0), s)
+                                      : header(beyond(side, -1 - distance), s).mirrored();
     }
   }
   network_.begin_exchange(out, in);

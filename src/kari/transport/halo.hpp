@@ -12,13 +12,14 @@ struct Stretch {
   /// The mixtures that fixed walls keep, below and above.
   std::array<CellState, 2> walls;
   std::vector<bool> uniform = {};  // by species: whether only rounding can vary it along x
+  double background = 0;           // the mean charge density at the start
 
   Index count() const { return cells.last - cells.first; }
   bool is_whole() const { return count() == space.grid.n; }
   bool has_wall(int side) const {
-    return space.walls != Walls::periodic &&
-           (side == 0 ? cells.first == 0 : cells.last == space.grid.n);
+    return !space.is_periodic() && (side == 0 ? cells.first == 0 : cells.last == space.grid.n);
   }
+  bool has_wall(int side, Walls kind) const { return has_wall(side) && space.walls[side] == kind; }
   bool has_neighbour(int side) const { return !is_whole() && !has_wall(side); }
 };
 

@@ -11,7 +11,9 @@ namespace neighbours {
 
 /// One field of the sum. Its rows are weighed by kept + v₁ forward or backward.
 struct Term {
-  const FieldCopy& field;
+  const double* vectors[2];  // U, and V S
+  const double* pushed;
+  int rank;
   double kept;
   double forward;
   double backward;
@@ -23,6 +25,7 @@ struct Term {
 template <class Visit>
 KARI_INLINE int each_term(const TransportViews& transport, FieldWork field, double fastest,
                           const Visit& visit) {
+  const Index rows = field.progress.axes[0].order.stored();
   int columns = 0;
   for (int number = 0; number < transport.level_count; ++number) {
     const Level& level = transport.levels[number];
@@ -35,9 +38,32 @@ KARI_INLINE int each_term(const TransportViews& transport, FieldWork field, doub
       if (size == 0) continue;
       const FieldCopy& copy = level.copies(field.progress.field + Index{k} * field.work.species);
       const double push = own && copy.pushed != nullptr ? level.time : 0;
-      visit(Term{copy, own ? level.kept : 0, forward, backward, push, size}, columns);
+      visit(Term{{copy.vectors, copy.vectors + copy.rank * rows},
+                 copy.pushed,
+                 copy.rank,
+                 own ? level.kept : 0,
+                 forward,
+                 backward,
+                 push,
+                 size},
+            columns);
       columns += copy.rank;
     }
+  }
+  // The species' own sources.
+  const Source& G = field.work.equation.source;
+  for (int t = 0; t < G.columns[0]; ++t) {
+    const double amount = field.progress.dt * G.weights(t, 0, field.progress.field);
+    if (amount == 0) continue;
+    visit(Term{{&field.axis(0).source()(0, t), &field.axis(1).source()(0, t)},
+               nullptr,
+               1,
+               amount,
+               0,
+               0,
+               0,
+               math::fabs(amount)},
+          columns++);
   }
   return columns;
 }
@@ -113,11 +139,10 @@ struct LayOut : Context, WhileLeft {
       const Index start = tile.index * order.tile_size(), rows = order.stored();
       const double per_width = 1 / context.grid(axis).spacing();
       context.terms(axis, [&](const Term& term, int first) {
-        const int rank = term.field.rank;
-        const double* vectors =
-            term.field.vectors + axis.index * rank * axis.progress.axes[0].order.stored();
+        const int rank = term.rank;
+        const double* vectors = term.vectors[axis.index];
         const double scale = axis.index == 1 ? term.size / axis.progress.unit : 1 / term.size;
-        const double* pushed = axis.index == 0 && term.push != 0 ? term.field.pushed : nullptr;
+        const double* pushed = axis.index == 0 && term.push != 0 ? term.pushed : nullptr;
         const double kept = term.kept, forward = term.forward, backward = term.backward,
                      push = term.push;
         const bool is_first = axis.index == 0;

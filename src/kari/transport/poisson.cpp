@@ -49,13 +49,24 @@ ElectricField solve_poisson(const Grid& grid, Index first, const std::vector<dou
 
   const auto cells = static_cast<double>(grid.n);
   ElectricField field{{}, static_cast<double>(total) * grain / cells};
+  const auto at_face = [&](Index face, Wide enclosed) {
+    const Wide twice = 2 * (n * enclosed - moment) + (n + 1 - 2 * face) * total;
+    return static_cast<double>(twice) * grain * grid.spacing() / (2 * cells);
+  };
+  field.at_walls = at_face(0, 0);
   Wide enclosed = from_limbs(below.data());
   for (Index i = 0; i <= length(charges); ++i) {
-    const Wide twice = 2 * (n * enclosed - moment) + (n + 1 - 2 * (first + i)) * total;
-    field.faces.push_back(static_cast<double>(twice) * grain * grid.spacing() / (2 * cells));
+    field.faces.push_back(at_face(first + i, enclosed));
     if (i < length(charges)) enclosed += fixed(i);
   }
   return field;
+}
+
+void ElectricField::set_walls(const Grid& grid, Index first, const std::array<double, 2>& wanted) {
+  for (Index i = 0; i < length(faces); ++i) {
+    const double part = static_cast<double>(first + i) / static_cast<double>(grid.n);
+    faces[i] += wanted[0] - at_walls + part * (wanted[1] - wanted[0]);
+  }
 }
 
 }  // namespace kari::detail

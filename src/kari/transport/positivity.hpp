@@ -74,6 +74,7 @@ struct Outflow {
 
   /// `rate` is the time over the cells' width.
   KARI_ROUTINE static Outflow of(const Realizable& cone, const HaloHeader& cell, double rate) {
+    if (cell.is_vacuum()) return {};
     const Moments up = cone.nearest(added({}, rate, cell.forward)),
                   down = cone.nearest(added({}, -rate, cell.backward));
     const Moments& m = cell.moments;
@@ -100,6 +101,7 @@ KARI_ROUTINE Moments realizable_transfer(const Realizable& cone, const HaloHeade
   const Moments upwind = below(2), rest = added(wanted, -1, upwind);
   double share = 1;
   for (int k = 1; k <= 2; ++k) {
+    if (cell[(k - 2) * step].is_vacuum()) continue;
     const Moments first_order =
         added(cell[(k - 2) * step].moments, 1, added(below(k), -1, below(k + 1)));
     share = smaller(

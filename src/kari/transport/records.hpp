@@ -26,6 +26,9 @@ struct HaloHeader {
   Moments forward = {};  // the moments' fluxes by the particles that move up
   Moments backward = {};
 
+  /// As beyond an absorbing wall.
+  constexpr bool is_vacuum() const { return density == 0; }
+
   KARI_SCHEDULED
   template <class Table>
   KARI_INLINE void set_fluid(const Table& plasma, int species, const Fluid& fluid) {
@@ -94,6 +97,7 @@ struct Budget {
   Moments start = {};
   Moments moved = {};     // by the stage's transport, before its collisions
   Moments collided = {};  // the part of that which stands for the first stage's collisions
+  Moments opened = {};    // by the last stage's sources and losses
   double impulse = 0;     // the part that the line's electric field gave
   double across = 0;      // as in the header
   std::array<Moments, 2> first_fluxes = {};
@@ -112,6 +116,7 @@ struct Level {
 struct TransportViews {
   std::array<Level, 2> levels;
   int level_count = 0;
+  double times_booked = 1;  // the second stage repeats the first one's implicit part
   Unmanaged<Budget*> budgets;
 };
 

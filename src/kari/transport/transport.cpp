@@ -67,7 +67,7 @@ void Transport::connect(bool checks_step) {
   if (checks_step) network_.together([&] { limit.check(clock.dt); });
 }
 
-void Transport::solve_field(Moments Budget::*moments) {
+void Transport::solve_field(Moments Budget::*moments, bool within_step) {
   if (!stretch_.space.poisson) {
     field_.faces.resize(stretch_.count() + 1);
     return;
@@ -81,22 +81,67 @@ void Transport::solve_field(Moments Budget::*moments) {
   for (double& charge : charges) charge /= plasma_.permittivity();
   field_ = solve_poisson(stretch_.space.grid, stretch_.cells.first, charges,
                          charge_unit_ / plasma_.permittivity(), network_);
+  if (stretch_.space.has(Walls::absorbing))
+    field_.set_walls(stretch_.space.grid, stretch_.cells.first, wall_fields(within_step));
+}
+
+std::array<double, 2> Transport::wall_fields(bool within_step) {
+  const Space& space = stretch_.space;
+  const double h = space.grid.spacing();
+  std::vector<double> entered(2, -infinity);  // the charge through each wall
+  for (int side = 0; side < 2; ++side) {
+    if (!stretch_.has_wall(side)) continue;
+    const Budget* own = budgets_.read() + (side == 0 ? 0 : stretch_.count() - 1) * plasma_.size();
+    entered[side] = 0;
+    for (Index s = 0; s < plasma_.size(); ++s) {
+      const double crossed = within_step ? (1 - 2 * side) * own[s].crossed[side] : 0;
+      entered[side] +=
+          plasma_.species[s].charge * (h * own[s].supplied[0] + crossed) / plasma_.permittivity();
+    }
+  }
+  network_.maximize(entered);
+  // What sources and losses have added has its field through the walls that are no mirrors.
+  const double added = (field_.mean_charge - stretch_.background / plasma_.permittivity()) *
+                           (space.grid.hi - space.grid.lo) -
+                       entered[0] - entered[1],
+               below = space.walls[0] == Walls::reflecting   ? 0
+                       : space.walls[1] == Walls::reflecting ? 1
+                                                             : 0.5;
+  return {-entered[0] - below * added, entered[1] + (1 - below) * added};
+}
+
+double Transport::field_energy(const ElectricField& field, Index cell) const {
+  const double above = square(field.faces[cell + 1]);
+  return plasma_.permittivity() / 2 *
+         (stretch_.space.has(Walls::absorbing) ? (square(field.faces[cell]) + above) / 2 : above);
+}
+
+void Transport::book_field_energy(const ElectricField& before) {
+  const auto mass = [&](Index s) { return plasma_.species[s].mass * plasma_.mass_unit(); };
+  for (Index cell = 0; cell < stretch_.count(); ++cell) {
+    double change = field_energy(field_, cell) - field_energy(before, cell);
+    for (Index s = 0; s < plasma_.size(); ++s)
+      change += mass(s) * works_[cell * plasma_.size() + s];
+    budgets_.write()[cell * plasma_.size()].supplied[1] += change / mass(0);
+  }
 }
 
 void Transport::add_work(const ElectricField& before, bool ends_step) {
   const Grid& grid = stretch_.space.grid;
   Budget* budgets = budgets_.write();
-  std::vector<double> works(reports_.size());
+  works_.resize(reports_.size());
   for (Index cell = 0; cell < stretch_.count(); ++cell) {
     const auto mean = [&](int side) {
       return (before.faces[cell + side] + field_.faces[cell + side]) / 2;
     };
     for (Index s = 0; s < plasma_.size(); ++s) {
       const Budget& own = budgets[cell * plasma_.size() + s];
-      works[cell * plasma_.size() + s] =
+      works_[cell * plasma_.size() + s] =
           plasma_.mobility(s) * (own.crossed[0] * mean(0) + own.crossed[1] * mean(1)) / 2;
     }
-    if (!ends_step || stretch_.space.walls != Walls::fixed) continue;
+    if (!ends_step || !stretch_.space.has(Walls::fixed) || stretch_.space.has(Walls::absorbing) ||
+        plasma_.is_open())
+      continue;
     // The background follows the charge that crosses the walls, and so does work too.
     const double place = static_cast<double>(stretch_.cells.first + cell);
     const double work = (before.mean_charge - field_.mean_charge) * grid.spacing() *
@@ -104,7 +149,7 @@ void Transport::add_work(const ElectricField& before, bool ends_step) {
     budgets[cell * plasma_.size()].supplied[1] +=
         plasma_.permittivity() * work / (plasma_.species[0].mass * plasma_.mass_unit());
   }
-  share_out_work(plasma_, works, budgets, network_);
+  share_out_work(plasma_, works_, budgets, network_);
 }
 
 StepLimits Transport::limits() {
@@ -156,11 +201,12 @@ void Transport::prepare_stage(int stage, double dt, const ElectricField& before)
                             halos_[stage]->headers(), electric_.view(), stencils_[stage],
                             budgets_.view(), wall_cells, stretch_.space.grid.spacing(), dt, stage});
   if (stretch_.space.poisson) {
-    solve_field(&Budget::moved);
+    solve_field(&Budget::moved, stage == 0);
     add_work(before, stage == 1);
   }
   // A source leaves out the field that its stage starts from.
   stage_.views.level_count = stage + 1;
+  stage_.views.times_booked = stage == 0 ? 1 + Ars::carry : 1;
   stage_.views.levels[0].kept = stage == 0 ? 0 : 1 - Ars::carry;
   stage_.views.levels[0].time =
       dt * (stage == 0 ? Ars::gamma : Ars::delta - Ars::carry * Ars::gamma);
@@ -220,18 +266,26 @@ void Transport::advance(double until,
   const RowTimer::Scope scope(stepper_.scheduler.row_timer, ProfileRow::transport);
   if (field_.faces.empty()) solve_field(&Budget::now);  // after a restart
   const double end = plan_step(until), dt = end - clock.time;
+  const Tableau tableau = make_tableau(Scheme::dirk2);
   const PerStage<Components> electric =
-      plasma_.electric_at_stages(make_tableau(Scheme::dirk2), clock.time, end, clock.dt);
+      plasma_.electric_at_stages(tableau, clock.time, end, clock.dt);
+  stage_.sources = plasma_.sources_at_stages(tableau, clock.time, end, clock.dt);
+  const bool charges = plasma_.is_open() && stretch_.space.poisson;
   const ElectricField before = field_;
   for (int stage = 0; stage < 2; ++stage) {
     stage_.electric = electric[stage];
+    for (auto& of_species : stage_.sources) {
+      for (PerStage<double>& amounts : of_species) amounts[0] = amounts[stage];
+    }
     prepare_stage(stage, dt, before);
     const auto finish_stage = [&] {
       collide(stage, dt);
       if (stage == 1) stepper_.renew_bases([&](Index) { return clock.steps + 1; });
     };
     network_.together([&] { in_stage(finish_stage); });
+    if (charges) solve_field(&Budget::now, stage == 0);
   }
+  if (charges) book_field_energy(before);
   clock.step_to(end, control_);
   last_step_ = dt;
 }
@@ -247,18 +301,23 @@ void Transport::complete(Index field, Observables& observed) const {
   const double width = stretch_.space.grid.spacing(),
                mass = plasma_.species[s].mass * plasma_.mass_unit();
   const Moments& supplied = budgets_.read()[field].supplied;
-  observed.mass_supplied = mass * supplied[0];
-  observed.energy_supplied = mass * supplied[1];
+  (supplied[0] > 0 ? observed.gained : observed.lost) += std::abs(supplied[0]);
+  observed.mass_supplied += mass * supplied[0];
+  observed.energy_supplied += mass * supplied[1];
   if (waves_) observed.wave = waves_->fit(field);
-  if (s == 0 && !field_.faces.empty()) {
-    observed.field_energy = plasma_.permittivity() * square(field_.faces[cell + 1]) / 2;
+  if (!field_.faces.empty()) {
+    observed.electric = {field_.faces[cell], field_.faces[cell + 1]};
+    if (s == 0) observed.field_energy = field_energy(field_, cell);
   }
   for (double* density :
        {&observed.mass, &observed.energy, &observed.field_energy, &observed.mass_supplied,
-        &observed.energy_supplied, &observed.mass_scale, &observed.momentum_scale}) {
+        &observed.energy_supplied, &observed.gained, &observed.lost, &observed.energy_passed,
+        &observed.mass_scale, &observed.momentum_scale}) {
     *density *= width;
   }
-  for (double& density : observed.momentum) density *= width;
+  for (Components* densities : {&observed.momentum, &observed.momentum_supplied}) {
+    for (double& density : *densities) density *= width;
+  }
 }
 
 void Transport::save(Index cell, std::vector<double>& state) const {

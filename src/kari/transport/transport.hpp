@@ -40,7 +40,15 @@ class Transport {
   void restore(Index cell, const double* saved);
 
  private:
-  void solve_field(Moments Budget::*moments);
+  /// `within_step` after the first stage, whose flux through the walls has yet to be booked.
+  void solve_field(Moments Budget::*moments, bool within_step = false);
+  /// With an absorbing wall, both are insulated and keep the charge that crosses them.
+  std::array<double, 2> wall_fields(bool within_step);
+  /// Of a cell, by the trapezoidal rule if the two walls' fields may differ.
+  double field_energy(const ElectricField& field, Index cell) const;
+  /// Sources and losses move no charge through the field, so what they change of its energy is
+  /// supplied.
+  void book_field_energy(const ElectricField& before);
   /// Gives the particles the energy that their crossing of the faces takes from the field.
   void add_work(const ElectricField& before, bool ends_step);
   /// Tightens the solver's accuracy to a thousandth of what transport changes in a step. Otherwise
@@ -65,6 +73,7 @@ class Transport {
   Mirrored<Budget> budgets_;
   Mirrored<double> electric_;
   ElectricField field_;
+  std::vector<double> works_;  // by field: what the step has taken from that
   Mirrored<Allowance> allowances_;
   LineStage& stage_;
   std::vector<StepReport> reports_;

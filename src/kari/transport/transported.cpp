@@ -49,10 +49,15 @@ struct AfterTransport {
     return Status::of_model(TransportFailure::unphysical);
   }
 
-  KARI_INLINE void record(FieldWork field) const {
-    for (int m = 0; m < 4; ++m)
-      views->budgets(field.progress.field).now[m] = field.progress.targets[m];
+  KARI_INLINE void record(FieldWork field, const MomentValues& supplied = {}) const {
+    Budget& budget = views->budgets(field.progress.field);
+    for (int m = 0; m < 4; ++m) {
+      budget.now[m] = field.progress.targets[m];
+      budget.opened[m] = supplied[m];
+    }
   }
+
+  KARI_INLINE double times_booked() const { return views->times_booked; }
 
   /// Each axis has its own, as only collisions share out what transport does along the first.
   KARI_ROUTINE double mode_variance(const PlasmaTable& plasma, AxisWork axis,
@@ -81,7 +86,7 @@ struct AfterTransport {
 };
 
 /// A cell's physics, with its neighbours as the source.
-struct Transported : WithStoredOperator {
+struct Transported {
   static constexpr const char* label = "kari::transport::step";
 
   CollisionPhysics physics;
@@ -99,22 +104,39 @@ struct Transported : WithStoredOperator {
     physics.assemble(run, AfterTransport{views});
     project_neighbours(run, {views, &physics.views->plasma});
   }
+
+  KARI_SCHEDULED
+  template <class Run>
+  KARI_INLINE void step(const Run& run) const {
+    solve_fields(run);
+    physics.review(run, AfterTransport{views});
+    finish_fields(run);
+  }
 };
 
 class TransportedCollisions final : public PhysicsProblem<Transported, LenardBernstein> {
  public:
   TransportedCollisions(const Device& device, const Layout& layout, const Tableau& tableau,
                         const Plasma& plasma, bool conserve, const LineStage& stage)
-      : PhysicsProblem(device, layout, tableau, plasma, conserve), stage_(stage) {
+      : PhysicsProblem(device, layout, tableau, plasma, conserve, stage.first_cell), stage_(stage) {
     equation.source.form = Source::Form::projected;
-    equation.has_operator = plasma.scale > 0 || plasma.forces.any();
+    equation.has_operator = plasma.scale > 0 || plasma.forces.any() || plasma.is_open();
     // The energy is made up along the first axis, where transport's errors lie.
     for (MomentTerms::Term& term : equation.moments.terms) term.is_mode = term.columns[1] != 1;
-    physics = {{}, collisions, stage.views.on_device()};
+    physics = {collisions, stage.views.on_device()};
   }
 
-  void evaluate(Mirrored<CellProgress>& /*cells*/, const Attempt& /*attempt*/) override {
+  void evaluate(Mirrored<CellProgress>& cells, const Attempt& attempt) override {
     set_electric(stage_.electric);
+    if (!supply_) return;
+    for (Index cell = 0; cell < length(cells.view()); ++cell) {
+      if (cells.read()[cell].due(attempt)) supply_->set_sources(cell, stage_.sources);
+    }
+    supply_->sync();
+  }
+
+  void review(const Phased& run) const override {
+    collisions.review(run, AfterTransport{physics.views});
   }
 
   std::string describe(int failure) const override {

@@ -7,9 +7,11 @@ namespace kari::detail {
 
 /// What Transport tells the collisions of the stage in hand.
 struct LineStage {
-  explicit LineStage(const ExecutionSpace& exec) { views.sync(exec); }
+  LineStage(const ExecutionSpace& exec, Index first) : first_cell(first) { views.sync(exec); }
 
-  Components electric = {};  // forces.electric
+  Index first_cell;                    // of this rank
+  Components electric = {};            // forces.electric
+  Plasma::SourceAmounts sources = {};  // with this stage's in the first place
   DeviceCopy<TransportViews> views;
 };
 

@@ -78,8 +78,8 @@ void WaveWatch::inspect(const Halo& halo, const Allowance* allowances, double dt
 double WaveWatch::heating_rate(const HaloHeader* cell, Index species,
                                const Allowance& allowed) const {
   const PlasmaSpecies& own = plasma_.species[species];
-  if (own.fixed) return 0;
   const auto step = static_cast<int>(plasma_.size());
+  if (own.fixed || cell[-step].is_vacuum() || cell[step].is_vacuum()) return 0;
   std::vector<Fluid> fluids;
   for (const HaloHeader* other = cell - species; length(fluids) < step; ++other)
     fluids.push_back({other->density, {other->drift}, other->temperature});

@@ -54,7 +54,7 @@ TEST_CASE("A halo's ghosts are the cells beyond each end, around a ring or in a 
   stepper.orthonormalize();
   start_cells(*model, stepper);
 
-  const Stretch stretch{{{shared ? 2 * cells : cells}, walls}, {0, cells}, {}};
+  const Stretch stretch{{{shared ? 2 * cells : cells}, {walls, walls}}, {0, cells}, {}};
   Loopback network;
   Halo halo(stretch, plasma, model->table(), stepper.scheduler, network);
   halo.begin({});

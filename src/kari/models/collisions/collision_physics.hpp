@@ -3,6 +3,7 @@
 #include "kari/models/collisions/chang_cooper.hpp"
 #include "kari/models/collisions/collision_state.hpp"
 #include "kari/models/collisions/forces.hpp"
+#include "kari/models/collisions/losses.hpp"
 #include "kari/models/collisions/pieces.hpp"
 #include "kari/step/either_form.hpp"
 
@@ -14,6 +15,7 @@ struct CollisionViews {
   Array<Fluid***> fluids;           // species, MomentMemory::Fluids, cell slot
   Panels arena;                     // by cell slot
   Array<Collision****> collisions;  // stage, partner, axis, slot
+  Array<MomentValues*> expected;  // by field slot: what the moment equations have lost in the step
 };
 
 enum class CollisionFailure { drift_outside = 1, no_moment_root };
@@ -31,8 +33,11 @@ struct Isolated {
     const bool found = equations.step(cell.work.tableau, cell.field(0).progress.dt);
     return found ? Status() : Status::of_model(CollisionFailure::no_moment_root);
   }
-  /// Once a field has its targets.
-  KARI_INLINE static void record(FieldWork /*field*/) {}
+  /// Once a field has its targets, of which `supplied` has passed its openings.
+  KARI_INLINE static void record(FieldWork /*field*/, const MomentValues& /*supplied*/ = {}) {}
+
+  /// How often that counts.
+  KARI_INLINE static double times_booked() { return 1; }
 
   /// Of the correction's modes on an axis, for a species that ends the step as that fluid.
   KARI_INLINE static double mode_variance(const PlasmaTable& plasma, AxisWork axis,
@@ -65,7 +70,8 @@ struct StepMoments {
     worker.each(work.species, [&](int s) { fluids(s, int{MomentMemory::start}) = state.fluid(s); });
     const Invariants invariants = origin.invariants(views->plasma, cell);
     MomentEquations<Worker> equations(worker, views->plasma, invariants, fluids,
-                                      Arena(panel(views->arena, cell.cell_slot)), cell.cell);
+                                      Arena(panel(views->arena, cell.cell_slot)), cell.cell,
+                                      views->plasma.supply.any() ? state.values : nullptr);
     const Status status = origin.step(worker, views->plasma, cell, fluids, equations);
     const double error = status.fine() ? equations.time_error(work.tableau) : 0;
     worker.each(work.species, [&](int s) {
@@ -76,6 +82,12 @@ struct StepMoments {
       if (!status.fine()) return field.progress.fail(status);
       set_targets(field, fluids);
       origin.record(field);
+      if (!views->plasma.supply.any()) return;
+      keep_sources(views->plasma.supply, field);
+      views->expected(field.field_slot) =
+          over_step(field, [&](int k) { return equations.loss_rates(s, k); });
+      for (int k = 0; k < work.tableau.stages && views->plasma.species(s).absorbs; ++k)
+        open_edges(field, k, &fluids(0, k));
     });
     if (!status.fine()) return;
     worker.each(work.species * work.species, work.tableau.stages, [&](int pair, int stage) {
@@ -92,14 +104,30 @@ struct StepMoments {
     }
   }
 
+  KARI_ROUTINE void open_edges(FieldWork field, int stage, const Fluid* fluids) const {
+    const PlasmaTable& plasma = views->plasma;
+    const PlasmaTable::Species& species = plasma.species(field.species());
+    for (int edge = 0; edge < 2 * field.axes(); ++edge) {
+      const int axis = edge / 2, side = edge % 2;
+      const Grid& grid = species.grids[axis];
+      double diffusion = 0,
+             velocity = species.mobility * plasma.electric_at(stage, field.cell())[axis];
+      for (int b = 0; b < plasma.size(); ++b) {
+        const Coupling c = collision_law::coupling(plasma, field.species(), b, fluids);
+        diffusion += c.frequency * c.diffusion;
+        velocity -= c.frequency * ((side == 0 ? grid.lo : grid.hi) - c.drift[axis]);
+      }
+      plasma.supply.edges(side, axis, stage, field.field_slot) =
+          edge_rate(grid, side, diffusion, velocity);
+    }
+  }
+
   KARI_INLINE void set_targets(FieldWork field, const Unmanaged<Fluid**>& fluids) const {
     const PlasmaTable& plasma = views->plasma;
     const int s = field.species();
     const PerAxis<Grid>& grids = plasma.species(s).grids;
     const Fluid& end = fluids(s, field.work.tableau.last());
-    const double n = end.density;
-    field.progress.targets = {n, n * collision_law::specific_energy(plasma, s, end),
-                              n * end.drift[0], n * end.drift[1], n * end.drift[2]};
+    field.progress.targets = moments_of_fluid(plasma, s, end);
     for (int axis = 0; axis < field.axes(); ++axis) {
       if (end.drift[axis] < grids[axis].lo || end.drift[axis] > grids[axis].hi) {
         field.progress.fail(
@@ -151,12 +179,77 @@ struct AssembleForces : WhileIterating {
   }
 };
 
-struct CollisionPhysics : WithStoredOperator {
+/// The moment equations could only guess at a loss that depends on the velocity. This takes what
+/// the stages have lost in truth from the targets instead, and books it.
+template <class Origin>
+struct SettleLosses {
+  static constexpr const char* label = "kari::conserve::settle_losses";
+
+  const CollisionViews* views;
+  Origin origin;
+
+  template <class Worker>
+  KARI_INLINE void operator()(Worker worker, FieldWork field) const {
+    if (!field.progress.solved()) return;
+    PerStage<MomentValues> uneven = {};
+    KARI_ROLLED
+    for (int k = 0; k < field.work.tableau.stages && views->plasma.supply.is_uneven(); ++k)
+      uneven[k] = WeighLosses{&views->plasma}.uneven_rates(worker, field, k);
+    worker.once([&] { settle(field, uneven); });
+  }
+
+ private:
+  KARI_ROUTINE void settle(FieldWork field, const PerStage<MomentValues>& uneven) const {
+    const PlasmaTable& plasma = views->plasma;
+    Progress& progress = field.progress;
+    const int s = field.species(), cell_slot = field.field_slot / field.work.species,
+              last = field.work.tableau.last();
+    const Supply::Rates& rates = plasma.supply.rates(progress.field);
+    const MomentValues expected = views->expected(field.field_slot),
+                       gained = over_step(field, [&](int k) { return rates.gains[k]; }),
+                       lost = over_step(field, [&](int k) {
+                         MomentValues all =
+                             moments_of_fluid(plasma, s, views->fluids(s, k, cell_slot));
+                         for (int m = 0; m < max_moments; ++m)
+                           all[m] = rates.loss * all[m] + uneven[k][m];
+                         return all;
+                       });
+    MomentValues supplied = {};
+    for (int m = 0; m < max_moments; ++m) supplied[m] = gained[m] - lost[m];
+    if (plasma.species(s).prescribed) {
+      const MomentValues before = moments_of_fluid(plasma, s, fluid_at_start(field));
+      for (int m = 0; m < max_moments; ++m) supplied[m] = progress.targets[m] - before[m];
+      book_change(plasma.supply, field, supplied);
+      return;
+    }
+    book(plasma.supply, field, origin.times_booked(), gained, lost).uneven = uneven[last];
+    if (plasma.supply.is_uneven() && !plasma.species(s).fixed) {
+      for (int m = 0; m < max_moments; ++m) progress.targets[m] -= lost[m] - expected[m];
+      const Fluid fluid = collision_law::fluid_of(plasma, s, progress.targets);
+      if (!is_usable(fluid.density) || !is_usable(fluid.temperature))
+        return progress.fail(Status::of_model(CollisionFailure::no_moment_root));
+      // The guess has entered the step only through the collisions' coefficients.
+      const Fluid* guessed = &views->fluids(0, last, cell_slot);
+      const double collisions = smaller(
+                       1.0, progress.dt * collision_law::exchange(plasma, s, guessed).frequency),
+                   miss = larger(math::fabs(fluid.density / guessed[s].density - 1),
+                                 math::fabs(fluid.temperature / guessed[s].temperature - 1));
+      progress.model_error = larger(progress.model_error, collisions * miss);
+      CollisionState{&field.work.next_states(0, cell_slot), field.axes()}.set(s, fluid);
+    }
+    origin.record(field, supplied);
+  }
+};
+
+struct CollisionPhysics {
   static constexpr const char* label = "kari::collisions::step";
   static constexpr const char* kept_label = "kari::collisions::kept_step";
 
   const CollisionViews* views;
   bool has_forces;
+  bool is_open;
+  bool is_uneven;        // see Supply
+  bool has_backgrounds;  // that are prescribed
 
   KARI_SCHEDULED
   template <class Run, class Origin = Isolated>
@@ -169,6 +262,26 @@ struct CollisionPhysics : WithStoredOperator {
   KARI_INLINE void assemble(const Run& run, const Origin& origin = {}) const {
     run.rows(AssembleCollisions<Origin>{{}, views, origin});
     if (has_forces) run.rows(AssembleForces{{}, views});
+    if (!is_open) return;
+    run.rows(AssembleLosses{{}, &views->plasma});
+    if (has_backgrounds) run.rows(WriteBackgrounds{&views->plasma, &views->radial});
+  }
+
+  KARI_SCHEDULED
+  template <class Run, class Origin = Isolated>
+  KARI_INLINE void review(const Run& run, const Origin& origin = {}) const {
+    if (!is_open) return;
+    run.enter(Phase::conserve);
+    if (is_uneven) run.rows(WeighLosses{&views->plasma});
+    run.fields(SettleLosses<Origin>{views, origin});
+  }
+
+  KARI_SCHEDULED
+  template <class Run>
+  KARI_INLINE void step(const Run& run) const {
+    solve_fields(run);
+    review(run);
+    finish_fields(run);
   }
 
   template <class Worker>

@@ -11,10 +11,11 @@ namespace kari::detail {
 /// if the table has them. The differences are centred and end in zeros, so they are exactly
 /// skew.
 struct ForceOperators {
-  /// The magnetic force's factors are -(q/m) ∂/∂v, and v.
-  static constexpr OperatorTable table_for(int stages, bool magnetic) {
-    return magnetic ? OperatorTable::coupled(stages, 1, 1, false)
-                    : OperatorTable::separable(stages);
+  /// The magnetic force's factors are -(q/m) ∂/∂v, and v. Those of a loss come last.
+  static constexpr OperatorTable table_for(int stages, bool magnetic, int losses) {
+    const int each = magnetic ? 1 : 0;
+    return each + losses > 0 ? OperatorTable::coupled(stages, each, each + losses, false)
+                             : OperatorTable::separable(stages);
   }
   static constexpr int push(const OperatorTable& table) { return table.general_factor(0); }
   static constexpr int velocity(const OperatorTable& table) { return table.symmetric_factor(0); }
@@ -43,7 +44,7 @@ struct ForceOperators {
         for (int c = 0; c < Operator::column_count; ++c) {
           const auto entry = [&](int k) -> double& { return operators[k].values(p, c); };
           for (int k = 0; k < table.own(); ++k) entry(k) += electric[k] * entries[c];
-          if (table.size() == table.own()) continue;
+          if (table.not_symmetric() == table.own()) continue;
           entry(push(table)) = entries[c];
           entry(velocity(table)) = c == Operator::gain ? inside * v : 0;
           entry(table.identity()) = c == Operator::gain ? inside : 0;

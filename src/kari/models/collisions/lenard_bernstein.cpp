@@ -33,11 +33,10 @@ Matrix collision_pieces(const Grid& grid, int count) {
 }  // namespace
 
 LenardBernstein::LenardBernstein(const Device& device, const Layout& layout, const Tableau& tableau,
-                                 const Plasma& plasma, bool conserve)
-    : PlasmaModel(device, layout, tableau, plasma,
-                  ForceOperators::table_for(tableau.stages, plasma.forces.turns()), conserve) {
+                                 const Plasma& plasma, bool conserve, Index first_cell)
+    : PlasmaModel(device, layout, tableau, plasma, conserve, first_cell) {
   const int species = layout.species(), slots = layout.cell_slots * species;
-  if (plasma_.forces.turns()) set_products(device);
+  if (plasma_.forces.turns() || table().supply.products > 0) set_products(device);
   if (layout.pieces > 0) set_pieces(device, layout);
   views_.plasma = table();
   views_.radial = radial_;
@@ -49,8 +48,10 @@ LenardBernstein::LenardBernstein(const Device& device, const Layout& layout, con
                       1, layout.cell_slots);
   views_.collisions = uninitialized<Array<Collision****>>(
       "kari::collisions::partners", tableau.stages, species, layout.axes(), slots);
+  views_.expected = uninitialized<Array<MomentValues*>>("kari::collisions::expected", slots);
   views_.sync(device.exec);
-  collisions = {{}, views_.on_device(), plasma_.forces.any()};
+  collisions = {views_.on_device(), plasma_.forces.any(), plasma_.is_open(),
+                table().supply.is_uneven(), plasma_.has_prescriptions()};
 }
 
 void LenardBernstein::set_pieces(const Device& device, const Layout& layout) {
@@ -85,6 +86,15 @@ void LenardBernstein::set_products(const Device& device) {
       product.weight = plasma_.forces.turn(i, j);
     }
   }
+  for (int t = 0; t < table().supply.products; ++t) {
+    Product& product = products.emplace_back(Product{{}, -1, 0});
+    for (int axis = 0; axis < max_axes; ++axis) {
+      product.factors[axis] =
+          axis < plasma_.axes()
+              ? AssembleLosses::factor_of(equation.axes[axis].table, table().supply.products, t)
+              : Product::none;
+    }
+  }
   products_.emplace(device.exec, "kari::collisions::products", length(products));
   std::copy(products.begin(), products.end(), products_->write());
   products_->sync_device();
@@ -95,7 +105,8 @@ std::string LenardBernstein::describe(int failure) const {
   if (CollisionFailure{failure} == CollisionFailure::drift_outside) {
     return "collisions or forces carry the species' drift out of its domain: widen the domain";
   }
-  return "the moment equations have no stage with positive temperatures at this time step: "
+  return "the moment equations have no stage with positive densities and temperatures at this time "
+         "step: "
          "take a smaller one, use error control, or use backward Euler";
 }
 

@@ -10,15 +10,17 @@ namespace kari::detail {
 class LenardBernstein : public PlasmaModel {
  public:
   LenardBernstein(const Device& device, const Layout& layout, const Tableau& tableau,
-                  const Plasma& plasma, bool conserve);
+                  const Plasma& plasma, bool conserve, Index first_cell = 0);
 
   std::string describe(int failure) const override;
+
+  void review(const Phased& run) const override { collisions.review(run); }
 
   CollisionPhysics collisions = {};
 
  private:
   void set_pieces(const Device& device, const Layout& layout);
-  /// Of the magnetic force.
+  /// Of the magnetic force and of the losses.
   void set_products(const Device& device);
 
   DeviceCopy<CollisionViews> views_;

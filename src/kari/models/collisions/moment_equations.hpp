@@ -3,6 +3,7 @@
 #include "kari/base/tableau.hpp"
 #include "kari/device/device.hpp"
 #include "kari/models/collisions/collision_law.hpp"
+#include "kari/models/collisions/supply.hpp"
 #include "kari/small/algebra.hpp"
 
 namespace kari::detail {
@@ -15,6 +16,8 @@ struct PlasmaTable {
     PerAxis<Grid> grids;
     bool fixed;
     double mobility;
+    bool absorbs;
+    bool prescribed;
   };
 
   Array<Species*> species;
@@ -28,6 +31,7 @@ struct PlasmaTable {
   std::array<bool, max_axes + 1> kept;  // of the Invariants
   bool keeps_all;
   Unmanaged<const Components**> electric = {};  // stage, cell; empty if it is constant
+  Supply supply = {};
 
   static PlasmaTable of(const Device& device, const Plasma& plasma);
 
@@ -37,6 +41,13 @@ struct PlasmaTable {
   KARI_INLINE int size() const { return static_cast<int>(species.extent(0)); }
   KARI_INLINE int axes() const { return axis_count; }
 };
+
+/// A prescribed background at a stage, from what it was at the start of the step.
+KARI_INLINE Fluid prescribed(Fluid fluid, const Supply::Rates& rates, int stage) {
+  fluid.density *= rates.densities[stage];
+  fluid.temperature *= rates.temperatures[stage];
+  return fluid;
+}
 
 /// The momentum along each axis, and after those the energy, of all species together.
 using Invariants = std::array<double, max_axes + 1>;
@@ -52,21 +63,26 @@ struct MomentMemory {
     return moved + unknowns(species, axes);
   }
   static constexpr Index arena_size(int species, int axes) {
-    return Index{padded(unknowns(species, axes))} * (unknowns(species, axes) + max_stages + 9);
+    return Index{padded(unknowns(species, axes))} * (unknowns(species, axes) + 2 * max_stages + 11);
   }
 };
 
 /// One DIRK step of the drifts and energies of a cell, with the given invariants at
 /// every stage. The unknowns are each species' drifts and its temperature; the equations are
-/// for its drifts and its specific energy.
+/// for its drifts and its specific energy y.
+///
+/// With sources and losses, the slopes are those of ρ and ρ y, where ρ is the density over that at
+/// the start. The densities' equations are linear, and are solved first.
 template <class Worker>
 class MomentEquations : public MomentMemory {
  public:
   KARI_INLINE MomentEquations(Worker worker, const PlasmaTable& plasma, const Invariants& conserved,
-                              const Unmanaged<Fluid**>& fluids, Arena arena, Index cell = 0)
+                              const Unmanaged<Fluid**>& fluids, Arena arena, Index cell = 0,
+                              double* state = nullptr)
       : worker_(worker),
         plasma_(plasma),
         cell_(cell),
+        state_(state),
         conserved_(conserved),
         fluids_(fluids),
         axes_(plasma.axes()),
@@ -79,8 +95,13 @@ class MomentEquations : public MomentMemory {
         known_(arena.take(n_)),
         scales_(arena.take(n_)),
         change_(arena.take(n_)),
+        growths_(arena.take(plasma.size(), max_stages)),
+        amounts_(arena.take(plasma.size())),
+        shares_(arena.take(plasma.size())),
         arena_(arena) {
     clear(worker, system_);
+    clear(worker, growths_);
+    worker.each(plasma.size(), [&](int a) { amounts_(a) = shares_(a) = 1; });
   }
 
   /// Returns false if no stage with positive temperatures is found.
@@ -100,9 +121,15 @@ class MomentEquations : public MomentMemory {
         for (int l = 0; l < k; ++l) target_(i) += tableau.a[k][l] * slopes_(i, l);
       });
       copy(k == 0 ? int{start} : k - 1, k);
+      if (is_open() && !take_supply(tableau, k, dt)) return false;
       if (!find_root(k, dt * tableau.a[k][k])) return false;
       integrate(k, anchor_);
-      worker_.each(n_, [&](int i) { slopes_(i, k) = (anchor_(i) - target_(i)) / tableau.a[k][k]; });
+      worker_.each(n_, [&](int i) {
+        const int a = i / (axes_ + 1);
+        double known = origin_(i);
+        for (int l = 0; l < k; ++l) known += tableau.a[k][l] * slopes_(i, l);
+        slopes_(i, k) = (amounts_(a) * shares_(a) * anchor_(i) - known) / tableau.a[k][k];
+      });
     }
     return true;
   }
@@ -113,15 +140,82 @@ class MomentEquations : public MomentMemory {
   KARI_ROUTINE double time_error(const Tableau& tableau) {
     if (tableau.error_order == 0) return 0;
     worker_.each(n_, [&](int i) {
-      for (int k = 0; k < tableau.stages; ++k)
-        known_(i) += tableau.error_weights[k] * slopes_(i, k);
+      const int a = i / (axes_ + 1);
+      for (int k = 0; k < tableau.stages && !plasma_.species(a).prescribed; ++k)
+        known_(i) +=
+            tableau.error_weights[k] * (slopes_(i, k) - anchor_(i) * growths_(a, k)) / amounts_(a);
     });
     copy(tableau.last(), trial);
     invert_jacobian();
     return find_change();
   }
 
+  /// After step(): the rate at which a stage of a species loses its moments. Of a loss that depends
+  /// on the velocity, that is only what the last step lets it expect.
+  KARI_INLINE MomentValues loss_rates(int a, int stage) const {
+    const Fluid& fluid = fluids_(a, stage);
+    const Expected loss = expected_loss(a);
+    const Invariants y = specific(a, fluid);
+    MomentValues rates = {fluid.density * loss.rate};
+    for (int i = 0; i <= axes_; ++i)
+      rates[moment_of(i)] = fluid.density * (loss.rate * y[i] + loss.excess[i]);
+    return rates;
+  }
+
  private:
+  /// (ρ y)′ has the term -ρ (rate y + excess).
+  struct Expected {
+    double rate;
+    Invariants excess;
+  };
+
+  KARI_INLINE bool is_open() const { return state_ != nullptr; }
+  KARI_INLINE const Supply::Rates& rates_of(int a) const {
+    return plasma_.supply.rates(cell_ * plasma_.size() + a);
+  }
+  /// The place in MomentValues of a drift, or after those of the energy.
+  KARI_INLINE int moment_of(int part) const { return part == axes_ ? 1 : 2 + part; }
+
+  KARI_INLINE Expected expected_loss(int a) const {
+    const MomentValues& last = plasma_.supply.ledger_in(state_, a).uneven;
+    const Fluid& fluid = fluids_(a, int{start});
+    const double rate = last[0] / fluid.density;
+    const Invariants y = specific(a, fluid);
+    Expected loss{rates_of(a).loss + rate, {}};
+    for (int i = 0; i <= axes_; ++i)
+      loss.excess[i] = last[moment_of(i)] / fluid.density - rate * y[i];
+    return loss;
+  }
+
+  /// Finds a stage's densities, and turns its target into what it knows of y. Returns whether they
+  /// are positive.
+  KARI_ROUTINE bool take_supply(const Tableau& tableau, int k, double dt) const {
+    const double weight = dt * tableau.a[k][k];
+    worker_.each(plasma_.size(), [&](int a) {
+      const Supply::Rates& rates = rates_of(a);
+      const Fluid& first = fluids_(a, int{start});
+      if (plasma_.species(a).prescribed) {
+        const Invariants y = specific(a, fluids_(a, k) = prescribed(first, rates, k));
+        for (int i = 0; i <= axes_; ++i) target_(row(a, i)) = y[i];
+        return;
+      }
+      const Expected loss = expected_loss(a);
+      double known = 1;
+      for (int l = 0; l < k; ++l) known += tableau.a[k][l] * growths_(a, l);
+      const double amount = amounts_(a) = known + weight * rates.gains[k][0] / first.density,
+                   share = shares_(a) = 1 / (1 + weight * loss.rate);
+      growths_(a, k) = (amount * share - known) / tableau.a[k][k];
+      fluids_(a, k).density = first.density * (amount * share);
+      for (int i = 0; i <= axes_; ++i) {
+        double& target = target_(row(a, i));
+        target = (target + weight * rates.gains[k][moment_of(i)] / first.density) / amount -
+                 weight * share * loss.excess[i];
+      }
+    });
+    return most_of(SimdWorker(), plasma_.size(),
+                   [&](int a) { return is_usable(fluids_(a, k).density) ? 0 : 1; }) == 0;
+  }
+
   KARI_INLINE void copy(int from, int to) const {
     worker_.each(plasma_.size(), [&](int a) { fluids_(a, to) = fluids_(a, from); });
   }
@@ -181,11 +275,13 @@ class MomentEquations : public MomentMemory {
     using namespace collision_law;
     Invariants total = {};
     int heaviest = -1, densest = -1;
-    const auto mass = [&](int a) { return plasma_.species(a).mass * fluids[a].density; };
+    const auto mass = [&](int a) {
+      return plasma_.species(a).mass * fluids[a].density / shares_(a);
+    };
     for (int a = 0; a < plasma_.size(); ++a) {
       const Invariants y = specific(a, fluids[a]);
       const auto left = [&](int i, const Invariants& slope) {
-        return y[i] - known_(row(a, i)) - weight_ * slope[i];
+        return y[i] - known_(row(a, i)) - weight_ * shares_(a) * slope[i];
       };
       const Invariants slope = slopes(a, fluids, Partners::all);
       for (int i = 0; i <= axes_; ++i) system_(row(a, i), column) = left(i, slope);
@@ -305,6 +401,7 @@ class MomentEquations : public MomentMemory {
   Worker worker_;
   const PlasmaTable& plasma_;
   Index cell_;
+  double* state_;  // the cell's, if the plasma is open
   int stage_ = 0;
   Invariants conserved_;
   Unmanaged<Fluid**> fluids_;
@@ -315,9 +412,12 @@ class MomentEquations : public MomentMemory {
   SmallMatrix origin_;
   SmallMatrix target_;  // what the stage knows
   SmallMatrix anchor_;
-  SmallMatrix known_;   // what the stage in hand knows, on the way there
-  SmallMatrix scales_;  // of the unknowns, where the Jacobian was taken
-  SmallMatrix change_;  // in units of those
+  SmallMatrix known_;    // what the stage in hand knows, on the way there
+  SmallMatrix scales_;   // of the unknowns, where the Jacobian was taken
+  SmallMatrix change_;   // in units of those
+  SmallMatrix growths_;  // the slopes of the densities
+  SmallMatrix amounts_;  // the density that a stage knows
+  SmallMatrix shares_;   // of that, which the stage keeps
   Arena arena_;
   double weight_ = 0;
   double inverted_weight_ = -1;

@@ -106,7 +106,42 @@ double Plasma::furthest_step(double time, double share) const {
   for (const std::optional<Survey>& survey : electric_surveys) {
     if (survey) end = std::min(end, survey->furthest_step(time, share));
   }
+  const auto heed = [&](const InTime& own) {
+    end = std::min(end, own.survey.furthest_step(time, share));
+  };
+  for (const PlasmaSpecies& own : species) {
+    for (const ParticleSource& source : own.openings.sources) heed(source.time);
+    if (!own.openings.prescription) continue;
+    heed(own.openings.prescription->density);
+    heed(own.openings.prescription->temperature);
+  }
   return end;
+}
+
+Plasma::SourceAmounts Plasma::sources_at_stages(const Tableau& tableau, double start, double end,
+                                                double fixed) const {
+  SourceAmounts all(species.size());
+  for (Index s = 0; s < size(); ++s) {
+    for (const ParticleSource& source : species[s].openings.sources)
+      all[s].push_back(source.time.survey.at_stages(tableau, start, end, fixed));
+  }
+  return all;
+}
+
+bool Plasma::is_open() const {
+  return std::any_of(species.begin(), species.end(),
+                     [](const auto& own) { return own.openings.any(); });
+}
+
+bool Plasma::has_prescriptions() const {
+  return std::any_of(species.begin(), species.end(),
+                     [](const auto& own) { return own.openings.prescription.has_value(); });
+}
+
+bool Plasma::loss_couples() const {
+  return !landau && std::any_of(species.begin(), species.end(), [](const auto& own) {
+    return own.openings.loss && own.openings.loss->rates.empty();
+  });
 }
 
 PerStage<Components> Plasma::electric_at_stages(const Tableau& tableau, double start, double end,
@@ -143,8 +178,7 @@ std::vector<Components> Plasma::kept_momenta() const {
   }
   const Index lost = Q.cols();
   extend_orthonormal(Q, Matrix::identity(count), 0.1);
-  std::vector<Components> kept(
-      closed() && (!space || space->walls == Walls::periodic) ? count - lost : 0);
+  std::vector<Components> kept(closed() && (!space || space->is_periodic()) ? count - lost : 0);
   for (Index k = 0; k < length(kept); ++k) std::copy_n(Q.column(lost + k), count, kept[k].begin());
   return kept;
 }

@@ -5,8 +5,7 @@
 
 #include "kari/base/moments.hpp"
 #include "kari/base/space.hpp"
-#include "kari/models/common/initial.hpp"
-#include "kari/models/formulas/survey.hpp"
+#include "kari/models/collisions/openings.hpp"
 
 namespace kari::detail {
 
@@ -50,6 +49,7 @@ struct PlasmaSpecies {
   double data_density = 1;
   LandauFit fit = {};
   double narrowest = 0;  // the least thermal speed that it will have, if that is known
+  Openings openings = {};
 
   /// With data, the one Maxwellian gives only their density and their cell of a line.
   Factors initial(const Mixture& maxwellians) const;
@@ -146,13 +146,23 @@ struct Plasma {
            (paced && forces.pushes());
   }
   Forces forces_at(double time) const;
-  /// For the electric field: see Survey::furthest_step.
+  /// For all that is a formula in t: see Survey::furthest_step.
   double furthest_step(double time, double share = 1) const;
   /// See Survey::at_stages.
   PerStage<Components> electric_at_stages(const Tableau& tableau, double start, double end,
                                           double fixed) const;
+  /// By species and source: its factor in time.
+  using SourceAmounts = std::vector<std::vector<PerStage<double>>>;
+  SourceAmounts sources_at_stages(const Tableau& tableau, double start, double end,
+                                  double fixed) const;
+  /// Whether a velocity-dependent loss couples the axes of the Lenard-Bernstein operator.
+  bool loss_couples() const;
+
   /// Whether no species is fixed. The others lose momentum and energy to one that is.
   bool closed() const;
+  /// Whether any species has openings. What passes those is counted, and so not lost to the books.
+  bool is_open() const;
+  bool has_prescriptions() const;
   bool keeps_energy() const { return closed() && !forces.pushes(); }
   /// Orthonormal directions along which the total momentum is kept.
   std::vector<Components> kept_momenta() const;

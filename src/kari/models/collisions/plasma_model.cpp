@@ -1,21 +1,12 @@
 #include "kari/models/collisions/plasma_model.hpp"
 
+#include <cstring>
+
 #include "kari/device/copies.hpp"
+#include "kari/models/collisions/forces.hpp"
 
 namespace kari::detail {
 namespace {
-
-/// h {1, v²/2, v}, without the last on a radial axis.
-Matrix moment_weights(const Grid& grid) {
-  Matrix weights(grid.n, 3);
-  for (Index i = 0; i < grid.n; ++i) {
-    const double v = grid.center(i), volume = grid.spacing() * grid.root_weight(i);
-    weights(i, 0) = volume;
-    weights(i, 1) = volume * v * v / 2;
-    weights(i, 2) = volume * v;
-  }
-  return weights.columns(0, grid.radial ? 2 : 3);
-}
 
 /// Density, energy and the fluxes.
 MomentTerms moment_terms(const PerAxis<Grid>& grids) {
@@ -54,7 +45,13 @@ PlasmaTable PlasmaTable::of(const Device& device, const Plasma& plasma) {
   Matrix strengths(plasma.size(), plasma.size());
   for (Index s = 0; s < plasma.size(); ++s) {
     const PlasmaSpecies& own = plasma.species[s];
-    species.write()[s] = {own.mass, own.charge, own.grids, own.fixed, plasma.mobility(s)};
+    species.write()[s] = {own.mass,
+                          own.charge,
+                          own.grids,
+                          own.fixed,
+                          plasma.mobility(s),
+                          own.openings.absorbs,
+                          own.openings.prescription.has_value()};
     for (Index b = 0; b < plasma.size(); ++b) strengths(s, b) = plasma.strength(s, b);
   }
   species.modify_device();
@@ -67,10 +64,10 @@ PlasmaTable PlasmaTable::of(const Device& device, const Plasma& plasma) {
   std::array<bool, max_axes + 1> kept = {};
   for (int i = 0; i < plasma.axes(); ++i) {
     const Forces& forces = plasma.forces;
-    kept[i] = plasma.closed() && forces.electric[i] == 0 && forces.turn(i, (i + 1) % 3) == 0 &&
-              forces.turn(i, (i + 2) % 3) == 0;
+    kept[i] = plasma.closed() && !plasma.is_open() && forces.electric[i] == 0 &&
+              forces.turn(i, (i + 1) % 3) == 0 && forces.turn(i, (i + 2) % 3) == 0;
   }
-  kept[plasma.axes()] = plasma.keeps_energy();
+  kept[plasma.axes()] = plasma.keeps_energy() && !plasma.is_open();
   return {species.view(),
           by_pair("kari::collisions::frequencies", plasma.frequencies),
           by_pair("kari::collisions::strengths", strengths),
@@ -80,11 +77,11 @@ PlasmaTable PlasmaTable::of(const Device& device, const Plasma& plasma) {
           plasma.axes(),
           plasma.forces,
           kept,
-          plasma.closed() && !plasma.forces.any()};
+          plasma.closed() && !plasma.is_open() && !plasma.forces.any()};
 }
 
 PlasmaModel::PlasmaModel(const Device& device, const Layout& layout, const Tableau& tableau,
-                         Plasma plasma, const OperatorTable& operators, bool conserve)
+                         Plasma plasma, bool conserve, Index first_cell)
     : plasma_(std::move(plasma)),
       table_(PlasmaTable::of(device, plasma_)),
       tableau_(tableau),
@@ -94,6 +91,18 @@ PlasmaModel::PlasmaModel(const Device& device, const Layout& layout, const Table
     table_.electric =
         Unmanaged<const Components**>(electric_.view().data(), tableau.stages, layout.cells);
   const int species = layout.species();
+  equation.state_size = CollisionState::size(species, layout.axes()) + (plasma_.landau ? 1 : 0);
+  if (plasma_.is_open()) {
+    table_.supply = supply_.emplace(device, layout, tableau.stages, plasma_, first_cell).supply();
+    table_.supply.ledger =
+        std::exchange(equation.state_size, equation.state_size + species * Ledger::size);
+    equation.source = supply_->source();
+    equation.scratch_columns = static_cast<int>(table_.supply.weighed[0].extent(1));
+  }
+  const OperatorTable operators =
+      plasma_.landau ? OperatorTable::separable(1)
+                     : ForceOperators::table_for(tableau.stages, plasma_.forces.turns(),
+                                                 table_.supply.products);
   for (int axis = 0; axis < layout.axes(); ++axis) {
     const bool radial = plasma_.species[0].grids[axis].radial;
     const int powers = radial ? 2 : 3;
@@ -108,7 +117,7 @@ PlasmaModel::PlasmaModel(const Device& device, const Layout& layout, const Table
                         layout.scratch_slots()),
         allocate_panels("kari::collisions::weights", stride, powers, species)};
     own.has_lower_wall = !radial;
-    own.has_gain = radial || plasma_.forces.any();
+    own.has_gain = radial || plasma_.forces.any() || plasma_.is_open();
     Kokkos::deep_copy(device.exec, own.operators, 0.0);
     if (radial)
       radial_ = allocate_panels("kari::collisions::radial", stride, radial_columns, species);
@@ -122,24 +131,29 @@ PlasmaModel::PlasmaModel(const Device& device, const Layout& layout, const Table
   equation.oscillates = plasma_.forces.any();
   equation.moments = moment_terms(plasma_.species[0].grids);
   equation.conserve = conserve;
-  equation.state_size = CollisionState::size(species, layout.axes());
 }
 
 void PlasmaModel::evaluate(Mirrored<CellProgress>& cells, const Attempt& attempt) {
-  if (!plasma_.forces_vary()) return;
+  if (!plasma_.forces_vary() && !supply_) return;
   for (Index cell = 0; cell < length(cells.view()); ++cell) {
     if (!cells.read()[cell].due(attempt)) continue;
     Clock& clock = cells.write()[cell].clock;
     clock.horizon = plasma_.furthest_step(clock.time);
-    PerStage<Components> fields = plasma_.electric_at_stages(
-        tableau_, clock.time, clock.next_time(attempt.control, attempt.until),
-        attempt.control.fixed());
+    const double end = clock.next_time(attempt.control, attempt.until),
+                 fixed = attempt.control.fixed();
+    if (supply_) {
+      supply_->set_sources(cell, plasma_.sources_at_stages(tableau_, clock.time, end, fixed));
+      supply_->set_backgrounds(cell, tableau_, clock.time, end);
+    }
+    if (!plasma_.forces_vary()) continue;
+    PerStage<Components> fields = plasma_.electric_at_stages(tableau_, clock.time, end, fixed);
     for (Components& field : fields) {
       for (double& component : field) component /= cells.read()[cell].pace;
     }
     std::copy_n(fields.begin(), tableau_.stages, electric_.write() + cell * tableau_.stages);
   }
   electric_.sync_device();
+  if (supply_) supply_->sync();
 }
 
 void PlasmaModel::set_electric(const Components& field) {
@@ -164,6 +178,20 @@ Observables PlasmaModel::observe(int species, const Measurement& measured) const
   result.temperature = fluid.temperature;
   result.momentum_scale = result.mass * std::sqrt(std::abs(fluid.temperature) / held);
   return result;
+}
+
+void PlasmaModel::read_ledger(int species, const double* state, Observables& observed) const {
+  if (!supply_) return;
+  Ledger ledger;
+  std::memcpy(&ledger, state + table_.supply.ledger + Index{species} * Ledger::size, sizeof ledger);
+  const double m = plasma_.species[species].mass * plasma_.mass_unit();
+  const auto net = [&](int moment) { return m * (ledger.gained[moment] - ledger.lost[moment]); };
+  observed.gained = ledger.gained[0];
+  observed.lost = ledger.lost[0];
+  observed.mass_supplied = net(0);
+  observed.energy_supplied = net(1);
+  observed.momentum_supplied = {net(2), net(3), net(4)};
+  observed.energy_passed = m * (ledger.gained[1] + ledger.lost[1]);
 }
 
 void PlasmaModel::start(const Measurement* measured, double* state) const {

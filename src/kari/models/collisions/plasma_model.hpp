@@ -2,6 +2,7 @@
 
 #include "kari/models/collisions/collision_state.hpp"
 #include "kari/models/collisions/modes.hpp"
+#include "kari/models/collisions/supply_tables.hpp"
 #include "kari/models/common/model.hpp"
 
 namespace kari::detail {
@@ -10,15 +11,16 @@ namespace kari::detail {
 Matrix radial_geometry(const Grid& grid);
 
 /// What the collision operators share: the moments of the species, and the memory of the equation.
-/// A cell's state begins as a CollisionState.
+/// A cell's state is a CollisionState, a number of the Landau operator's, and any Ledgers.
 class PlasmaModel : public Model {
  public:
   PlasmaModel(const Device& device, const Layout& layout, const Tableau& tableau, Plasma plasma,
-              const OperatorTable& operators, bool conserve);
+              bool conserve, Index first_cell = 0);
 
-  /// The electric field at each stage, if it varies.
+  /// The electric field, the sources and the backgrounds at each stage.
   void evaluate(Mirrored<CellProgress>& cells, const Attempt& attempt) override;
   Observables observe(int species, const Measurement& measured) const final;
+  void read_ledger(int species, const double* state, Observables& observed) const final;
   bool conservative() const final { return true; }
   void start(const Measurement* measured, double* state) const final;
 
@@ -32,6 +34,7 @@ class PlasmaModel : public Model {
   void set_electric(const Components& field);
 
   Plasma plasma_;
+  std::optional<SupplyTables> supply_;
   Panels radial_;  // by species: see Radial
 
  private:

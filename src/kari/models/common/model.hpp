@@ -9,6 +9,10 @@ namespace kari::detail {
 class Model : public Problem {
  public:
   virtual Observables observe(int species, const Measurement& measured) const = 0;
+  /// Adds what a cell's state says has come and gone.
+  virtual void read_ledger(int /*species*/, const double* /*state*/,
+                           Observables& /*observed*/) const {}
+
   /// Whether the equations conserve mass at all.
   virtual bool conservative() const = 0;
   /// Writes a cell's state, from the moments of its initial fields. Throws InputError.

@@ -19,10 +19,16 @@ struct Observables {
   double energy = 0;
   double density = 0;
   double temperature = 0;
-  double field_energy = 0;   // a cell of a line counts it with its first species
-  double mass_supplied = 0;  // from outside the line
+  double field_energy = 0;              // a cell of a line counts it with its first species
+  std::array<double, 2> electric = {};  // at the faces of a line's cell
+  // Through a line's walls and a species' openings, since the run began.
+  double gained = 0;  // of density
+  double lost = 0;
+  double mass_supplied = 0;  // these three are net
+  Components momentum_supplied = {};
   double energy_supplied = 0;
-  double mass_scale = 0;  // what the drifts are relative to
+  double energy_passed = 0;  // through the openings, either way
+  double mass_scale = 0;     // what the drifts are relative to
   double momentum_scale = 0;
   double varying_share = 1;  // of the norm: see Model::take_stock
   GridFit fit = {};

@@ -78,6 +78,7 @@ struct WriteResidual {
       const int cols = sketched_columns(axis);
       write_divergence(worker, tile, columns(R, 0, cols));
       write_mean_operator(worker, tile, axis.operator_of(0));
+      if (field.supply().is_uneven()) write_loss(worker, field, k, tile, columns(R, 0, cols));
       const double unit_norm = norm(worker, WeighModes{&field.views}.modes(axis).columns(0, 1));
       KARI_ROLLED
       for (int stage = 0; stage < width(R) - cols; ++stage)

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kari/models/landau/views.hpp"
+#include "kari/models/landau/losses.hpp"
 #include "kari/small/block_lu.hpp"
 #include "kari/small/gmres.hpp"
 #include "kari/small/triangular_sum.hpp"
@@ -9,7 +9,7 @@ namespace kari::detail {
 
 /// One species' stage with its coefficients frozen. A change X of the core changes the residual by
 ///
-///     J X = X - w (T X + Σₘ liftₘ (⟨formₘ, X⟩ - ⟨testₘ, T X⟩)),      w = dt aₖₖ
+///     J X = X - w (T X + Σₘ liftₘ (⟨formₘ, X⟩ - ⟨testₘ, T X⟩) - Λ X),   w = dt aₖₖ
 ///
 /// where the sum gives the rate just the moments that unseparated coefficients give it.
 class FrozenStage {
@@ -72,6 +72,16 @@ class FrozenStage {
       multiply(worker, averages(field_, k).columns(part, 1),
                field_.coefficient_vectors(k, term.coefficient(), own), amounts);
     }
+    each_loss_term(field_, stage_, [&](const LossTerm& term) {
+      // A product is shared between the axes.
+      const int own = term.diagonals[k], other = term.diagonals[1 - k];
+      if (own == LossTerm::ones) return;
+      add(worker, sum,
+          -term.rate * mean_diagonal(projected_diagonals(field_, 1 - k)[other]) /
+              (other == own ? 2 : 1),
+          projected_diagonals(field_, k)[own]);
+    });
+    worker.each(sum.rows(), [&](int i) { sum(i, i) -= field_.even_loss() / 2; });
     assign(worker, field_.axis(k).reduced(0), 1, sum);
   }
 
@@ -109,6 +119,7 @@ class FrozenStage {
       stage.add_terms(worker, to.values, from.values, 0, Family::count, arena);
       stage.correct(worker, to.values,
                     weigh(worker, stage.field_.by_moment(LandauField::forms), from.values));
+      add_loss(worker, stage.field_, stage.stage_, to.values, -1, from.values, arena);
       assign(worker, to.values, -stage.weight_, to.values);
       add(worker, to.values, 1, from.values);
     }
@@ -144,21 +155,26 @@ class FrozenStage {
            passes * iterations * 2 * (products + 20) * m * n * (m + n);
   }
 
-  /// Of I - w T.
+  /// Of I - w (T - Λ).
   template <class Worker>
   KARI_ROUTINE bool factor(Worker worker, Arena arena) const {
     KARI_ROLLED
     for (int f = 0; f < Family::count; ++f)
       lu().add_products(worker, -weight_, left({f}), right({f}), f > 0, arena);
-    if (!lu().factor_with_identity(worker, arena)) return false;
+    each_loss_term(field_, stage_, [&](const LossTerm& term) {
+      lu().add_products(worker, weight_ * term.rate,
+                        projected_diagonals(field_, 0).part(term.diagonals[0], 1),
+                        projected_diagonals(field_, 1).part(term.diagonals[1], 1), true, arena);
+    });
+    if (!lu().factor_with_identity(worker, arena, 1 + weight_ * field_.even_loss())) return false;
     const Stack solved = field_.by_moment(LandauField::solved_lifts);
     assign(worker, solved.wide(), 1, field_.by_moment(LandauField::lifts).wide());
     lu().solve(worker, solved, arena);
     return true;
   }
 
-  /// J X = R means (I - w T) X = R + Σ μₘ liftₘ, with the μ for which ⟨test - w form, X⟩ = ⟨test,
-  /// R⟩.
+  /// J X = R means (I - w (T - Λ)) X = R + Σ μₘ liftₘ, with the μ for which
+  /// ⟨test - w (form - Λ test), X⟩ = ⟨test, R⟩.
   template <class Worker>
   KARI_ROUTINE bool solve_by_lu(Worker worker, SmallMatrix X, Arena arena) const {
     const Stack tests = field_.by_moment(LandauField::tests),
@@ -168,6 +184,9 @@ class FrozenStage {
     lu().solve(worker, {X.data(), X.rows(), X.cols(), 1}, arena);
     assign(worker, rows.wide(), 1, tests.wide());
     add(worker, rows.wide(), -weight_, field_.by_moment(LandauField::forms).wide());
+    KARI_ROLLED
+    for (int m = 0; m < landau_moments; ++m)
+      add_loss(worker, field_, stage_, rows[m], weight_, tests[m], arena);
     const Moments3 found = weigh(worker, rows, X);
     const SmallMatrix system = arena.take(landau_moments, landau_moments + 1);
     inner_products(worker, system.columns(0, landau_moments), rows, solved);

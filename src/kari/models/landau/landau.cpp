@@ -12,13 +12,14 @@ class LandauModel final : public PhysicsProblem<LandauPhysics, PlasmaModel> {
  public:
   LandauModel(const Device& device, const Layout& layout, const Tableau& tableau,
               const Plasma& plasma)
-      : PhysicsProblem(device, layout, tableau, plasma, OperatorTable::separable(1), true),
+      : PhysicsProblem(device, layout, tableau, plasma, true),
         device_(device),
         sizes_(plasma),
         lattices_(device.exec, "kari::landau::lattices", 2 * plasma.size()),
         pairs_(device.exec, "kari::landau::pairs", plasma.size() * plasma.size()) {
     if (layout.in_turns) throw Error("the Landau operator needs all species of a cell in hand");
-    equation.state_size += 1;  // see last_estimate()
+    const Supply& supply = table().supply;
+    sizes_.diagonals = supply.is_uneven() ? LossTerm::first_factor + supply.products : 0;
     equation.own_products = true;
     equation.shift_groups = Shifts::max_groups;
     for (int k = 0; k < 2; ++k) {
@@ -45,7 +46,7 @@ class LandauModel final : public PhysicsProblem<LandauPhysics, PlasmaModel> {
                           layout.scratch_slots()),
         {}};
     views_.sync(device.exec);
-    physics = {views_.on_device()};
+    physics = {views_.on_device(), supply.is_uneven(), plasma.has_prescriptions()};
   }
 
   void reserve(const Workspace& work) override {

@@ -65,7 +65,9 @@ double allocate(LandauMemory& memory, const LandauSizes& sizes, int columns, int
                (2 * std::max(r, sketch) + 2) * LandauMemory::vertices_at_once, parts_for(blocks)),
         // A Schur form; the signs; and three stacks of the sketch.
         panels("kari::landau::axis_arena", (5 + SchurFactorization::squares) * core +
-                                               sketch * r * (1 + max_stages + 3 * vectors))};
+                                               sketch * r * (1 + max_stages + 3 * vectors)),
+        panels("kari::landau::diagonals", core * sizes.diagonals),
+        panels("kari::landau::loss_sketches", sketch * r * sizes.diagonals)};
   }
   memory.source_core = panels("kari::landau::source_core", core);
   memory.coefficients =

@@ -14,6 +14,7 @@ struct LandauSizes {
   std::array<Index, 2> kernel_rows = {};  // of all its partners
   Index kernel_terms = 0;
   Index species;
+  Index diagonals = 0;        // on each axis, of the losses
   double shared_entries = 0;  // of all lattices and kernels
 };
 

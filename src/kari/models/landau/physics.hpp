@@ -29,6 +29,9 @@ struct BeginLandau {
       field.state() = {};
       for (Fluid& fluid : field.state().fluids) fluid = field.fluid();
       keep_pushes(field);
+      if (field.supply().any()) keep_sources(field.supply(), field);
+      for (int k = 0; k < cell.work.tableau.stages && field.particles().absorbs; ++k)
+        open_edges(field, k);
       if (s > 0) return;
       const double estimate = last_estimate(state, cell.work.species);
       field.cell_state() = {0, goal_for(field.tolerances().error, estimate > 0 ? estimate : 1)};
@@ -110,6 +113,25 @@ class ReviewCell {
       cell.field(s).progress.state = Progress::State::iterating;
   }
 
+  /// Returns the moments that a species' openings have brought it in the step.
+  KARI_ROUTINE MomentValues book_supply(const LandauField& field) const {
+    const Supply& supply = field.supply();
+    if (!supply.any()) return {};
+    const Supply::Rates& rates = supply.rates(field.progress.field);
+    MomentValues gained = over_step(field, [&](int k) { return rates.gains[k]; }),
+                 lost = over_step(field,
+                                  [&](int k) { return widened_moments(field.state().losses[k]); });
+    book(supply, field, 1, gained, lost);
+    if (field.particles().prescribed) {
+      gained = moments_of_fluid(views_->plasma, field.species(),
+                                prescribed(field.fluid(), rates, field.work.tableau.last()));
+      lost = moments_of_fluid(views_->plasma, field.species(), field.fluid());
+    }
+    for (int m = 0; m < max_moments; ++m) gained[m] -= lost[m];
+    if (field.particles().prescribed) book_change(supply, field, gained);
+    return gained;
+  }
+
   /// Each species is to end with its last stage's moments, less a share of what the totals lost.
   KARI_ROUTINE void conclude_step(CellWork cell) const {
     const Workspace& work = cell.work;
@@ -123,17 +145,24 @@ class ReviewCell {
     for (int s = 0; s < work.species; ++s)
       any_collides = any_collides || LandauField(views_, cell.field(s)).is_source();
     const auto sharing = [&](const LandauField& field) {
-      return field.is_source() || !any_collides ? state.fluid(field.species()).density : 0;
+      const double now = field.supply().any()
+                             ? field.state().moments[tableau.last()][density_moment]
+                             : field.fluid().density;
+      return field.is_source() || !any_collides ? now : 0;
     };
     for (int s = 0; s < work.species; ++s) {
       const LandauField field(views_, cell.field(s));
       const PerStage<Moments3>& moments = field.state().moments;
-      const double m = field.particles().mass, n = state.fluid(s).density;
+      const double m = field.particles().mass;
+      const MomentValues supplied = field.progress.targets = book_supply(field);
+      total[momentum] += m * supplied[flux_moment];
+      total[energy] += m * supplied[energy_moment];
       for (int k = 0; k < tableau.stages; ++k) {
         const double impulse = m * field.particles().mobility *
                                views_->plasma.electric_at(k, cell.cell)[0] * field.progress.dt *
                                tableau.a[tableau.last()][k];
-        total[momentum] += impulse * n;
+        total[momentum] +=
+            impulse * (field.supply().any() ? moments[k][density_moment] : state.fluid(s).density);
         total[energy] += impulse * moments[k][flux_moment];
       }
       found[momentum] += m * moments[tableau.last()][flux_moment];
@@ -147,10 +176,13 @@ class ReviewCell {
     last_estimate(next.values, work.species) = views_->cells(cell.cell_slot).first_estimate;
     for (int s = 0; s < work.species; ++s) {
       const LandauField field(views_, cell.field(s));
-      const Fluid old = state.fluid(s);
+      Fluid old = state.fluid(s);
+      if (field.particles().prescribed)
+        old = prescribed(old, field.supply().rates(field.progress.field), tableau.last());
+      const double gain = field.particles().fixed ? 0 : field.progress.targets[density_moment];
       MomentValues& targets = field.progress.targets =
           widened_moments(field.state().moments[tableau.last()]);
-      targets[density_moment] = old.density;
+      targets[density_moment] = old.density + gain;
       targets[flux_moment] += (total[momentum] - found[momentum]) * sharing(field) / mass;
       targets[energy_moment] +=
           (total[energy] - found[energy]) * sharing(field) / density / field.particles().mass;
@@ -161,6 +193,8 @@ class ReviewCell {
       }
       next.set(s,
                field.particles().fixed ? old : collision_law::fluid_of(views_->plasma, s, targets));
+      if (!is_usable(targets[density_moment]))
+        field.progress.fail(Status::of_model(LandauFailure::no_convergence));
       if (field.progress.report.misfit > most_misfit)
         field.progress.fail(Status::of_model(LandauFailure::misfit, Remedy::finer_fit));
     }
@@ -172,11 +206,13 @@ class ReviewCell {
 /// The operator for solve_adaptive(), whose products belong to each cell: see StoredOperator.
 struct LandauOperator {
   const LandauViews* views;
+  bool is_uneven;  // see Supply
 
   KARI_SCHEDULED
   template <class Run>
   KARI_INLINE void project(const Run& run, const Basis& /*U*/) const {
     project_for_landau(run, views);
+    if (is_uneven) run.axes(ProjectDiagonals{views});
   }
 
   KARI_SCHEDULED
@@ -214,6 +250,8 @@ struct LandauPhysics {
   static constexpr const char* label = "kari::landau::step";
 
   const LandauViews* views;
+  bool is_uneven;
+  bool has_backgrounds;  // that are prescribed
 
   KARI_SCHEDULED
   template <class Run>
@@ -225,12 +263,14 @@ struct LandauPhysics {
   template <class Run>
   KARI_INLINE void assemble(const Run& run) const {
     run.rows(WriteModes{views, 0, true});
+    if (has_backgrounds) run.rows(WriteBackgrounds{&views->plasma, &views->radial});
   }
 
   KARI_SCHEDULED
   template <class Run>
   KARI_INLINE void step(const Run& run) const {
-    step_fields(run, LandauOperator{views});
+    solve_fields(run, LandauOperator{views, is_uneven});
+    finish_fields(run);
   }
 };
 

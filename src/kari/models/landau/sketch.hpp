@@ -1,7 +1,7 @@
 #pragma once
 
 #include "kari/kernels/dense/operands.hpp"
-#include "kari/models/landau/views.hpp"
+#include "kari/models/landau/losses.hpp"
 #include "kari/small/factorizations.hpp"
 
 // The small algebra of the Landau operator's estimate.
@@ -125,6 +125,7 @@ class PlanLandauSketch {
       clear(worker, node_sketches(field, k, cols, part >= 2, part % 2 == 1).wide());
     KARI_ROLLED
     for (int f = 0; f < Family::count; ++f) add_family(worker, field, k, f, mixes, arena);
+    if (field.supply().is_uneven()) sketch_loss(worker, field, k, mixes, arena);
   }
 
   /// With A and B the factors of this axis and of the other, and ω the signs, the family's residual

@@ -37,7 +37,14 @@ struct OpenCores {
     const WeighModes weighed{views};
     cores_by_moment(worker, own.work.equation.moments, field.by_moment(LandauField::tests),
                     weighed.weights(own.axis(0)), weighed.weights(own.axis(1)));
-    const double size = norm(worker, start.values),
+    // A species may begin with almost nothing, beside what its sources add.
+    Arena arena = field.scratch();
+    const Core added = Core::take(arena, start.ranks);
+    clear(worker, added.values);
+    if (field.moves()) add_source(worker, own, stages - 1, own.progress.dt, added, arena);
+    const double size =
+                     larger(norm(worker, start.values),
+                            norm(worker, added.values) / (1 + own.progress.dt * field.even_loss())),
                  misfit = field.is_source() ? misfit_of(worker, field, start.values) : 0;
     worker.once([&] {
       field.state().start_norm = size;
@@ -66,9 +73,14 @@ struct OpenStage {
       const auto slope = [&](int l) { return field.kept(LandauField::slopes + l); };
       sum_earlier_stages(worker, tableau, stage, field.kept(LandauField::right_side), 1,
                          field.core(tableau.stages).values, slope);
-      if (field.progress.axes[0].guessed == 0) {
-        assign(worker, field.core(stage).values, 1,
-               field.core(stage == 0 ? tableau.stages : stage - 1).values);
+      const Core S = field.core(stage);
+      if (field.particles().prescribed) {
+        clear(worker, S.values);
+        add_source(worker, field, stage, field.progress.dt, S, field.scratch());
+      } else if (field.progress.axes[0].guessed == 0) {
+        assign(worker, S.values, 1, field.core(stage == 0 ? tableau.stages : stage - 1).values);
+        if (stage == 0 && field.is_filling())
+          add_source(worker, field, 0, field.progress.dt * tableau.a[0][0], S, field.scratch());
       }
       worker.once([&] {
         field.progress.nonlinear.unconverged = true;
@@ -99,6 +111,8 @@ struct SolveFrozen {
     frozen.add_terms(worker, X, rest, 0, Family::count, arena);
     frozen.add_terms(worker, X, M, Family::count, RateTerm::count, arena);
     frozen.correct(worker, X, shared_exchange(field));
+    add_loss(worker, field, stage, X, -1, S, arena);
+    add_source(worker, own, stage, 1, {X, {X.rows(), X.cols()}}, arena);
     assign(worker, X, frozen.weight(), X);
     add(worker, X, 1, field.kept(LandauField::right_side));
     add(worker, X, -1, S);
@@ -146,10 +160,21 @@ struct CloseStage {
     const Moments3 moments = weigh(worker, field.by_moment(LandauField::tests), S);
     worker.each(landau_moments,
                 [&](int m) { field.state().moments[stage][m] = moments[m] * own.progress.unit; });
+    if (field.moves() && field.supply().any()) note_losses(worker, field);
     if (stage == own.work.tableau.last()) report(worker, field);
   }
 
  private:
+  template <class Worker>
+  KARI_ROUTINE void note_losses(Worker worker, const LandauField& field) const {
+    Arena arena = field.scratch();
+    const SmallMatrix rate = field.new_core(arena);
+    clear(worker, rate);
+    add_loss(worker, field, stage, rate, field.progress.unit, field.core(stage).values, arena);
+    const Moments3 moments = weigh(worker, field.by_moment(LandauField::tests), rate);
+    worker.once([&] { field.state().losses[stage] = moments; });
+  }
+
   /// max(‖S - M‖, ‖S - S₀‖) / ‖S₀‖: the departure from a Maxwellian, or the step's change.
   template <class Worker>
   KARI_ROUTINE double signal_of(Worker worker, const LandauField& field, Arena arena) const {

@@ -54,6 +54,7 @@ struct LandauProgress {
   PerStage<Fluid> fluids = {};       // of each stage's latest iterate
   PerStage<Moments3> moments = {};   // likewise, and in the unit of the field itself
   int terms = 0;                     // of its change, which the coefficients have yet to take in
+  PerStage<Moments3> losses = {};    // the rates at which each stage loses them
   double start_norm = 0;
 
   // The solver of the frozen equation, which goes stale as the iterate moves.
@@ -98,6 +99,8 @@ struct LandauMemory {
     Panels schur;
     Panels buffers;  // by part
     Panels arena;
+    Panels diagonals;  // of the losses
+    Panels loss_sketches;
   };
 
   std::array<OfAxis, 2> axes;
@@ -181,10 +184,21 @@ struct LandauField : FieldWork {
   }
   /// Roughly, how often its particles are deflected by those of b.
   KARI_INLINE double deflections_by(int b) const {
-    const double slip = variance() + partner(b).variance(),
-                 logarithm = views.plasma.nrl_logs ? 10 : 1;
-    return logarithm * pair_with(b).strength * partner(b).fluid().density /
-           (slip * math::sqrt(slip));
+    const double slip = variance() + partner(b).variance();
+    return strength_of(b) * partner(b).fluid().density / (slip * math::sqrt(slip));
+  }
+  KARI_INLINE double strength_of(int b) const {
+    return (views.plasma.nrl_logs ? 10 : 1) * pair_with(b).strength;
+  }
+
+  KARI_INLINE const Supply& supply() const { return views.plasma.supply; }
+  /// Whether the first stage's sources outweigh what is there.
+  KARI_INLINE bool is_filling() const {
+    return supply().any() &&
+           progress.dt * supply().rates(progress.field).gains[0][0] > fluid().density;
+  }
+  KARI_INLINE double even_loss() const {
+    return supply().any() ? supply().rates(progress.field).loss : 0;
   }
   KARI_INLINE bool moves() const { return progress.iterating() && !particles().fixed; }
   /// Whether any species feels it.

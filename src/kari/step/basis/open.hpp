@@ -23,7 +23,7 @@ struct OpenBases {
     const Source& G = field.work.equation.source;
     const int terms = G.terms(), stages = field.work.tableau.stages;
     double source = most_of(worker, terms * stages, [&](int k) {
-      return math::fabs(G.weights(k % terms, k / terms, field.cell()));
+      return math::fabs(G.weights(k % terms, k / terms, progress.field));
     });
     for (const Source::StageCore& given : G.cores) {
       if (given.ranks.size() > 0)
@@ -35,7 +35,7 @@ struct OpenBases {
       for (int index = 0; index < field.axes(); ++index) {
         const AxisWork axis = field.axis(index);
         axis.own.size = with_spares ? axis.widths().columns[index] : axis.stored_rank();
-        set_candidates(axis, axis.source(), exactly, 0);
+        set_candidates(axis, G.has_vectors() ? axis.source() : Block(), exactly, 0);
       }
     });
   }

@@ -24,10 +24,7 @@ struct TestEstimate {
       if (!progress.iterating()) return;
       const double estimate = progress.report.estimate = Z.norm(field);
       if (!is_finite(estimate)) return conclude(field, Failure::overflow);
-      if (estimate <= field.allowed_error()) {
-        progress.adaptive.insists = progress.adaptive.loose;
-        return progress.adaptive.loose ? void() : conclude(field, Status());
-      }
+      if (estimate <= field.allowed_error()) return conclude(field, Status());
       enforce_limits(field);
       if (!progress.iterating()) return;
       progress.adaptive.growing = true;
@@ -56,9 +53,6 @@ struct ReviewGrowth {
         progress.adaptive.growing = false;
         ++progress.report.iterations;
         plan_look_ahead(field);
-      } else if (progress.adaptive.loose) {
-        progress.adaptive.growing = false;
-        progress.adaptive.insists = true;
       } else if (++progress.adaptive.retries <= 2 && estimate >= 30 * progress.noise) {
         for (int index = 0; index < field.axes(); ++index)
           set_fallback_candidates(field.axis(index));

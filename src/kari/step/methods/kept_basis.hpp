@@ -126,8 +126,8 @@ struct KeptBasis {
     return any_grew;
   }
 
-  /// In place of step_fields(). To compact a basis is to end the step as the other form does, so
-  /// the field is then an SVD with spares, and has no tables.
+  /// In place of solve_fields() and finish_fields(). To compact a basis is to end the step as the
+  /// other form does, so the field is then an SVD with spares, and has no tables.
   KARI_SCHEDULED
   template <class Run>
   KARI_ROUTINE void step(const Run& run) const {

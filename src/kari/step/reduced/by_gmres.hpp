@@ -182,9 +182,7 @@ class GmresStages {
     const CoupledSystem system(worker, field_, stage, arena);
     const Core S = field_.core(stage);
     gap_ = system.gap();
-    const double needed = is_loose() ? loose_share * smaller(1e-2, field_.progress.report.estimate)
-                                     : 2 * field_.tolerances().stage,
-                 wanted = is_loose() ? needed : sharpened(needed, system);
+    const double needed = 2 * field_.tolerances().stage, wanted = sharpened(needed, system);
     const bool converged = gmres_.solve(worker, system, S, known_, needed, most_);
     if (converged && wanted < needed / 2) gmres_.solve(worker, system, S, known_, wanted, 1);
     const double data = norm(worker, known_.values);
@@ -204,7 +202,6 @@ class GmresStages {
   /// For one thread.
   KARI_INLINE void report(const StageResults& results) const {
     results.report(field_, noise_);
-    field_.progress.adaptive.loose = is_loose();
     field_.progress.separation = separation_of(field_, gap_);
     field_.progress.gmres_iterations += gmres_.iterations();
     if (results.solved && is_finite(results.result_norm)) return;
@@ -212,14 +209,6 @@ class GmresStages {
   }
 
  private:
-  static constexpr double loose_share = 0.1;
-
-  /// While the last estimate was far too large, a solve need only show how to grow the bases.
-  KARI_INLINE bool is_loose() const {
-    const Progress& progress = field_.progress;
-    return !progress.adaptive.insists && progress.report.estimate > 10 * field_.allowed_error();
-  }
-
   KARI_INLINE int most_in_a_step() const { return has_fallback_ ? 4000 : 20000; }
 
   /// The estimate takes the reduced equation as exact. What GMRES leaves along a rough column, as

@@ -32,8 +32,8 @@ KARI_ROUTINE void add_source(Worker worker, FieldWork field, int stage, double f
   const double unit = field.progress.unit;
   if (terms == 0)
     return transform(worker, to, coordinates, given.core(), arena, factor / unit, true);
-  const Index cell = field.cell();
-  const auto weight = [&](int t) { return G.weights(t, stage, cell) / unit; };
+  const Index number = field.progress.field;
+  const auto weight = [&](int t) { return G.weights(t, stage, number) / unit; };
   add_terms(worker, to, factor, coordinates, weight, arena);
 }
 

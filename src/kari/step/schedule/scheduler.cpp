@@ -107,6 +107,7 @@ void Scheduler::set_equation(const Equation& equation) {
   if (is_dense(work_.settings.method)) return;
   Capacity needed =
       first_capacity(layout.fields(), layout.axes(), equation.coupled(), equation.keeps_basis());
+  needed = needed.covering({0, equation.scratch_columns});
   for (const int columns : equation.source.columns) needed = needed.covering({0, columns});
   for (const Source::StageCore& core : equation.source.cores)
     needed = needed.covering({core.ranks.most(), 0});

@@ -56,9 +56,9 @@ struct Source {
   };
 
   Form form = Form::none;
-  std::array<Panels, max_axes> vectors;
+  std::array<Panels, max_axes> vectors;    // see panel_of_field()
   std::array<int, max_axes> columns = {};  // of those, in use
-  Unmanaged<double***> weights;            // term, stage, cell
+  Unmanaged<double***> weights;            // term, stage, field
   PerStage<StageCore> cores;
 
   KARI_INLINE bool has_vectors() const { return form == Form::terms || form == Form::cores; }
@@ -80,6 +80,7 @@ struct Equation {
   bool oscillates = false;  // whether a flow or a force carries errors along
   bool conserve = false;    // whether a step corrects the moments to its targets
   int shift_groups = 0;     // that a model's own estimate needs, if it has one
+  int scratch_columns = 0;  // that a model's own sums need
   int state_size = 0;       // the numbers that a cell keeps besides its fields
   int pieces = 0;           // on each axis, if the fields keep their bases
 

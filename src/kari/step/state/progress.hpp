@@ -100,8 +100,6 @@ struct Progress {
   struct {
     bool growing = false;  // the estimate failed, and the basis has yet to grow
     int retries = 0;       // with other candidates, in that growth
-    bool loose = false;    // the stages were solved only well enough to grow the basis
-    bool insists = false;  // from now on they are not
   } adaptive;
   struct {
     double operator_size = 0;

@@ -206,7 +206,7 @@ struct AxisWork : FieldWork {
   KARI_INLINE Operators transposed_pieces() const { return pieces_from(general_pieces()); }
   KARI_INLINE Block source() const {
     const Source& G = work.equation.source;
-    return columns(panel(G.vectors[index], 0), 0, G.columns[index]);
+    return columns(panel_of_field(G.vectors[index], progress.field), 0, G.columns[index]);
   }
   KARI_INLINE Block modes() const { return of_equation(equation().modes); }
   KARI_INLINE Block weights() const { return panel(equation().weights, species()); }
@@ -246,8 +246,7 @@ struct AxisWork : FieldWork {
   KARI_INLINE Operators pieces_from(int first) const {
     constexpr int step = Operator::column_count;
     const Panels& all = equation().pieces;
-    return {columns(panel(all, all.extent(2) > 1 ? species() : 0), first * step,
-                    work.equation.pieces * step),
+    return {columns(panel_of_field(all, species()), first * step, work.equation.pieces * step),
             equation().has_gain};
   }
   KARI_INLINE Block of_equation(const Panels& panels) const {
