@@ -206,7 +206,7 @@ void Transport::prepare_stage(int stage, double dt, const ElectricField& before)
   }
   // A source leaves out the field that its stage starts from.
   stage_.views.level_count = stage + 1;
-  stage_.views.times_booked = stage == 0 ? 1 + Ars::carry : 1;
+  stage_.views.times_booked = stage == 0 ? Ars::carry : 1;
   stage_.views.levels[0].kept = stage == 0 ? 0 : 1 - Ars::carry;
   stage_.views.levels[0].time =
       dt * (stage == 0 ? Ars::gamma : Ars::delta - Ars::carry * Ars::gamma);

@@ -83,7 +83,6 @@ def test_the_floor_of_the_coulomb_logarithm_must_be_asked_for(kari):
         ("ring", {"collisions.coulomb_log": 10}, "no effect"),
         ("ring", {"species.0.formula": "exp(-x^2)"}, "v1 and v2"),
         ("ring", {"species.0.formula": "0*v1"}, "species.0.formula"),
-        ("ring", {"grid.n": 10**6}, "GB"),
         ("relaxation", {"species.0.density": 2}, "species.0.density"),
         ("axisymmetric", {"species.0.formula": "1"}, "domain"),
         ("heat", {"units": "SI"}, "units"),

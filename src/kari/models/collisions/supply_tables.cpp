@@ -1,5 +1,7 @@
 #include "kari/models/collisions/supply_tables.hpp"
 
+#include <tuple>
+
 #include "kari/device/copies.hpp"
 
 namespace kari::detail {
@@ -63,6 +65,11 @@ Factors sampled_maxwellian(const PlasmaSpecies& species, const ParticleSource& s
   }
   field.scale(1 / density);
   return field;
+}
+
+Matrix unit_constant(const Grid& grid) {
+  const Matrix ones = moment_weights(grid).columns(0, 1);
+  return 1 / norm(ones) * ones;
 }
 
 /// A slot for each, of which there may be more than matrices: they then repeat.
@@ -136,10 +143,16 @@ void SupplyTables::find_sources(const Device& device, const Layout& layout) {
       all.vectors[1].data()[e] *= species.grids[1].root_weight(e % species.grids[1].n);
     all = balanced(std::move(all));
     feed.sizes = all.S;
-    // A kernel writes a background's Maxwellian at each stage there.
-    const Index terms = species.openings.prescription ? stages_ : all.rank();
-    for (int axis = 0; axis < layout.axes(); ++axis)
-      vectors[axis].push_back(all.vectors[axis].resized(species.grids[axis].n, terms));
+    const Openings& openings = species.openings;
+    for (int axis = 0; axis < layout.axes(); ++axis) {
+      Matrix& own = vectors[axis].emplace_back(std::move(all.vectors[axis]));
+      // A kernel writes a background's Maxwellian at each stage there.
+      if (openings.prescription) own = Matrix(own.rows(), stages_);
+      // A term of no weight puts the constant into the bases. Without it they would lose particles
+      // from a tail, and the correction would take that for a flow into the bulk.
+      if (openings.absorbs || (openings.loss && openings.loss->formula))
+        own.append_columns(unit_constant(species.grids[axis]));
+    }
     for (Index field = kind; field < layout.fields(); field += kinds(layout))
       rates_.write()[field].strongest = weakest;
   }
@@ -184,6 +197,13 @@ void SupplyTables::find_losses(const Device& device, const Layout& layout) {
       for (Index c = 0; c < both.cols(); ++c) {
         for (Index i = 0; i < n; ++i)
           both(i, c) = own(i, c / weights.cols()) * weights(i, c % weights.cols());
+      }
+      // Particles leave with the velocity of the edge, as the moment equations suppose.
+      const Grid& grid = species.grids[axis];
+      for (const auto& [diagonal, row, v] : {std::tuple{LossTerm::lower_edge, Index{0}, grid.lo},
+                                             std::tuple{LossTerm::upper_edge, n - 1, grid.hi}}) {
+        for (Index m = 1; m < weights.cols(); ++m)
+          both(row, diagonal * weights.cols() + m) = weights(row, 0) * (m == 1 ? v * v / 2 : v);
       }
       diagonals[axis].push_back(std::move(own));
       weighed[axis].push_back(std::move(both));
