@@ -16,6 +16,14 @@ class Plane:
     values: Array
     axes: tuple[int, int] = (1, 2)
 
+    def extent(self) -> list[float]:
+        """The ends of both axes."""
+        return [
+            x[end] + side * (x[-1] - x[0]) / max(len(x) - 1, 1)
+            for x in (self.x1, self.x2)
+            for end, side in ((0, -0.5), (-1, 0.5))
+        ]
+
 
 def thinned(count: int, most: int) -> slice:
     return slice(None, None, -(-count // most))
@@ -42,6 +50,17 @@ def planes(snapshot: kari.Snapshot, name: str, cell: int = 0, most: int = 1000) 
     return [plane(0, 1, integrated(2)), plane(0, 2, integrated(1)), plane(1, 2, integrated(0))]
 
 
+def cut(field: kari.Field, axis: int, through: list[float], most: int = 4000) -> tuple[Array, Array]:
+    """The points of an axis, which counts from 0, and the values on the grid line nearest a point."""
+    factors, points = field.factors, thinned(len(field.axes[axis]), most)
+    values = np.diag(factors.S) if isinstance(factors, kari.LowRank) else factors.core
+    for other in reversed(range(len(field.axes))):
+        if other != axis:
+            row = factors.vectors[other][np.abs(field.axes[other] - through[other]).argmin()]
+            values = np.tensordot(values, row, (other, 0))
+    return field.axes[axis][points], factors.vectors[axis][points] @ values
+
+
 def phase_space(snapshot: kari.Snapshot, name: str, radial: bool, most: int = 600) -> Plane:
     """A species of a line in (x, v1), integrated over its second velocity."""
     cells = thinned(snapshot.cells, most)
@@ -63,6 +82,21 @@ class Run(kari.Run):
         """With the last, if the run has finished."""
         return [*self.snapshots, *([self.final] if (self.folder / "final.h5").exists() else [])]
 
+    def moving(self) -> list[str]:
+        """The fields, but for the fixed species, unless there are no others."""
+        fixed = {own["name"] for own in self.deck.get("species", ()) if own.get("fixed")}
+        return [name for name in self.history if name not in fixed] or list(self.history)
+
+    def varies(self, field: str, key: str) -> bool:
+        """Whether a column of the history changes by more than noise."""
+        own = self.history[field]
+        if "momentum" not in key:
+            return bool(np.ptp(own[key]) > 1e-12 * np.abs(own[key]).max())
+        # The solver's tolerance leaves a little, but a push may be weaker still.
+        pushes = self.deck.get("forces", {}).get("electric", [0, 0, 0])[int(key[-1]) - 1]
+        scale = np.sqrt(np.abs(own["mass"] * own["energy"]).max())
+        return bool(np.ptp(own[key]) > (1e-12 if pushes else 1e-6) * scale)
+
     def error(self, field: str) -> float:
         return float(self.summary["fields"][field]["l1_error"])
 
@@ -75,12 +109,15 @@ class Run(kari.Run):
     def drifts(self) -> dict[str, Array]:
         """The relative change of each total against time, with momentum relative to Σ m n v_th."""
         fields = self.history
-        drifts = {
-            f"mass of {name}": _change(own["mass"], own["mass"][0]) for name, own in fields.items()
-        }
-        if "energy" not in next(iter(fields.values())):
+        masses = [species["mass"] for species in self.deck.get("species", [{"mass": 1}])]
+        drifts = {}
+        for (name, own), mass in zip(fields.items(), masses, strict=True):
+            gained, lost = (mass * own.get(key, np.zeros(1)) for key in ("gained", "lost"))
+            scale = max(abs(own["mass"][0]), gained.max(), lost.max())
+            drifts[f"mass of {name}"] = _change(own["mass"] - gained + lost, scale)
+        # The history has no columns for the momentum and energy that come and go.
+        if "energy" not in own or "gained" in own:
             return drifts
-        masses = [species["mass"] for species in self.deck["species"]]
         scale = sum(
             own["mass"][0] * np.sqrt(own["temperature"][0] / mass)
             for own, mass in zip(fields.values(), masses, strict=True)

@@ -5,7 +5,7 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
-from matplotlib.colors import ListedColormap, Normalize, TwoSlopeNorm
+from matplotlib.colors import ListedColormap, LogNorm, Normalize, TwoSlopeNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -14,6 +14,7 @@ from .results import Plane
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 MARKERS = ["o", "s", "^", "D", "v", "P", "X"]
 DASHES = ["-", "--", "-.", ":"]
+LOG_RANGE = 1e-7  # of a logarithmic scale; the default truncation leaves noise below that
 
 mpl.rcParams.update(
     {
@@ -59,9 +60,12 @@ def legend_below(axes: Any) -> None:
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=2)
 
 
-def colour_scale(least: float, most: float) -> dict[str, Any]:
+def colour_scale(least: float, most: float, log: bool = False) -> dict[str, Any]:
     """Viridis from zero up. Negative values, unless faint, get reds and a scale of their own."""
     peak = max(most, -least) or 1
+    if log:
+        viridis = mpl.colormaps["viridis"].with_extremes(under="white", bad="white")
+        return {"cmap": viridis, "norm": LogNorm(LOG_RANGE * peak, peak)}
     if least > -1e-4 * peak:
         return {"cmap": "viridis", "norm": Normalize(0, peak)}
     shades = np.linspace(0, 1, 128)
@@ -72,30 +76,23 @@ def colour_scale(least: float, most: float) -> dict[str, Any]:
 
 
 def draw_field(
-    axes: Any, field: Plane, variable: str, title: str, limits: tuple[float, float] | None = None
+    axes: Any, field: Plane, limits: tuple[float, float] | None = None, log: bool = False
 ) -> Any:
-    scale = colour_scale(*(limits or (field.values.min(), field.values.max())))
-    mesh = axes.pcolormesh(field.x1, field.x2, field.values.T, rasterized=True, **scale)
-    across, up = (f"${variable}_{number}$" for number in field.axes)
-    axes.set(xlabel=across, ylabel=up, title=title)
+    """The image, which has a colour bar."""
+    scale = colour_scale(*(limits or (field.values.min(), field.values.max())), log)
+    image = axes.imshow(
+        field.values.T, extent=field.extent(), origin="lower", aspect="auto", **scale
+    )
     axes.grid(False)
     # As an inset, the bar is as tall as the panel, whatever its aspect.
-    bar = axes.figure.colorbar(mesh, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
+    bar = axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
     if isinstance(norm := scale["norm"], TwoSlopeNorm):
         ticks = [*norm.inverse(np.array([0, 0.25])), 0, *norm.inverse(np.array([0.75, 1]))]
         bar.set_ticks(ticks, labels=[f"{tick:.2g}" for tick in ticks])
-    return mesh
+    return image
 
 
-def redraw_field(mesh: Any, field: Plane) -> Any:
-    """In place of that mesh, with its colours. The field may be on another grid."""
-    axes = mesh.axes
-    mesh.remove()
-    return axes.pcolormesh(
-        field.x1, field.x2, field.values.T, rasterized=True, cmap=mesh.cmap, norm=mesh.norm
-    )
-
-
-def save(figure: Figure, stem: Path) -> None:
+def save(figure: Figure, stem: Path, pdf: bool = True) -> None:
     figure.savefig(f"{stem}.png", dpi=110)
-    figure.savefig(f"{stem}.pdf")
+    if pdf:
+        figure.savefig(f"{stem}.pdf")

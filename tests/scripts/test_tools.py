@@ -1,3 +1,4 @@
+import argparse
 import csv
 import json
 import os
@@ -7,7 +8,7 @@ import sys
 
 import numpy as np
 import pytest
-from kari_tools import portability, scaling, style
+from kari_tools import frames, plot, portability, results, scaling, style
 from kari_tools.common import ROOT, executable
 from PIL import Image, ImageSequence
 from scipy import linalg
@@ -51,9 +52,10 @@ def test_plot_draws_any_run(kari, tool, deck, settings):
     tool("plot", run.folder)
     assert {path.stem for path in run.folder.glob("plots/*.png")} == {
         "fields",
+        "cuts",
         "ranks",
-        "moments",
         "conservation",
+        *["moments"] * (deck != "heat"),  # whose mass changes only by rounding
     }
     assert "no cell 7" in tool("plot", run.folder, "--cell=7", status=2)
 
@@ -87,10 +89,28 @@ def test_a_movie_follows_a_grid_that_changes(default, tool):
 
 def test_only_picks_the_plots(kari, tool):
     run = kari("heat", {"grid.n": 32})
-    tool("plot", run.folder, "--only", "ranks,moments")
-    assert {path.stem for path in run.folder.glob("plots/*.png")} == {"ranks", "moments"}
+    tool("plot", run.folder, "--only", "ranks,cuts", "--pdf", "--log")
+    assert {path.stem for path in run.folder.glob("plots/*.pdf")} == {"ranks", "cuts"}
     assert "no plot of profiles" in tool("plot", run.folder, "--only=profiles", status=2)
     assert "choose from" in tool("plot", run.folder, "--only=all", status=2)
+
+
+def test_a_plasma_is_drawn_in_its_own_terms(kari):
+    done = kari("alphas", {"time.end": 0.05})
+    run = results.Run(done.folder)
+    _, (image,) = frames.views_of(run, 0, log=True)[0].draw(run.final)
+    assert image.axes.get_xlabel() == r"$v_\parallel$ (m/s)"
+    assert image.axes.get_aspect() == 1
+    assert image.norm(image.norm.vmax / 10) == pytest.approx(6 / 7)
+    along, across = frames.draw_cuts(run, 0, False, [1e6, 5e6]).axes
+    f, v = done.field("alpha"), done.axes("alpha")
+    row, column = np.abs(v[0][:, 0] - 1e6).argmin(), np.abs(v[1][0] - 5e6).argmin()
+    assert along.lines[0].get_ydata() == pytest.approx(f[:, column], abs=1e-12 * f.max())
+    assert across.lines[0].get_ydata() == pytest.approx(f[row], abs=1e-12 * f.max())
+    assert along.get_yscale() == "log"
+    assert max(own.max() for own in run.drifts().values()) < 1e-12
+    figure = dict(plot.pictures(run, argparse.Namespace(cell=0, log=False), {"moments"}))["moments"]
+    assert "momentum 2" not in "".join(axes.get_ylabel() for axes in figure.axes)
 
 
 def test_negative_values_are_red():

@@ -116,7 +116,8 @@ def ions(study: Study) -> Result:
     figure, panels = style.panels(4, width=3.3, height=2.8)
     result = Result(figure)
     for axes, field in zip(panels, run.snapshot_planes("ion"), strict=True):
-        style.draw_field(axes, field, "v", f"ions, t = {field.time:g}")
+        style.draw_field(axes, field)
+        axes.set(xlabel="$v_1$", ylabel="$v_2$", title=f"ions, t = {field.time:g}")
         axes.set(xlim=(-7, 7), ylim=(-7, 7), aspect="equal")
         result.rows += [
             {"time": field.time, "v1": field.x1[i], "v2": field.x2[j], "f": field.values[i, j]}
