@@ -57,7 +57,7 @@ class Collisions:
     "extended" or "split", as in a deck.
 
     `operator="landau"` needs axisymmetric geometry. Its `finest_speeds` are the widths of each
-    species' narrowest feature, by default a tenth of its largest v⊥, and `separation` is the
+    species' narrowest feature, by default found from the data, and `separation` is the
     relative error of its coefficients.
 
     `units`, `coulomb_log` and a uniform `electric` field are as in a deck.

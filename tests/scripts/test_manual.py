@@ -4,6 +4,7 @@ import os
 import re
 import sys
 
+import numpy as np
 import pytest
 from kari_tools.common import ROOT, executable
 
@@ -15,6 +16,7 @@ def run_as_printed(kari, script):
         "=python ", f'="{ROOT}"/python '
     )
     script = script.replace(".deps/venv/bin/python3", f'"{sys.executable}"')
+    script = script.replace(" inputs/", f' "{ROOT}"/inputs/')
     done = kari.call(["bash", "-euc", script], env=os.environ | {"KARI": str(executable())})
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
@@ -33,6 +35,9 @@ def test_the_tutorial_runs_and_does_as_it_says(kari):
     assert controlled.error < fine.error / 2
     orders = kari.results(out / "convergence/beam-step").table("convergence.csv")
     assert float(orders[-1]["order"]) == pytest.approx(3, abs=0.2)
+    runaways = kari.results(out / "runaways")
+    rate = np.diff(runaways.column("lost", "trace"))[-1] / 200 / runaways.last("mass", "trace")
+    assert rate == pytest.approx(5.3e-5, rel=0.02)
     assert (out / "streams/export/profiles.xdmf").exists()
     assert float(re.search(r"k = 0.5: .* (\S+)", printed)[1]) == pytest.approx(0.259, rel=0.03)
     assert "kari-native-phased" in printed

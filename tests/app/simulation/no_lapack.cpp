@@ -46,7 +46,8 @@ long calls_while_stepping(const std::filesystem::path& path, app::Strings settin
                                 {deck.cells.state(0), deck.cells.state(cells - 1)},
                                 1,
                                 deck.cells.line ? &ring : nullptr,
-                                std::vector<bool>(deck.fields.size())};
+                                std::vector<bool>(deck.fields.size()),
+                                0};
   const Layout layout =
       plan_layout({}, deck.solver.method, cells, std::vector(deck.fields.size(), deck.n), 0, false,
                   1, {0, deck.is_landau() ? 1.0 : 0.0});
