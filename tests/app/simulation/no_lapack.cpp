@@ -37,8 +37,10 @@ long calls_while_stepping(const std::filesystem::path& path, app::Strings settin
   app::Deck deck = app::read_deck(path, settings);
   app::load_field_files(deck);
   app::sample_initial_data(deck);
-  // These two take thousands of steps.
-  if (path.stem() == "two-stream" || path.stem() == "bump-on-tail") deck.end = 3;
+  app::sample_openings(deck);
+  // These take thousands of steps.
+  if (path.stem() == "two-stream" || path.stem() == "bump-on-tail" || path.stem() == "sheath")
+    deck.end = 3;
   const Index cells = deck.cells.count;
   const app::World world(true);
   app::Ring ring(world, false);
