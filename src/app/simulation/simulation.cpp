@@ -174,7 +174,7 @@ void Simulation::set_initial_fields() {
       throw InputError(in_cell(failure.cell) + failure.what());
     }
     const Stopwatch watch;
-    seed_from_rehearsal(*solver_, deck, layout);
+    solver_->profile(ProfileRow::basis, [&] { seed_from_rehearsal(*solver_, deck, layout); });
     seeding_seconds_ = layout.pieces > 0 ? watch.seconds() : 0;
   });
   if (deck.cells.line) {

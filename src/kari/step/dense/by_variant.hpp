@@ -43,7 +43,7 @@ struct PassLines {
 /// `sizes` goes by species.
 inline void sweep_by_variant(const Phased& run, SolveVariant& variant, PassLines pass,
                              const std::vector<PerAxis<int>>& sizes) {
-  for (pass.stage = 0; pass.stage < run.work.tableau.stages; ++pass.stage) {
+  for (pass.stage = 0; pass.stage != run.work.tableau.stages; ++pass.stage) {
     run.fields(pass);
     std::vector<ShiftedSystem> batch;
     for (int slot = 0; slot < run.slots.count; ++slot) {
