@@ -135,8 +135,8 @@ class Collisions:
         strength: ArrayLike | None = None,
         on_failure: Literal["raise", "skip"] = "raise",
     ) -> Stepped[Distribution]:
-        """Each species after dt: factors, or a dense array f[v1, v2]. All are of one cell, or have a
-        first axis of cells.
+        """Each species after dt: factors, or a dense array f[v1, v2]. All are of one cell, or have
+        a first axis of cells.
 
         `strength` multiplies each cell's collision frequencies. With `on_failure="skip"`, a cell
         that fails stays as it was, and the result's `status` says why.
@@ -146,7 +146,7 @@ class Collisions:
         named = [(own, f"distributions[{index}]") for index, own in enumerate(distributions)]
         dense = bool(named) and all(isinstance(own, np.ndarray) for own, _ in named)
         taken = [(self._dense if dense else self._factors)(*one) for one in named]
-        arrays = [part for parts, _ in taken for part in parts]
+        arrays: list[Array] = [part for parts, _ in taken for part in parts]
         cells = arrays[0].shape[-1] if arrays else 0
         if strength is not None and np.ndim(strength) == 0:
             strength = np.full(cells, given.number(strength, "strength"))

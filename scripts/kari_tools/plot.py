@@ -13,7 +13,16 @@ from .common import ToolError, run_main
 from .labels import Labels
 from .results import Run
 
-PLOTS = ("fields", "cuts", "phase_space", "profiles", "field_energy", "ranks", "moments", "conservation")
+PLOTS = (
+    "fields",
+    "cuts",
+    "phase_space",
+    "profiles",
+    "field_energy",
+    "ranks",
+    "moments",
+    "conservation",
+)
 MOMENTS = (
     "mass",
     "momentum_1",
@@ -86,7 +95,9 @@ def draw_field_energy(run: Run) -> Figure:
     return figure
 
 
-def pictures(run: Run, options: argparse.Namespace, wanted: set[str]) -> Iterator[tuple[str, Figure]]:
+def pictures(
+    run: Run, options: argparse.Namespace, wanted: set[str]
+) -> Iterator[tuple[str, Figure]]:
     cell, log = options.cell, options.log
     views = [view for view in frames.views_of(run, cell, log) if view.name in wanted]
     for snapshot in run.all_snapshots():

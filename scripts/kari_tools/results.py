@@ -50,8 +50,10 @@ def planes(snapshot: kari.Snapshot, name: str, cell: int = 0, most: int = 1000) 
     return [plane(0, 1, integrated(2)), plane(0, 2, integrated(1)), plane(1, 2, integrated(0))]
 
 
-def cut(field: kari.Field, axis: int, through: list[float], most: int = 4000) -> tuple[Array, Array]:
-    """The points of an axis, which counts from 0, and the values on the grid line nearest a point."""
+def cut(
+    field: kari.Field, axis: int, through: list[float], most: int = 4000
+) -> tuple[Array, Array]:
+    """An axis, counted from 0, and the values on its grid line nearest to a point."""
     factors, points = field.factors, thinned(len(field.axes[axis]), most)
     values = np.diag(factors.S) if isinstance(factors, kari.LowRank) else factors.core
     for other in reversed(range(len(field.axes))):

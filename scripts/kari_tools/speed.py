@@ -76,7 +76,7 @@ def baseline(timer: Timer) -> list[Row]:
 def time_calls(name: str, repeats: int, count: int = 2) -> dict[str, Row]:
     """The fastest repeat of each case of kari_benchmarks that has this in its name."""
     flags = [f"--benchmark_filter={name}", f"--benchmark_repetitions={repeats}"]
-    command = [executable().with_name("kari_benchmarks"), *flags, "--benchmark_format=json"]
+    command = [str(executable().with_name("kari_benchmarks")), *flags, "--benchmark_format=json"]
     report = call(command, os.environ | {"OMP_NUM_THREADS": str(count)})
     cases = [case for case in json.loads(report)["benchmarks"] if case["run_type"] == "iteration"]
     return {case["name"]: case for case in sorted(cases, key=lambda case: -case["best"])}
@@ -117,7 +117,7 @@ def dense(timer: Timer) -> list[Row]:
     rows = []
     for n1, n2 in ((32, 16), (64, 32), (128, 64), (128, 128), (256, 256), (1024, 512)):
         cells = min(256, max(4, 2**21 // (n1 * n2)))
-        plain = [executable().with_name("kari_full_grid"), str(n1), str(n2), str(cells)]
+        plain = [str(executable().with_name("kari_full_grid")), str(n1), str(n2), str(cells)]
         seconds = {
             "plain loops": min(
                 json.loads(call(plain))["step_seconds"] for _ in range(timer.repeats)

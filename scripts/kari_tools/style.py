@@ -79,7 +79,8 @@ def draw_field(
     axes: Any, field: Plane, limits: tuple[float, float] | None = None, log: bool = False
 ) -> Any:
     """The image, which has a colour bar."""
-    scale = colour_scale(*(limits or (field.values.min(), field.values.max())), log)
+    least, most = limits or (field.values.min(), field.values.max())
+    scale = colour_scale(least, most, log)
     image = axes.imshow(
         field.values.T, extent=field.extent(), origin="lower", aspect="auto", **scale
     )

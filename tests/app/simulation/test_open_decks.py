@@ -55,7 +55,10 @@ def legendre_runaway_rate(field, points=400, modes=48):
     blocks = [[None] * modes for _ in range(modes)]
     for k in range(modes):
         blocks[k][k] = in_speed - diagonal(k * (k + 1) * deflection)
-        for j, weight, shift in [(k - 1, k / (2 * k - 1), 1 - k), (k + 1, (k + 1) / (2 * k + 3), k + 2)]:
+        for j, weight, shift in [
+            (k - 1, k / (2 * k - 1), 1 - k),
+            (k + 1, (k + 1) / (2 * k + 3), k + 2),
+        ]:
             centre = shift / v - (-1) ** j / (2 * h) * (v < h)
             if 0 <= j < modes:
                 derivative = diagonal([-0.5 / h, centre, 0.5 / h], [-1, 0, 1], (points, points))

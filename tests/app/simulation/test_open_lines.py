@@ -109,7 +109,9 @@ BUSY = {
 }
 
 
-@pytest.mark.parametrize("walls", ["absorbing", "periodic", ["reflecting", "fixed"], ["fixed", "absorbing"]])
+@pytest.mark.parametrize(
+    "walls", ["absorbing", "periodic", ["reflecting", "fixed"], ["fixed", "absorbing"]]
+)
 def test_the_budgets_close_with_every_opening_and_a_field(kari, deck, walls):
     assert closes(kari(deck, BUSY | {"space.walls": walls}))
 

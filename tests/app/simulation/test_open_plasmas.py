@@ -137,7 +137,10 @@ def test_a_field_carries_a_beam_out_through_the_edge(plasma, operator):
 def test_a_background_follows_its_formulas(plasma, operator):
     quench = {"density": "1 + t", "temperature": "0.2 + 0.8 * exp(-3 * t)"}
     run = plasma(
-        [{"maxwellians": [{"density": 1, "temperature": 1}]}, {"fixed": True, "maxwellians": [quench]}],
+        [
+            {"maxwellians": [{"density": 1, "temperature": 1}]},
+            {"fixed": True, "maxwellians": [quench]},
+        ],
         operator | {"time.dt": 0.05, "grid.n": 96},
     )
     t = run.column("time", "b")
@@ -153,7 +156,12 @@ def test_ions_follow_a_thermal_quench_at_spitzers_rate(kari, operator):
     run = kari(
         "spitzer",
         {
-            "species.0": {"name": "e", "mass": constants.m_e, "charge": -constants.e, "fixed": True},
+            "species.0": {
+                "name": "e",
+                "mass": constants.m_e,
+                "charge": -constants.e,
+                "fixed": True,
+            },
             "species.0.maxwellians": [cooling],
             "collisions": {"operator": operator, "coulomb_log": 12},
             "time.end": 6e-4,
@@ -215,7 +223,11 @@ def test_a_restart_and_more_processes_change_no_bit(plasma, kari, mpi, operator)
 @OPERATORS
 def test_the_grid_follows_a_species_that_its_loss_heats(plasma, operator):
     """The loss takes the slow particles, and the rest fill their place, so the species heats."""
-    heated = {"maxwellians": [BELL], "loss": "40 * exp(-v1^2 - v2^2)", "sources": [BEAM | {"rate": 0.1}]}
+    heated = {
+        "maxwellians": [BELL],
+        "loss": "40 * exp(-v1^2 - v2^2)",
+        "sources": [BEAM | {"rate": 0.1}],
+    }
     run = plasma([heated], operator | {"time.end": 4, "collisions.scale": 10})
     assert run.column("n_1", "a")[-1] > run.column("n_1", "a")[0]
     assert budgets_close(run)

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "kari/base/per_axis.hpp"
 #include "kari/kernels/tridiagonal/sweep.hpp"
 #include "kari/step/dense/strided.hpp"
 
