@@ -10,8 +10,7 @@ using Field = Kokkos::View<double***>;
 double moment(const Field& f, int cell, int power) {
   const auto g = Kokkos::create_mirror_view_and_copy(Kokkos::HostSpace(), f);
   double sum = 0;
-  for (int k = 0; k < n1 * n2; ++k) {
-    const int i = k / n2, j = k % n2;
+  for (int k = 0, i = 0, j = 0; k < n1 * n2; ++k, i = k / n2, j = k % n2) {
     const double v = h * (i + 0.5) - 8, w = h * (j + 0.5);
     sum += w * g(cell, i, j) * (power == 0 ? 1 : power == 1 ? v : v * v + w * w);
   }

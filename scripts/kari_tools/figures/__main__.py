@@ -45,7 +45,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/figures", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {listed}; by default all")
     parser.add_argument(
-        "--full", action="store_true", help="the paper's sizes at full rank too: an hour"
+        "--full", action="store_true", help="the paper's sizes at full rank too: half an hour"
     )
     parser.add_argument(
         "--out", type=Path, default=Path("out/figures"), help="the folder for results"

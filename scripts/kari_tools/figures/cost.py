@@ -38,7 +38,7 @@ def cost(study: Study) -> Result:
             xlabel="N, grid points an axis",
             ylabel="seconds a step",
             title=name,
-            ylim=(3e-5, 1e3),
+            ylim=(1e-6, 1e3),
         )
         axes.legend(loc="lower right")
     note = "" if study.full else "; full rank stops short of the paper's N = 4,000"
