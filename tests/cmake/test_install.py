@@ -91,7 +91,7 @@ def test_pip_builds_a_wheel_from_git_that_outlives_it(tmp_path, origin):
         *pip,
         "wheel",
         "--no-deps",
-        "-Cbuild-dir=build",
+        "--config-settings=build-dir=build",
         f"git+file://{origin}",
         cwd=tmp_path,
         env=env,

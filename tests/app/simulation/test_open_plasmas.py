@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import constants, integrate
+from scipy import constants, integrate, special
 
 BELL = {"density": 1, "drift": [0.5, 0], "temperature": 1}
 BEAM = {"rate": 2, "drift": [-1, 0], "temperature": 0.5}
@@ -123,14 +123,17 @@ def test_an_absorbing_edge_empties_at_the_rate_of_its_slowest_mode(plasma):
     assert run.field("a").shape[0] == 96
 
 
-@OPERATORS
-def test_a_field_carries_a_beam_out_through_the_edge(plasma, operator):
+@pytest.mark.parametrize(("operator", "end"), [({}, 6.5), (LANDAU, 4.4)])
+def test_a_field_carries_a_beam_out_through_the_edge(plasma, operator, end):
     beam = {"domain": domain(operator), "edge": "absorbing", "maxwellians": [BELL]}
-    settings = {"forces.electric": [1, 0], "collisions.scale": 0, "time.end": 6.5}
-    run = plasma([beam], operator | settings | {"grid.n": [256, 48], "time.dt": 0.05})
-    assert run.last("lost", "a") == pytest.approx(0.5, abs=0.01)
+    settings = operator | {"forces.electric": [1, 0], "collisions.scale": 0}
+    settings |= {"grid.n": [256, 48], "time.dt": 0.05}
+    run = plasma([beam], settings | {"time.end": end})
+    assert run.last("lost", "a") == pytest.approx(special.ndtr(end - 6.5), rel=0.02)
     assert budgets_close(run)
     assert run.axes("a")[0].max() < 7
+    if operator:
+        assert "only a tail" in plasma([beam], settings | {"time.end": 6.5}, status=1).stderr
 
 
 @OPERATORS

@@ -82,6 +82,9 @@ class LandauModel final : public PhysicsProblem<LandauPhysics, PlasmaModel> {
                "finest_speed, or widen its domain if it reaches a wall";
       case LandauFailure::too_long:
         return "it would be heated over tenfold, " + shorter_step + ": lower time.dt";
+      case LandauFailure::bulk_at_edge:
+        return "the Landau operator lets only a tail leave, but the species' drift is within two "
+               "thermal speeds of its absorbing edge: widen its domain";
       case LandauFailure::no_maxwellian:
         break;
     }

@@ -41,6 +41,8 @@ struct BeginLandau {
         const LandauField field(views, cell.field(s));
         if (field.moves() && is_too_long(field))
           field.progress.fail(Status::of_model(LandauFailure::too_long));
+        if (field.moves() && field.particles().absorbs && edge_cuts_bulk(field))
+          field.progress.fail(Status::of_model(LandauFailure::bulk_at_edge));
       }
       propagate_failure(cell);
     });
@@ -53,6 +55,14 @@ struct BeginLandau {
       const double push = field.partner(s).strongest_push();
       if (push > 0) field.keep_change(push * field.planned_step());
     }
+  }
+
+  /// The rate rests on the species' Maxwellian. Nearer than this, the loss is off by over 1%.
+  KARI_INLINE static bool edge_cuts_bulk(const LandauField& field) {
+    const PerAxis<Grid>& grids = field.particles().grids;
+    const double u = field.fluid().drift[0],
+                 room = smaller(grids[1].hi, smaller(u - grids[0].lo, grids[0].hi - u));
+    return room < 2 * math::sqrt(field.variance());
   }
 
   /// Passes would labour long over a step that heats a species tenfold, and then fail.

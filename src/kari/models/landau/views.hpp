@@ -130,6 +130,7 @@ enum class LandauFailure {
   no_convergence = 1,
   frozen_solve,
   rank_too_high,
+  bulk_at_edge,
   misfit,
   no_maxwellian,
   too_long
