@@ -129,7 +129,7 @@ def test_a_field_carries_a_beam_out_through_the_edge(plasma, operator, end):
     settings = operator | {"forces.electric": [1, 0], "collisions.scale": 0}
     settings |= {"grid.n": [256, 48], "time.dt": 0.05}
     run = plasma([beam], settings | {"time.end": end})
-    assert run.last("lost", "a") == pytest.approx(special.ndtr(end - 6.5), rel=0.02)
+    assert run.last("lost", "a") == pytest.approx(special.ndtr(end - 6.5), abs=1.5e-3)
     assert budgets_close(run)
     assert run.axes("a")[0].max() < 7
     if operator:
